@@ -1,0 +1,61 @@
+"""Array types, and the small linear algebra that several modules share."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.intp]
+BoolArray = NDArray[np.bool_]
+
+EPS = float(np.finfo(np.float64).eps)
+
+# Temporaries of 24 MB keep BLAS busy, and malloc still recycles them.
+BLOCK_ENTRIES = 3_000_000
+
+
+def spans(length: int, width: int, at_least: int = 1) -> Iterator[slice]:
+    """Cut ``length`` items, of ``width`` numbers each, into blocks of bounded size."""
+    step = max(at_least, BLOCK_ENTRIES // max(width, 1))
+    for start in range(0, length, step):
+        yield slice(start, min(start + step, length))
+
+
+def row_squares(matrix: FloatArray) -> FloatArray:
+    """The squared length of each row."""
+    return np.einsum("ij,ij->i", matrix, matrix)
+
+
+def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
+    """``row_squares(tall @ small)``, without holding the product."""
+    squares = np.empty(len(tall))
+    for span in spans(len(tall), small.shape[1]):
+        squares[span] = row_squares(tall[span] @ small)
+    return squares
+
+
+def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
+    """``tall.T @ diag(weights) @ tall``, for weights that are not negative."""
+    gram = np.zeros((tall.shape[1],) * 2)
+    for span in spans(*tall.shape):
+        block = tall[span] * np.sqrt(weights[span, None])
+        gram += block.T @ block
+    return gram
+
+
+def triangle(matrix: FloatArray) -> FloatArray:
+    """The R of a QR factorization: at most square, with the same Gram matrix."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def merge_triangles(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The triangle of two matrices stacked on each other."""
+    return triangle(np.vstack([first, second]))
+
+
+def compact_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """U, s and V^T, without the directions that are rounding error."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = np.count_nonzero(values > EPS * max(matrix.shape) * values.max(initial=0))
+    return left[:, :rank], values[:rank], right[:rank]

@@ -1,0 +1,12 @@
+"""A progress bar that only long runs show."""
+
+from typing import Any
+
+DELAY_SECONDS = 2.0
+
+
+def progress(steps: Any, description: str, **options: Any) -> Any:
+    """Iterate over ``steps``; a bar appears on stderr once the run proves long."""
+    from tqdm import tqdm
+
+    return tqdm(steps, desc=description, delay=DELAY_SECONDS, leave=False, **options)
