@@ -4,7 +4,7 @@ A set's energy is -sum_k ln(1 + l_k), over the at most p nonzero eigenvalues l_k
 sum_i g_i g_i^T. Take any matrix T with eigenvalues 1 / (1 + m_k), m descending and not
 negative. By the tangents of the logarithm and von Neumann's trace inequality,
 
-    -energy <= sum_{i in set} g_i^T T g_i + sum_{k <= p} [ln(1 + m_k) - m_k / (1 + m_k)].
+    -energy <= sum_{i in set} g_i^T T g_i + sum_{k<=p} [ln(1 + m_k) - m_k / (1 + m_k)].
 
 The p largest g_i^T T g_i bound the first sum, so every T gives a certificate. Good ones
 come from a relaxation in which a sensor may be spread over many locations. For p >= r

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .arrays import FloatArray
 
-KEPT_SCORES = 10_000
+LEAST_SCORES, KEPT_SCORES = 19, 10_000
 
 
 def normal_width(level: float) -> float:
@@ -25,6 +25,11 @@ class Calibration:
     @classmethod
     def from_scores(cls, scores: FloatArray) -> "Calibration":
         """Keep a bounded number of the scores, always rounding upwards."""
+        if len(scores) < LEAST_SCORES:
+            raise ValueError(
+                f"Only {len(scores)} values have an error bar to calibrate, and a 95% "
+                f"interval needs {LEAST_SCORES}. Calibrate on more snapshots."
+            )
         kept = min(len(scores), KEPT_SCORES)
         ranks = -(-np.arange(1, kept + 1) * len(scores) // kept)
         return cls(np.sort(scores)[ranks - 1], len(scores))

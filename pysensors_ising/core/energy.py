@@ -52,7 +52,8 @@ def series_energy(vectors: FloatArray, order: int) -> float:
     if radius >= 1:
         warnings.warn(
             f"The energy series does not converge for these sensors: the spectral "
-            f'radius of their crosstalk is {radius:.3g}, not below 1. Use order="exact".',
+            f"radius of their crosstalk is {radius:.3g}, not below 1. "
+            'Use order="exact".',
             stacklevel=2,
         )
     terms = (np.sum((-eigenvalues) ** s) / s for s in range(2, order + 1))

@@ -32,8 +32,8 @@ def count_sets(n_locations: int, count: int) -> int:
     else:
         size = f"about {10 ** (digits % 1):.1f}e{int(digits)}"
     raise ValueError(
-        f"There are {size} sets of {count} sensors among {n_locations:,} locations, and "
-        f'exhaustive search stops at {MAX_SETS:,}. Use refine="anneal", and '
+        f"There are {size} sets of {count} sensors among {n_locations:,} locations, "
+        f'and exhaustive search stops at {MAX_SETS:,}. Use refine="anneal", and '
         "landscape().lower_bound(p) to see how far from the optimum it can be."
     )
 
@@ -72,6 +72,20 @@ def batches(vectors: FloatArray, count: int) -> Iterator[Batch]:
         yield Batch(
             sets, exact, one_point_energy(squares[sets]).sum(axis=1) + pairs / 2
         )
+
+
+def all_energies(vectors: FloatArray, count: int) -> FloatArray:
+    """The exact and the 2-point energy of every set, as two rows."""
+    energies, done = np.empty((2, count_sets(len(vectors), count))), 0
+    for batch in batches(vectors, count):
+        energies[:, done : done + len(batch.sets)] = batch.exact, batch.two_point
+        done += len(batch.sets)
+    return energies
+
+
+def nth_set(n_locations: int, count: int, index: int) -> IntArray:
+    """The set at one position of the lexicographic order."""
+    return np.array(next(islice(combinations(range(n_locations), count), index, None)))
 
 
 def best_set(vectors: FloatArray, count: int) -> IntArray:

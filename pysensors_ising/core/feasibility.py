@@ -28,7 +28,7 @@ def check_counts(rules: Rules, count: int) -> None:
             f"Ask for {required - count} more."
         )
     for quota in rules.quotas:
-        room = np.count_nonzero(quota.region & rules.allowed)
+        room = int(np.sum(quota.region & rules.allowed))
         installed = np.count_nonzero(quota.region[rules.required])
         if quota.at_least > min(room, count):
             limit = (

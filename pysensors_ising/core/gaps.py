@@ -30,7 +30,7 @@ def fill_gaps(data: FloatArray) -> None:
 
     ranks = [rank for rank in RANKS if rank < min(data.shape) - 1]
     frame = np.empty((len(data), 0))
-    best = truth @ truth, frame, data[gaps]
+    best = np.sum(truth**2), frame, data[gaps]
     for rank in progress(ranks, "Filling gaps"):
         fresh = rng.standard_normal((len(data), rank - frame.shape[1]))
         frame = _iterate(data, unknown, np.hstack([frame, fresh]), 1e-3, 30)

@@ -83,18 +83,6 @@ def ordered(search: Search, sensors: IntArray) -> Placement:
     return Placement(sensors, scores, shortest=len(sensors))
 
 
-def extend(search: Search, sensors: IntArray, count: int) -> IntArray:
-    """Keep these sensors, and continue greedily up to ``count``."""
-    check_counts(search.rules, count)
-    extended = greedy(search, count, sensors)[0]
-    if len(extended) < count:
-        raise ValueError(
-            f"The ranking ends after {len(extended):,} sensors, not {count:,}, under "
-            f"{' and '.join(search.rules.limits())}."
-        )
-    return extended
-
-
 def stand_ins(search: Search, sensors: IntArray, lost: int) -> IntArray:
     """Every location that may take a lost sensor's place, best first."""
     others = sensors[sensors != lost]

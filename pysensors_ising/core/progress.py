@@ -9,4 +9,5 @@ def progress(steps: Any, description: str, **options: Any) -> Any:
     """Iterate over ``steps``; a bar appears on stderr once the run proves long."""
     from tqdm import tqdm
 
-    return tqdm(steps, desc=description, delay=DELAY_SECONDS, leave=False, **options)
+    timing = {"delay": DELAY_SECONDS, "mininterval": 0.5, "leave": False}
+    return tqdm(steps, desc=description, **timing, **options)

@@ -34,7 +34,7 @@ class Walk:
             self.pool, self.start = pool, search.objective.restrict(pool)
         self.costs = search.costs[self.pool]
         self.local = np.searchsorted(self.pool, sensors)
-        self.movable = np.flatnonzero(~np.isin(sensors, search.rules.required))
+        self.movable = np.flatnonzero(~np.isin(sensors, search.rules.required)).tolist()
         self.state = self.start.add(self.local)
 
     @property

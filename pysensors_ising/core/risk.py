@@ -14,6 +14,7 @@ from .arrays import FloatArray, IntArray, row_squares, spans, triangle, weighted
 from .covariance import forget, observe
 from .field import GaussianField
 from .objectives import CANCELLED, Objective
+from .progress import progress
 from .sensing import SensingVectors
 
 
@@ -123,6 +124,17 @@ class Risk(Objective):
             reach = np.maximum(np.einsum("ij,ij->i", pulled, seen), 0)
             tracked[:, rows] = peak[:, rows] = row_squares(seen), reach
         return replace(self, tracked=tracked, peak=peak)
+
+
+def risk_without_each(start: Risk, sensors: IntArray) -> FloatArray:
+    """The risk of a set after the loss of each one of its sensors."""
+    start, everyone = start.restrict(sensors), np.arange(len(sensors))
+    whole = start.add(everyone)
+    worth = [
+        whole.remove(k, np.delete(everyone, k)).gains()[k]
+        for k in progress(everyone, "Removing sensors")
+    ]
+    return np.maximum(start.value(everyone) + np.array(worth), 0)
 
 
 def _pull(

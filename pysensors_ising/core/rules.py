@@ -62,7 +62,7 @@ class Rules:
                 eligible[self.too_close(sensor)] = False
         places, lacking, wanting = count - len(sensors), 0, []
         for quota in self.quotas:
-            placed = np.count_nonzero(quota.region[sensors])
+            placed = int(quota.region[sensors].sum())
             if placed >= quota.at_most:
                 eligible &= ~quota.region
             if placed < quota.at_least:

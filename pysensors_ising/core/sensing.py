@@ -11,7 +11,7 @@ from .field import times_root
 
 @dataclass(frozen=True, eq=False)
 class SensingVectors:
-    """The rows g_i = modes[i] * prior / noise[i], without a scaled copy of the modes."""
+    """The rows g_i = modes[i] * prior / noise[i], with no scaled copy of the modes."""
 
     modes: FloatArray
     prior: FloatArray

@@ -67,6 +67,10 @@ class Statistics:
         """The statistics of the first ``count`` modes, without the data."""
         if count == self.modes.shape[1]:
             return self
+        if count > self.modes.shape[1]:
+            raise ValueError(
+                f"n_basis_modes={count}, but the basis has {self.modes.shape[1]} modes."
+            )
         modes, factor = self.modes[:, :count], self.modes @ self.root
         root = np.linalg.lstsq(modes, factor, rcond=None)[0]
         dropped = factor - modes @ root

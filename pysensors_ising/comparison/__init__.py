@@ -1,0 +1,5 @@
+"""`benchmark`: placement methods side by side."""
+
+from .table import METHODS, benchmark
+
+__all__ = ["METHODS", "benchmark"]

@@ -1,0 +1,154 @@
+"""The map between a user's arrays and the matrix that the mathematics works on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray
+from .checks import check_ordinary, real_array
+from .labels import Labels, row_labels
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A grid, the cells of it that hold data, and its labels.
+
+    Users number all cells in C order. The mathematics numbers only the ``valid`` ones,
+    which are its n locations.
+    """
+
+    shape: tuple[int, ...]
+    valid: IntArray
+    labels: Labels = field(default_factory=Labels)
+
+    @classmethod
+    def flat(cls, n_locations: int) -> "Layout":
+        """A line of locations, none masked."""
+        return cls((n_locations,), np.arange(n_locations))
+
+    @property
+    def size(self) -> int:
+        """The number of cells, masked ones included."""
+        return math.prod(self.shape)
+
+    @property
+    def n_masked(self) -> int:
+        """The number of cells that hold no data."""
+        return self.size - len(self.valid)
+
+    @cached_property
+    def location_of(self) -> IntArray:
+        """Each cell's location, or -1 if it is masked."""
+        locations = np.full(self.size, -1)
+        locations[self.valid] = np.arange(len(self.valid))
+        return locations
+
+    def place(self, cell: int | IntArray) -> str:
+        """A cell in words, for an error message."""
+        row = self.table(np.array([cell])).iloc[0, 1:]
+        details = ", ".join(f"{name}={value}" for name, value in row.items())
+        return f"location {cell} ({details})" if details else f"location {cell}"
+
+    def table(self, cells: IntArray) -> pd.DataFrame:
+        """Each cell's index, with its labels or else its position on the grid."""
+        columns = self.labels.describe(cells)
+        if not columns and len(self.shape) > 1:
+            at = np.unravel_index(cells, self.shape)
+            columns = {f"axis_{k}": along for k, along in enumerate(at)}
+        table = pd.DataFrame(columns, index=range(len(cells)))
+        table.insert(0, "sensor", cells, allow_duplicates=True)
+        return table
+
+    def cells(self, values: Any, name: str) -> FloatArray:
+        """One number per cell, from a number, a flat array or the grid's shape."""
+        array = real_array(self.labels.aligned(values, name, broadcast=True), name)
+        lengths = zip(array.shape, self.shape, strict=False)
+        spreads = array.ndim == len(self.shape) > 1 and all(
+            length in (1, full) for length, full in lengths
+        )
+        if array.ndim == 0 or spreads:
+            array = np.broadcast_to(array, self.shape)
+        if array.size != self.size or (
+            array.shape != self.shape and min(array.ndim, len(self.shape)) > 1
+        ):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but needs one value per location: "
+                f"shape {self._shapes()}."
+            )
+        return array.astype(np.float64, order="C").ravel()
+
+    def values(self, values: Any, name: str, *, signed: bool = False) -> FloatArray:
+        """One finite number per location. Masked cells may hold anything."""
+        array = self.compact(self.cells(values, name))
+        bad = ~np.isfinite(array) if signed else ~((array >= 0) & (array < np.inf))
+        if bad.any():
+            first = int(np.argmax(bad))
+            where = f" at {self.place(self.valid[first])}" if np.ndim(values) else ""
+            wanted = "finite" if signed else "finite and not negative"
+            raise ValueError(f"{name} must be {wanted}, but is {array[first]}{where}.")
+        return array
+
+    def fields(self, snapshots: Any, name: str) -> FloatArray:
+        """Whole snapshots, or a single one, as a matrix (m, n). Gaps stay NaN."""
+        array = real_array(self.labels.aligned(snapshots, name), name)
+        shapes = self.shape, (self.size,)
+        if not array.size or not (array.shape in shapes or array.shape[1:] in shapes):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but needs whole snapshots of the "
+                f"training data's {self.size:,} locations, each of shape "
+                f"{self._shapes()}."
+            )
+        matrix = self.compact(array.reshape(-1, self.size))
+        matrix = np.ascontiguousarray(matrix, dtype=np.float64)
+        check_ordinary(
+            matrix, name, lambda i, j: f"snapshot {i}, {self.place(self.valid[j])}"
+        )
+        return matrix
+
+    def readings(
+        self, readings: Any, sensors: IntArray, usual: float
+    ) -> tuple[FloatArray, list[pd.Index]]:
+        """Readings as a matrix (m, p), and their rows' labels unless there is one row.
+
+        ``usual`` is the magnitude of the training data.
+        """
+        cells = self.valid[sensors]
+        readings = self.labels.readings(readings, cells)
+        array = real_array(readings, "The readings")
+        if array.ndim > 2 or (array.shape or (1,))[-1] != len(sensors):
+            raise ValueError(
+                f"The readings have shape {array.shape}, but there are {len(sensors)} "
+                f"sensors. Pass shape ({len(sensors)},) or (n_snapshots, "
+                f"{len(sensors)}), in the order of the sensors."
+            )
+        matrix = np.ascontiguousarray(np.atleast_2d(array), dtype=np.float64)
+        check_ordinary(
+            matrix, "A reading", lambda i, j: f"row {i}, {self.place(cells[j])}", usual
+        )
+        return matrix, [row_labels(readings, len(array))] if array.ndim == 2 else []
+
+    def compact(self, values: Any) -> Any:
+        """Drop the masked cells from the last axis."""
+        return values[..., self.valid] if self.n_masked else values
+
+    def expand(self, values: FloatArray, fill: float = np.nan) -> FloatArray:
+        """Put the masked cells back into the last axis."""
+        if not self.n_masked:
+            return values
+        full = np.full((*values.shape[:-1], self.size), fill)
+        full[..., self.valid] = values
+        return full
+
+    def restore(self, fields: FloatArray, leading: Sequence[pd.Index] = ()) -> Any:
+        """Fields in the user's shape, with the user's labels and NaN where masked."""
+        shape = (*map(len, leading), *self.shape)
+        return self.labels.wrap(self.expand(fields).reshape(shape), leading)
+
+    def _shapes(self) -> str:
+        flat = f"({self.size},)"
+        return f"{self.shape} or {flat}" if len(self.shape) > 1 else flat

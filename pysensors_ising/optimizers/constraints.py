@@ -1,0 +1,135 @@
+"""Where sensors may and must go, as a user states it."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray
+from ..core.rules import Quota, Rules
+from ..inputs import locations
+from ..inputs.checks import is_integer, magnitude, real_array
+from ..inputs.layout import Layout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraints:
+    """Rules that every placement meets, in any combination.
+
+    Locations are indices into the flattened grid, boolean masks, or what PySensors'
+    shape helpers return.
+
+    Parameters
+    ----------
+    forbidden : locations, optional
+        Where no sensor may go.
+    required : locations, optional
+        Sensors already installed. They come first, and count towards ``n_sensors``.
+    quotas : list of (locations, at_least, at_most), optional
+        How many sensors each region gets. None leaves a bound open.
+    min_distance : float, optional
+        The least Euclidean distance between two sensors.
+    coordinates : array of shape (n_locations, d) or (*grid, d), optional
+        The positions that ``min_distance`` is measured between.
+    """
+
+    forbidden: Any = None
+    required: Any = None
+    quotas: Any = None
+    min_distance: float | None = None
+    coordinates: Any = None
+
+    def __repr__(self) -> str:
+        given = (f.name for f in fields(self) if getattr(self, f.name) is not None)
+        return f"Constraints({', '.join(f'{name}=...' for name in given)})"
+
+    def rules(self, layout: Layout) -> Rules:
+        """Check these constraints against a layout."""
+        forbidden = [] if self.forbidden is None else self.forbidden
+        distance = magnitude(self.min_distance or 0, "min_distance")
+        rules = Rules(
+            allowed=~locations.region(layout, forbidden, "forbidden"),
+            required=self._required(layout),
+            quotas=self._quotas(layout),
+            min_distance=distance,
+            coordinates=self._points(layout) if distance else np.empty((0, 0)),
+            n_masked=layout.n_masked,
+        )
+        _check_required(rules, layout)
+        return rules
+
+    def _required(self, layout: Layout) -> IntArray:
+        required = [] if self.required is None else self.required
+        return locations.sensors(layout, required, "required")
+
+    def _quotas(self, layout: Layout) -> tuple[Quota, ...]:
+        quotas = [] if self.quotas is None else self.quotas
+        if not isinstance(quotas, list | tuple):
+            raise ValueError(
+                "quotas must be a list of (locations, at_least, at_most), "
+                f"not {type(quotas).__name__}."
+            )
+        return tuple(_quota(layout, q, f"quotas[{k}]") for k, q in enumerate(quotas))
+
+    def _points(self, layout: Layout) -> FloatArray:
+        given = self.coordinates
+        if given is None:
+            raise ValueError(
+                "min_distance needs coordinates, of shape (n_locations, d)."
+            )
+        if isinstance(given, pd.DataFrame):
+            axes = [column for _, column in given.items()]
+        else:
+            array = real_array(given, "coordinates")
+            if array.shape == (layout.size,):
+                axes = [given]
+            elif array.ndim > 1 and np.prod(array.shape[:-1]) == layout.size:
+                axes = [
+                    (given if hasattr(given, "dims") else array)[..., k]
+                    for k in range(array.shape[-1])
+                ]
+            else:
+                raise ValueError(
+                    f"coordinates has shape {array.shape}, but needs one row per "
+                    f"location: ({layout.size}, d)."
+                )
+        return np.column_stack(
+            [layout.values(axis, "coordinates", signed=True) for axis in axes]
+        )
+
+
+def _quota(layout: Layout, given: Any, name: str) -> Quota:
+    if not isinstance(given, list | tuple) or len(given) != 3:
+        raise ValueError(f"{name} must be (locations, at_least, at_most).")
+    where, least, most = given
+    least = 0 if least is None else least
+    for bound in (least, 0 if most is None else most):
+        if not is_integer(bound) or bound < 0:
+            raise ValueError(
+                f"The bounds of {name} must be integers from 0 or None, not {bound!r}."
+            )
+    if most is not None and least > most:
+        raise ValueError(
+            f"{name} asks for at least {least} sensors but at most {most}."
+        )
+    most = max(layout.size, least) if most is None else most
+    return Quota(name, locations.region(layout, where, name), int(least), int(most))
+
+
+def _check_required(rules: Rules, layout: Layout) -> None:
+    """The required sensors must themselves be allowed, and far enough apart."""
+    for sensor in rules.required:
+        cell = layout.valid[sensor]
+        if not rules.allowed[sensor]:
+            raise ValueError(f"{layout.place(cell)} is both required and forbidden.")
+        if not rules.min_distance:
+            continue
+        near = rules.too_close(sensor)
+        for other in np.intersect1d(near, rules.required[rules.required != sensor]):
+            apart = np.linalg.norm(rules.coordinates[sensor] - rules.coordinates[other])
+            raise ValueError(
+                f"The required locations {cell} and {layout.valid[other]} are "
+                f"{apart:.4g} apart, {rules.min_distance - apart:.4g} short of "
+                f"min_distance={rules.min_distance:g}."
+            )

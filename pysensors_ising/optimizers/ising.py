@@ -1,0 +1,63 @@
+"""The paper's optimizer."""
+
+from typing import Any
+
+from ..core.objectives import ExactEnergy, IsingEnergy, Objective
+from ..inputs.checks import one_of
+from .base import GreedyOptimizer
+from .constraints import Constraints
+from .problem import Problem
+
+
+class IsingGreedy(GreedyOptimizer):
+    """Greedy placement on the Ising energy of a sensor set, in O(n r p).
+
+    Parameters
+    ----------
+    n_sensors : int, optional
+        How many sensors to place. In PySensors' own SSPOR, give it whenever there are
+        more sensors than modes.
+    prior : "isotropic", "decreasing", float or array of shape (n_modes,)
+        The standard deviation of the modes' coefficients.
+    noise : float or one value per location, optional
+        The standard deviation of a reading. None takes the model's, or else 1% of the
+        data's scale.
+    energy : {"two_point", "one_point", "exact"}
+        The paper's two approximations, or the log-determinant itself.
+    refine : {None, "swap", "anneal"}
+        Exchange sensors afterwards, until no exchange helps or by simulated annealing.
+    sensor_costs : one value per location, optional
+        Added to the energy, so in its units: a cost of 1 is worth a factor e in the
+        determinant of the coefficients' covariance.
+    constraints : Constraints, optional
+    random_state : int or numpy.random.Generator, optional
+        The seed for annealing.
+    """
+
+    def __init__(
+        self,
+        n_sensors: int | None = None,
+        prior: Any = "isotropic",
+        noise: Any = None,
+        *,
+        energy: str = "two_point",
+        refine: str | None = None,
+        sensor_costs: Any = None,
+        constraints: Constraints | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.n_sensors = n_sensors
+        self.prior = prior
+        self.noise = noise
+        self.energy = energy
+        self.refine = refine
+        self.sensor_costs = sensor_costs
+        self.constraints = constraints
+        self.random_state = random_state
+
+    def _objective(self, problem: Problem) -> Objective:
+        one_of(self.energy, "energy", ("one_point", "two_point", "exact"))
+        vectors = problem.sensing_vectors(self.prior, self.noise)
+        if self.energy == "exact":
+            return ExactEnergy.start(vectors)
+        return IsingEnergy.start(vectors, 1 if self.energy == "one_point" else 2)
