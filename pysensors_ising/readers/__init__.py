@@ -1,0 +1,5 @@
+"""Snapshots from NumPy, MATLAB and NetCDF files."""
+
+from .reading import Reading, read_snapshots
+
+__all__ = ["Reading", "read_snapshots"]

@@ -1,0 +1,137 @@
+"""Which variable to read, and which of its axes counts the snapshots."""
+
+import re
+from collections.abc import Iterable
+
+from ..inputs.checks import is_integer
+from .contents import Contents, Variable, shape_in_words
+from .errors import FileError
+
+COORDINATE_NAME = re.compile(
+    r"lat(itude)?s?|lon(gitude)?s?|coords|coordinates|times?|(.*_)?(bnds|bounds)",
+    re.IGNORECASE,
+)
+MOST_LISTED = 20
+
+
+def snapshot_variable(contents: Contents, name: str | None) -> Variable:
+    """The named variable, else ``snapshots``, else the only one that could be it."""
+    fields = [
+        variable
+        for variable in _data_variables(contents)
+        if _long_axes(variable) >= 2 and variable.name != "mask"
+    ]
+    in_time = [variable for variable in fields if variable.time_dims]
+    return _choose(contents, name, "snapshots", in_time or fields, "--variable")
+
+
+def mask_variable(contents: Contents, name: str | None) -> Variable:
+    """The named variable, else ``mask``, else the only one that could be it."""
+    arrays = [
+        variable for variable in _data_variables(contents) if _long_axes(variable)
+    ]
+    return _choose(contents, name, "mask", arrays, "--mask-variable")
+
+
+def named_variable(contents: Contents, name: str) -> Variable:
+    """The variable of this name."""
+    if name in contents.variables:
+        return contents.variables[name]
+    if "" in contents.variables:
+        raise FileError(
+            f"{contents.path} holds one array without a name, so no variable {name!r}."
+        )
+    raise FileError(
+        f"{contents.path} has no variable {name!r}. "
+        f"It holds {_listed(contents.variables.values())}."
+    )
+
+
+def snapshot_axis(
+    contents: Contents, variable: Variable, axis: int | str | None
+) -> int:
+    """The position of the given axis, or of the one that is usual in this format."""
+    subject, shape = contents.subject(variable), variable.shape
+    if len(shape) < 2:
+        raise FileError(
+            f"{subject} has shape {shape}, but needs an axis of snapshots and at least "
+            "one of locations."
+        )
+    if axis is not None:
+        if (position := _position(variable, axis)) is not None:
+            return position
+        trouble = f"has no axis {axis!r}"
+    elif contents.kind == "NumPy":
+        return 0
+    elif contents.kind == "MATLAB":
+        if len(shape) > 2 or shape[0] != shape[1]:
+            return len(shape) - 1
+        trouble = (
+            f"is square ({shape_in_words(shape)}), so its snapshots could be rows or "
+            "columns"
+        )
+    elif len(variable.time_dims) == 1:
+        return variable.dims.index(variable.time_dims[0])
+    elif variable.time_dims:
+        trouble = "has several dimensions that look like time"
+    else:
+        trouble = "has no dimension that looks like time"
+    choices = " or ".join(
+        f"{label} (length {length})"
+        for label, length in zip(variable.dims or range(len(shape)), shape, strict=True)
+    )
+    raise FileError(f"{subject} {trouble}. Choose with --snapshot-axis: {choices}.")
+
+
+def _position(variable: Variable, axis: int | str) -> int | None:
+    if axis in variable.dims:
+        return variable.dims.index(axis)
+    if is_integer(axis) or (isinstance(axis, str) and re.fullmatch(r"-?\d+", axis)):
+        n_axes = len(variable.shape)
+        if -n_axes <= int(axis) < n_axes:
+            return int(axis) % n_axes
+    return None
+
+
+def _choose(
+    contents: Contents,
+    name: str | None,
+    usual: str,
+    candidates: list[Variable],
+    option: str,
+) -> Variable:
+    if name is not None:
+        return named_variable(contents, name)
+    if usual in contents.variables:
+        return contents.variables[usual]
+    choices = candidates or list(contents.variables.values())
+    if len(choices) == 1:
+        return choices[0]
+    if not choices:
+        raise FileError(f"{contents.path} holds no arrays at its top level.")
+    found = "several variables that could be" if candidates else "nothing resembling"
+    raise FileError(
+        f"{contents.path} holds {found} the {usual}. Choose with {option}: "
+        f"{_listed(choices)}."
+    )
+
+
+def _data_variables(contents: Contents) -> list[Variable]:
+    return [
+        variable
+        for variable in contents.variables.values()
+        if variable.is_numeric
+        and not variable.is_coordinate
+        and not COORDINATE_NAME.fullmatch(variable.name)
+    ]
+
+
+def _long_axes(variable: Variable) -> int:
+    return sum(length > 1 for length in variable.shape)
+
+
+def _listed(variables: Iterable[Variable]) -> str:
+    words = list(map(str, variables))
+    if len(words) > MOST_LISTED:
+        words[MOST_LISTED:] = [f"and {len(words) - MOST_LISTED} more"]
+    return ", ".join(words) or "nothing"
