@@ -16,6 +16,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pysensors_ising.readers import memory, read_snapshots
+from pysensors_ising.readers.formats import open_file
 
 # A warning would add lines to the command's one-line errors.
 pytestmark = pytest.mark.filterwarnings("error")
@@ -115,6 +116,22 @@ def test_matlab_4_keeps_snapshots_in_columns():
         "Read variable 'X' of old.mat: 4 snapshots along axis 1 (columns), grid 3, "
         "no mask."
     )
+
+
+def test_matlabs_hdf5_is_told_by_its_version_and_not_its_text():
+    path = written("v73.mat")
+    path.write_bytes(path.read_bytes().replace(b"MATLAB 7.3", b"MATLAB 7.0"))
+    assert_array_equal(read_snapshots(path).snapshots, FIELD)
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_matlab_headers_agree_with_scipys_listing(compress):
+    dtypes = ["f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"]
+    arrays = {"x" * (i + 1): np.ones((i + 1, 2), t) for i, t in enumerate(dtypes)}
+    scipy.io.savemat("a.mat", arrays, do_compression=compress)
+    with open_file("a.mat") as contents:
+        found = [(v.name, v.shape, v.dtype) for v in contents.variables.values()]
+    assert found == [(n, s, np.dtype(c)) for n, s, c in scipy.io.whosmat("a.mat")]
 
 
 @pytest.mark.parametrize("name", ["v3.nc", "v4.nc"])
@@ -344,6 +361,14 @@ def test_a_file_cut_anywhere_gets_one_line(name):
         Path(name).write_bytes(whole[:length])
         assert "truncated" in refusal(name)
     gc.collect()
+
+
+@pytest.mark.parametrize("damage", [0, 8, 11, 200])
+def test_a_damaged_matlab_value_type_does_not_crash_the_interpreter(damage):
+    whole = bytearray(written("v5.mat").read_bytes())
+    whole[-FIELD.nbytes - 8] = damage
+    Path("v5.mat").write_bytes(whole)
+    assert "no known type" in refusal("v5.mat")
 
 
 @pytest.mark.parametrize(

@@ -17,12 +17,13 @@ Format = tuple[str, Callable[[Path], AbstractContextManager[Contents]]]
 SIGNATURES: dict[bytes, Format] = {
     b"\x93NUMPY": ("NumPy", open_npy),
     b"PK": ("NumPy", open_npz),
-    b"MATLAB 7.3": ("MATLAB", open_mat73),
     b"MATLAB": ("MATLAB", open_mat),
     b"CDF\x01": ("NetCDF", open_netcdf3),
     b"CDF\x02": ("NetCDF", open_netcdf3),
     b"\x89HDF": ("NetCDF", open_netcdf4),
 }
+# The header's last four bytes, in either byte order. Its text may name another version.
+MAT_73_VERSION = b"\x00\x02IM", b"\x02\x00MI"
 TABLES = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".parquet", ".feather"}
 SUPPORTED = ".npy, .npz, MATLAB .mat or NetCDF"
 
@@ -46,6 +47,8 @@ def _format(path: Path) -> Format:
             f"{path} is a table. Read it with pandas and pass the DataFrame, one "
             "snapshot a row, to SSPOR.fit in the Python API."
         )
+    if start.startswith(b"MATLAB") and start[124:] in MAT_73_VERSION:
+        return "MATLAB", open_mat73
     for signature, found in SIGNATURES.items():
         if start.startswith(signature):
             return found
@@ -67,7 +70,7 @@ def _first_bytes(path: Path) -> bytes:
     if not path.is_file():
         raise FileError(f"{path} is a pipe or a device. Save the data to a file.")
     with path.open("rb") as stream:
-        start = stream.read(16)
+        start = stream.read(128)
     if not start:
         raise FileError(f"{path} is empty.")
     return start

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, whosmat
+from scipy.io.matlab import matfile_version
 
+from . import mat5_headers
 from .contents import Contents, Variable
 from .hdf5 import open_hdf5
 
@@ -20,18 +22,24 @@ NUMERIC_CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} 
 def open_mat(path: Path) -> Iterator[Contents]:
     """A file of version 4 to 7."""
     with path.open("rb") as stream:
-
-        def fetch(name: str) -> Any:
-            values = loadmat(stream, variable_names=[name])[name]
-            # A sparse logical array is listed as logical.
-            return values.toarray() if hasattr(values, "toarray") else values
-
-        variables = {
-            name: Variable(name, shape, _dtype(matlab_class))
-            for name, shape, matlab_class in whosmat(stream)
-            if not name.startswith("__")
-        }
-        yield Contents(path, "MATLAB", variables, fetch)
+        if matfile_version(stream)[0] == 0:
+            listed = [
+                Variable(name, shape, _dtype(label))
+                for name, shape, label in whosmat(stream)
+            ]
+        else:
+            listed = list(mat5_headers.headers(stream))
+        # SciPy reads the first variable of a name. MATLAB's own workspace has none.
+        variables: dict[str, Variable] = {}
+        for variable in listed:
+            if variable.name:
+                variables.setdefault(variable.name, variable)
+        yield Contents(
+            path,
+            "MATLAB",
+            variables,
+            lambda name: loadmat(stream, variable_names=[name])[name],
+        )
 
 
 @contextmanager
