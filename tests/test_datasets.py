@@ -121,6 +121,7 @@ def test_three_sets_need_no_files(name, shape, rank, cache):
     data = datasets.load(name)
     assert (data.name, data.snapshots.shape, data.rank) == (name, shape, rank)
     assert_allclose(data.snapshots.mean(axis=0), 0, atol=1e-12 * data.scale)
+    assert np.linalg.matrix_rank(data.snapshots.reshape(shape[0], -1)) >= rank
     assert not cache.exists()
 
 

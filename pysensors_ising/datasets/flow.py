@@ -53,5 +53,5 @@ def _locate(data_dir: PathLike | None) -> PathLike:
             return given
     if path := find(data_dir, FILE):
         return path
-    advice = "It comes with the data of the book Dynamic Mode Decomposition."
+    advice = "It comes with the book Dynamic Mode Decomposition (dmdbook.com)."
     raise not_found(FILE, data_dir, advice)

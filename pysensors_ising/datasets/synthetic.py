@@ -42,14 +42,15 @@ def gaussian_free_field(*, random_state: Any = 0, centre: bool = True) -> Datase
     )
 
 
-def random_state_system(*, random_state: Any = 0, centre: bool = True) -> Dataset:
+def random_state_system(*, random_state: Any = 1, centre: bool = True) -> Dataset:
     """101 states of a random stable system dx/dt = M x of 25 variables, t in [0, 5].
 
     Parameters
     ----------
-    random_state : int, numpy.random.Generator or None, default=0
+    random_state : int, numpy.random.Generator or None, default=1
         The seed of M and of the standard normal first state. The paper's own draw is
-        not published.
+        not published. The default is the first seed that gives at least the paper's
+        19 modes above rounding error.
     centre : bool, default=True
         Remove the mean state and each state's own mean, as the paper does.
 
