@@ -13,17 +13,21 @@ def open_hdf5(path: Path) -> Iterator[Any]:
     """An ``h5py.File`` that is known to lead to no other file."""
     h5py = require("h5py", path)
     with h5py.File(path, "r") as file:
-
-        def if_external(name: str, link: Any) -> str | None:
-            if isinstance(link, h5py.HardLink):
-                item = file[name]
-                is_array = isinstance(item, h5py.Dataset)
-                return name if is_array and (item.external or item.is_virtual) else None
-            return None if isinstance(link, h5py.SoftLink) else name
-
-        if (name := file.visititems_links(if_external)) is not None:
-            raise FileError(
-                f"{path} keeps {name!r} in another file, and such references are never "
-                "followed. Save the values in the file itself."
-            )
+        # h5py garbles an error raised during a visit, so the visit only takes names.
+        names: list[bytes] = []
+        file.id.links.visit(names.append)
+        for name in names:
+            if _leads_outside(file, name, h5py):
+                raise FileError(
+                    f"{path} keeps {name.decode()!r} in another file, and such "
+                    "references are never followed. Save the values in the file itself."
+                )
         yield file
+
+
+def _leads_outside(file: Any, name: bytes, h5py: Any) -> bool:
+    kind = file.id.links.get_info(name).type
+    if kind != h5py.h5l.TYPE_HARD:
+        return bool(kind != h5py.h5l.TYPE_SOFT)
+    item = file[name]
+    return isinstance(item, h5py.Dataset) and bool(item.external or item.is_virtual)
