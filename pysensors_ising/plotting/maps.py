@@ -1,0 +1,237 @@
+"""Fields, with sensors on them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, Normalize
+from numpy.typing import NDArray
+
+from ..core.arrays import FloatArray
+from ..inputs import locations
+from ..inputs.checks import real_array
+from ..inputs.labels import select
+from ..inputs.layout import Layout
+from ..sspor import SSPOR
+from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes
+from .domains import domain_of
+from .positions import with_units
+
+SENSOR: Style = {
+    "color": "white",
+    "edgecolors": "black",
+    "linewidths": 0.7,
+    "zorder": 3,
+    "label": "Sensors",
+}
+
+
+def field(
+    values: Any,
+    sensors: Any = None,
+    *,
+    label: str | None = None,
+    shape: tuple[int, ...] | None = None,
+    coordinates: Any = None,
+    triangles: Any = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw one field, and sensors on it.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_locations,) or (n_rows, n_columns)
+        NaN marks a masked cell. A DataArray or Series is drawn against its labels.
+    sensors : array of indices or boolean mask, optional
+        Locations to mark, such as ``model.selected_sensors``.
+    label : str, optional
+        What the values are. By default their own name and units.
+    shape : tuple of int, optional
+        The grid that the values were flattened from, in C order.
+    coordinates : array-like of shape (n_locations,) or (n_locations, 2), optional
+        Each location's x, or its x and y. A DataFrame's columns name the axes.
+    triangles : array-like of shape (n_triangles, 3), optional
+        The mesh that joins the coordinates.
+    ax : Axes, optional
+    **style
+        For Matplotlib, such as ``cmap``, ``vmin`` and ``vmax``, which a line has no
+        use for, or ``origin="lower"`` for an array whose first row is its lowest.
+
+    Returns
+    -------
+    Axes
+    """
+    array = _drawable(values, shape)
+    domain = domain_of(values, array.shape, coordinates, triangles)
+    marked = [] if sensors is None else sensors
+    cells = locations.cells(
+        Layout(array.shape, np.arange(array.size)), marked, "sensors"
+    )
+    ax = axes(ax)
+    domain.draw(ax, array, _name(values) if label is None else label, **style)
+    if cells.size:
+        size = np.clip(700 / cells.size, 8, 30)
+        ax.scatter(*domain.locate(array, cells), s=size, clip_on=False, **SENSOR)
+    return ax
+
+
+def one_point_landscape(
+    model: SSPOR,
+    *,
+    prior: Any = None,
+    noise: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Draw h, the energy of a lone sensor at each location. Low is good.
+
+    ``prior`` and ``noise`` are as for `SSPOR.landscape`, ``options`` as for `field`.
+    """
+    h = checked(model).landscape(prior, noise).h
+    options.setdefault("label", "1-point energy $h$")
+    return field(h, ax=ax, **options)
+
+
+def two_point_landscape(
+    model: SSPOR,
+    sensors: Any = None,
+    *,
+    total: bool = False,
+    prior: Any = None,
+    noise: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Draw how some sensors, by default the selected ones, repel another.
+
+    That is the sum of J with them or, with ``total``, h + 2 sum J: the landscape
+    whose lowest point the 2-point rule takes next. The other arguments are as for
+    `one_point_landscape`.
+    """
+    landscape, placed = checked(model).landscape(prior, noise), _placed(model, sensors)
+    if total:
+        values, label = landscape.given(placed), r"Added energy $h + 2\Sigma J$"
+    else:
+        values, label = landscape.crosstalk(placed), r"2-point energy $\Sigma J$"
+    options.setdefault("label", label)
+    return field(values, placed, ax=ax, **options)
+
+
+def uncertainty(
+    model: SSPOR,
+    sensors: Any = None,
+    *,
+    kind: str = "total",
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Draw `SSPOR.uncertainty`, with the sensors. ``options`` are as for `field`."""
+    std = checked(model).uncertainty(kind, sensors)
+    label = with_units(f"{kind.capitalize()} uncertainty", std)
+    style: Style = {"label": label, "cmap": SPREAD} | options
+    return field(std, _placed(model, sensors), ax=ax, **style)
+
+
+def reconstruction(
+    model: SSPOR,
+    truth: Any,
+    readings: Any = None,
+    *,
+    sensors: Any = None,
+    ax: Any = None,
+    **options: Any,
+) -> NDArray[Any]:
+    """Draw a snapshot, its reconstruction, their difference and the uncertainty.
+
+    Parameters
+    ----------
+    model : SSPOR
+    truth : array-like
+        One snapshot.
+    readings : array-like of shape (n_sensors,), optional
+        By default the truth at the sensors, with no noise added.
+    sensors : array of indices, optional
+        The sensors that were read, if not the selected ones.
+    ax : four Axes, optional
+    **options
+        As for `field`. ``label`` and the colours are those of the first two panels,
+        which share one scale.
+
+    Returns
+    -------
+    ndarray of four Axes
+    """
+    like, placed = checked(model).mean_, _placed(model, sensors)
+    actual = _drawable(_snapshot(truth, like), None)
+    if readings is None:
+        readings = actual.flat[placed]
+    estimate, std = model.predict(readings, sensors=sensors, return_std=True)
+    if estimate.shape != like.shape:
+        raise ValueError(
+            f"readings has shape {np.shape(readings)}, but the panels show one "
+            f"snapshot. Pass shape ({len(placed)},)."
+        )
+    error = estimate - actual
+    rmse = np.sqrt(np.nanmean(np.asarray(error) ** 2))
+
+    options.setdefault("label", _name(like))
+    if "norm" not in options:
+        low = options.pop("vmin", np.nanmin([actual, estimate]))
+        high = options.pop("vmax", np.nanmax([actual, estimate]))
+        options["norm"] = Normalize(low, high)
+    signed: Style = {
+        "label": with_units("Error", like),
+        "cmap": DIVERGING,
+        "norm": CenteredNorm(),
+    }
+    spread: Style = {
+        "label": with_units("Deviation", like),
+        "cmap": SPREAD,
+        "norm": None,
+    }
+
+    panels = four_axes(ax)
+    labelled = 0 * like + actual
+    field(labelled, ax=panels[0], **options).set_title("Truth")
+    field(estimate, placed, ax=panels[1], **options).set_title("Reconstruction")
+    field(error, ax=panels[2], **options | signed).set_title(f"Error (RMSE {rmse:.3g})")
+    field(std, placed, ax=panels[3], **options | spread).set_title("Uncertainty")
+    return panels
+
+
+def _placed(model: SSPOR, sensors: Any) -> NDArray[Any]:
+    return model.sensor_table(sensors).iloc[:, 0].to_numpy()
+
+
+def _name(values: Any) -> str:
+    name = getattr(values, "name", None)
+    return with_units(name if isinstance(name, str) else "Value", values)
+
+
+def _drawable(values: Any, shape: tuple[int, ...] | None) -> FloatArray:
+    array = real_array(values, "The field").astype(np.float64)
+    if not array.ndim or not np.isfinite(array).any():
+        raise ValueError(
+            f"The field, of shape {array.shape}, holds no finite values to draw."
+        )
+    array[np.isinf(array)] = np.nan
+    if shape is not None and np.prod(shape) != array.size:
+        raise ValueError(f"shape={shape}, but the field has {array.size:,} values.")
+    return array.reshape(array.shape if shape is None else shape)
+
+
+def _snapshot(truth: Any, like: Any) -> FloatArray:
+    """The truth as a plain array, in the order and the shape of the model's fields."""
+    if isinstance(truth, pd.Series) and isinstance(like, pd.Series):
+        truth = select(truth, like.index, "truth")
+    elif hasattr(like, "dims") and set(getattr(truth, "dims", ())) == set(like.dims):
+        truth = truth.transpose(*like.dims).reindex_like(like)
+    array = real_array(truth, "truth")
+    if array.shape not in (like.shape, (like.size,)):
+        raise ValueError(
+            f"truth has shape {array.shape}, but must be one snapshot, of shape "
+            f"{like.shape}."
+        )
+    return np.where(np.isnan(like), np.nan, array.reshape(like.shape))
