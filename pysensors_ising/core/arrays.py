@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FloatArray = NDArray[np.floating[Any]]
+FloatArray = NDArray[Any]  # Always float64, which NumPy's stubs cannot follow.
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 

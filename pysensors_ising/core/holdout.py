@@ -7,6 +7,7 @@ all the others, are (K^-1)_BB^-1 (K^-1 X)_B. So nothing is refitted.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dlasd4
 
 from .arrays import FloatArray, row_squares
 from .spectrum import Spectrum
@@ -63,14 +64,23 @@ def holdout_of(spectrum: Spectrum) -> Holdout:
     return Holdout(np.vstack(combinations) @ root.T, float(near))
 
 
-def overlap(variances: FloatArray, near: float) -> FloatArray:
-    """The part of each sample eigenvalue that new snapshots hold elsewhere.
+def held_out_variances(eigenvalues: FloatArray) -> FloatArray:
+    """The variance that a new snapshot has along each sample mode.
 
-    The total variance of new snapshots is that of the training set, so what they hold
-    outside its span, ``near``, is missing along its modes. That much is taken off the
-    eigenvalues (given in descending order), up to one common level.
+    A sample eigenvalue overstates it, since the mode was fitted to those snapshots.
+    Leaving one of M snapshots out moves the eigenvalues v (descending) to about the
+    zeros z of sum_j 1 / (v_j - z), and the snapshot left out has the variance
+    M^2 / (z sum_j (v_j - z)^-2) along the mode of z. The last mode is lost.
     """
-    ascending = variances[::-1]
-    taken = np.cumsum(ascending) + ascending * np.arange(len(ascending))[::-1]
-    level = np.interp(near, np.append(0, taken), np.append(0, ascending))
-    return np.minimum(variances, level)
+    count = len(eigenvalues)
+    if count < 2:
+        return np.zeros(count)
+    apart = 1 + 1e-9 * np.arange(count)  # The solver needs distinct poles.
+    poles = np.sqrt(eigenvalues[::-1] / eigenvalues[0] + RIDGE) * apart
+    weights, variances = np.full(count, count**-0.5), np.zeros(count)
+    for k in range(count - 1):
+        # A rank-one update this large has its roots at those zeros.
+        below, root, above, failed = dlasd4(k, poles, weights, 1e8)
+        held_out = count**2 / np.sum((root / (below * above)) ** 2)
+        variances[k + 1] = poles[k + 1] ** 2 if failed else held_out
+    return variances[::-1] * eigenvalues[0]

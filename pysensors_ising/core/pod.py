@@ -140,7 +140,7 @@ def orthonormalize(rows: FloatArray) -> FloatArray:
     gram = rows @ rows.T
     error = np.linalg.norm(gram - np.eye(len(rows)), ord=np.inf)
     if error < 1e-12:
-        mixing: FloatArray = np.eye(len(rows))
+        mixing = np.eye(len(rows))
     elif error < 0.5:
         mixing = np.linalg.cholesky(gram)
         inverse = np.linalg.inv(mixing)

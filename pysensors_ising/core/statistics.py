@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .arrays import FloatArray, compact_svd, product_row_squares, row_squares
-from .holdout import Holdout, holdout_of, overlap
+from .holdout import Holdout, held_out_variances, holdout_of
 from .pod import Rank, Recipe, orthonormalize, pod_recipe
 from .snapshots import Snapshots
 from .spectrum import Spectrum, spectrum_of
@@ -30,8 +30,8 @@ class Statistics:
         The covariance of that missed part with the whitened coefficients.
     unseen : (n,)
         The variance of new snapshots outside the span of the training set.
-    eigenvalues, overlap : (min(N, n),), or empty if nothing was held out
-        The sample eigenvalues, and the part of each that ``unseen`` counts again.
+    eigenvalues, held_out : (N - 1,), or empty if nothing was held out
+        The variance along each sample mode: of the training data, and of new snapshots.
     """
 
     n_snapshots: int
@@ -43,25 +43,29 @@ class Statistics:
     leak: FloatArray
     unseen: FloatArray
     eigenvalues: FloatArray
-    overlap: FloatArray
+    held_out: FloatArray
     scale: float
 
     def residual(self) -> FloatArray:
         """rho: the variance that the basis misses on new snapshots."""
-        missed = self.truncated.sum()
-        twice = np.interp(
-            missed,
-            np.append(0, np.cumsum(self.eigenvalues[::-1])),
-            np.append(0, np.cumsum(self.overlap[::-1])),
-        )
-        share = max(1 - twice / missed, 0) if missed > 0 else 0
-        residual = self.unseen + share * self.truncated
+        residual = self.unseen + self._recurring_share() * self.truncated
         # A location that has barely moved, such as a cell under sea ice, may yet move.
         moved = residual > (1e-12 * self.scale) ** 2
         if moved.any():
             floor = np.median(residual[moved]) / self.n_snapshots**1.5
             residual[moved] = np.maximum(residual[moved], floor)
         return residual
+
+    def _recurring_share(self) -> float:
+        """How much of the truncated variance new snapshots have in those directions.
+
+        The basis is taken to miss the weakest sample modes.
+        """
+        if not self.eigenvalues.size:
+            return 1.0
+        seen, new = np.cumsum([self.eigenvalues[::-1], self.held_out[::-1]], axis=1)
+        shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
+        return float(np.interp(self.truncated.sum(), seen, np.minimum(shares, 1)))
 
     def narrowed(self, count: int) -> "Statistics":
         """The statistics of the first ``count`` modes, without the data."""
@@ -188,10 +192,9 @@ def _assemble(
     count, mean = snapshots.n_snapshots, snapshots.mean
     far, squares, leak = missed[0], missed[1], missed[2:]
     leak /= np.sqrt(count - 1)
-    held_out = spectrum is not None and holdout.near > 0
-    eigenvalues = (
-        spectrum.values**2 / (count - 1) if spectrum and held_out else np.empty(0)
-    )
+    eigenvalues = np.empty(0)
+    if spectrum is not None and holdout.near > 0:
+        eigenvalues = spectrum.values[: count - 1] ** 2 / (count - 1)
     total = product_row_squares(modes, root).sum() + squares.sum()
     return Statistics(
         n_snapshots=count,
@@ -203,6 +206,6 @@ def _assemble(
         leak=leak.T,
         unseen=holdout.blend(far),
         eigenvalues=eigenvalues,
-        overlap=overlap(eigenvalues, holdout.near),
+        held_out=held_out_variances(eigenvalues),
         scale=float(np.sqrt(total / (count * len(mean)))),
     )

@@ -118,6 +118,7 @@ class Layout:
         ``usual`` is the magnitude of the training data.
         """
         cells = self.valid[sensors]
+        readings = pd.Series(readings) if isinstance(readings, dict) else readings
         readings = self.labels.readings(readings, cells)
         array = real_array(readings, "The readings")
         if array.ndim > 2 or (array.shape or (1,))[-1] != len(sensors):
@@ -140,7 +141,7 @@ class Layout:
         """Put the masked cells back into the last axis."""
         if not self.n_masked:
             return values
-        full = np.full((*values.shape[:-1], self.size), fill)
+        full = np.full((*values.shape[:-1], self.size), fill, dtype=np.float64)
         full[..., self.valid] = values
         return full
 

@@ -85,7 +85,9 @@ def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout
         X = X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
     else:
         X = real_array(X, "X")
-    if X.ndim < 2 or not X.size or X.shape[axis % X.ndim] < 2:
+    if axis and not -X.ndim <= axis < X.ndim:
+        raise ValueError(f"snapshot_dim={axis}, but X has only {X.ndim} axes.")
+    if X.ndim < 2 or not X.size or X.shape[axis] < 2:
         raise ValueError(
             f"X has shape {X.shape}, but needs at least two snapshots to learn how "
             "the field varies: shape (n_snapshots, n_locations) or "

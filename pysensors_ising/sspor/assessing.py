@@ -52,7 +52,7 @@ class Assessing(Base):
         score: Callable[..., float] | None = None,
         **solve_kws: Any,
     ) -> FloatArray:
-        """The RMSE on snapshots, or ``score(reconstruction, x_test)``, for each count."""
+        """For each count, the RMSE or ``score(reconstruction, x_test)``."""
         model = self._fit.model
         truth = self._test_fields(x_test, "x_test")
         readout = model.readout(solve_kws=solve_kws)
@@ -92,7 +92,7 @@ class Assessing(Base):
     def sensors_needed(
         self, error: float, *, max_sensors: int = 1000, weights: Any = None
     ) -> int:
-        """The fewest sensors of the ranking whose expected RMSE is at most ``error``."""
+        """The fewest ranked sensors whose expected RMSE is at most ``error``."""
         fit, error = self._fit, magnitude(error, "error")
         most, plan = positive_integer(max_sensors, "max_sensors"), fit.placer.plan
         meter = ErrorMeter(fit.model.readout().method, fit.model.weights(weights))
@@ -118,7 +118,8 @@ class Assessing(Base):
         """The expected RMSE after the loss of each sensor, in their order."""
         model, placed = self._fit.model, self._fit.sensors(sensors)
         method, shares = model.readout().method, model.weights(weights)
-        if isinstance(method, Posterior):
+        # With its only sensor lost, least squares too falls back on the prior.
+        if isinstance(method, Posterior) or len(placed) == 1:
             risk = Risk.start(model.field, model.noise, shares)
             return np.sqrt(risk_without_each(risk, placed))
         lost = progress(range(len(placed)), "Removing sensors")

@@ -24,7 +24,7 @@ def fit_basis(
             f"basis must be POD(...) or one of PySensors' bases, not {basis!r:.80}."
         )
     basis = fresh(basis)
-    own = getattr(basis, "n_basis_modes", None)
+    own: Any = getattr(basis, "n_basis_modes", None)
     if at_least and not (is_integer(own) and own >= at_least):
         basis.n_basis_modes = at_least
     if type(basis) is POD:

@@ -69,7 +69,7 @@ class Predicting(Base):
     def predict_interval(
         self, y: Any, level: float = 0.95, *, sensors: Any = None
     ) -> tuple[Any, Any]:
-        """The lower and upper bounds that hold each value with probability ``level``."""
+        """Lower and upper bounds that hold each value with probability ``level``."""
         fit, level = self._fit, share(level, "level")
         width = fit.calibration.width(level) if fit.calibration else normal_width(level)
         readings, read, rows = self._readings(y, sensors)

@@ -20,7 +20,7 @@ from .state import Fit, Placer
 
 STATISTICS = (
     *("n_snapshots", "mean", "modes", "root", "projections", "truncated", "leak"),
-    *("unseen", "eigenvalues", "overlap", "scale"),
+    *("unseen", "eigenvalues", "held_out", "scale"),
 )
 RANKING = ("order", "n_ranked", "shortest")
 CALIBRATION = ("scores", "n_scores")

@@ -151,7 +151,7 @@ class Fit:
         return Fit(self.basis, self.learnt, self.placer, ranking, count, count)
 
     def with_modes(self, n_modes: int) -> "Fit":
-        """The fit on the first modes of the same basis, with the sensors placed anew."""
+        """The fit on the first modes of the same basis, with new sensors."""
         old, statistics = self.model, self.learnt.narrowed(n_modes)
         model = FieldModel(old.layout, statistics, old.reconstruction, old.noise)
         placer = replace(

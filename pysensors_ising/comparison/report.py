@@ -1,0 +1,57 @@
+"""A benchmark's table as text for a terminal, and as files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inputs.training import as_matrix
+
+LEGEND = """\
+qr is PySensors' placement, and 2-point is the paper's. They, random, 1-point and exact
+use the paper's regularized reconstruction; qr-lstsq uses least squares. risk is this
+package's default, which chooses its own modes. 95% cover is the share of true values
+inside the 95% intervals, and the last two columns are means over the sensor counts."""
+
+
+def summary(table: pd.DataFrame) -> str:
+    """The error with one row per method and one column per count, the lowest marked."""
+    table = table.drop_duplicates(["method", "n_sensors"])
+    errors = table.pivot(index="method", columns="n_sensors", values="relative_rmse")
+    errors = errors.loc[table["method"].unique()]
+    marks = np.where(errors == errors.min(), "*", " ")
+    shown = errors.map("{:.3f}".format) + marks
+    shown.columns = pd.Index([f"p={count} " for count in errors.columns])
+    means = table.groupby("method")[["coverage", "fit_time"]].mean()
+    shown["95% cover"] = means["coverage"].map("{:.0%}".format)
+    shown["fit (s)"] = means["fit_time"].map("{:.3f}".format)
+    settings = (
+        "{n_train:,} training and {n_test:,} test snapshots of {n_locations:,} "
+        "locations; scale {scale:.4g}, noise {noise:.4g}, {n_basis_modes} modes."
+    ).format(**table.attrs)
+    heading = "Test RMSE over the scale, with p sensors (* lowest):"
+    body = shown.rename_axis(None).to_string()
+    return f"{settings}\n\n{heading}\n{body}\n\n{LEGEND}"
+
+
+def write(table: pd.DataFrame, snapshots: Any, folder: Path) -> list[str]:
+    """Write the table, the sensors and a figure. The snapshots run along axis 0."""
+    from matplotlib.figure import Figure
+
+    from ..plotting import risk_curves
+
+    names = ["benchmark.csv", "sensors.csv", "error.png"]
+    table.drop(columns="sensors").to_csv(folder / names[0], index=False)
+
+    layout = as_matrix(snapshots, getattr(snapshots, "dims", [None])[0])[1]
+    chosen = table[["method", "n_sensors", "sensors"]].explode("sensors")
+    cells = chosen.pop("sensors").to_numpy(dtype=np.intp)
+    chosen["rank"] = chosen.groupby(level=0).cumcount() + 1
+    chosen = pd.concat([chosen.reset_index(drop=True), layout.table(cells)], axis=1)
+    chosen.to_csv(folder / names[1], index=False)
+
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    risk_curves(table, ax=figure.subplots())
+    figure.savefig(folder / names[2], dpi=150)
+    return names

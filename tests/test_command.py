@@ -1,0 +1,86 @@
+import subprocess
+import sys
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+from pysensors_ising import benchmark
+from pysensors_ising.cli import main
+
+X = oracles.snapshots(count=30, n=20)
+
+
+def python(*arguments):
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_with_no_argument_it_shows_the_default_ahead_on_digits():
+    lines = python("-m", "pysensors_ising", "benchmark").splitlines()
+    assert lines[0].startswith("digits")
+    assert next(line for line in lines if line.startswith("risk ")).count("*") == 6
+
+
+def test_importing_the_package_loads_nothing_optional():
+    script = (
+        "import sys, pysensors; before = set(sys.modules); import pysensors_ising;"
+        "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
+    )
+    added = set(python("-c", script).split()) - sys.stdlib_module_names
+    assert added <= {"pysensors_ising", "scipy", "sklearn", "numpy"}
+
+
+@pytest.mark.parametrize("name", ["x.npy", "x.npz", "x.mat"])
+def test_it_writes_the_table_the_sensors_and_a_figure(name, tmp_path, capsys):
+    np.save(tmp_path / "x.npy", X.reshape(30, 4, 5))
+    np.savez(tmp_path / "x.npz", field=X)
+    savemat(tmp_path / "x.mat", {"field": X.T})
+    options = ["--sensors", "3", "6", "--noise", "0.2", "--modes", "4", "--split", "time", "--seed", "7"]
+    out = tmp_path / "new" / "folder"
+    assert main(["benchmark", str(tmp_path / name), *options, "-o", str(out)]) == 0
+
+    expected = benchmark(X, [3, 6], 0.2, n_basis_modes=4, split="time", random_state=7)
+    assert_allclose(pd.read_csv(out / "benchmark.csv").rmse, expected.rmse)
+    sensors = pd.read_csv(out / "sensors.csv").sensor
+    assert list(sensors) == list(np.concatenate(expected.sensors))
+    assert imread(out / "error.png").std() > 0
+    printed = capsys.readouterr().out
+    assert "30 snapshots" in printed
+    assert all(f"{error:.3f}" in printed for error in expected.relative_rmse)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.npy"], "absent.npy"),
+        (["cut.npy"], "truncated"),
+        (["table.csv"], "DataFrame"),
+        (["faces"], "neither a file nor a data set"),
+        (["x.npy", "--sensors", "21"], "only 20 locations"),
+        (["x.npy", "--noise", "-1"], "not negative"),
+        (["x.npy", "-o", "table.csv"], "table.csv"),
+        (["digits", "--variable", "a"], "--variable is for files"),
+    ],
+)
+def test_a_failure_takes_one_line(arguments, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("x.npy", X)
+    (tmp_path / "cut.npy").write_bytes((tmp_path / "x.npy").read_bytes()[:500])
+    pd.DataFrame(X).to_csv("table.csv")
+    assert main(["benchmark", *arguments]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize(
+    ("name", "n"), [("sst.mnmean.nc", "10,988"), ("olivettifaces.mat", "4,096")]
+)
+def test_published_files_run_as_they_are(name, n, data_dir, capsys):
+    assert main(["benchmark", str(data_dir / name), "--sensors", "5"]) == 0
+    assert f"{n} locations" in capsys.readouterr().out
