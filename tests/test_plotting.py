@@ -138,12 +138,28 @@ def test_a_data_array_has_north_up_and_east_right_in_any_order(dims):
     assert labels(ax) == ("lon", "lat (°N)", "sst (K)")
 
 
+def test_coordinates_of_a_straight_grid_give_the_cells_of_a_data_array():
+    cells = np.stack(np.meshgrid(LON, LAT), axis=-1).reshape(-1, 2)
+    given = plotting.field(ocean()[0].to_numpy(), coordinates=cells)
+    assert_array_equal(painted(given), painted(plotting.field(ocean()[0])))
+    assert (given.get_xlim(), given.get_ylim()) == ((95, 135), (5, 35))
+
+
 def test_sensors_on_a_masked_grid_are_marked_at_their_coordinates():
     model = fitted(ocean())
     ax = plotting.uncertainty(model)
     rows, columns = np.divmod(model.selected_sensors, 4)
     assert_array_equal(marks(ax).T, [np.take(LON, columns), np.take(LAT, rows)])
     assert np.isnan(painted(ax)).sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("limits", "tips"),
+    [({}, "neither"), ({"vmin": 2}, "min"), ({"vmax": 2}, "max")],
+)
+def test_a_colour_bar_has_a_tip_where_values_are_cut_off(limits, tips):
+    ax = plotting.field([[1, 2], [np.nan, 3]], **limits)
+    assert colours(ax).colorbar.extend == tips
 
 
 def test_a_series_is_a_line_in_the_order_of_its_index():
@@ -250,6 +266,14 @@ def test_a_tall_peak_does_not_flatten_the_other_risk_curves(peak, scale):
     assert plotting.risk_curves(own).get_yscale() == scale
 
 
+def test_risk_curves_on_shared_axes_all_stay_in_view():
+    low = pd.DataFrame({"method": "mine", "n_sensors": [1, 2], "rmse": [0.01, 1]})
+    left, right = Figure().subplots(1, 2, sharey=True)
+    plotting.risk_curves(low, left)
+    plotting.risk_curves(low.assign(rmse=[1, 100]), right)
+    assert left.get_ylim()[0] < 0.01 < 100 < left.get_ylim()[1]
+
+
 def test_a_spectrum_is_numbered_from_one_and_leaves_out_zeros(model):
     drawn = curves(plotting.singular_values([4, 2, 1, 0], 2, label="mine"))
     assert_array_equal(drawn["mine"], [[1, 4], [2, 2], [3, 1]])
@@ -292,7 +316,9 @@ def test_the_energy_histogram_counts_every_set_and_marks_the_optimum(model):
     two_point = np.array(list(map(two_point_energy, sets)))
     median = np.argsort(exact)[110]
     ax = plotting.energy_histogram(model, {"Median": sets[median]})
-    assert_array_equal(painted(ax), np.histogram2d(exact, two_point, 60)[0].T)
+    assert_array_equal(
+        np.nan_to_num(painted(ax)), np.histogram2d(exact, two_point, 60)[0].T
+    )
     assert_allclose(curves(ax)["Optimum"], [[exact.min(), two_point[exact.argmin()]]])
     assert_allclose(curves(ax)["Median: Q = 50%"], [[exact[median], two_point[median]]])
     assert f"{spearmanr(exact, two_point).statistic:.4f}" in ax.get_title()

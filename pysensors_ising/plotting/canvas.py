@@ -17,6 +17,15 @@ MASKED = "0.88"
 Style = dict[str, Any]
 
 GUIDE: Style = {"color": "0.4", "linestyle": "--", "linewidth": 1}
+LEGEND: Style = {"fontsize": "small", "frameon": False, "labelspacing": 0.3}
+
+# The tips of a colour bar, by whether values lie below it and above it.
+ENDS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 
 
 def axes(ax: Any) -> Axes:
@@ -40,8 +49,12 @@ def four_axes(ax: Any) -> NDArray[Any]:
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
-    """A labelled colour bar, as tall as the axes whatever their aspect."""
-    ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=label)
+    """A labelled colour bar as tall as the axes, with tips if values are cut off."""
+    values: Any = colours.get_array()
+    low, high = colours.get_clim()
+    tips = ENDS[bool(values.min() < low), bool(values.max() > high)]
+    beside = ax.inset_axes((1.03, 0, 0.035, 1))
+    ax.figure.colorbar(colours, cax=beside, label=label, extend=tips)
 
 
 def checked(model: Any) -> SSPOR:

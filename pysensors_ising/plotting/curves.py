@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ..inputs.checks import positive_integer, real_array
 from ..sspor import SSPOR
-from .canvas import GUIDE, axes, checked
+from .canvas import GUIDE, LEGEND, axes, checked
 from .positions import with_units
 
 ORDERS: dict[str, tuple[int | str, str]] = {
@@ -76,13 +76,10 @@ def risk_curves(
             low, high = np.maximum(rmse - spread, 0), rmse + spread
             ax.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, lw=0)
 
-    least, most = table["rmse"].min() / unit, table["rmse"].max() / unit
-    if 0 < WIDE_RANGE * least < most:
-        ax.set(yscale="log", ylim=(least / 2, most * 2))
-    label, rank = (
-        "RMSE / scale" if relative else "RMSE",
-        table.attrs.get("n_basis_modes"),
-    )
+    if 0 < WIDE_RANGE * table["rmse"].min() < table["rmse"].max():
+        ax.set_yscale("log")
+    label = "RMSE / scale" if relative else "RMSE"
+    rank = table.attrs.get("n_basis_modes")
     return _against_count(ax, label, rank, table["n_sensors"].max())
 
 
@@ -123,7 +120,7 @@ def singular_values(
     if rank:
         ax.axvline(rank, label=f"r = {rank}", **GUIDE)
     if rank or label:
-        ax.legend()
+        ax.legend(**LEGEND)
     ax.locator_params("x", integer=True)
     ax.set(xlabel="Mode", ylabel="Singular value")
     return ax
@@ -140,13 +137,11 @@ def failure_impact(
     errors = checked(model).failure_impact(sensors, weights=weights)
     (intact,) = model.expected_error([len(errors)], sensors=sensors, weights=weights)
     ax = axes(ax)
-    ax.use_sticky_edges = False
-    ax.bar(range(len(errors)), errors - intact, bottom=intact, label="Without it")
-    ax.axhline(intact, label="With all sensors", **GUIDE)
+    ax.bar(range(len(errors)), errors - intact, bottom=intact)
     ax.locator_params("x", integer=True)
     ax.set_xlabel("Lost sensor, by its position in the list")
     ax.set_ylabel(with_units("Expected RMSE", model.mean_))
-    ax.legend()
+    ax.set_title(f"With all {len(errors)} sensors: {intact:.4g}")
     return ax
 
 
@@ -156,7 +151,7 @@ def _against_count(ax: Axes, label: str, rank: int | None, most: int) -> Axes:
         ax.axvline(rank, label="p = r", **GUIDE)
     ax.locator_params("x", integer=True)
     ax.set(xlabel="Number of sensors p", ylabel=label)
-    ax.legend(fontsize="small")
+    ax.legend(**LEGEND)
     return ax
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
+from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray, IntArray
 from ..inputs.checks import real_array
@@ -82,14 +83,15 @@ class Grid(Points):
     """A grid with coordinates, straight or curved."""
 
     def _paint(self, ax: Axes, values: FloatArray, style: Style) -> Any:
-        x, y = self.x.values, self.y.values
-        if x.shape == y.shape:
+        x, y = np.broadcast_arrays(self.x.values, self.y.values)
+        if _is_straight(x.T, y.T):
+            x, y, values = x.T, y.T, values.T
+        if _is_straight(x, y):
+            rows, columns = np.argsort(y[:, 0]), np.argsort(x[0])
+            x, y, values = x[0, columns], y[rows, 0], values[np.ix_(rows, columns)]
+        else:
             # A curved grid's nodes do not say where the edges of its cells are.
             style.setdefault("shading", "gouraud")
-        else:
-            values = values.T if x.ndim == 2 else values
-            values = values[np.argsort(y, axis=None)][:, np.argsort(x, axis=None)]
-            x, y = np.sort(x, axis=None), np.sort(y, axis=None)
         style.setdefault("rasterized", True)
         return ax.pcolormesh(x, y, values, **style)
 
@@ -132,6 +134,11 @@ def domain_of(
         return Points(*found)
     has_labels = hasattr(field, "attrs") and np.shape(field) == shape
     return Grid(*found) if has_labels or coordinates is not None else Image(*found)
+
+
+def _is_straight(x: NDArray[Any], y: NDArray[Any]) -> bool:
+    """Whether each column has one x, and each row one y."""
+    return bool((x == x[:1]).all() and (y == y[:, :1]).all())
 
 
 def _triangles(given: Any, n_nodes: int) -> IntArray:

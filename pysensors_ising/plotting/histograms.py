@@ -13,7 +13,7 @@ from ..core.arrays import FloatArray
 from ..inputs.checks import is_instance, real_array
 from ..sspor import SSPOR
 from ..sspor.predicting import CERTAIN
-from .canvas import GUIDE, SEQUENTIAL, axes, checked, colour_bar
+from .canvas import GUIDE, LEGEND, SEQUENTIAL, axes, checked, colour_bar
 
 N_BINS = 60
 NORMAL = "Standard normal"
@@ -51,7 +51,8 @@ def z_scores(
     density = counts / (scores.size * np.diff(edges))
     ax.stairs(density, edges, lw=1.5, label=f"{label}: {spread}" if label else spread)
     ax.set(xlabel="z = error / uncertainty", ylabel="Density")
-    ax.legend(fontsize="small")
+    ax.margins(y=0.35)
+    ax.legend(loc="upper left", **LEGEND)
     return ax
 
 
@@ -96,7 +97,12 @@ def energy_histogram(
     counts, x, y = np.histogram2d(every.exact, every.two_point, N_BINS)
     colours = LogNorm(1, max(counts.max(), 10))
     cells = ax.pcolormesh(
-        x, y, counts.T, cmap=SEQUENTIAL, norm=colours, rasterized=True
+        x,
+        y,
+        np.ma.masked_equal(counts.T, 0),
+        cmap=SEQUENTIAL,
+        norm=colours,
+        rasterized=True,
     )
     colour_bar(ax, cells, "Number of sets")
     ax.plot(*point(every.best), "ko", ms=11, fillstyle="none", label="Optimum")
@@ -104,10 +110,11 @@ def energy_histogram(
         label = f"{name}: Q = {np.floor(1e4 * shares[name]) / 100:g}%"
         ax.plot(*point(sensors), marker, color=colour, ms=9, mew=1.5, label=label)
     ax.use_sticky_edges = False
-    ax.autoscale()
+    ax.margins(0.06)
+    ax.locator_params(nbins=4)
     ax.set(xlabel="Exact energy", ylabel="2-point energy")
     ax.set_title(f"p = {every.n_sensors}, Spearman {every.spearman:.4f}")
-    ax.legend(fontsize="small", loc="upper left")
+    ax.legend(loc="upper left", handlelength=1, **LEGEND)
     return ax
 
 
