@@ -1,10 +1,10 @@
 """Error and error bars of the default model against stock PySensors, in 30 cases.
 
-Usage: python benchmarks/accuracy.py [--seed S] [--quick]
+Usage: python benchmarks/accuracy.py [--seed S] [--splits K]
 """
 
 import argparse
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ class Stock:
         )
 
 
-def random_split(name, seed, quick):
+def random_split(name, seed, against_best):
     X, rng = real_field(name), np.random.default_rng(seed)
     rows = np.split(rng.permutation(len(X)), [int(0.8 * len(X))])
     train, test = (X[np.sort(part)] for part in rows)
@@ -72,7 +72,7 @@ def random_split(name, seed, quick):
         noisy = rng.normal(test, eta)
         model = SSPOR(n_sensors=p, noise=eta).fit(train)
         error, z, coverage = judge(model, train, test, noisy)
-        best = np.nan if quick else stock.best(r, p, eta, test, noisy)
+        best = stock.best(r, p, eta, test, noisy) if against_best else np.nan
         yield {
             "field": name,
             "noise": share,
@@ -109,7 +109,8 @@ def time_split(name, seed):
 
 
 def report(title, rows):
-    table = pd.DataFrame(rows).set_index(["field", "noise", "p"])
+    table = pd.DataFrame(rows).groupby(["field", "noise", "p"], sort=False).mean()
+    table = table.dropna(axis=1)
     show(title, table)
     figures = table.drop(columns="modes", errors="ignore")
     summary = figures.agg(["min", "max"])
@@ -120,12 +121,12 @@ def report(title, rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--quick", action="store_true", help="only the random split, against QR alone"
-    )
+    parser.add_argument("--splits", type=int, default=10, help="to average over")
     args = parser.parse_args()
-    rows = [row for name in RANKS for row in random_split(name, args.seed, args.quick)]
-    report("Random split", rows)
-    if not args.quick:
-        rows = [row for name in RANKS for row in time_split(name, args.seed)]
-        report("Split in time order", rows)
+    rows = [row for name in RANKS for row in random_split(name, args.seed, True)]
+    report("One random split", rows)
+    seeds = range(args.seed, args.seed + args.splits)
+    runs = (random_split(name, seed, False) for name in RANKS for seed in seeds)
+    report(f"Mean of {args.splits} random splits", chain.from_iterable(runs))
+    rows = [row for name in RANKS for row in time_split(name, args.seed)]
+    report("Split in time order", rows)

@@ -48,14 +48,18 @@ def power_law_field(n_snapshots, n_locations, seed=0):
 
 
 def median_seconds(jobs, repeats):
-    """The median time of each job. They take turns, so that drift hits all alike."""
+    """The median time of each job. They take turns, so that drift hits all alike.
+
+    In its turn a job runs for half a second, or once if it takes longer.
+    """
     times = {name: [] for name in jobs}
     for _ in range(repeats):
         for name, job in jobs.items():
             time.sleep(0.2)  # Lets the BLAS threads of the job before go idle.
-            start = time.perf_counter()
-            job()
-            times[name].append(time.perf_counter() - start)
+            end = time.perf_counter() + 0.5
+            while (start := time.perf_counter()) < end:
+                job()
+                times[name].append(time.perf_counter() - start)
     return {name: float(np.median(found)) for name, found in times.items()}
 
 

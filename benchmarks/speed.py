@@ -91,7 +91,7 @@ def main(repeats):
     fits = whole_fits(X, eta)
     stock, ours, default = (fit() for fit in fits.values())
     t = compare_placements(ours, eta, test, repeats)
-    t |= median_seconds(fits, repeats)
+    t |= median_seconds(fits, 2 * repeats)
     t |= median_seconds(uses(stock, ours, default, eta, test), repeats)
     show("Medians (predict: 200 calls)", pd.Series(t, name="seconds").to_frame(), 4)
     print(f"The default model chose {default.basis_matrix_.shape[1]} modes.")

@@ -8,8 +8,9 @@ from pysensors.basis._base import InvertibleBasis, MatrixMixin
 from sklearn.base import BaseEstimator
 
 from .core.arrays import FloatArray
+from .core.learning import learn_pod
 from .core.pod import Rank
-from .core.statistics import Statistics, learn_pod
+from .core.statistics import Statistics
 from .inputs.checks import is_integer, positive_integer
 from .inputs.training import Training, open_training
 

@@ -41,7 +41,19 @@ def test_it_writes_the_table_the_sensors_and_a_figure(name, tmp_path, capsys):
     np.save(tmp_path / "x.npy", X.reshape(30, 4, 5))
     np.savez(tmp_path / "x.npz", field=X)
     savemat(tmp_path / "x.mat", {"field": X.T})
-    options = ["--sensors", "3", "6", "--noise", "0.2", "--modes", "4", "--split", "time", "--seed", "7"]
+    options = [
+        "--sensors",
+        "3",
+        "6",
+        "--noise",
+        "0.2",
+        "--modes",
+        "4",
+        "--split",
+        "time",
+        "--seed",
+        "7",
+    ]
     out = tmp_path / "new" / "folder"
     assert main(["benchmark", str(tmp_path / name), *options, "-o", str(out)]) == 0
 

@@ -86,12 +86,12 @@ def test_a_mix_holds_after_each_change_of_count(seed, kind, refine):
 
 @pytest.mark.parametrize("energy", ["two_point", "exact"])
 def test_each_step_is_the_best_that_the_constraints_allow(energy):
-    modes, values = oracles.basis(0, 1300, 5)
-    points = np.random.default_rng(0).random((1300, 2))
+    modes, values = oracles.basis(0, 1700, 5)
+    points = np.random.default_rng(0).random((1700, 2))
     quotas = [(np.arange(700), 0, 2)]
     rules = Constraints(np.arange(1000, 1100), [5], quotas, 0.2, points)
     value = oracles.energy_function(modes * values / 0.05, energy)
-    expected = oracles.greedy(value, 1300, 8, [5], lambda s: meets(rules, s))
+    expected = oracles.greedy(value, 1700, 8, [5], lambda s: meets(rules, s))
     optimizer = IsingGreedy(8, values, 0.05, energy=energy, constraints=rules)
     assert_array_equal(optimizer.fit(modes).get_sensors(), expected)
 

@@ -49,7 +49,7 @@ def test_without_noise_tpgrs_default_is_kept_with_a_warning():
 
 
 @pytest.mark.parametrize("ratio", [1, 1e2, 1e4, 1e6, 1e8])
-@pytest.mark.parametrize("n", [50, 1500])
+@pytest.mark.parametrize("n", [50, 1700])
 def test_exact_greedy_follows_the_pivots_of_the_augmented_qr(ratio, n):
     modes = oracles.basis(2, n, 7)[0]
     pivots = qr(np.vstack([ratio * modes.T, np.eye(n)]), mode="r", pivoting=True)[1]

@@ -55,7 +55,7 @@ AWKWARD = {
     "repeated snapshots": np.tile(X[:3], (5, 1)),
     "one location": X[:, :1],
     "one varies": np.where(np.arange(30) == 4, X, 0),
-    "one-hot": np.eye(12, 30),
+    "equal modes": np.eye(12, 30) * np.where(np.arange(30) == 0, 9, 1),
     "tall and flat": oracles.snapshots(count=90, n=30, rank=2, rough=0),
 }
 

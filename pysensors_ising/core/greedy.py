@@ -8,7 +8,7 @@ from .arrays import BoolArray, FloatArray, IntArray
 from .objectives import Objective
 from .rules import Rules
 
-POOL_SIZE = 1000
+POOL_SIZE = 800
 
 # Scores that agree this closely are a tie, which the lowest index wins. Rounding then
 # cannot choose between duplicate locations.
@@ -34,8 +34,11 @@ class Search:
 
 def best(scores: FloatArray) -> int:
     """The first location whose score ties with the highest."""
-    top = scores.max()
-    return int(np.argmax(scores >= top - TIE * abs(top)))
+    return int((scores >= _tied_with(scores.max())).argmax())
+
+
+def _tied_with(score: float) -> float:
+    return score - TIE * abs(score)
 
 
 def greedy(search: Search, count: int, start: IntArray) -> tuple[IntArray, FloatArray]:
@@ -43,46 +46,55 @@ def greedy(search: Search, count: int, start: IntArray) -> tuple[IntArray, Float
 
     Also returns the last scores that were computed for all locations.
     """
-    sensors, pending, state = start, start, search.objective
-    while True:
-        state = state.add(pending)
-        eligible = search.rules.eligible(sensors, count)
-        scores = search.scores(state, eligible)
-        if len(sensors) >= count or not eligible.any():
-            return sensors, scores
-        pending = np.array([best(scores)])
-        if state.diminishing:
-            pending = _run_ahead(search, state, scores, sensors, count)
-        sensors = np.concatenate([sensors, pending])
-        if len(sensors) == count:
-            return sensors, scores
+    state = search.objective.add(start)
+    scores = search.scores(state, search.rules.eligible(start, count))
+    if len(start) >= count or np.isneginf(scores.max()):
+        return start, scores
+    # A quota that is yet to fill can reopen locations, so their scores may rise.
+    only_fall = state.diminishing and not search.rules.has_minimums
+    everywhere = _Pool(state, np.arange(len(scores)), search.costs, scores, -np.inf)
+    lazy = only_fall and len(scores) > 2 * POOL_SIZE
+    return everywhere.pick(search.rules, start, count, lazy)
 
 
-def _run_ahead(
-    search: Search, state: Objective, scores: FloatArray, sensors: IntArray, count: int
-) -> IntArray:
-    """Pick within a pool of the best locations, for as long as that is exact.
+@dataclass(frozen=True, eq=False)
+class _Pool:
+    """Some locations, of which one has the best score of all.
 
-    Gains only fall, so the stale scores outside the pool are upper bounds, and a
-    winner that beats them all is the winner over all locations.
+    Where scores only fall, the stale ones outside the pool stay at or below ``bound``.
+    A winner that beats it is the winner over all locations, and those outside can
+    catch up later with one matrix product.
     """
-    pick = best(scores)
-    bound = -np.inf
-    if len(scores) > POOL_SIZE:
-        bound = np.partition(scores, -POOL_SIZE)[-POOL_SIZE]
-    inside = scores > bound
-    inside[pick] = True
-    pool, closed = np.flatnonzero(inside), np.isneginf(scores)
-    state, costs = state.restrict(pool), search.costs[pool]
-    local, placed = int(np.searchsorted(pool, pick)), np.append(sensors, pick)
-    while len(placed) < count:
-        eligible = search.rules.eligible(placed, count)
-        if search.rules.has_minimums and (eligible & closed).any():
-            break
-        state = state.add(np.array([local]))
-        scores = np.where(eligible[pool], state.gains() - costs, -np.inf)
-        local = best(scores)
-        if not scores[local] - TIE * abs(scores[local]) > bound:
-            break
-        placed = np.append(placed, pool[local])
-    return placed[len(sensors) :]
+
+    state: Objective
+    locations: IntArray
+    costs: FloatArray
+    scores: FloatArray
+    bound: float
+
+    def pick(
+        self, rules: Rules, sensors: IntArray, count: int, lazy: bool = False
+    ) -> tuple[IntArray, FloatArray]:
+        """Add sensors for as long as that is exact; if ``lazy``, from smaller pools."""
+        state, scores = self.state, self.scores
+        while True:
+            before = len(sensors)
+            if lazy:
+                sensors = self._best(state, scores).pick(rules, sensors, count)[0]
+            else:
+                sensors = np.concatenate([sensors, [self.locations[best(scores)]]])
+            if len(sensors) == count:
+                return sensors, scores
+            state = state.add(self.locations.searchsorted(sensors[before:]))
+            eligible = rules.eligible(sensors, count)[self.locations]
+            scores = np.where(eligible, state.gains() - self.costs, -np.inf)
+            if not _tied_with(scores.max()) > self.bound:
+                return sensors, scores
+
+    def _best(self, state: Objective, scores: FloatArray) -> "_Pool":
+        """The best locations, above a cut that every seventh score suggests."""
+        cut = np.partition(scores[::7], -POOL_SIZE // 7)[-POOL_SIZE // 7]
+        inside = scores > cut
+        inside[best(scores)] = True
+        at = np.flatnonzero(inside)
+        return _Pool(state.restrict(at), at, self.costs[at], scores[at], cut)

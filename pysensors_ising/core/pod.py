@@ -32,18 +32,13 @@ class Recipe:
 
     ``coefficients`` (N, r) are the centred snapshots' coordinates. ``signal`` is their
     part along the centred modes that an automatic rank kept, and None for a count.
+    The rows of ``weights`` (r, N) lie in the span of either's columns.
     """
 
     weights: FloatArray
     mean_weights: FloatArray
     coefficients: FloatArray
     signal: FloatArray | None = None
-
-    def __call__(self, block: FloatArray, mean: FloatArray) -> FloatArray:
-        """The modes, as rows, at one block of locations."""
-        modes = self.weights @ block
-        modes += np.outer(self.mean_weights, mean)
-        return modes
 
 
 def pod_recipe(snapshots: Snapshots, spectrum: Spectrum, rank: Rank) -> Recipe:

@@ -46,8 +46,11 @@ class SensingVectors:
         """|g_i|^2 at every location."""
         if np.all(self.prior == self.prior[0]):
             return row_squares(self.modes) * (self.prior[0] / self.noise) ** 2
-        weighted = np.einsum("ij,ij,j->i", self.modes, self.modes, self.prior**2)
-        return weighted / self.noise**2
+        modes, variances = self.modes, self.prior**2
+        if not modes.flags.f_contiguous:
+            return np.einsum("ij,ij,j->i", modes, modes, variances) / self.noise**2
+        columns = (slice(k, k + 8) for k in range(0, self.rank, 8))  # Stays in cache.
+        return sum(modes[:, at] ** 2 @ variances[at] for at in columns) / self.noise**2
 
     def dot(self, directions: FloatArray) -> FloatArray:
         """g_i . u_k, of shape (k, n)."""

@@ -8,7 +8,8 @@ from pysensors.basis import Custom
 
 from ..basis import POD
 from ..core.arrays import FloatArray
-from ..core.statistics import Statistics, learn
+from ..core.learning import learn
+from ..core.statistics import Statistics
 from ..inputs.checks import is_integer, real_array
 from ..inputs.layout import Layout
 from ..inputs.training import Training
