@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pysensors.basis import SVD, Custom, Identity
 
 from pysensors_ising import POD, SSPOR, benchmark
+from pysensors_ising.inputs import exchange
 
 
 def masked(count, grid):
@@ -63,6 +64,22 @@ def test_a_cluster_of_two_processes_gives_the_model_in_memory(client, data, chun
     with dask.config.set(scheduler=client):
         assert_same_as_in_memory(da.from_array(data, chunks), data)
     assert executed() > before
+
+
+@EVERY_SHAPE
+def test_workers_that_share_no_disk_give_the_same_model(client, data, monkeypatch):
+    monkeypatch.setattr(exchange, "_workers_see", lambda folder: False)
+    chunks = CHUNKS[0] if data is WIDE else CHUNKS[2]
+    with dask.config.set(scheduler=client):
+        assert_same_as_in_memory(da.from_array(data, chunks), data)
+
+
+def test_scratch_files_are_removed(tmp_path):
+    with dask.config.set({"temporary-directory": str(tmp_path)}):
+        with exchange.whole_rows(da.from_array(WIDE[:, 9].T, (-1, 4))) as rows:
+            assert_array_equal(rows, WIDE[:, 9].T)
+            assert len(list(tmp_path.glob("*/*"))) == 8
+        assert not list(tmp_path.iterdir())
 
 
 @EVERY_SHAPE

@@ -2,28 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
-from dask.base import get_scheduler
 from dask.delayed import Delayed, delayed
-from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray, IntArray, merge_triangles, triangle
 from ..core.snapshots import (
     BlockFunction,
     Combine,
-    InMemory,
     Snapshots,
     Square,
     centred,
 )
-from .checks import is_instance, real_array
+from .checks import real_array
+from .exchange import whole_rows
 from .survey import Survey
 
 
@@ -39,26 +34,10 @@ def survey(data: da.Array) -> Survey:
 
 @contextmanager
 def snapshots(data: da.Array, valid: IntArray, mean: FloatArray) -> Iterator[Snapshots]:
-    """The snapshots, in blocks that span the shorter of the two axes.
-
-    Chunks that run the other way must all be exchanged. A cluster does that through
-    its workers' disks. A local scheduler would hold the whole array, so there the
-    chunks go through a scratch file.
-    """
-    data, axis = _nonempty(data), int(len(data) > len(valid))
-    length, across = data.shape[axis], data.shape[1 - axis]
-    width = max(int(np.prod(data.chunksize)) // length, min(length, across // 16), 1)
-    if data.numblocks[axis] == 1 or data.chunksize[1 - axis] <= 2 * width:
-        data = data.rechunk({axis: -1}, method="tasks")
-    elif _on_a_cluster():
-        data = data.rechunk({axis: -1, 1 - axis: width}, method="p2p")
-    else:
-        parent = dask.config.get("temporary-directory", None)
-        with TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
-            scratch = _Scratch(Path(folder, "snapshots.npy")).holding(data)
-            yield InMemory(scratch, valid, mean).reduced()
-        return
-    yield _square(data, valid, mean) if axis else _Columns(data, valid, mean)
+    """The snapshots, in blocks that span the shorter of the two axes."""
+    data, is_tall = _nonempty(data), len(data) > len(valid)
+    with whole_rows(data if is_tall else data.T) as rows:
+        yield _square(rows, valid, mean) if is_tall else _Columns(rows.T, valid, mean)
 
 
 class _Columns(Snapshots):
@@ -129,23 +108,3 @@ def _tree(combine: Callable[[Any, Any], Any], tasks: list[Delayed]) -> Delayed:
 def _nonempty(data: da.Array) -> da.Array:
     chunks = tuple(tuple(filter(None, lengths)) for lengths in data.chunks)
     return data if chunks == data.chunks else data.rechunk(chunks, method="tasks")
-
-
-def _on_a_cluster() -> bool:
-    owner = getattr(get_scheduler(), "__self__", None)
-    return is_instance(owner, "distributed", "Client")
-
-
-@dataclass(frozen=True)
-class _Scratch:
-    """A file that threads or processes can each write their own chunks to."""
-
-    path: Path
-
-    def holding(self, data: da.Array) -> NDArray[Any]:
-        np.lib.format.open_memmap(self.path, "w+", data.dtype, data.shape)
-        da.store(data, self, lock=False)  # type: ignore[arg-type]
-        return np.asarray(np.load(self.path, mmap_mode="r"))
-
-    def __setitem__(self, index: tuple[slice, slice], chunk: Any) -> None:
-        np.load(self.path, mmap_mode="r+")[index] = chunk

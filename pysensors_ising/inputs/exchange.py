@@ -1,0 +1,77 @@
+"""Rechunking a Dask matrix the other way round, without holding it in memory."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import get_scheduler
+from dask.delayed import delayed
+from numpy.typing import NDArray
+
+from .checks import is_instance
+
+
+@contextmanager
+def whole_rows(data: da.Array) -> Iterator[da.Array]:
+    """The matrix in chunks of whole rows, of about the size that its chunks have now.
+
+    Chunks that run the other way must all be exchanged, which Dask's local schedulers
+    do in memory. Here they go through scratch files, once. Only a cluster whose workers
+    cannot see those files uses Dask's own exchange, on every pass.
+    """
+    n_rows, length = data.shape
+    height = max(int(np.prod(data.chunksize)) // length, min(length, n_rows // 16), 1)
+    if data.numblocks[1] == 1 or data.chunksize[0] <= 2 * height:
+        yield data.rechunk({1: -1}, method="tasks")
+        return
+    parent = dask.config.get("temporary-directory", None)
+    with TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
+        if _workers_see(folder):
+            yield _through_files(data, height, Path(folder))
+        else:
+            yield data.rechunk({0: height, 1: -1}, method="p2p")
+
+
+def _workers_see(folder: str) -> bool:
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    if not is_instance(client, "distributed", "Client"):
+        return True
+    return all(client.run(os.path.isdir, folder).values())
+
+
+def _through_files(data: da.Array, height: int, folder: Path) -> da.Array:
+    dask.compute(
+        *(
+            delayed(_write)(folder / f"{i}-{j}", chunk, data.dtype)
+            for (i, j), chunk in np.ndenumerate(data.to_delayed())
+        )
+    )
+    widths, parts = np.array(data.chunks[1]), []
+    for i, n_rows in enumerate(data.chunks[0]):
+        for start in range(0, n_rows, height):
+            count = min(height, n_rows - start)
+            rows = delayed(_read)(folder / str(i), widths, data.dtype, start, count)
+            parts.append(da.from_delayed(rows, (count, data.shape[1]), data.dtype))
+    return da.concatenate(parts)
+
+
+def _write(path: Path, chunk: Any, dtype: np.dtype[Any]) -> None:
+    np.ascontiguousarray(chunk, dtype).tofile(path)
+
+
+def _read(
+    prefix: Path, widths: NDArray[Any], dtype: np.dtype[Any], start: int, count: int
+) -> NDArray[Any]:
+    """Some rows, from the files that hold them side by side."""
+    pieces = []
+    for j, width in enumerate(widths):
+        skipped = start * width * dtype.itemsize
+        values = np.fromfile(f"{prefix}-{j}", dtype, count * width, offset=skipped)
+        pieces.append(values.reshape(count, width))
+    return np.hstack(pieces)
