@@ -124,21 +124,22 @@ def test_the_isotropic_prior_has_the_datas_variance():
     assert_allclose([variance, model.scale_**2], X.var(axis=0).mean())
 
 
-def test_the_residual_of_tall_data_is_what_the_modes_miss():
-    X = oracles.snapshots(count=200, n=30)
+def test_with_very_many_snapshots_the_residual_is_what_the_modes_miss_of_them():
+    X = oracles.snapshots(count=20_000, n=30)
     model = SSPOR(POD(4), n_sensors=2).fit(X)
     missed = X - X @ model.basis_matrix_ @ model.basis_matrix_.T
-    assert_allclose(model.residual_std_, missed.std(axis=0, ddof=1))
+    assert_allclose(model.residual_std_, missed.std(axis=0), rtol=2e-3)
 
 
-@pytest.mark.parametrize("basis", [POD(5), POD(40), Identity(), SVD(20)])
-def test_the_residual_is_what_the_modes_miss_on_unseen_snapshots(basis):
-    X, unseen = np.split(oracles.snapshots(0, 1060, 500, 150, mean=0), [60])
+@pytest.mark.parametrize("n", [500, 105, 95, 50])
+@pytest.mark.parametrize("basis", [POD(5), POD(40), SVD(20, random_state=0)])
+def test_the_residual_is_what_the_modes_miss_on_unseen_snapshots(basis, n):
+    X, unseen = np.split(oracles.snapshots(0, 1100, n, 150, mean=0), [100])
     model = SSPOR(basis, n_sensors=2).fit(X)
     modes = np.asarray(model.basis_matrix_)
     centred = (unseen - X.mean(axis=0)).T
     missed = centred - modes @ np.linalg.lstsq(modes, centred, rcond=None)[0]
-    assert_allclose(np.mean(model.residual_std_**2), np.mean(missed**2), rtol=0.25)
+    assert_allclose(np.mean(model.residual_std_**2), np.mean(missed**2), rtol=0.15)
 
 
 def test_an_offset_in_the_data_only_offsets_the_default_model():

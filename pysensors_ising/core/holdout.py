@@ -64,23 +64,29 @@ def holdout_of(spectrum: Spectrum) -> Holdout:
     return Holdout(np.vstack(combinations) @ root.T, float(near))
 
 
-def held_out_variances(eigenvalues: FloatArray) -> FloatArray:
+def held_out_variances(eigenvalues: FloatArray, freedom: int) -> FloatArray:
     """The variance that a new snapshot has along each sample mode.
 
-    A sample eigenvalue overstates it, since the mode was fitted to those snapshots.
-    Leaving one of M snapshots out moves the eigenvalues v (descending) to about the
-    zeros z of sum_j 1 / (v_j - z), and the snapshot left out has the variance
-    M^2 / (z sum_j (v_j - z)^-2) along the mode of z. The last mode is lost.
+    Sample eigenvalues overstate the strong modes, which were fitted to those snapshots.
+    With M degrees of freedom there are M eigenvalues v, of which the nonzero ones are
+    given, descending. Leaving a snapshot out moves them to about the zeros z of
+    sum_j 1 / (v_j - z), and that snapshot has the variance
+    M^2 / (z sum_j (v_j - z)^-2) along the mode of z. Wide data loses its last mode.
     """
     count = len(eigenvalues)
-    if count < 2:
-        return np.zeros(count)
-    apart = 1 + 1e-9 * np.arange(count)  # The solver needs distinct poles.
-    poles = np.sqrt(eigenvalues[::-1] / eigenvalues[0] + RIDGE) * apart
-    weights, variances = np.full(count, count**-0.5), np.zeros(count)
-    for k in range(count - 1):
+    if not count:
+        return eigenvalues
+    ridged = eigenvalues / eigenvalues[0] + RIDGE
+    # The solver needs distinct poles, ascending.
+    poles = np.sqrt(ridged[::-1]) * (1 + 1e-9 * np.arange(count))
+    shares = np.full(count, 1 / freedom)
+    if count < freedom:
+        poles, shares = np.append(0, poles), np.append(1 - count / freedom, shares)
+    variances, weights = ridged.copy(), np.sqrt(shares)
+    variances[len(poles) - 1 :] = 0
+    for k in range(len(poles) - 1):
         # A rank-one update this large has its roots at those zeros.
-        below, root, above, failed = dlasd4(k, poles, weights, 1e8)
-        held_out = count**2 / np.sum((root / (below * above)) ** 2)
-        variances[k + 1] = poles[k + 1] ** 2 if failed else held_out
-    return variances[::-1] * eigenvalues[0]
+        below, root, above, failed = dlasd4(len(poles) - 2 - k, poles, weights, 1e8)
+        if not failed:
+            variances[k] = freedom / (shares @ (root / (below * above)) ** 2)
+    return variances / ridged * eigenvalues

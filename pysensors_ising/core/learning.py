@@ -42,7 +42,7 @@ def learn(snapshots: Snapshots, modes: FloatArray, hold_out: bool) -> Statistics
     scores, values, right = compact_svd(coefficients)
     if not values.size:
         raise ValueError("The basis holds none of the data's variation.")
-    spectrum = spectrum_of(snapshots) if hold_out and not snapshots.is_tall else None
+    spectrum = spectrum_of(snapshots) if hold_out else None
     root, products = to_modes @ (right.T * values), coefficients @ (frame.T @ modes)
     return _Split.of(snapshots, scores, spectrum).statistics(modes, root, products)
 
@@ -76,11 +76,11 @@ class _Split:
     ) -> "_Split":
         """Read the data once. Given its spectrum, also hold snapshots out."""
         holdout, eigenvalues = Holdout(np.empty((0, len(scores))), 0.0), np.empty(0)
-        # Tall data spans every direction already.
-        if spectrum is not None and not snapshots.is_tall:
+        if spectrum is not None:
             freedom = snapshots.n_snapshots - 1
-            holdout = holdout_of(spectrum)
             eigenvalues = spectrum.values[:freedom] ** 2 / freedom
+            if not snapshots.is_tall:  # Tall data spans every direction already.
+                holdout = holdout_of(spectrum)
         rows = snapshots.gather(partial(_split_block, scores, holdout))
         return cls(snapshots, rows[2:], rows[1], holdout.blend(rows[0]), eigenvalues)
 
@@ -113,7 +113,7 @@ class _Split:
             leak=leak.T,
             unseen=self.unseen.copy(),
             eigenvalues=self.eigenvalues,
-            held_out=held_out_variances(self.eigenvalues),
+            held_out=held_out_variances(self.eigenvalues, count - 1),
             scale=float(np.sqrt(total / (count * len(mean)))),
         )
 

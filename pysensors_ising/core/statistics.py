@@ -25,7 +25,7 @@ class Statistics:
         The covariance of that missed part with the whitened coefficients.
     unseen : (n,)
         The variance of new snapshots outside the span of the training set.
-    eigenvalues, held_out : (N - 1,), or empty if nothing was held out
+    eigenvalues, held_out : (min(N - 1, n),), or empty without a residual term
         The variance along each sample mode: of the training data, and of new snapshots.
     """
 
@@ -60,7 +60,7 @@ class Statistics:
             return 1.0
         seen, new = np.cumsum([self.eigenvalues[::-1], self.held_out[::-1]], axis=1)
         shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
-        return float(np.interp(self.truncated.sum(), seen, np.minimum(shares, 1)))
+        return float(np.interp(self.truncated.sum(), seen, shares))
 
     def narrowed(self, count: int) -> "Statistics":
         """The statistics of the first ``count`` modes, without the data."""
