@@ -23,15 +23,27 @@ def basis(seed=0, n=40, r=6):
     return np.linalg.qr(rng.normal(size=(n, r)))[0], np.sort(rng.uniform(1, 9, r))[::-1]
 
 
-def covariance(model, X, prior="decreasing", modes=None):
+def covariance(model, X, prior="decreasing"):
     """The n by n covariance of the field, with the model's own residual."""
-    modes = np.asarray(model.basis_matrix_) if modes is None else modes
+    modes = np.asarray(model.basis_matrix_)
     if isinstance(prior, str):
         coefficients = np.linalg.lstsq(modes, (X - X.mean(axis=0)).T, rcond=None)[0]
         inner = np.atleast_2d(np.cov(coefficients))
     else:
         inner = np.diag(np.broadcast_to(prior, modes.shape[1]) ** 2.0)
     return modes @ inner @ modes.T + np.diag(np.ravel(model.residual_std_) ** 2)
+
+
+def default_covariance(model, X, rank):
+    """The same under an automatic rank: centred modes, with shrunken eigenvalues."""
+    freedom = len(X) - 1
+    _, singular, right = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
+    values = singular[:freedom] ** 2 / freedom
+    z = values[:rank] * (1 + 1j / freedom**0.5)
+    every = np.pad(values, (0, freedom - len(values)))
+    stieltjes = np.mean(1 / (every - z[:, None]), axis=1)
+    inner = np.diag(values[:rank] / np.abs(z * stieltjes) ** 2)
+    return right[:rank].T @ inner @ right[:rank] + np.diag(model.residual_std_**2)
 
 
 def condition(cov, sensors, noise):

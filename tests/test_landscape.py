@@ -41,6 +41,18 @@ def test_terms_and_energies_match_the_dense_formulas(seed, count):
         assert_allclose(landscape.energy(sensors, order), expected[-1])
 
 
+@pytest.mark.parametrize("count", [40, 90])
+def test_the_decreasing_prior_is_the_sample_covariance_under_an_automatic_rank(count):
+    X = oracles.snapshots(count=count)
+    model = SSPOR(n_sensors=5, noise=0.5).fit(X)
+    for _ in range(2):
+        modes = model.basis_matrix_
+        vectors = modes @ np.linalg.cholesky(np.cov((X @ modes).T)) / 0.5
+        expected = oracles.exact_energy(vectors, model.selected_sensors)
+        assert_allclose(model.energy(), expected)
+        model.update_n_basis_modes(4)
+
+
 def test_baseline_plus_energy_is_the_log_determinant_of_the_posterior():
     model, landscape, _ = problem()
     theta = model.basis_matrix_[model.selected_sensors]

@@ -69,12 +69,13 @@ def test_degenerate_data_gives_the_dense_answer(name, optimizer, rank, noise):
     data = AWKWARD[name]
     n, mean = data.shape[1], data.mean(axis=0)
     basis = POD(min(data.shape) if rank == "all" else rank)
-    # Under an automatic rank, only the centred data's modes carry prior variance.
-    modes = POD().fit(data - mean).basis_matrix_ if rank is None else None
+    kept = POD().fit(data - mean).n_basis_modes
     for count in {1, min(7, n), n}:
         model = SSPOR(basis, optimizer, count, noise=noise).fit(data)
         sensors = model.selected_sensors
-        cov = oracles.covariance(model, data, modes=modes)
+        cov = oracles.covariance(model, data)
+        if rank is None:
+            cov = oracles.default_covariance(model, data, kept)
         assert len(set(sensors)) == count
         gain, after = oracles.condition(cov, sensors, max(noise, 1e-6))
         field, std = model.predict(data[1, sensors], return_std=True)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import seeds
 from pysensors.optimizers import QR
+from scipy.ndimage import gaussian_filter
 
 from pysensors_ising import POD, SSPOR, LeastSquares, RandomPlacement, RegularizedBayes
 
@@ -121,6 +122,19 @@ def test_intervals_cover_simulated_fields_at_their_level(level):
     low, high = model.predict_interval(noisy[:, model.selected_sensors], level)
     covered = (low <= fields) & (fields <= high)
     assert_allclose(covered.mean(axis=0), level, atol=0.01)
+
+
+@pytest.mark.parametrize("count", [120, 400])
+def test_default_error_bars_hold_on_a_smooth_field_with_few_snapshots_a_sensor(count):
+    rng = np.random.default_rng(0)
+    white = rng.normal(size=(count + 1000, 16, 16))
+    fields = gaussian_filter(white, (0, 1.5, 1.5), mode="wrap").reshape(-1, 256)
+    train, test = np.split(fields, [count])
+    model = SSPOR(n_sensors=40, noise=0.02).fit(train)
+    readings = rng.normal(test[:, model.selected_sensors], 0.02)
+    field, std = model.predict(readings, return_std=True)
+    assert_allclose(np.std((field - test) / std), 1, atol=0.08)
+    assert_allclose(model.expected_error([40]), np.std(field - test), rtol=0.08)
 
 
 def test_samples_have_the_dense_posterior_mean_and_covariance():

@@ -7,9 +7,8 @@ all the others, are (K^-1)_BB^-1 (K^-1 X)_B. So nothing is refitted.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dlasd4
 
-from .arrays import FloatArray, row_squares
+from .arrays import EPS, FloatArray, row_squares, spans
 from .spectrum import Spectrum
 
 N_BLOCKS = 7
@@ -64,29 +63,17 @@ def holdout_of(spectrum: Spectrum) -> Holdout:
     return Holdout(np.vstack(combinations) @ root.T, float(near))
 
 
-def held_out_variances(eigenvalues: FloatArray, freedom: int) -> FloatArray:
-    """The variance that a new snapshot has along each sample mode.
+def recurrence(eigenvalues: FloatArray, freedom: int) -> FloatArray:
+    """The variance of new snapshots along each sample mode, over its eigenvalue v.
 
     Sample eigenvalues overstate the strong modes, which were fitted to those snapshots.
-    With M degrees of freedom there are M eigenvalues v, of which the nonzero ones are
-    given, descending. Leaving a snapshot out moves them to about the zeros z of
-    sum_j 1 / (v_j - z), and that snapshot has the variance
-    M^2 / (z sum_j (v_j - z)^-2) along the mode of z. Wide data loses its last mode.
+    With M degrees of freedom, leaving one snapshot out gives the ratio
+    1 / |1 - sum_j v_j / (v_j - z) / M|^2 as z nears v. Keeping z = v (1 + i / sqrt(M))
+    off the real axis averages over the neighbouring eigenvalues.
     """
-    count = len(eigenvalues)
-    if not count:
-        return eigenvalues
-    ridged = eigenvalues / eigenvalues[0] + RIDGE
-    # The solver needs distinct poles, ascending.
-    poles = np.sqrt(ridged[::-1]) * (1 + 1e-9 * np.arange(count))
-    shares = np.full(count, 1 / freedom)
-    if count < freedom:
-        poles, shares = np.append(0, poles), np.append(1 - count / freedom, shares)
-    variances, weights = ridged.copy(), np.sqrt(shares)
-    variances[len(poles) - 1 :] = 0
-    for k in range(len(poles) - 1):
-        # A rank-one update this large has its roots at those zeros.
-        below, root, above, failed = dlasd4(len(poles) - 2 - k, poles, weights, 1e8)
-        if not failed:
-            variances[k] = freedom / (shares @ (root / (below * above)) ** 2)
-    return variances / ridged * eigenvalues
+    values = eigenvalues + EPS**2 * eigenvalues.max(initial=0)
+    ratios = np.empty(len(values))
+    for span in spans(len(values), 4 * len(values)):
+        z = values[span, None] * (1 + 1j / np.sqrt(freedom))
+        ratios[span] = np.abs(1 - np.sum(values / (values - z), axis=1) / freedom) ** -2
+    return ratios

@@ -1,12 +1,12 @@
 """Estimating `Statistics`, in a fixed number of passes over the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .arrays import FloatArray, compact_svd, row_squares, spans
-from .holdout import Holdout, held_out_variances, holdout_of
+from .holdout import Holdout, holdout_of, recurrence
 from .pod import Rank, orthonormalize, pod_recipe
 from .snapshots import Snapshots
 from .spectrum import Spectrum, spectrum_of
@@ -32,7 +32,11 @@ def learn_pod(snapshots: Snapshots, rank: Rank, hold_out: bool) -> Statistics:
         rows[:, span] += np.outer(recipe.mean_weights, snapshots.mean[span])
     mixing = orthonormalize(rows)
     root, products = mixing.T @ (right.T * values), recipe.coefficients @ mixing
-    return split.statistics(rows.T, root, products, leaks=signal is None)
+    if signal is None:
+        return split.statistics(rows.T, root, products)
+    _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
+    statistics = split.statistics(rows.T, root, products, leaks=False)
+    return replace(statistics, sample_root=right.T * values)
 
 
 def learn(snapshots: Snapshots, modes: FloatArray, hold_out: bool) -> Statistics:
@@ -113,7 +117,7 @@ class _Split:
             leak=leak.T,
             unseen=self.unseen.copy(),
             eigenvalues=self.eigenvalues,
-            held_out=held_out_variances(self.eigenvalues, count - 1),
+            recurrence=recurrence(self.eigenvalues, count - 1),
             scale=float(np.sqrt(total / (count * len(mean)))),
         )
 

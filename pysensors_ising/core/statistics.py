@@ -25,8 +25,11 @@ class Statistics:
         The covariance of that missed part with the whitened coefficients.
     unseen : (n,)
         The variance of new snapshots outside the span of the training set.
-    eigenvalues, held_out : (min(N - 1, n),), or empty without a residual term
-        The variance along each sample mode: of the training data, and of new snapshots.
+    eigenvalues, recurrence : (min(N - 1, n),), or empty without a residual term
+        The variance along each sample mode, and the share of it in new snapshots.
+    sample_root : (r, K'), or None
+        Given for an automatic rank with a residual term. ``root`` then covers only the
+        centred modes, and this is the root of the whole sample covariance.
     """
 
     n_snapshots: int
@@ -38,8 +41,20 @@ class Statistics:
     leak: FloatArray
     unseen: FloatArray
     eigenvalues: FloatArray
-    held_out: FloatArray
+    recurrence: FloatArray
     scale: float
+    sample_root: FloatArray | None = None
+
+    def decreasing(self) -> FloatArray:
+        """The root of the coefficients' sample covariance."""
+        return self.root if self.sample_root is None else self.sample_root
+
+    def expected_root(self) -> FloatArray:
+        """The same for new snapshots, where the rank was ours to choose."""
+        if self.sample_root is None:
+            return self.root
+        left, values, _ = np.linalg.svd(self.root, full_matrices=False)
+        return left * values * np.sqrt(self.recurrence[: len(values)])
 
     def residual(self) -> FloatArray:
         """rho: the variance that the basis misses on new snapshots."""
@@ -58,7 +73,8 @@ class Statistics:
         """
         if not self.eigenvalues.size:
             return 1.0
-        seen, new = np.cumsum([self.eigenvalues[::-1], self.held_out[::-1]], axis=1)
+        seen = np.cumsum(self.eigenvalues[::-1])
+        new = np.cumsum((self.eigenvalues * self.recurrence)[::-1])
         shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
         return float(np.interp(self.truncated.sum(), seen, shares))
 
@@ -83,4 +99,5 @@ class Statistics:
             projections=self.projections[:count],
             truncated=np.maximum(self.truncated + gained, 0),
             leak=(leak + dropped) @ right.T,
+            sample_root=None if self.sample_root is None else self.sample_root[:count],
         )

@@ -37,8 +37,7 @@ class FieldModel(Problem):
         self.reconstruction, self.noise = reconstruction, noise
         self.prior, has_residual = assumptions(reconstruction)
         residual = statistics.residual() if has_residual else np.zeros_like(noise)
-        root = self.root(self.prior)
-        self._field = GaussianField(statistics.mean, self.modes, root, residual)
+        self._field = self._field_with(self.prior, residual)
         self._readouts: Memo[Readout] = Memo(3)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,7 +63,7 @@ class FieldModel(Problem):
         return float(np.abs(self.statistics.mean).max()) + self.scale
 
     def _decreasing(self) -> FloatArray:
-        return self.statistics.root
+        return self.statistics.decreasing()
 
     def reading_noise(self, noise: Any) -> FloatArray:
         return self.noise if noise is None else self.layout.values(noise, "noise")
@@ -95,24 +94,26 @@ class FieldModel(Problem):
 
     def papers_posterior(self, prior: Any, noise: Any) -> Posterior:
         """The regularized reconstruction without a residual term."""
-        field = self._under(prior)
-        field = GaussianField(field.mean, self.modes, field.root, 0 * field.residual)
+        root, mean = self.root(self.prior if prior is None else prior), self.field.mean
+        field = GaussianField(mean, self.modes, root, np.zeros_like(mean))
         return Posterior(field, self.reading_noise(noise))
 
     def _under(self, prior: Any) -> GaussianField:
         if self._key(prior) is None:
             return self.field
-        mean, residual = self.field.mean, self.field.residual
-        return GaussianField(mean, self.modes, self.root(prior), residual)
+        return self._field_with(prior, self.field.residual)
+
+    def _field_with(self, prior: Any, residual: FloatArray) -> GaussianField:
+        statistics = self.statistics
+        is_learnt = isinstance(prior, str) and prior == "decreasing"
+        root = statistics.expected_root() if is_learnt else self.root(prior)
+        return GaussianField(statistics.mean, self.modes, root, residual)
 
     def _key(self, prior: Any) -> Hashable:
         """What tells priors apart: None for the model's own."""
-        if prior is None:
-            return None
-        root = self.root(prior)
-        if root is self.field.root:
-            return None
-        return prior if isinstance(prior, str) else root.tobytes()
+        if not isinstance(prior, str):
+            return None if prior is None else self.root(prior).tobytes()
+        return None if isinstance(self.prior, str) and prior == self.prior else prior
 
 
 def _checked_keywords(keywords: dict[str, Any], projects: bool) -> dict[str, Any]:

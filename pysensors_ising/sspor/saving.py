@@ -20,7 +20,7 @@ from .state import Fit, Placer
 
 STATISTICS = (
     *("n_snapshots", "mean", "modes", "root", "projections", "truncated", "leak"),
-    *("unseen", "eigenvalues", "held_out", "scale"),
+    *("unseen", "eigenvalues", "recurrence", "scale", "sample_root"),
 )
 RANKING = ("order", "n_ranked", "shortest")
 CALIBRATION = ("scores", "n_scores")
