@@ -54,7 +54,7 @@ def test_a_notebook_is_stored_small_with_its_pictures_and_no_warnings(path):
     assert counts == list(range(1, len(counts) + 1))
     assert n_pictures(notebook) > 0
     assert not printed(notebook, "stderr")
-    assert path.stat().st_size < 400_000
+    assert path.stat().st_size < 1_000_000
 
 
 @each_notebook

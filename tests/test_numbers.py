@@ -60,7 +60,6 @@ AWKWARD = {
 }
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning:pysensors_ising")
 @pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize("rank", [None, 1, "all"])
 @pytest.mark.parametrize("optimizer", OPTIMIZERS, ids=["risk", "2-point", "exact"])

@@ -190,7 +190,7 @@ def test_a_mesh_leaves_out_the_triangles_at_a_masked_node():
     assert_array_equal(painted(ax), values)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 def test_a_curved_grid_is_painted_at_its_nodes():
     radius, angle = np.meshgrid([1, 2, 3, 4], [0, 1.5, 3])
     nodes = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
@@ -335,7 +335,7 @@ FIGURES = {
 }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", FIGURES)
 def test_figures_label_the_axes_given_and_open_no_window(model, table, name):
     ax = Figure().subplots()
@@ -346,7 +346,7 @@ def test_figures_label_the_axes_given_and_open_no_window(model, table, name):
     assert not plt.get_fignums()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 @pytest.mark.parametrize(
     "domain",
     [

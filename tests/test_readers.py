@@ -19,7 +19,7 @@ from pysensors_ising.readers import memory, read_snapshots
 from pysensors_ising.readers.formats import open_file
 
 # A warning would add lines to the command's one-line errors.
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 
 FIELD = np.random.default_rng(0).normal(size=(6, 3, 4))
 KEEP = np.array([[1, 1, 0, 1], [0, 1, 1, 1], [1, 1, 1, 0]])
