@@ -36,9 +36,9 @@ def covariance(model, X, prior="decreasing"):
 
 def default_covariance(model, X, rank):
     """The same under an automatic rank: centred modes, with shrunken eigenvalues."""
-    freedom = len(X) - 1
+    freedom = len(np.unique(X, axis=0) if len(X) <= X.shape[1] else X) - 1
     _, singular, right = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
-    values = singular[:freedom] ** 2 / freedom
+    values = singular[:freedom] ** 2 / (len(X) - 1)
     z = values[:rank] * (1 + 1j / freedom**0.5)
     every = np.pad(values, (0, freedom - len(values)))
     stieltjes = np.mean(1 / (every - z[:, None]), axis=1)

@@ -211,3 +211,16 @@ def test_gqrs_distance_keywords_keep_sensors_apart(table):
 def test_no_keyword_is_ignored_in_silence(keywords, error, message):
     with pytest.raises(error, match=message):
         SSPOR(n_sensors=5).fit(IMAGES, **keywords)
+
+
+def test_gqrs_keywords_outlast_changes_of_count_and_modes():
+    model = SSPOR(POD(9)).fit(
+        IMAGES,
+        constraint_option="exact_n",
+        idx_constrained=REGION,
+        n_const_sensors=4,
+        n_sensors=5,
+    )
+    model.set_n_sensors(8)
+    model.update_n_basis_modes(6, IMAGES)
+    assert (model.n_sensors_, np.isin(model.selected_sensors, REGION).sum()) == (8, 4)

@@ -136,10 +136,11 @@ def test_a_data_array_keeps_its_labels_with_time_anywhere(dims):
 def test_the_snapshot_dimension_can_be_named():
     by_name = fitted(ARRAY.drop_vars("time").rename(time="run").T, snapshot_dim="run")
     assert_allclose(by_name.uncertainty().T.values.ravel(), STD[0])
-    assert_array_equal(fitted(X.T, snapshot_dim=1).selected_sensors, SENSORS)
-    for dim in (2, "time"):
+    by_year = fitted(ARRAY.drop_vars("time").rename(time="year").transpose(..., "year"))
+    assert_array_equal(by_year.selected_sensors, SENSORS)
+    for data in (X, ARRAY):
         with pytest.raises(ValueError, match="snapshot_dim"):
-            fitted(X, snapshot_dim=dim)
+            fitted(data, snapshot_dim=1)
 
 
 def test_a_data_frames_readings_are_matched_by_label():

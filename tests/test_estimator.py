@@ -200,3 +200,10 @@ def test_changing_inputs_or_results_afterwards_does_not_change_the_model():
     ):
         array[:] = 0
     assert_array_equal(model.predict(np.ones(4), return_std=True), before)
+
+
+def test_a_new_basis_outdates_an_updated_number_of_modes():
+    model = SSPOR(POD(9), n_sensors=5).fit(X)
+    model.update_n_basis_modes(4)
+    assert model.fit(X).basis_matrix_.shape[1] == 4
+    assert model.set_params(basis__n_basis_modes=7).fit(X).basis_matrix_.shape[1] == 7

@@ -67,3 +67,13 @@ def test_scores_leave_out_what_the_test_data_lacks():
     errors = model.predict(test[:, model.selected_sensors]) - test
     rmse = np.sqrt(np.nanmean(errors**2))
     assert_allclose([-model.score(test), model.reconstruction_error(test)[-1]], rmse)
+
+
+@pytest.mark.parametrize("seen", [1, 3, 10, 100])
+def test_error_bars_hold_at_cells_that_were_rarely_observed(seen):
+    train, test = np.split(oracles.snapshots(count=1200, n=100, rough=0.2), [200])
+    train[seen:, :20] = np.nan
+    model = SSPOR(n_sensors=10, noise=0.1).fit(train, quiet=True)
+    readings = np.random.default_rng(0).normal(test[:, model.selected_sensors], 0.1)
+    low, high = model.predict_interval(readings)
+    assert np.mean(((low < test) & (test < high))[:, :20]) > 0.8

@@ -8,7 +8,15 @@ from oracles import seeds
 from pysensors.optimizers import QR
 from scipy.ndimage import gaussian_filter
 
-from pysensors_ising import POD, SSPOR, LeastSquares, RandomPlacement, RegularizedBayes
+from pysensors_ising import (
+    POD,
+    SSPOR,
+    Constraints,
+    LeastSquares,
+    RandomPlacement,
+    RegularizedBayes,
+    RiskGreedy,
+)
 
 X = oracles.snapshots(count=25, n=30, rough=0.3)
 BOTH = pytest.mark.parametrize("reconstruction", [RegularizedBayes(), LeastSquares()])
@@ -206,3 +214,23 @@ def test_other_sensors_drop_the_calibration_aloud():
 def test_a_bad_argument_is_named(use, message):
     with pytest.raises(ValueError, match=message):
         use(fitted())
+
+
+@pytest.mark.parametrize("repeat", [np.repeat, np.tile])
+def test_repeated_snapshots_do_not_pass_for_more_evidence(repeat):
+    data = oracles.snapshots(count=20, n=90, rank=40)
+    once, twice = (
+        SSPOR(n_sensors=19).fit(data[repeat(np.arange(20), k)]) for k in (1, 2)
+    )
+    assert_allclose(twice.expected_error(), once.expected_error(), rtol=0.1)
+
+
+@pytest.mark.parametrize("error", [0.5, 0.7, 1.0])
+def test_sensors_needed_counts_placements_that_meet_a_quota(error):
+    rules = Constraints(quotas=[(range(6), 5, None)])
+    model = SSPOR(optimizer=RiskGreedy(constraints=rules), noise=0.4)
+    errors = {
+        count: model.set_params(n_sensors=count).fit(X).expected_error([count])[0]
+        for count in range(5, 25)
+    }
+    assert model.sensors_needed(error) == min(k for k in errors if errors[k] <= error)

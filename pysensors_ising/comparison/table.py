@@ -61,7 +61,7 @@ def benchmark(
         count, and is told the true noise unless it has its own.
     random_state : int, default 0
         The seed of the split, the noise and the random placement.
-    snapshot_dim : str or int, optional
+    snapshot_dim : str, optional
         As for `SSPOR.fit`.
 
     Returns

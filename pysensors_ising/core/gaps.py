@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import FloatArray, IntArray, spans
+from .arrays import BoolArray, FloatArray, IntArray, spans
 from .progress import progress
 
 RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100)
@@ -11,10 +11,11 @@ MAX_HIDDEN = 10_000
 Entries = tuple[IntArray, ...]
 
 
-def fill_gaps(data: FloatArray) -> None:
+def fill_gaps(data: FloatArray) -> FloatArray:
     """Replace the NaN in ``data``, in place. Every column needs one observed value.
 
     The rank is the one that best recovers a few observed entries hidden on purpose.
+    Returns the variance of each column that the filled values fail to show.
     """
     rng = np.random.default_rng(0)
     missing = np.isnan(data)
@@ -40,10 +41,27 @@ def fill_gaps(data: FloatArray) -> None:
         elif rank > 2 * best[1].shape[1] + 2:
             break
 
-    _, frame, data[gaps] = best
+    error, frame, data[gaps] = best
     data[hidden] = truth
     _iterate(data, gaps, frame, 1e-7, 100)
+    missed = error / np.sum(truth**2) if truth.any() else 1.0
+    doubt = _doubt(data, missing, frame.shape[1], missed)
     data += offset
+    return doubt
+
+
+def _doubt(
+    data: FloatArray, missing: BoolArray, rank: int, missed: float
+) -> FloatArray:
+    """Filling misses a share of the variance, and more where it had little to go on."""
+    seen = len(data) - missing.sum(axis=0)
+    variance = np.sum(data**2, axis=0, where=~missing) / np.maximum(seen - 1, 1)
+    spare = seen - rank - 1  # The values beyond those that the column's fit uses up.
+    variance = np.where(
+        spare > rank + 1, variance, np.maximum(variance, variance.mean())
+    )
+    share = np.where(spare > 0, np.minimum(missed * seen / np.maximum(spare, 1), 1), 1)
+    return variance * share * missing.mean(axis=0)
 
 
 def _iterate(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import EPS, FloatArray, row_squares, spans
+from .arrays import EPS, FloatArray, IntArray, row_squares, spans
 from .spectrum import Spectrum
 
 N_BLOCKS = 7
@@ -42,16 +42,39 @@ class Holdout:
         return far * (1 + self.near / total) / 2 if total > 0 else far
 
 
-def holdout_of(spectrum: Spectrum) -> Holdout:
-    """The held-out residuals of data that has no more snapshots than locations."""
-    squares = (spectrum.values / spectrum.values[0]) ** 2
+def distinct_snapshots(spectrum: Spectrum) -> IntArray:
+    """The snapshots of wide data, without those that repeat an earlier one."""
+    rows = spectrum.vectors * (spectrum.values / spectrum.values[0]) ** 2
+    order = np.argsort(rows @ np.random.default_rng(0).standard_normal(len(rows.T)))
+    differs = row_squares(np.diff(rows[order], axis=0)) > RIDGE**2
+    return np.sort(np.minimum.reduceat(order, np.flatnonzero(np.append(True, differs))))
+
+
+def holdout_of(spectrum: Spectrum, distinct: IntArray) -> Holdout:
+    """The held-out residuals of data that has no more snapshots than locations.
+
+    Only ``distinct`` snapshots take part, since a repeat would give its twin away.
+    """
+    vectors, values = spectrum.vectors, spectrum.values
+    if len(distinct) == len(vectors):
+        return _holdout(vectors, values)
+    rows = vectors[distinct] * values
+    vectors, values, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    among = _holdout(vectors, values)
+    probes = np.zeros((len(among.probes), len(spectrum.vectors)))
+    probes[:, distinct] = among.probes
+    return Holdout(probes, among.near)
+
+
+def _holdout(vectors: FloatArray, values: FloatArray) -> Holdout:
+    squares = (values / values[0]) ** 2
     # Centring the vectors lets every fit find its own mean.
-    root = spectrum.vectors - spectrum.vectors.mean(axis=0)
+    root = vectors - vectors.mean(axis=0)
     root /= np.sqrt(squares + RIDGE)
     n_snapshots = len(root)
 
     spread = np.einsum("tk,tk,k->t", root, root, squares / (squares + RIDGE))
-    near = np.mean(spread / row_squares(root) ** 2) * spectrum.values[0] ** 2
+    near = np.mean(spread / row_squares(root) ** 2) * values[0] ** 2
 
     probed = np.zeros(n_snapshots, dtype=bool)
     probed[np.linspace(0, n_snapshots - 1, MAX_PROBES).round().astype(int)] = True

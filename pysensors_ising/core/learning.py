@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .arrays import FloatArray, compact_svd, row_squares, spans
-from .holdout import Holdout, holdout_of, recurrence
+from .holdout import Holdout, distinct_snapshots, holdout_of, recurrence
 from .pod import Rank, orthonormalize, pod_recipe
 from .snapshots import Snapshots
 from .spectrum import Spectrum, spectrum_of
@@ -65,7 +65,7 @@ class _Split:
     """Each location's centred series, split along K orthonormal series of scores.
 
     ``along`` (K, n) are its coordinates, and ``outside`` is the sum of squares that
-    they leave. ``unseen`` and ``eigenvalues`` are as in `Statistics`.
+    they leave. The rest is as in `Statistics`.
     """
 
     snapshots: Snapshots
@@ -73,20 +73,23 @@ class _Split:
     outside: FloatArray
     unseen: FloatArray
     eigenvalues: FloatArray
+    recurrence: FloatArray
 
     @classmethod
     def of(
         cls, snapshots: Snapshots, scores: FloatArray, spectrum: Spectrum | None
     ) -> "_Split":
         """Read the data once. Given its spectrum, also hold snapshots out."""
-        holdout, eigenvalues = Holdout(np.empty((0, len(scores))), 0.0), np.empty(0)
-        if spectrum is not None:
-            freedom = snapshots.n_snapshots - 1
-            eigenvalues = spectrum.values[:freedom] ** 2 / freedom
-            if not snapshots.is_tall:  # Tall data spans every direction already.
-                holdout = holdout_of(spectrum)
+        holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
+        if spectrum is not None and not snapshots.is_tall:  # Else it spans everything.
+            distinct = distinct_snapshots(spectrum)
+            holdout, count = holdout_of(spectrum, distinct), len(distinct)
+        values = np.empty(0) if spectrum is None else spectrum.values[: count - 1]
+        eigenvalues = values**2 / (snapshots.n_snapshots - 1)
         rows = snapshots.gather(partial(_split_block, scores, holdout))
-        return cls(snapshots, rows[2:], rows[1], holdout.blend(rows[0]), eigenvalues)
+        unseen = holdout.blend(rows[0]) + snapshots.doubt
+        ratios = recurrence(eigenvalues, count - 1)
+        return cls(snapshots, rows[2:], rows[1], unseen, eigenvalues, ratios)
 
     def statistics(
         self,
@@ -115,9 +118,9 @@ class _Split:
             projections=np.sqrt(row_squares(products.T) / count + (mean @ modes) ** 2),
             truncated=self.outside / (count - 1) + row_squares(leak.T),
             leak=leak.T,
-            unseen=self.unseen.copy(),
+            unseen=self.unseen,
             eigenvalues=self.eigenvalues,
-            recurrence=recurrence(self.eigenvalues, count - 1),
+            recurrence=self.recurrence,
             scale=float(np.sqrt(total / (count * len(mean)))),
         )
 

@@ -38,6 +38,8 @@ class Snapshots(ABC):
 
     n_snapshots: int
     mean: FloatArray
+    #: The variance at each location that filling its gaps has hidden.
+    doubt: FloatArray | float = 0.0
 
     @abstractmethod
     def fold(

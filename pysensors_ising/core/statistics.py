@@ -54,7 +54,8 @@ class Statistics:
         if self.sample_root is None:
             return self.root
         left, values, _ = np.linalg.svd(self.root, full_matrices=False)
-        return left * values * np.sqrt(self.recurrence[: len(values)])
+        ratios = np.append(self.recurrence, np.ones_like(values))[: len(values)]
+        return left * values * np.sqrt(ratios)
 
     def residual(self) -> FloatArray:
         """rho: the variance that the basis misses on new snapshots."""

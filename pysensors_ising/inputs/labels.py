@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
+from .matching import as_series, holds, positions, select
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +28,16 @@ class Labels:
 
     def readings(self, readings: Any, sensors: IntArray) -> Any:
         """The readings of these sensors, in their order, with snapshots first."""
-        if isinstance(readings, pd.DataFrame | pd.Series):
-            found = readings.axes[-1]
-            if not isinstance(found, pd.RangeIndex) and set(found) == set(sensors):
-                return select(readings, pd.Index(sensors), "The readings")
+        table = as_table(readings)
+        if table is None:
+            return readings
+        if isinstance(readings, dict) or holds(table.axes[-1], pd.Index(sensors)):
+            return select(table, pd.Index(sensors), "The readings")
         return readings
+
+    def locate(self, names: Any, name: str) -> Any:
+        """Locations that are given by name, as indices."""
+        return names
 
     def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
         """Label an array of shape (*leading, *grid)."""
@@ -49,16 +55,22 @@ class FrameLabels(Labels):
     columns: pd.Index
 
     def aligned(self, values: Any, name: str, *, broadcast: bool = False) -> Any:
-        if isinstance(values, pd.DataFrame | pd.Series):
-            return select(values, self.columns, name)
-        return values
+        table = as_table(values)
+        return values if table is None else select(table, self.columns, name)
 
     def readings(self, readings: Any, sensors: IntArray) -> Any:
-        if not isinstance(readings, pd.DataFrame | pd.Series):
+        table = as_table(readings)
+        if table is None:
             return readings
-        if readings.axes[-1].equals(self.columns):
-            return readings.take(sensors, axis=readings.ndim - 1)
-        return select(readings, self.columns[sensors], "The readings")
+        if table.axes[-1].equals(self.columns):
+            return table.take(sensors, axis=table.ndim - 1)
+        return select(table, self.columns[sensors], "The readings")
+
+    def locate(self, names: Any, name: str) -> Any:
+        listed = np.ravel(np.asarray(names, dtype=object))
+        if not any(isinstance(each, str) for each in listed):
+            return names
+        return positions(self.columns, pd.Index(listed), name)
 
     def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
         if not leading:
@@ -78,31 +90,15 @@ class FrameLabels(Labels):
         }
 
 
-def select(table: Any, wanted: pd.Index, name: str) -> Any:
-    """The columns of a DataFrame, or the entries of a Series, with these labels."""
-    return table.take(positions(table.axes[-1], wanted, name), axis=table.ndim - 1)
-
-
-def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
-    """Where each wanted label is among those found."""
-    if found.equals(wanted):
-        return np.arange(len(wanted))
-    for labels in (found, wanted):
-        if labels.has_duplicates:
-            raise ValueError(
-                f"{name} cannot be matched by label, since "
-                f"{labels[labels.duplicated()].tolist()[0]!r} occurs more than once. "
-                "Pass a plain array to match by position."
-            )
-    where = found.to_flat_index().get_indexer(wanted.to_flat_index())
-    if (where < 0).any():
-        missing = wanted[where < 0].tolist()
-        raise ValueError(
-            f"{name}: {len(missing):,} of the {len(wanted):,} labels needed are "
-            f"missing, first {missing[0]!r}. Give NaN for a missing value, or pass a "
-            "plain array to match by position."
-        )
-    return where
+def as_table(values: Any) -> Any:
+    """A Series or DataFrame of values whose last axis is labelled, or else None."""
+    values = as_series(values)
+    if isinstance(values, list | tuple) and values:
+        is_labelled = all(isinstance(row, dict | pd.Series) for row in values)
+        return pd.DataFrame(map(as_series, values)) if is_labelled else None
+    if hasattr(values, "indexes") and values.ndim in (1, 2):
+        return values.to_pandas() if values.dims[-1] in values.indexes else None
+    return values if isinstance(values, pd.DataFrame | pd.Series) else None
 
 
 def row_labels(readings: Any, count: int) -> pd.Index:

@@ -64,6 +64,15 @@ class Layout:
         table.insert(0, "sensor", cells, allow_duplicates=True)
         return table
 
+    def check_same_cells(self, other: "Layout") -> None:
+        """Refuse data whose labels show other cells, or the same in another order."""
+        old, new = (each.table(np.arange(each.size)) for each in (self, other))
+        if min(old.shape[1], new.shape[1]) > 1 and not old.equals(new):
+            raise ValueError(
+                "The basis was fitted on other locations than those of X, or on the "
+                "same in another order. Reorder X, or fit the basis again."
+            )
+
     def cells(self, values: Any, name: str) -> FloatArray:
         """One number per cell, from a number, a flat array or the grid's shape."""
         array = real_array(self.labels.aligned(values, name, broadcast=True), name)
@@ -118,7 +127,6 @@ class Layout:
         ``usual`` is the magnitude of the training data.
         """
         cells = self.valid[sensors]
-        readings = pd.Series(readings) if isinstance(readings, dict) else readings
         readings = self.labels.readings(readings, cells)
         array = real_array(readings, "The readings")
         if array.ndim > 2 or (array.shape or (1,))[-1] != len(sensors):

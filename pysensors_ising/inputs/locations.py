@@ -36,7 +36,7 @@ def sensors(layout: Layout, given: Any, name: str = "sensors") -> IntArray:
 
 def cells(layout: Layout, given: Any, name: str) -> IntArray:
     """Indices into the flattened grid."""
-    given = _unpacked(given)
+    given = layout.labels.locate(_unpacked(given, layout), name)
     array = real_array(given, name)
     if array.size and _is_mask(given):
         return np.flatnonzero(layout.cells(given, name) == 1)
@@ -65,15 +65,19 @@ def _is_mask(given: Any) -> bool:
     return bool(dtype.kind == "b")
 
 
-def _unpacked(given: Any) -> Any:
+def _unpacked(given: Any, layout: Layout) -> Any:
     """Take the indices out of a set, or of what returns them in a tuple.
 
-    PySensors' shape helpers return two lists, the indices and 0, 1, 2, ...
+    PySensors' shape helpers return two lists, the indices and 0, 1, 2, ... A pair that
+    could as well be rows and columns of the grid is left, to be refused.
     """
     if isinstance(given, set | frozenset):
         return sorted(given)
     if isinstance(given, tuple) and len(given) == 1:
         return given[0]
     if isinstance(given, tuple) and list(map(type, given)) == [list, list]:
-        return given[0] if given[1] == list(range(len(given[0]))) else given
+        if given[1] != list(range(len(given[0]))):
+            return given
+        on_grid = len(layout.shape) == 2 and np.all(np.transpose(given) < layout.shape)
+        return given if on_grid else given[0]
     return given

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..core.arrays import FloatArray
 from ..core.gaps import fill_gaps
 from ..core.snapshots import InMemory, Snapshots
-from .checks import check_ordinary, check_real, is_instance, is_integer, real_array
+from .checks import check_ordinary, check_real, is_instance, real_array
 from .labels import FrameLabels, Labels
 from .layout import Layout
 from .survey import Survey
@@ -66,17 +66,16 @@ def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout
     if is_instance(X, "xarray", "Dataset"):
         raise ValueError(f"X is a Dataset. Pass one of its variables: {list(X)}.")
     if is_instance(X, "xarray", "DataArray") and X.ndim > 1 and X.size:
-        from .xarray_labels import XarrayLabels, find_snapshot_dim
+        from .coordinates import find_snapshot_dim
+        from .xarray_labels import XarrayLabels
 
         labels = XarrayLabels.of(X, find_snapshot_dim(X, snapshot_dim))
         X, axis = X.data, labels.axis
     elif snapshot_dim is not None:
-        if isinstance(X, pd.DataFrame) or not is_integer(snapshot_dim):
-            raise ValueError(
-                f"snapshot_dim={snapshot_dim!r} must be a dimension of a DataArray or "
-                "an axis of an array. A DataFrame has its snapshots in rows."
-            )
-        axis = snapshot_dim  # type: ignore[assignment]
+        raise ValueError(
+            f"snapshot_dim={snapshot_dim!r} is for a DataArray. Other data has its "
+            "snapshots along the first axis: pass X.T, or use numpy.moveaxis."
+        )
     elif isinstance(X, pd.DataFrame):
         labels = FrameLabels(X.columns)
 
@@ -85,8 +84,6 @@ def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout
         X = X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
     else:
         X = real_array(X, "X")
-    if axis and not -X.ndim <= axis < X.ndim:
-        raise ValueError(f"snapshot_dim={axis}, but X has only {X.ndim} axes.")
     if X.ndim < 2 or not X.size or X.shape[axis] < 2:
         raise ValueError(
             f"X has shape {X.shape}, but needs at least two snapshots to learn how "
@@ -101,12 +98,14 @@ def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout
 def _in_memory(data: NDArray[Any], layout: Layout) -> Training:
     survey = Survey.of(data)
     layout = _observed(data, survey, layout)
-    columns = layout.valid
+    columns, doubt = layout.valid, np.zeros(len(layout.valid))
     if _count_gaps(survey, len(data)):
-        data, columns = _filled(data[:, columns]), np.arange(len(columns))
-        survey = Survey.of(data)
-    snapshots = InMemory(data, columns, survey.mean(columns))
-    return Training(layout, snapshots.reduced(), snapshots)
+        data, doubt = _filled(data[:, columns])
+        columns, survey = np.arange(len(columns)), Survey.of(data)
+    whole = InMemory(data, columns, survey.mean(columns))
+    snapshots = whole.reduced()
+    snapshots.doubt = doubt
+    return Training(layout, snapshots, whole)
 
 
 def _observed(data: Any, survey: Survey, layout: Layout) -> Layout:
@@ -139,17 +138,17 @@ def _count_gaps(survey: Survey, n_snapshots: int) -> int:
     return int(np.sum(n_snapshots - survey.count[survey.count > 0]))
 
 
-def _filled(data: NDArray[Any]) -> FloatArray:
+def _filled(data: NDArray[Any]) -> tuple[FloatArray, FloatArray]:
     """Drop empty snapshots from a copy of the data, fill its gaps, and say so once."""
     data = np.ascontiguousarray(data, dtype=np.float64)
     missing = np.isnan(data).sum(axis=1)
     empty = missing == data.shape[1]
-    done = []
+    done, doubt = [], np.zeros(data.shape[1])
     if empty.any():
         data = data[~empty]
         done.append(f"dropped {empty.sum():,} snapshots that hold no value")
     if gaps := missing[~empty].sum():
-        fill_gaps(data)
+        doubt = fill_gaps(data)
         done.append(f"filled {gaps} missing values by low-rank reconstruction")
     warnings.warn(f"X has gaps: {' and '.join(done)}.", stacklevel=2)
-    return data
+    return data, doubt

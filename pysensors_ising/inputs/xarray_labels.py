@@ -1,5 +1,6 @@
 """The dimensions and coordinates of a DataArray. Importing this imports xarray."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,33 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import FloatArray, IntArray
-from .labels import Labels, positions, select
-
-TIME_NAMES = {"time", "times", "t", "date", "valid_time", "snapshot", "snapshots"}
-
-
-def find_snapshot_dim(data: xr.DataArray, given: Hashable | None) -> Hashable:
-    """The dimension given, or the one named or typed as time, or else the first."""
-    if given is not None:
-        if given not in data.dims:
-            raise ValueError(f"snapshot_dim={given!r} is none of {data.dims}.")
-        return given
-    found = [dim for dim in data.dims if str(dim).lower() in TIME_NAMES]
-    found = found or [dim for dim in data.dims if _holds_times(data[dim])]
-    if len(found) > 1:
-        raise ValueError(
-            f"Any of {found} could count the snapshots. Name one: "
-            "fit(X, snapshot_dim=...)."
-        )
-    return found[0] if found else data.dims[0]
-
-
-def _holds_times(coordinate: xr.DataArray) -> bool:
-    return (
-        coordinate.dtype.kind in "mM"
-        or isinstance(coordinate.to_index(), xr.CFTimeIndex)
-        or coordinate.attrs.get("axis") == "T"
-    )
+from .coordinates import check_curvilinear, order_along
+from .labels import Labels, as_table
+from .matching import holds, index_of, is_count, positions, select
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +26,12 @@ class XarrayLabels(Labels):
     @classmethod
     def of(cls, data: xr.DataArray, dim: Hashable) -> "XarrayLabels":
         """The labels of training data, holding on to none of its values."""
-        timed = [name for name, coord in data.coords.items() if dim in coord.dims]
-        field = data.drop_vars(timed).isel({dim: 0})
+        dropped = [
+            name
+            for name, coord in data.coords.items()
+            if dim in coord.dims or (coord.dtype == object and not coord.ndim)
+        ]
+        field = data.drop_vars(dropped).isel({dim: 0})
         template = field.copy(data=np.zeros(field.shape, dtype=bool)).compute()
         units = {"units": data.attrs["units"]} if "units" in data.attrs else {}
         template.attrs, template.encoding = units, {}
@@ -61,56 +42,86 @@ class XarrayLabels(Labels):
 
     def aligned(self, values: Any, name: str, *, broadcast: bool = False) -> Any:
         grid = self.template
-        if isinstance(values, pd.DataFrame | pd.Series) and grid.ndim == 1:
-            return select(values, grid.get_index(grid.dims[0]), name)
         if not isinstance(values, xr.DataArray):
-            return values
+            if grid.ndim > 1 or as_table(values) is None:
+                return values
+            return self._selected(as_table(values), np.arange(grid.size), name)
         absent = {dim: grid.sizes[dim] for dim in grid.dims if dim not in values.dims}
         if absent and not (broadcast and set(values.dims) <= set(grid.dims)):
             raise ValueError(
                 f"{name} has the dimensions {values.dims}, but the training data's "
                 f"locations have {grid.dims}."
             )
-        for dim in grid.dims:
-            if dim in values.indexes and dim in grid.indexes:
-                found, wanted = values.indexes[dim], grid.indexes[dim]
-                if not found.equals(wanted):
-                    order = positions(found, wanted, f"{name}, along {dim!r}")
-                    values = values.isel({dim: order})
+        for dim in set(grid.dims) & set(values.dims):
+            values = values.isel({dim: order_along(values, grid, dim, name)})
+        check_curvilinear(values, grid, name)
         values = values.drop_vars(list(absent), errors="ignore").expand_dims(absent)
         return values.transpose(..., *grid.dims)
 
     def readings(self, readings: Any, sensors: IntArray) -> Any:
-        grid, wanted = self.template, self.describe(sensors)
-        if isinstance(readings, pd.DataFrame | pd.Series):
-            names = list(readings.axes[-1].names)
-            names = names if set(names) <= set(wanted) else list(map(str, grid.dims))
-            if not set(names) <= set(wanted):
-                return readings
-            return select(readings, _index(wanted, names), "The readings")
+        grid = self.template
         if not isinstance(readings, xr.DataArray):
-            return readings
+            table = as_table(readings)
+            if table is None:
+                return readings
+            return self._selected(table, sensors, "The readings")
         if grid.ndim > 1 and set(grid.dims) <= set(readings.dims):
             fields = self.aligned(readings, "The readings")
             points = np.unravel_index(sensors, grid.shape)
             return fields[(..., *(xr.Variable("sensor", at) for at in points))]
 
+        wanted = self.describe(sensors)
         names = [name for name in wanted if name in readings.coords]
         names = [name for name in names if name in grid.dims] or names
+        if not names and "sensor" in readings.coords:
+            names, wanted = ["sensor"], {"sensor": sensors}
+            if not holds(
+                pd.Index(np.ravel(readings["sensor"]).tolist()), pd.Index(sensors)
+            ):
+                names = []
         along = {dim for name in names for dim in readings[name].dims}
         if len(along) != 1:
-            timed = [self.dim] if self.dim in readings.dims else []
-            return readings.transpose(*timed, ...)
+            return self._by_position(readings)
         dim = along.pop()
-        found = {
-            name: np.broadcast_to(readings[name], readings.sizes[dim]) for name in names
-        }
-        order = positions(_index(found, names), _index(wanted, names), "The readings")
-        return readings.isel({dim: order}).transpose(..., dim)
+        found = [np.broadcast_to(readings[name], readings.sizes[dim]) for name in names]
+        labels = index_of(found), index_of([wanted[name] for name in names])
+        return readings.isel({dim: positions(*labels, "The readings")}).transpose(
+            ..., dim
+        )
+
+    def _by_position(self, readings: xr.DataArray) -> xr.DataArray:
+        timed = [self.dim] if self.dim in readings.dims else []
+        readings = readings.transpose(*timed, ...)
+        last = readings.dims[-1:]
+        if unknown := [name for name, c in readings.coords.items() if c.dims == last]:
+            warnings.warn(
+                f"The readings are matched by position, since their labels {unknown} "
+                f"are not the training data's, {list(self.template.coords)}.",
+                stacklevel=6,
+            )
+        return readings
+
+    def _selected(self, table: Any, cells: IntArray, name: str) -> Any:
+        """These cells from a table labelled by coordinates, or else by indices."""
+        found, known = table.axes[-1], self.describe(cells)
+        choices = [found.names, self.template.dims, *([key] for key in known)]
+        labels = [
+            index_of([known[str(key)] for key in keys])
+            for keys in choices
+            if set(keys) <= set(known)
+        ]
+        for wanted in (*labels, pd.Index(cells)):
+            if holds(found, wanted):
+                return select(table, wanted, name)
+        if is_count(found):
+            return table
+        return select(table, labels[0] if labels else pd.Index(cells), name)
 
     def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> xr.DataArray:
         grid = self.template
         dims = [self.dim if axis.name is None else axis.name for axis in leading]
+        if dims and dims[0] in (*dims[1:], *grid.dims, *grid.coords):
+            dims[0] = f"{dims[0]}_"  # The user's data has "sample" or "sensor" already.
         labelled = xr.DataArray(
             fields, grid.coords, [*dims, *grid.dims], grid.name, grid.attrs
         )
@@ -131,8 +142,3 @@ class XarrayLabels(Labels):
             for name, coord in grid.coords.items()
             if coord.ndim
         }
-
-
-def _index(columns: dict[str, Any], names: list[str]) -> pd.Index:
-    arrays = [columns[name] for name in names]
-    return pd.MultiIndex.from_arrays(arrays) if len(arrays) > 1 else pd.Index(arrays[0])

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..core.arrays import FloatArray
 from ..inputs import locations
 from ..inputs.checks import real_array
-from ..inputs.labels import select
 from ..inputs.layout import Layout
+from ..inputs.matching import select
 from ..sspor import SSPOR
 from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes
 from .domains import domain_of

@@ -13,6 +13,7 @@ from ..core.progress import progress
 from ..core.risk import Risk, risk_without_each
 from ..inputs.checks import magnitude, positive_integer, positive_integers
 from .base import Base
+from .budget import fewest_sensors
 
 SOURCES = ["noise", "unobserved", "residual"]
 
@@ -22,7 +23,8 @@ class Assessing(Base):
 
     ``sensor_range`` lists sensor counts, by default 1 to the count in force. A count
     means that many from the start of the ranking, or of ``sensors`` if those are given.
-    ``weights`` says how much each location counts in the mean.
+    ``weights`` says how much each location counts in the mean: by default all alike,
+    whatever the optimizer's are.
     """
 
     def score(
@@ -92,27 +94,10 @@ class Assessing(Base):
     def sensors_needed(
         self, error: float, *, max_sensors: int = 1000, weights: Any = None
     ) -> int:
-        """The fewest ranked sensors whose expected RMSE is at most ``error``."""
-        fit, error = self._fit, magnitude(error, "error")
-        most, plan = positive_integer(max_sensors, "max_sensors"), fit.placer.plan
-        meter = ErrorMeter(fit.model.readout().method, fit.model.weights(weights))
-        ranking = fit.ranking.order[: fit.ranking.n_ranked]
-        tried, least = max(len(plan.rules.required) - 1, 0), np.inf
-        while tried < most:
-            goal = min(2 * tried + 32, most)
-            ranking = plan.extend(ranking, goal) if len(ranking) < goal else ranking
-            counts = np.arange(tried + 1, min(goal, len(ranking)) + 1)
-            if not counts.size:
-                break
-            squares = meter.expected(_along(meter.method, ranking, counts))
-            errors = np.sqrt(squares.sum(axis=1))
-            if errors.min() <= error * (1 + 1e-12):
-                return int(counts[np.argmax(errors <= error * (1 + 1e-12))])
-            tried, least = counts[-1], min(least, errors.min())
-        raise ValueError(
-            f"No count up to {tried:,} reaches an error of {error:.4g}: the least is "
-            f"{least:.4g}. Raise max_sensors, or see error_budget() for what remains."
-        )
+        """The least count for `set_n_sensors` with an expected RMSE of ``error``."""
+        fit, most = self._fit, positive_integer(max_sensors, "max_sensors")
+        shares = fit.model.weights(weights)
+        return fewest_sensors(fit, magnitude(error, "error"), most, shares)
 
     def failure_impact(self, sensors: Any = None, *, weights: Any = None) -> FloatArray:
         """The expected RMSE after the loss of each sensor, in their order."""

@@ -120,6 +120,8 @@ class Base(pysensors.SSPOR):
                 raise ValueError(
                     f"Invalid parameter {key!r} for SSPOR, which has {sorted(own)}."
                 )
+            if owner == "basis":
+                self.n_basis_modes = None  # What update_n_basis_modes set is outdated.
             if name:
                 parts.set_argument(getattr(self, owner), name, value)
             else:

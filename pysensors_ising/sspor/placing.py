@@ -55,8 +55,8 @@ class Placing(Base):
             that has no ``random_state`` of its own.
         quiet : bool, default False
             Hide the warnings about the data and the basis.
-        snapshot_dim : str or int, optional
-            The dimension that counts the snapshots, if it is not time or the first.
+        snapshot_dim : str, optional
+            The dimension of a DataArray that counts the snapshots, if it is not time.
         **optimizer_kws
             For the optimizer: the keywords of ``GQR.fit``.
         """
@@ -95,6 +95,8 @@ class Placing(Base):
                 warnings.simplefilter("ignore", UserWarning)
             with open_training(x, snapshot_dim) as training:
                 layout = training.layout
+                if self._state and prefit is self._state.basis:
+                    self._state.layout.check_same_cells(layout)
                 noise = layout.values(0 if noise is None else noise, "noise")
                 basis, learnt = (
                     fit_basis(self.basis, training, hold_out, n_modes)
@@ -152,13 +154,16 @@ class Placing(Base):
         n_modes, fit = positive_integer(n_basis_modes, "n_basis_modes"), self._state
         available = 0 if fit is None else fit.learnt.modes.shape[1]
         if x is not None:
+            keywords = fit.placer.keywords if fit else {}
+            if self.n_sensors and "n_sensors" in keywords:
+                keywords = keywords | {"n_sensors": self.n_sensors}
             self._state = self._fitted_to(
                 x,
                 prefit=fit.basis if fit and n_modes <= available else None,
                 n_modes=n_modes,
                 quiet=quiet,
                 snapshot_dim=fit.layout.labels.snapshot_dim(x) if fit else None,
-                keywords=fit.placer.keywords if fit else {},
+                keywords=keywords,
                 seed=fit.placer.seed if fit else None,
             )
         elif fit and n_modes <= available:

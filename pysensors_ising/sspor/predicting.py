@@ -9,6 +9,8 @@ import pandas as pd
 from ..core.arrays import FloatArray, IntArray
 from ..core.conformal import Calibration, normal_width
 from ..inputs.checks import generator, one_of, positive_integer, required, share
+from ..inputs.labels import row_labels
+from ..inputs.matching import holds, positions
 from .base import Base
 
 # A deviation below this share of the data's scale counts as no uncertainty at all.
@@ -139,10 +141,8 @@ class Predicting(Base):
         if readings is None:
             rng = generator(random_state)
             read = rng.normal(truth[:, sensors], fit.model.noise[sensors])
-        elif len(read := self._readings(readings, None)[0]) != len(truth):
-            raise ValueError(
-                f"X has {len(truth)} snapshots, but readings has {len(read)} rows."
-            )
+        else:
+            read = self._readings_of(X, readings, len(truth))
         readout = fit.model.readout()
         errors = np.abs(readout.fields(read, sensors) - truth)
         deviations = readout.deviations(read, sensors)
@@ -150,6 +150,18 @@ class Predicting(Base):
         calibration = Calibration.from_scores(errors[usable] / deviations[usable])
         self._state = replace(fit, calibration=calibration)
         return self
+
+    def _readings_of(self, X: Any, readings: Any, count: int) -> FloatArray:
+        """One row of readings for each snapshot, by label where both have them."""
+        read, _, rows = self._readings(readings, None)
+        if len(read) != count:
+            raise ValueError(
+                f"X has {count} snapshots, but readings has {len(read)} rows."
+            )
+        snapshots = row_labels(self._fit.layout.labels.aligned(X, "X"), count)
+        if count > 1 and holds(rows[0], snapshots):
+            return read[positions(rows[0], snapshots, "The rows of readings")]
+        return read
 
     def _readings(
         self, readings: Any, sensors: Any
