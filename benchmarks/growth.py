@@ -1,6 +1,6 @@
 """Time and peak memory at ten times the usual locations, snapshots and sensors.
 
-Usage: python benchmarks/growth.py    (needs about 16 GB of memory)
+Usage: python benchmarks/growth.py    (takes a quarter of an hour, and 16 GB)
 """
 
 import time
@@ -15,8 +15,8 @@ from pysensors_ising import POD, SSPOR, IsingGreedy, RiskGreedy
 SIZES = {
     "usual": (44_219, 1_380, 100),
     "10 n": (442_190, 1_380, 100),
-    "10 N": (44_219, 13_800, 100),
     "10 p": (44_219, 1_380, 1_000),
+    "10 N": (44_219, 13_800, 100),
 }
 
 
@@ -28,6 +28,8 @@ def whole_fits(size):
         "POD(100), 2-point": SSPOR(POD(100), IsingGreedy(), p, noise=eta),
         "defaults": SSPOR(n_sensors=p, noise=eta),
     }
+    if size == "10 N":  # Minutes go to the Gram matrix, which both models share.
+        del models["defaults"]
     for name, model in models.items():
         runs = []
         for _ in range(1 if size == "10 N" else 3):
@@ -35,6 +37,9 @@ def whole_fits(size):
             peak = peak_bytes(lambda model=model: clone(model).fit(X))
             runs.append(time.perf_counter() - start)
         gigabytes = (peak + X.nbytes) / 1e9
+        print(
+            f"{name}, {size}: {np.median(runs):.1f} s, {gigabytes:.2f} GB", flush=True
+        )
         yield {"model": name, "size": size, "s": np.median(runs), "GB": gigabytes}
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import spearmanr
 
 from .core import bounds, energy, enumeration
-from .core.arrays import FloatArray, IntArray, spans
+from .core.arrays import FloatArray, IntArray
 from .core.sensing import SensingVectors
 from .inputs import locations
 from .inputs.checks import is_integer, positive_integer
@@ -100,9 +100,7 @@ class Landscape:
 
     def _crosstalk(self, sensors: Any) -> FloatArray:
         chosen, vectors = self._sensors(sensors), self._vectors
-        total = np.zeros(len(vectors))
-        for span in spans(len(chosen), len(vectors), at_least=16):
-            total += vectors.overlaps(energy.damped(vectors[chosen[span]]))
+        total = vectors.overlaps(energy.damped(vectors[chosen]))
         total[chosen] = np.nan
         return total / (2 * (1 + vectors.squares))
 

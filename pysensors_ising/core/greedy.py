@@ -46,7 +46,7 @@ def greedy(search: Search, count: int, start: IntArray) -> tuple[IntArray, Float
 
     Also returns the last scores that were computed for all locations.
     """
-    state = search.objective.add(start)
+    state = search.objective.add(start) if len(start) else search.objective
     scores = search.scores(state, search.rules.eligible(start, count))
     if len(start) >= count or np.isneginf(scores.max()):
         return start, scores

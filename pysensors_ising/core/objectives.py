@@ -32,22 +32,16 @@ class Objective(ABC):
         """The objective of a set, computed directly. Call it with nothing placed."""
 
     @abstractmethod
+    def add(self, sensors: IntArray) -> "Objective":
+        """The state with more sensors, at one matrix product for many of them."""
+
+    @abstractmethod
     def remove(self, sensor: int, others: IntArray) -> "Objective":
         """The state without one sensor; ``others`` are those that stay."""
 
     @abstractmethod
     def restrict(self, locations: IntArray) -> "Objective":
         """The same state, tracking only these locations, numbered from 0."""
-
-    @abstractmethod
-    def _add(self, sensors: IntArray) -> "Objective": ...
-
-    def add(self, sensors: IntArray) -> "Objective":
-        """The state with more sensors, at one matrix product for many of them."""
-        state = self
-        for span in spans(len(sensors), len(self.vectors), at_least=16):
-            state = state._add(sensors[span])
-        return state
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +71,7 @@ class IsingEnergy(Objective):
         crosstalk = self.vectors.overlaps(damped(self.vectors[sensors])) * self.damping
         return replace(self, current=self.current + sign * crosstalk)
 
-    def _add(self, sensors: IntArray) -> "IsingEnergy":
+    def add(self, sensors: IntArray) -> "IsingEnergy":
         return self._shift(sensors, -1)
 
     def remove(self, sensor: int, others: IntArray) -> "IsingEnergy":
@@ -113,7 +107,7 @@ class ExactEnergy(Objective):
     def value(self, sensors: IntArray) -> float:
         return exact_energy(self.vectors[sensors])
 
-    def _add(self, sensors: IntArray) -> "ExactEnergy":
+    def add(self, sensors: IntArray) -> "ExactEnergy":
         root, directions = self.root, self.vectors[sensors]
         for k, vector in enumerate(directions):
             root, directions[k], _ = observe(root, vector)

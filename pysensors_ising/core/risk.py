@@ -73,6 +73,12 @@ class Risk(Objective):
         read += self.own[1, sensors].sum()
         return float(np.vdot(root, self.metric @ root) + self.unread - read)
 
+    def add(self, sensors: IntArray) -> "Risk":
+        state = self
+        for span in spans(len(sensors), len(self.vectors), at_least=16):
+            state = state._add(sensors[span])
+        return state
+
     def _add(self, sensors: IntArray) -> "Risk":
         root, metric = self.root, self.metric.copy()
         directions, pulls = np.empty((2, len(sensors), len(root)))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import FloatArray, IntArray, row_squares
+from .arrays import FloatArray, IntArray, row_squares, spans
 from .field import times_root
 
 
@@ -54,11 +54,11 @@ class SensingVectors:
 
     def dot(self, directions: FloatArray) -> FloatArray:
         """g_i . u_k, of shape (k, n)."""
-        return self._unscaled(directions) / self.noise
+        return (directions * self.prior) @ self.modes.T / self.noise
 
     def overlaps(self, directions: FloatArray) -> FloatArray:
         """sum_k (g_i . u_k)^2 at every location."""
-        return row_squares(self._unscaled(directions).T) / self.noise**2
-
-    def _unscaled(self, directions: FloatArray) -> FloatArray:
-        return (directions * self.prior) @ self.modes.T
+        scaled, overlaps = directions * self.prior, np.empty(len(self))
+        for span in spans(len(self), len(scaled)):
+            overlaps[span] = row_squares((scaled @ self.modes[span].T).T)
+        return overlaps / self.noise**2
