@@ -105,7 +105,9 @@ def test_a_loaded_model_gives_identical_answers(model, tmp_path):
 def test_a_data_frames_labels_survive(columns, tmp_path):
     model = SSPOR(n_sensors=3, noise=pd.Series(0.1, columns))
     loaded = reloaded(model.fit(pd.DataFrame(X, columns=columns)), tmp_path)
-    pd.testing.assert_index_equal(loaded.uncertainty().index, columns)
+    found = loaded.uncertainty().index
+    assert found.equals(columns)
+    assert (found.dtype, found.names) == (columns.dtype, columns.names)
     pd.testing.assert_series_equal(loaded.noise, model.noise, check_freq=False)
 
 
