@@ -5,9 +5,10 @@ import oracles
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysensors_ising import POD, SSPOR, Constraints, RiskGreedy, load
+from pysensors_ising import POD, SSPOR, Constraints, RiskGreedy, load, plotting
 
 X = oracles.snapshots(count=20, n=30)
 NAMES = np.array([f"s{k}" for k in range(30)])
@@ -77,6 +78,13 @@ def test_whole_fields_are_matched_by_coordinates_that_are_no_index():
     optimizer = RiskGreedy(3, constraints=Constraints(forbidden=flipped.lat > 2))
     with pytest.raises(ValueError, match="coordinate 'lat' of forbidden differs"):
         SSPOR(optimizer=optimizer).fit(FORMS["curved"])
+
+
+def test_a_figure_matches_the_truth_by_coordinates_that_are_no_index():
+    truth, panels = FORMS["stations"][0].sortby("name"), Figure().subplots(2, 2)
+    drawn = plotting.reconstruction(MODELS["stations"], truth, ax=panels)
+    assert_allclose(drawn[0].lines[0].get_ydata(), X[0])
+    assert_allclose(drawn[1].lines[0].get_ydata(), FIELD)
 
 
 def test_a_basis_is_not_reused_on_reordered_locations():

@@ -43,9 +43,9 @@ class XarrayLabels(Labels):
     def aligned(self, values: Any, name: str, *, broadcast: bool = False) -> Any:
         grid = self.template
         if not isinstance(values, xr.DataArray):
-            if grid.ndim > 1 or as_table(values) is None:
+            if grid.ndim > 1 or (table := as_table(values)) is None:
                 return values
-            return self._selected(as_table(values), np.arange(grid.size), name)
+            return self._selected(table, np.arange(grid.size), name)
         absent = {dim: grid.sizes[dim] for dim in grid.dims if dim not in values.dims}
         if absent and not (broadcast and set(values.dims) <= set(grid.dims)):
             raise ValueError(

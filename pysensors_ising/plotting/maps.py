@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from numpy.typing import NDArray
@@ -12,7 +11,6 @@ from ..core.arrays import FloatArray
 from ..inputs import locations
 from ..inputs.checks import real_array
 from ..inputs.layout import Layout
-from ..inputs.matching import select
 from ..sspor import SSPOR
 from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes
 from .domains import domain_of
@@ -164,6 +162,7 @@ def reconstruction(
     ndarray of four Axes
     """
     like, placed = checked(model).mean_, _placed(model, sensors)
+    truth = model._fit.layout.labels.aligned(truth, "truth")
     actual = _drawable(_snapshot(truth, like), None)
     if readings is None:
         readings = actual.flat[placed]
@@ -223,11 +222,7 @@ def _drawable(values: Any, shape: tuple[int, ...] | None) -> FloatArray:
 
 
 def _snapshot(truth: Any, like: Any) -> FloatArray:
-    """The truth as a plain array, in the order and the shape of the model's fields."""
-    if isinstance(truth, pd.Series) and isinstance(like, pd.Series):
-        truth = select(truth, like.index, "truth")
-    elif hasattr(like, "dims") and set(getattr(truth, "dims", ())) == set(like.dims):
-        truth = truth.transpose(*like.dims).reindex_like(like)
+    """The truth as a plain array, in the shape of the model's fields."""
     array = real_array(truth, "truth")
     if array.shape not in (like.shape, (like.size,)):
         raise ValueError(
