@@ -5,7 +5,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "pysensors_ising"
 FLOORS = [
-    {"core"},
+    {"core", "typing"},
     {"inputs"},
     {"optimizers", "basis", "reconstruction", "parts"},
     {"sspor", "storage", "landscape"},

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from pysensors.optimizers import TPGR
 
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import CERTAIN, FloatArray, IntArray
 from ..core.conformal import normal_width
 from ..inputs.checks import one_of
 from ..inputs.layout import Layout
 from ..inputs.training import as_matrix, open_training
 from ..parts import fresh
 from ..sspor import SSPOR
-from ..sspor.predicting import CERTAIN
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,9 @@ BoolArray = NDArray[np.bool_]
 
 EPS = float(np.finfo(np.float64).eps)
 
+# A deviation below this share of the data's scale counts as no uncertainty at all.
+CERTAIN = 1e-8
+
 # Temporaries of 24 MB keep BLAS busy, and malloc still recycles them.
 BLOCK_ENTRIES = 3_000_000
 

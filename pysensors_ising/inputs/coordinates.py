@@ -7,9 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .matching import index_of, positions
-
-TIME_NAMES = {"time", "times", "t", "date", "valid_time", "snapshot", "snapshots"}
-STEP_NAMES = {"year", "month", "week", "day", "hour", "step", "frame"}
+from .time_axis import time_dims
 
 
 def find_snapshot_dim(data: xr.DataArray, given: Hashable | None) -> Hashable:
@@ -18,23 +16,13 @@ def find_snapshot_dim(data: xr.DataArray, given: Hashable | None) -> Hashable:
         if given not in data.dims:
             raise ValueError(f"snapshot_dim={given!r} is none of {data.dims}.")
         return given
-    found = [dim for dim in data.dims if str(dim).lower() in TIME_NAMES]
-    found = found or [dim for dim in data.dims if _holds_times(data[dim])]
-    found = found or [dim for dim in data.dims if str(dim).lower() in STEP_NAMES]
+    found = time_dims(data)
     if len(found) > 1:
         raise ValueError(
             f"Any of {found} could count the snapshots. Name one: "
             "fit(X, snapshot_dim=...)."
         )
     return found[0] if found else data.dims[0]
-
-
-def _holds_times(coordinate: xr.DataArray) -> bool:
-    return (
-        coordinate.dtype.kind in "mM"
-        or isinstance(coordinate.to_index(), xr.CFTimeIndex)
-        or coordinate.attrs.get("axis") == "T"
-    )
 
 
 def order_along(

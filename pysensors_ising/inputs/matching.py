@@ -1,5 +1,12 @@
-"""Finding wanted labels among given ones."""
+"""The one matcher of labels: where is each wanted label among those found?
 
+Labels that are equal match. Failing that, the matcher undoes what files and other
+programs do to them: it compares column levels by name, bytes and numerals as what they
+spell, coordinates up to their last digits, and longitudes in either convention.
+"""
+
+import re
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -7,17 +14,38 @@ import pandas as pd
 
 from ..core.arrays import IntArray
 
+# Shares of the largest coordinate, tried in turn: rounding in double precision, and in
+# single precision or in text of seven digits.
+TOLERANCES = 1e-12, 1e-6
 
-def select(table: Any, wanted: pd.Index, name: str) -> Any:
-    """The columns of a DataFrame, or the entries of a Series, with these labels."""
-    return table.take(positions(table.axes[-1], wanted, name), axis=table.ndim - 1)
+LONGITUDE = re.compile(r"(.*_|x)?lon(g|gitude)?s?(_.*)?", re.IGNORECASE)
+
+
+def find(found: pd.Index, wanted: pd.Index) -> IntArray:
+    """The first position of each wanted label among those found, or -1."""
+    if _named_alike(found, wanted):
+        found = found.reorder_levels(wanted.names)
+    if found.equals(wanted):
+        return np.arange(len(wanted))
+    where = _first(found.to_flat_index(), wanted.to_flat_index())
+    for tolerance in TOLERANCES if found.nlevels == wanted.nlevels else ():
+        if (where >= 0).all():
+            break
+        ours, theirs = _keys(found, wanted, tolerance)
+        # A tolerance that merges labels which differ within one set is too wide.
+        if (_distinct(ours), _distinct(theirs)) == (
+            _distinct(found),
+            _distinct(wanted),
+        ):
+            where = np.where(where < 0, _first(ours, theirs), where)
+    return where
 
 
 def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
-    """Where each wanted label is among those found."""
-    found, wanted = _comparable(found, wanted)
-    if found.equals(wanted):
-        return np.arange(len(wanted))
+    """The same, for labels that must all be there, and only once."""
+    where = find(found, wanted)
+    if len(found) == len(wanted) and np.array_equal(where, np.arange(len(wanted))):
+        return where
     for labels in (found, wanted):
         if labels.has_duplicates:
             raise ValueError(
@@ -25,7 +53,6 @@ def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
                 f"{labels[labels.duplicated()].tolist()[0]!r} occurs more than once. "
                 "Pass a plain array to match by position."
             )
-    where = found.to_flat_index().get_indexer(wanted.to_flat_index())
     if (where < 0).any():
         missing = wanted[where < 0].tolist()
         raise ValueError(
@@ -36,10 +63,14 @@ def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
     return where
 
 
+def select(table: Any, wanted: pd.Index, name: str) -> Any:
+    """The columns of a DataFrame, or the entries of a Series, with these labels."""
+    return table.take(positions(table.axes[-1], wanted, name), axis=table.ndim - 1)
+
+
 def holds(found: pd.Index, wanted: pd.Index) -> bool:
     """Whether these are labels, not just a count from 0, with all the wanted ones."""
-    found, wanted = _comparable(found, wanted)
-    return not is_count(found) and set(wanted) <= set(found)
+    return not is_count(found) and bool((find(found, wanted) >= 0).all())
 
 
 def is_count(labels: pd.Index) -> bool:
@@ -47,9 +78,11 @@ def is_count(labels: pd.Index) -> bool:
     return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step) == (0, 1)
 
 
-def index_of(arrays: list[Any]) -> pd.Index:
+def index_of(arrays: list[Any], names: list[Any] | None = None) -> pd.Index:
     """Labels of one level or of several."""
-    return pd.MultiIndex.from_arrays(arrays) if len(arrays) > 1 else pd.Index(arrays[0])
+    if len(arrays) > 1:
+        return pd.MultiIndex.from_arrays(arrays, names=names)
+    return pd.Index(arrays[0], name=names[0] if names else None)
 
 
 def as_series(values: Any) -> Any:
@@ -59,20 +92,53 @@ def as_series(values: Any) -> Any:
     return pd.Series(list(values.values()), pd.Index(list(values), dtype=object))
 
 
-def _comparable(found: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
-    """Undo what files do to labels: integers become text, and floats lose digits."""
-    if found.nlevels != wanted.nlevels:
-        return found, wanted
-    if found.nlevels > 1:
-        levels = (
-            _comparable(found.get_level_values(k), wanted.get_level_values(k))
-            for k in range(found.nlevels)
-        )
-        first, second = zip(*levels, strict=True)
-        return index_of(list(first)), index_of(list(second))
-    if {str(found.dtype), str(wanted.dtype)} == {"float32", "float64"}:
-        return found.astype(np.float32), wanted.astype(np.float32)
-    is_text = wanted.dtype.kind in "iu" and found.inferred_type == "string"
-    if is_text and found.str.isdecimal().all():
-        return found.astype(np.int64), wanted
-    return found, wanted
+def _named_alike(found: pd.Index, wanted: pd.Index) -> bool:
+    names = set(found.names)
+    return len(names) == found.nlevels > 1 and names == set(wanted.names)
+
+
+def _first(found: pd.Index, wanted: pd.Index) -> IntArray:
+    first = np.flatnonzero(~found.duplicated())
+    return np.append(first, -1)[found[first].get_indexer(wanted)]
+
+
+def _distinct(labels: pd.Index) -> int:
+    return len(labels.unique())
+
+
+def _keys(
+    found: pd.Index, wanted: pd.Index, tolerance: float
+) -> tuple[pd.Index, pd.Index]:
+    """For each label of either set, integers that are equal where labels mean alike."""
+    levels = []
+    for k in range(found.nlevels):
+        pair = found.get_level_values(k), wanted.get_level_values(k)
+        levels.append(_codes(*pair, wanted.names[k] or found.names[k], tolerance))
+    keys = index_of(levels)
+    return keys[: len(found)], keys[len(found) :]
+
+
+def _codes(
+    found: pd.Index, wanted: pd.Index, name: Hashable, tolerance: float
+) -> IntArray:
+    labels = pd.Index(
+        [_spelt(label) for each in (found, wanted) for label in each.tolist()],
+        dtype=object,
+        tupleize_cols=False,
+    )
+    numbers = pd.to_numeric(labels.map(str), errors="coerce").to_numpy()
+    is_text = {found.inferred_type, wanted.inferred_type} <= {"string", "bytes"}
+    if is_text or not np.isfinite(numbers).all():
+        return labels.factorize()[0]
+    # Whole numbers, such as those of stations, have no last digits to lose.
+    slack = tolerance * np.abs(numbers).max() if (numbers % 1).any() else 0
+    if LONGITUDE.fullmatch(str(name)):
+        numbers = (numbers + slack) % 360
+    values, codes = np.unique(numbers, return_inverse=True)
+    return np.cumsum(np.diff(values, prepend=values[0]) > slack, dtype=np.intp)[codes]
+
+
+def _spelt(label: Hashable) -> Hashable:
+    """Bytes as text, without the padding that fixed-width formats add."""
+    text = label.decode(errors="replace") if isinstance(label, bytes) else label
+    return text.strip(" \0") if isinstance(text, str) else text

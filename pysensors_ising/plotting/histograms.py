@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from scipy.stats import norm
 
-from ..core.arrays import FloatArray
+from ..core.arrays import CERTAIN, FloatArray
 from ..inputs.checks import is_instance, real_array
 from ..sspor import SSPOR
-from ..sspor.predicting import CERTAIN
 from .canvas import GUIDE, LEGEND, SEQUENTIAL, axes, checked, colour_bar
 
 N_BINS = 60

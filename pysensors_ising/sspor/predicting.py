@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import CERTAIN, FloatArray, IntArray
 from ..core.conformal import Calibration, normal_width
 from ..inputs.checks import generator, one_of, positive_integer, required, share
 from ..inputs.labels import row_labels
 from ..inputs.matching import holds, positions
 from .base import Base
-
-# A deviation below this share of the data's scale counts as no uncertainty at all.
-CERTAIN = 1e-8
 
 
 class Predicting(Base):

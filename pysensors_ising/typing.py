@@ -1,0 +1,73 @@
+"""Names for the kinds of argument that the public API takes, and of its results.
+
+A *cell* is an entry of a snapshot, masked or not. A *sensor index* is the number of a
+cell in the grid flattened in C order.
+
+Snapshots
+    Fields along one axis: an array of shape (n_snapshots, *grid), a table with one
+    column for each cell, a DataArray, or a Dask array. NaN marks what is missing.
+Readings
+    What the sensors read: shape (n_sensors,) or (n_snapshots, n_sensors). Labelled
+    readings are matched by label. NaN means that a sensor is down.
+Field
+    One field or several, in the shape and with the labels of the training data.
+PerCell
+    One number for all cells, or one for each: flat, in the grid's shape, or labelled.
+Places
+    Sensor indices, labels, or a boolean mask of the grid.
+Coordinates
+    The position of each cell: shape (n_cells, d) or (*grid, d).
+Counts
+    One number of sensors, or several.
+Prior
+    The standard deviation of the modes' coefficients: "decreasing", "isotropic", one
+    number, or one for each mode.
+Seed
+    An integer, a NumPy generator of either kind, or None for fresh randomness.
+PathLike
+    The path of a file or a folder.
+Option
+    The value of a keyword that is passed on, such as Matplotlib's or SciPy's.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+    from xarray import DataArray
+
+Labelled: TypeAlias = "Series | DataFrame | DataArray"
+Snapshots: TypeAlias = "ArrayLike | Labelled"
+Readings: TypeAlias = "ArrayLike | Labelled | Mapping[Any, float]"
+Field: TypeAlias = "NDArray[np.float64] | Labelled"
+PerCell: TypeAlias = "ArrayLike | Labelled | Mapping[Any, float]"
+Places: TypeAlias = "ArrayLike | Labelled | Iterable[Hashable]"
+Coordinates: TypeAlias = "ArrayLike | Labelled"
+Counts: TypeAlias = int | Iterable[int]
+Prior: TypeAlias = "str | ArrayLike"
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+PathLike: TypeAlias = str | os.PathLike[str]
+Option: TypeAlias = Any
+
+
+class Basis(Protocol):
+    """`POD`, one of PySensors' bases, or your own with the same two methods."""
+
+    def fit(self, X: NDArray[np.float64], /) -> object: ...
+
+    def matrix_representation(self) -> ArrayLike: ...
+
+
+class SensorOptimizer(Protocol):
+    """An optimizer of this package or of PySensors, or your own like theirs."""
+
+    def fit(self, basis_matrix: NDArray[np.float64], /) -> object: ...
+
+    def get_sensors(self) -> ArrayLike: ...
