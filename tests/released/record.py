@@ -1,0 +1,75 @@
+"""Record the release that is imported: ``python -m released.record``, from ``tests``.
+
+Run it on a release's own code. It adds what is missing, and overwrites nothing.
+"""
+
+import gzip
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import pysensors_ising
+
+from . import FOLDER, answers, interface
+from .models import MODELS, PLACEMENTS
+
+
+def field(rng, count, n, rank):
+    """Modes of falling strength with a memory in time, roughness, and a mean."""
+    scores = rng.normal(size=(count + 1, rank))
+    modes = rng.normal(size=(rank, n)) / np.arange(1, rank + 1)[:, None] ** 0.8
+    X = (0.6 * scores[1:] + 0.3 * scores[:-1]) @ modes + 2 * rng.normal(size=n)
+    X += rng.normal(size=(count, n)) * rng.uniform(0.05, 0.15, n)
+    return X.astype(np.float32)
+
+
+def write(path, content):
+    """Write what ``content()`` gives as JSON, unless the file exists."""
+    if not path.exists():
+        compress = path.suffix == ".gz"
+        data = json.dumps(content(), indent=None if compress else 1).encode() + b"\n"
+        path.write_bytes(gzip.compress(data, mtime=0) if compress else data)
+        print("Wrote", path.relative_to(FOLDER))
+
+
+def record_interface():
+    names = interface.public_names()
+    return {
+        "exported": interface.exported(),
+        "names": {name: interface.describe(interface.find(name)) for name in names},
+        "command": {
+            "": interface.offered(),
+            "benchmark": interface.offered("benchmark"),
+        },
+    }
+
+
+def main():
+    print("Recording", pysensors_ising.__file__)
+    if not (FOLDER / "inputs.npz").exists():
+        rng = np.random.default_rng(0)
+        small, large = field(rng, 88, 24, 6), field(rng, 10, 2000, 6)
+        np.savez(FOLDER / "inputs.npz", field=small, large=large)
+
+    release = FOLDER / pysensors_ising.__version__
+    release.mkdir(exist_ok=True)
+    write(release / "interface.json", record_interface)
+    write(release / "benchmark.json.gz", answers.of_benchmark)
+    with tempfile.TemporaryDirectory() as scratch:
+        write(release / "command.json.gz", lambda: answers.of_command(Path(scratch)))
+    for name, fitted in PLACEMENTS.items():
+        write(release / f"{name}.json.gz", lambda f=fitted: answers.of_placement(f()))
+    for name, (form, fitted) in MODELS.items():
+        model = fitted()
+        if not (release / f"{name}.npz").exists():
+            model.save(release / f"{name}.npz")
+        write(
+            release / f"{name}.json.gz",
+            lambda model=model, form=form: answers.of_model(model, form),
+        )
+
+
+if __name__ == "__main__":
+    main()
