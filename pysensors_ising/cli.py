@@ -1,5 +1,7 @@
 """The command: ``pysensors-ising benchmark [DATA]``."""
 
+from __future__ import annotations
+
 import argparse
 import sys
 import warnings
@@ -15,7 +17,19 @@ FILE_OPTIONS = ("variable", "snapshot_axis", "mask", "mask_variable")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status. A failure takes one line."""
+    """Run the command. A failure takes one line of stderr.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after ``pysensors-ising``, such as ``["benchmark", "--help"]``. By
+        default those of the command line.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for a failure and 130 after Ctrl-C.
+    """
     arguments = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

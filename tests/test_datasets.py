@@ -1,4 +1,5 @@
 import dataclasses
+import socket
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -14,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 from pysensors_ising import datasets
-from pysensors_ising.datasets import Dataset, DataUnavailableError, download, storage
+from pysensors_ising.datasets import Dataset, DataUnavailableError
+from pysensors_ising.datasets.cache import cache_folder
 from pysensors_ising.datasets.synthetic import stable_matrix
 
 WEEKLY = "sst.wkmean.1990-present.nc"
@@ -75,7 +77,7 @@ def server(noaa, monkeypatch):
         thread = threading.Thread(target=httpd.serve_forever, args=(0.01,))
         thread.start()
         state.url = f"http://127.0.0.1:{httpd.server_port}/"
-        monkeypatch.setattr("pysensors_ising.datasets.ocean.OISST_URL", state.url)
+        monkeypatch.setattr("pysensors_ising.datasets.published.OISST_URL", state.url)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("PYSENSORS_ISING_OFFLINE")
         yield state
@@ -178,9 +180,9 @@ def test_the_argument_precedes_the_variable_and_then_the_cache(
 def test_the_default_cache_is_the_users(monkeypatch, tmp_path):
     monkeypatch.delenv("PYSENSORS_ISING_CACHE")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert storage.cache_folder() == tmp_path / "pysensors-ising"
+    assert cache_folder() == tmp_path / "pysensors-ising"
     monkeypatch.delenv("XDG_CACHE_HOME")
-    assert storage.cache_folder() == Path.home() / ".cache" / "pysensors-ising"
+    assert cache_folder() == Path.home() / ".cache" / "pysensors-ising"
 
 
 # Generators
@@ -261,6 +263,21 @@ def test_offline_means_no_request(server, monkeypatch):
     assert server.requests == []
 
 
+def test_a_short_download_prints_nothing(server, monkeypatch, capfd):
+    monkeypatch.setattr("pysensors_ising.core.progress.DELAY_SECONDS", 1e6)
+    datasets.sst()
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_silent_server_is_given_up_on(server, cache, monkeypatch):
+    monkeypatch.setattr("pysensors_ising.datasets.cache.TIMEOUT_SECONDS", 0.05)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(DataUnavailableError, match="timed out"):
+            datasets.sst(base_url=url)
+    assert names_in(cache) == []
+
+
 def test_a_long_download_shows_its_progress(server, monkeypatch, capsys):
     monkeypatch.setattr("pysensors_ising.core.progress.DELAY_SECONDS", 0)
     datasets.sst()
@@ -270,7 +287,7 @@ def test_a_long_download_shows_its_progress(server, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("reply", "cause"),
     [
-        (lambda body: (200, len(body), body[:100]), "only 100 of"),
+        (lambda body: (200, len(body), body[:100]), "100 bytes read"),
         (lambda body: (200, None, body[:-50]), "not a whole data file"),
         (lambda body: (200, 7, b"Sign in"), "not a whole data file"),
         (lambda body: (404, 0, b""), "404"),
@@ -291,7 +308,7 @@ def test_ctrl_c_during_a_download_leaves_nothing(server, cache, monkeypatch):
     def interrupt(bar, count):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(download, "BLOCK_BYTES", 64)
+    monkeypatch.setattr("pysensors_ising.datasets.cache.BLOCK_BYTES", 64)
     monkeypatch.setattr("tqdm.tqdm.update", interrupt)
     with pytest.raises(KeyboardInterrupt):
         datasets.sst()

@@ -310,6 +310,13 @@ def test_z_scores_match_labelled_error_bars_by_their_labels():
     assert ax.patches[0].get_label() == "std 1.00"
 
 
+def test_z_scores_match_rounded_labels_and_leave_out_those_without_an_error_bar():
+    errors = ocean().assign_coords(lat=[30.1, 20.1, 10.1])
+    std = errors.std("time").assign_coords(lat=np.float32(errors.lat))[:0:-1]
+    ax = plotting.z_scores(errors * [[9], [1], [1]], std)
+    assert ax.patches[0].get_label() == "std 1.00"
+
+
 def test_the_energy_histogram_counts_every_set_and_marks_the_optimum(model):
     sets = list(combinations(range(12), 3))
     exact = np.array(list(map(exact_energy, sets)))

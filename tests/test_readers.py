@@ -15,7 +15,7 @@ import scipy.sparse
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysensors_ising.readers import memory, read_snapshots
+from pysensors_ising.readers import read_snapshots
 from pysensors_ising.readers.formats import open_file
 
 # A warning would add lines to the command's one-line errors.
@@ -191,6 +191,7 @@ def test_bounds_and_static_fields_are_not_candidates():
     dataset = labelled().to_dataset()
     dataset["edges"] = ("time", "side"), np.ones((6, 2))
     dataset["depth"] = ("lat", "lon"), FIELD[0]
+    dataset["climate"] = ("month", "lat", "lon"), FIELD[:2]
     dataset.time.attrs["bounds"] = "edges"
     assert read_snapshots(save_netcdf("a.nc", dataset)).snapshots.name == "sst"
 
@@ -318,9 +319,17 @@ def test_a_flipped_transposed_wider_mask_is_matched_by_coordinates(name):
     assert_array_equal(snapshots.lat, LAT)
 
 
+def test_a_mask_may_use_the_other_longitude_convention():
+    mask = labelled(KEEP[None]).assign_coords(lon=[0.0, 90, -180, -90]).sortby("lon")
+    save_netcdf("mask.nc", mask)
+    assert_array_equal(
+        read_snapshots(written("v4.nc"), mask="mask.nc").snapshots, MASKED
+    )
+
+
 def test_a_mask_of_the_right_shape_on_another_grid_is_refused():
-    save_netcdf("mask.nc", labelled(KEEP[None]).assign_coords(lon=LON - 180))
-    assert "lon = 180.0" in refusal(written("v4.nc"), mask="mask.nc")
+    save_netcdf("mask.nc", labelled(KEEP[None]).assign_coords(lon=LON + 45))
+    assert "lon = 0.0" in refusal(written("v4.nc"), mask="mask.nc")
 
 
 @pytest.mark.parametrize(
@@ -461,7 +470,9 @@ def test_a_small_file_that_declares_terabytes_is_refused():
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_is_held_to_the_memory_limit(name, monkeypatch):
-    monkeypatch.setattr(memory, "total_memory", lambda: FIELD.nbytes - 1)
+    monkeypatch.setattr(
+        "pysensors_ising.readers.contents.total_memory", lambda: FIELD.nbytes - 1
+    )
     assert "cannot fit" in refusal(written(name))
 
 

@@ -1,11 +1,9 @@
 """The paper's data sets with its preprocessing, and two stand-ins."""
 
+from .cache import DataUnavailableError
 from .catalogue import NAMES, first_available, load
 from .dataset import Dataset
-from .flow import cylinder
-from .images import digits, olivetti
-from .ocean import sst, sst_monthly
-from .storage import DataUnavailableError
+from .published import cylinder, digits, olivetti, sst, sst_monthly
 from .synthetic import gaussian_free_field, random_state_system
 
 __all__ = [

@@ -1,15 +1,15 @@
 """Data sets by name."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 from ..inputs.checks import one_of
-from ..readers.errors import MissingPackage
-from ..readers.formats import PathLike
+from ..readers.contents import MissingPackage
+from ..typing import PathLike
+from .cache import DataUnavailableError
 from .dataset import Dataset
-from .flow import cylinder
-from .images import digits, olivetti
-from .ocean import sst, sst_monthly
-from .storage import DataUnavailableError
+from .published import cylinder, digits, olivetti, sst, sst_monthly
 from .synthetic import gaussian_free_field, random_state_system
 
 LOADERS: dict[str, Callable[[PathLike | None], Dataset]] = {
@@ -38,6 +38,7 @@ def load(name: str, data_dir: PathLike | None = None) -> Dataset:
     Returns
     -------
     Dataset
+        Its ``snapshots`` have shape (n_snapshots, *grid).
 
     Raises
     ------
@@ -62,6 +63,7 @@ def first_available(*names: str, data_dir: PathLike | None = None) -> Dataset:
     Returns
     -------
     Dataset
+        Its ``snapshots`` have shape (n_snapshots, *grid).
 
     Raises
     ------

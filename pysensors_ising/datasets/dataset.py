@@ -1,5 +1,7 @@
 """A data set, and the centring that the paper applies to it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,12 +14,12 @@ from ..core.arrays import FloatArray, spans
 class Dataset:
     """Snapshots of a field, with their origin.
 
-    Attributes
+    Parameters
     ----------
     name : str
         The name that `load` knows it by.
     snapshots : ndarray of shape (n_snapshots, *grid)
-        With NaN on land.
+        In the units that its loader states, with NaN on land.
     rank : int
         The number of modes that the paper keeps.
     source : str
@@ -34,14 +36,18 @@ class Dataset:
 
     @property
     def scale(self) -> float:
-        """The root-mean-square deviation from the mean snapshot, land left out."""
+        """The root-mean-square deviation from the mean snapshot, land left out.
+
+        Returns
+        -------
+        float
+            In the units of the snapshots.
+        """
         matrix = self.snapshots.reshape(len(self.snapshots), -1)
         squares, count = 0.0, 0
         for span in spans(matrix.shape[1], len(matrix)):
-            block = matrix[:, span]
-            block = block[:, ~np.isnan(block).all(axis=0)]
-            squares += np.nansum((block - np.nanmean(block, axis=0)) ** 2)
-            count += int(np.count_nonzero(~np.isnan(block)))
+            squares += np.nansum(centred(matrix[:, span], True) ** 2)
+            count += int(np.count_nonzero(~np.isnan(matrix[:, span])))
         return float(np.sqrt(squares / count))
 
 

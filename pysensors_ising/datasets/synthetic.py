@@ -1,12 +1,13 @@
 """The paper's two generated data sets, small enough for exhaustive search."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import block_diag, expm
 
 from ..core.arrays import FloatArray
 from ..inputs.checks import generator
+from ..typing import Seed
 from .dataset import Dataset, centred
 
 SIDE, N_FIELDS, SPECTRAL_EXPONENT = 5, 50, -10
@@ -14,7 +15,7 @@ N_STATES, N_TIMES, DURATION = 25, 101, 5.0
 CHANCE_OF_REPEAT, CHANCE_OF_REAL = 0.05, 0.6
 
 
-def gaussian_free_field(*, random_state: Any = 0, centre: bool = True) -> Dataset:
+def gaussian_free_field(*, random_state: Seed = 0, centre: bool = True) -> Dataset:
     """50 periodic Gaussian fields of 5 x 5 pixels, with power spectrum k^-10.
 
     Parameters
@@ -27,6 +28,7 @@ def gaussian_free_field(*, random_state: Any = 0, centre: bool = True) -> Datase
     Returns
     -------
     Dataset
+        Snapshots of shape (50, 5, 5), without units.
     """
     frequencies = np.fft.fftfreq(SIDE)
     k = np.hypot.outer(frequencies, frequencies)
@@ -42,7 +44,7 @@ def gaussian_free_field(*, random_state: Any = 0, centre: bool = True) -> Datase
     )
 
 
-def random_state_system(*, random_state: Any = 1, centre: bool = True) -> Dataset:
+def random_state_system(*, random_state: Seed = 1, centre: bool = True) -> Dataset:
     """101 states of a random stable system dx/dt = M x of 25 variables, t in [0, 5].
 
     Parameters
@@ -57,6 +59,7 @@ def random_state_system(*, random_state: Any = 1, centre: bool = True) -> Datase
     Returns
     -------
     Dataset
+        Snapshots of shape (101, 25), without units.
     """
     rng = generator(random_state)
     matrix = stable_matrix(N_STATES, rng)

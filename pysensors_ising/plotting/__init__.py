@@ -3,8 +3,14 @@
 Every function draws into ``ax``, or into a new figure, and returns the axes.
 """
 
-from .curves import energies, failure_impact, risk_curves, singular_values
-from .histograms import energy_histogram, z_scores
+from .charts import (
+    energies,
+    energy_histogram,
+    failure_impact,
+    risk_curves,
+    singular_values,
+    z_scores,
+)
 from .maps import (
     field,
     one_point_landscape,

@@ -19,14 +19,6 @@ Style = dict[str, Any]
 GUIDE: Style = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 LEGEND: Style = {"fontsize": "small", "frameon": False, "labelspacing": 0.3}
 
-# The tips of a colour bar, by whether values lie below it and above it.
-ENDS = {
-    (False, False): "neither",
-    (True, False): "min",
-    (False, True): "max",
-    (True, True): "both",
-}
-
 
 def axes(ax: Any) -> Axes:
     """The axes given, or those of a new figure."""
@@ -52,7 +44,8 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
     """A labelled colour bar as tall as the axes, with tips if values are cut off."""
     values: Any = colours.get_array()
     low, high = colours.get_clim()
-    tips = ENDS[bool(values.min() < low), bool(values.max() > high)]
+    below, above = values.min() < low, values.max() > high
+    tips = ("neither", "min", "max", "both")[below + 2 * above]
     beside = ax.inset_axes((1.03, 0, 0.035, 1))
     ax.figure.colorbar(colours, cax=beside, label=label, extend=tips)
 
@@ -67,6 +60,12 @@ def checked(model: Any) -> SSPOR:
             "or the sensors of another model, use plotting.field(values, sensors)."
         )
     return model
+
+
+def with_units(name: str, data: Any) -> str:
+    """A name, followed by the units that a DataArray or Series states."""
+    units = getattr(data, "attrs", {}).get("units")
+    return f"{name} ({units})" if units else name
 
 
 def _figure(width: float, height: float) -> Figure:

@@ -1,25 +1,35 @@
-"""The places that a field lives on, and how to paint each of them."""
+"""Where a field lies, by its coordinates, labels or index, and how to paint it."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray, IntArray
-from ..inputs.checks import real_array
-from .canvas import MASKED, SEQUENTIAL, Style, colour_bar
-from .positions import Axis, given_axes, own_axes
+from ..inputs.checks import is_instance, real_array
+from ..inputs.matching import positions
+from .canvas import MASKED, SEQUENTIAL, Style, colour_bar, with_units
 
 # A domain more elongated than this probably has different units on its two axes.
 MOST_ELONGATED = 8
 
 COLOUR_OPTIONS = ("cmap", "vmin", "vmax", "norm")
+HORIZONTAL_NAMES = {"x", "lon", "longitude"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass
+class Axis:
+    """One coordinate, which broadcasts against the field, and its name."""
+
+    label: str
+    values: NDArray[Any]
+
+
+@dataclass
 class Line:
     """Locations along one axis."""
 
@@ -44,7 +54,7 @@ class Line:
         return x[cells], np.where(np.isnan(heights[cells]), bridged, heights[cells])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass
 class Points:
     """Locations scattered in a plane. Its subclasses fill the space between them."""
 
@@ -96,7 +106,7 @@ class Grid(Points):
         return ax.pcolormesh(x, y, values, **style)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass
 class Mesh(Points):
     """The nodes of a triangular mesh."""
 
@@ -116,9 +126,9 @@ def domain_of(
 ) -> Line | Points:
     """The domain that a user's field and arguments describe."""
     if coordinates is not None:
-        found = given_axes(coordinates, field, shape)
+        found = _given_axes(coordinates, field, shape)
     elif len(shape) <= 2:
-        found = own_axes(field, shape)
+        found = _own_axes(field, shape)
     else:
         raise ValueError(
             f"The field has shape {shape}, but a map shows one or two dimensions. "
@@ -134,6 +144,57 @@ def domain_of(
         return Points(*found)
     has_labels = hasattr(field, "attrs") and np.shape(field) == shape
     return Grid(*found) if has_labels or coordinates is not None else Image(*found)
+
+
+def _own_axes(field: Any, shape: tuple[int, ...]) -> list[Axis]:
+    """The axes that a line or a grid brings along, the horizontal one first."""
+    if isinstance(field, pd.Series) and len(shape) == 1:
+        return [_along(field.index, str(field.index.name or "Location"))]
+    if isinstance(field, pd.DataFrame) and field.shape == shape:
+        names = [field.index.name or "Row", field.columns.name or "Column"]
+        found = [_along(*pair) for pair in zip(field.axes, names, strict=True)]
+    elif is_instance(field, "xarray", "DataArray") and field.shape == shape:
+        found = [
+            _along(field.get_index(dim), with_units(str(dim), field[dim]))
+            for dim in field.dims
+        ]
+    else:
+        names = ["Location"] if len(shape) == 1 else ["Row", "Column"]
+        found = [Axis(n, np.arange(size)) for n, size in zip(names, shape, strict=True)]
+    if len(found) == 1:
+        return found
+    rows, columns = Axis(found[0].label, found[0].values[:, None]), found[1]
+    is_transposed = rows.label.partition(" ")[0].lower() in HORIZONTAL_NAMES
+    return [rows, columns] if is_transposed else [columns, rows]
+
+
+def _given_axes(coordinates: Any, field: Any, shape: tuple[int, ...]) -> list[Axis]:
+    """The columns of ``coordinates``, each in the shape of the field."""
+    names, size = ["x", "y"], int(np.prod(shape))
+    if isinstance(coordinates, pd.Series):
+        coordinates = coordinates.to_frame(coordinates.name or "x")
+    if isinstance(coordinates, pd.DataFrame):
+        names = list(map(str, coordinates.columns))
+        by_label = not isinstance(coordinates.index, pd.RangeIndex)
+        if by_label and isinstance(field, pd.Series):
+            rows = positions(coordinates.index, field.index, "coordinates")
+            coordinates = coordinates.take(rows)
+    points = real_array(coordinates, "coordinates")
+    if points.shape not in [(size,), (size, 1), (size, 2), (*shape, 2)]:
+        raise ValueError(
+            f"coordinates has shape {points.shape}, but needs an x, or an x and a y, "
+            f"for each of the {size:,} locations: shape ({size},) or ({size}, 2)."
+        )
+    if not np.isfinite(points).all():
+        raise ValueError("coordinates must be finite, also where the field is masked.")
+    columns = points.reshape(size, -1).T
+    return [Axis(names[k], column.reshape(shape)) for k, column in enumerate(columns)]
+
+
+def _along(index: pd.Index, label: Any) -> Axis:
+    """Numbers and dates are positions. Other labels are only counted."""
+    is_position = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufM"
+    return Axis(str(label), index.to_numpy() if is_position else np.arange(len(index)))
 
 
 def _is_straight(x: NDArray[Any], y: NDArray[Any]) -> bool:

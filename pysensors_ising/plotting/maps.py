@@ -1,40 +1,37 @@
 """Fields, with sensors on them."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import FloatArray
-from ..inputs import locations
 from ..inputs.checks import real_array
 from ..inputs.layout import Layout
+from ..inputs.locations import cells
 from ..sspor import SSPOR
-from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes
+from ..typing import Coordinates, Option, PerCell, Places, Prior, Readings, Snapshots
+from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes, with_units
 from .domains import domain_of
-from .positions import with_units
 
-SENSOR: Style = {
-    "color": "white",
-    "edgecolors": "black",
-    "linewidths": 0.7,
-    "zorder": 3,
-    "label": "Sensors",
-}
+SENSOR: Style = {"fc": "w", "ec": "k", "lw": 0.7, "zorder": 3, "clip_on": False}
 
 
 def field(
-    values: Any,
-    sensors: Any = None,
+    values: Snapshots,
+    sensors: Places | None = None,
     *,
     label: str | None = None,
     shape: tuple[int, ...] | None = None,
-    coordinates: Any = None,
-    triangles: Any = None,
+    coordinates: Coordinates | None = None,
+    triangles: ArrayLike | None = None,
     ax: Axes | None = None,
-    **style: Any,
+    **style: Option,
 ) -> Axes:
     """Draw one field, and sensors on it.
 
@@ -53,6 +50,7 @@ def field(
     triangles : array-like of shape (n_triangles, 3), optional
         The mesh that joins the coordinates.
     ax : Axes, optional
+        Where to draw. By default a new figure.
     **style
         For Matplotlib, such as ``cmap``, ``vmin`` and ``vmax``, which a line has no
         use for, or ``origin="lower"`` for an array whose first row is its lowest.
@@ -60,32 +58,49 @@ def field(
     Returns
     -------
     Axes
+        With a line, or with a map and its colour bar.
     """
     array = _drawable(values, shape)
     domain = domain_of(values, array.shape, coordinates, triangles)
-    marked = [] if sensors is None else sensors
-    cells = locations.cells(
-        Layout(array.shape, np.arange(array.size)), marked, "sensors"
-    )
+    layout = Layout(array.shape, np.arange(array.size))
+    marked = cells(layout, [] if sensors is None else sensors, "sensors")
     ax = axes(ax)
     domain.draw(ax, array, _name(values) if label is None else label, **style)
-    if cells.size:
-        size = np.clip(700 / cells.size, 8, 30)
-        ax.scatter(*domain.locate(array, cells), s=size, clip_on=False, **SENSOR)
+    if marked.size:
+        size = np.clip(700 / marked.size, 8, 30)
+        ax.scatter(*domain.locate(array, marked), s=size, label="Sensors", **SENSOR)
     return ax
 
 
 def one_point_landscape(
     model: SSPOR,
     *,
-    prior: Any = None,
-    noise: Any = None,
+    prior: Prior | None = None,
+    noise: PerCell | None = None,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Axes:
     """Draw h, the energy of a lone sensor at each location. Low is good.
 
-    ``prior`` and ``noise`` are as for `SSPOR.landscape`, ``options`` as for `field`.
+    Parameters
+    ----------
+    model : SSPOR
+        A fitted model of this package.
+    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
+        The deviation of the modes' coefficients, in the data's units. By default that
+        of the placement.
+    noise : float or array-like of shape (n_cells,), optional
+        The deviation of a reading's noise, in the data's units. By default that of the
+        placement.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+    **options
+        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
+
+    Returns
+    -------
+    Axes
+        With the map of h, which has no units.
     """
     h = checked(model).landscape(prior, noise).h
     options.setdefault("label", "1-point energy $h$")
@@ -94,19 +109,40 @@ def one_point_landscape(
 
 def two_point_landscape(
     model: SSPOR,
-    sensors: Any = None,
+    sensors: Places | None = None,
     *,
     total: bool = False,
-    prior: Any = None,
-    noise: Any = None,
+    prior: Prior | None = None,
+    noise: PerCell | None = None,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Axes:
-    """Draw how some sensors, by default the selected ones, repel another.
+    """Draw how some sensors repel another: the sum of J with them.
 
-    That is the sum of J with them or, with ``total``, h + 2 sum J: the landscape
-    whose lowest point the 2-point rule takes next. The other arguments are as for
-    `one_point_landscape`.
+    Parameters
+    ----------
+    model : SSPOR
+        A fitted model of this package.
+    sensors : array-like of shape (n_sensors,), optional
+        Sensor indices or labels, or a boolean mask. By default the selected sensors.
+    total : bool, default=False
+        Draw h + 2 sum J, the landscape whose lowest point the 2-point rule takes next,
+        in place of the sum of J.
+    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
+        The deviation of the modes' coefficients, in the data's units. By default that
+        of the placement.
+    noise : float or array-like of shape (n_cells,), optional
+        The deviation of a reading's noise, in the data's units. By default that of the
+        placement.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+    **options
+        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
+
+    Returns
+    -------
+    Axes
+        With the map, which has no units, and the sensors on it.
     """
     landscape, placed = checked(model).landscape(prior, noise), _placed(model, sensors)
     if total:
@@ -119,13 +155,32 @@ def two_point_landscape(
 
 def uncertainty(
     model: SSPOR,
-    sensors: Any = None,
+    sensors: Places | None = None,
     *,
     kind: str = "total",
     ax: Axes | None = None,
-    **options: Any,
+    **options: Option,
 ) -> Axes:
-    """Draw `SSPOR.uncertainty`, with the sensors. ``options`` are as for `field`."""
+    """Draw the error bars of `SSPOR.uncertainty`, with the sensors.
+
+    Parameters
+    ----------
+    model : SSPOR
+        A fitted model of this package.
+    sensors : array-like of shape (n_sensors,), optional
+        Sensor indices or labels, or a boolean mask. By default the selected sensors.
+    kind : {"total", "noise"}, default="total"
+        The whole error, or the part that the sensors' noise causes.
+    ax : Axes, optional
+        Where to draw. By default a new figure.
+    **options
+        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
+
+    Returns
+    -------
+    Axes
+        With the map of the error's standard deviation, in the data's units.
+    """
     std = checked(model).uncertainty(kind, sensors)
     label = with_units(f"{kind.capitalize()} uncertainty", std)
     style: Style = {"label": label, "cmap": SPREAD} | options
@@ -134,32 +189,35 @@ def uncertainty(
 
 def reconstruction(
     model: SSPOR,
-    truth: Any,
-    readings: Any = None,
+    truth: Snapshots,
+    readings: Readings | None = None,
     *,
-    sensors: Any = None,
-    ax: Any = None,
-    **options: Any,
-) -> NDArray[Any]:
+    sensors: Places | None = None,
+    ax: Sequence[Axes] | NDArray[np.object_] | None = None,
+    **options: Option,
+) -> NDArray[np.object_]:
     """Draw a snapshot, its reconstruction, their difference and the uncertainty.
 
     Parameters
     ----------
     model : SSPOR
-    truth : array-like
-        One snapshot.
+        A fitted model of this package.
+    truth : array-like of shape (n_cells,) or grid
+        One snapshot, in the data's units. Labels are matched with the model's.
     readings : array-like of shape (n_sensors,), optional
         By default the truth at the sensors, with no noise added.
     sensors : array of indices, optional
         The sensors that were read, if not the selected ones.
     ax : four Axes, optional
+        Where to draw, as ``plt.subplots(2, 2)`` makes them. By default a new figure.
     **options
         As for `field`. ``label`` and the colours are those of the first two panels,
         which share one scale.
 
     Returns
     -------
-    ndarray of four Axes
+    ndarray of shape (4,)
+        The Axes of the truth, the reconstruction, the error and the uncertainty.
     """
     like, placed = checked(model).mean_, _placed(model, sensors)
     truth = model._fit.layout.labels.aligned(truth, "truth")
@@ -169,8 +227,8 @@ def reconstruction(
     estimate, std = model.predict(readings, sensors=sensors, return_std=True)
     if estimate.shape != like.shape:
         raise ValueError(
-            f"readings has shape {np.shape(readings)}, but the panels show one "
-            f"snapshot. Pass shape ({len(placed)},)."
+            f"readings is a table of snapshots, but the panels show one snapshot. "
+            f"Pass shape ({len(placed)},)."
         )
     error = estimate - actual
     rmse = np.sqrt(np.nanmean(np.asarray(error) ** 2))

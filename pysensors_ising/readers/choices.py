@@ -3,9 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ..inputs.checks import is_integer
-from .contents import Contents, Variable, shape_in_words
-from .errors import FileError
+from .contents import Contents, FileError, Variable
 
 COORDINATE_NAME = re.compile(
     r"lat(itude)?s?|lon(gitude)?s?|coords|coordinates|times?|(.*_)?(bnds|bounds)",
@@ -16,21 +14,14 @@ MOST_LISTED = 20
 
 def snapshot_variable(contents: Contents, name: str | None) -> Variable:
     """The named variable, else ``snapshots``, else the only one that could be it."""
-    fields = [
-        variable
-        for variable in _data_variables(contents)
-        if _long_axes(variable) >= 2 and variable.name != "mask"
-    ]
+    fields = [each for each in _candidates(contents, 2) if each.name != "mask"]
     in_time = [variable for variable in fields if variable.time_dims]
     return _choose(contents, name, "snapshots", in_time or fields, "--variable")
 
 
 def mask_variable(contents: Contents, name: str | None) -> Variable:
     """The named variable, else ``mask``, else the only one that could be it."""
-    arrays = [
-        variable for variable in _data_variables(contents) if _long_axes(variable)
-    ]
-    return _choose(contents, name, "mask", arrays, "--mask-variable")
+    return _choose(contents, name, "mask", _candidates(contents, 1), "--mask-variable")
 
 
 def named_variable(contents: Contents, name: str) -> Variable:
@@ -57,19 +48,18 @@ def snapshot_axis(
             f"{subject} has shape {shape}, but needs an axis of snapshots and at least "
             "one of locations."
         )
+    if axis in variable.dims:
+        return variable.dims.index(axis)
     if axis is not None:
-        if (position := _position(variable, axis)) is not None:
-            return position
+        if re.fullmatch(r"-?\d+", str(axis)) and -len(shape) <= int(axis) < len(shape):
+            return int(axis) % len(shape)
         trouble = f"has no axis {axis!r}"
     elif contents.kind == "NumPy":
         return 0
     elif contents.kind == "MATLAB":
         if len(shape) > 2 or shape[0] != shape[1]:
             return len(shape) - 1
-        trouble = (
-            f"is square ({shape_in_words(shape)}), so its snapshots could be rows or "
-            "columns"
-        )
+        trouble = f"is square {shape}, so its snapshots could be rows or columns"
     elif len(variable.time_dims) == 1:
         return variable.dims.index(variable.time_dims[0])
     elif variable.time_dims:
@@ -81,16 +71,6 @@ def snapshot_axis(
         for label, length in zip(variable.dims or range(len(shape)), shape, strict=True)
     )
     raise FileError(f"{subject} {trouble}. Choose with --snapshot-axis: {choices}.")
-
-
-def _position(variable: Variable, axis: int | str) -> int | None:
-    if axis in variable.dims:
-        return variable.dims.index(axis)
-    if is_integer(axis) or (isinstance(axis, str) and re.fullmatch(r"-?\d+", axis)):
-        n_axes = len(variable.shape)
-        if -n_axes <= int(axis) < n_axes:
-            return int(axis) % n_axes
-    return None
 
 
 def _choose(
@@ -116,18 +96,16 @@ def _choose(
     )
 
 
-def _data_variables(contents: Contents) -> list[Variable]:
+def _candidates(contents: Contents, long_axes: int) -> list[Variable]:
+    """The arrays of numbers, coordinates aside, with so many axes longer than one."""
     return [
         variable
         for variable in contents.variables.values()
-        if variable.is_numeric
-        and not variable.is_coordinate
-        and not COORDINATE_NAME.fullmatch(variable.name)
+        if not isinstance(variable.dtype, str)
+        and variable.dtype.kind in "biufc"
+        and sum(length > 1 for length in variable.shape) >= long_axes
+        and not (variable.is_coordinate or COORDINATE_NAME.fullmatch(variable.name))
     ]
-
-
-def _long_axes(variable: Variable) -> int:
-    return sum(length > 1 for length in variable.shape)
 
 
 def _listed(variables: Iterable[Variable]) -> str:

@@ -1,6 +1,11 @@
-"""What a file holds, as far as its headers tell."""
+"""What a file holds, as far as its headers tell, and the guards on loading it."""
 
-from collections.abc import Callable, Mapping
+import importlib
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +13,16 @@ from typing import Any
 import numpy as np
 
 from ..inputs.checks import check_real
-from .errors import FileError, parsing
-from .memory import check_fits
+
+CONTAINER_LIMITS = "memory.max", "memory/memory.limit_in_bytes"
 
 
-def shape_in_words(shape: tuple[int, ...]) -> str:
-    """A shape as ``89 x 180``."""
-    return " x ".join(map(str, shape)) or "scalar"
+class FileError(ValueError):
+    """A file cannot be read as asked. The message is ready for the user."""
+
+
+class MissingPackage(FileError):
+    """The format needs an optional package."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,8 @@ class Variable:
         As the program that wrote the file shows it.
     dtype : numpy.dtype or str
         Words, such as ``"a pickle"``, for what is not an array of numbers.
+    fetch : callable
+        Reads the values, unchecked.
     dims : tuple of str
         The names of the dimensions, where the format has them.
     time_dims : tuple of str
@@ -40,14 +50,10 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype[Any] | str
+    fetch: Callable[[], Any]
     dims: tuple[str, ...] = ()
     time_dims: tuple[str, ...] = ()
     is_coordinate: bool = False
-
-    @property
-    def is_numeric(self) -> bool:
-        """Whether this is an array of numbers."""
-        return not isinstance(self.dtype, str) and self.dtype.kind in "biufc"
 
     def __str__(self) -> str:
         return f"{self.name!r} ({shape_in_words(self.shape)})"
@@ -55,27 +61,16 @@ class Variable:
 
 @dataclass(frozen=True)
 class Contents:
-    """An open file.
-
-    Attributes
-    ----------
-    path : pathlib.Path
-    kind : {"NumPy", "MATLAB", "NetCDF"}
-    variables : mapping of str to Variable
-    fetch : callable
-        Reads the values of the variable with a given name, unchecked.
-    """
+    """An open file of one ``kind``: NumPy, MATLAB or NetCDF."""
 
     path: Path
     kind: str
     variables: Mapping[str, Variable]
-    fetch: Callable[[str], Any]
 
     def subject(self, variable: Variable) -> str:
         """The words that open a sentence about a variable."""
-        if not variable.name:
-            return str(self.path)
-        return f"Variable {variable.name!r} of {self.path}"
+        name = variable.name
+        return f"Variable {name!r} of {self.path}" if name else str(self.path)
 
     def check(self, variable: Variable) -> None:
         """Refuse, from its header, a variable that must not be loaded."""
@@ -91,6 +86,64 @@ class Contents:
         """The values: an array, or for NetCDF a ``DataArray``."""
         self.check(variable)
         with parsing(self.path, self.kind):
-            values = self.fetch(variable.name)
+            values = variable.fetch()
         check_real(values.dtype, self.subject(variable))
         return values
+
+
+def require(package: str, path: Path) -> Any:
+    """Import an optional package that is needed to read ``path``."""
+    try:
+        return importlib.import_module(package)
+    except ImportError:
+        raise MissingPackage(
+            f"Reading {path} needs the package {package}. Install it with: "
+            "pip install 'pysensors-ising[files]'"
+        ) from None
+
+
+def one_line(error: BaseException) -> str:
+    """The start of an error's message, or its type if it has none."""
+    return " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Blame the file for a parser's failure, which can be of almost any type."""
+    try:
+        yield
+    except FileError:
+        raise
+    except MemoryError as error:
+        raise FileError(f"{path} does not fit in the free memory.") from error
+    except Exception as error:
+        raise FileError(
+            f"{path} is truncated, damaged or not a {kind} file ({one_line(error)})."
+        ) from error
+
+
+def shape_in_words(shape: tuple[int, ...]) -> str:
+    """A shape as ``89 x 180``."""
+    return " x ".join(map(str, shape)) or "scalar"
+
+
+def total_memory() -> int:
+    """Bytes of memory in the machine or container, as far as the system tells."""
+    limits = [sys.maxsize]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for name in CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def check_fits(shape: tuple[int, ...], dtype: np.dtype[Any], subject: str) -> None:
+    """Refuse a declared size beyond the machine's memory."""
+    needed, total = math.prod(map(int, shape)) * dtype.itemsize, total_memory()
+    if needed > total:
+        raise FileError(
+            f"{subject} declares {needed / 1e9:,.1f} GB, which cannot fit in "
+            f"{total / 1e9:,.1f} GB of memory. Save a part of it, or pass a Dask array "
+            "to the Python API."
+        )

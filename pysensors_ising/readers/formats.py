@@ -1,26 +1,27 @@
-"""Telling a file's format from its first bytes, and opening it."""
+"""Telling a file's format from its first bytes, and opening it.
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+Each format lists its variables from their headers, and leaves what it opens on a stack.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from .contents import Contents
-from .errors import FileError, parsing
-from .matlab import open_mat, open_mat73
-from .netcdf import open_netcdf3, open_netcdf4
-from .numpy_files import open_npy, open_npz
+from ..typing import PathLike
+from .contents import Contents, FileError, Variable, parsing
+from .matlab import list_mat, list_mat73
+from .netcdf import list_netcdf, list_netcdf4
+from .numpy_files import list_npy, list_npz
 
-PathLike = str | os.PathLike[str]
-Format = tuple[str, Callable[[Path], AbstractContextManager[Contents]]]
+Format = tuple[str, Callable[[Path, ExitStack], Iterable[Variable]]]
 
 SIGNATURES: dict[bytes, Format] = {
-    b"\x93NUMPY": ("NumPy", open_npy),
-    b"PK": ("NumPy", open_npz),
-    b"MATLAB": ("MATLAB", open_mat),
-    b"CDF\x01": ("NetCDF", open_netcdf3),
-    b"CDF\x02": ("NetCDF", open_netcdf3),
-    b"\x89HDF": ("NetCDF", open_netcdf4),
+    b"\x93NUMPY": ("NumPy", list_npy),
+    b"PK": ("NumPy", list_npz),
+    b"MATLAB": ("MATLAB", list_mat),
+    b"CDF\x01": ("NetCDF", list_netcdf),
+    b"CDF\x02": ("NetCDF", list_netcdf),
+    b"\x89HDF": ("NetCDF", list_netcdf4),
 }
 # The header's last four bytes, in either byte order. Its text may name another version.
 MAT_73_VERSION = b"\x00\x02IM", b"\x02\x00MI"
@@ -32,11 +33,13 @@ SUPPORTED = ".npy, .npz, MATLAB .mat or NetCDF"
 def open_file(path: PathLike) -> Iterator[Contents]:
     """Open a file of any supported format, reading only its headers."""
     path = Path(path).expanduser()
-    kind, opener = _format(path)
+    kind, listing = _format(path)
+    variables: dict[str, Variable] = {}
     with ExitStack() as stack:
         with parsing(path, kind):
-            contents = stack.enter_context(opener(path))
-        yield contents
+            for variable in listing(path, stack):
+                variables.setdefault(variable.name, variable)  # As SciPy chooses.
+        yield Contents(path, kind, variables)
 
 
 def _format(path: Path) -> Format:
@@ -48,7 +51,7 @@ def _format(path: Path) -> Format:
             "snapshot a row, to SSPOR.fit in the Python API."
         )
     if start.startswith(b"MATLAB") and start[124:] in MAT_73_VERSION:
-        return "MATLAB", open_mat73
+        return "MATLAB", list_mat73
     for signature, found in SIGNATURES.items():
         if start.startswith(signature):
             return found
@@ -58,7 +61,7 @@ def _format(path: Path) -> Format:
             "with: nccopy -k nc4"
         )
     if suffix == ".mat":  # Version 4 has no signature.
-        return "MATLAB", open_mat
+        return "MATLAB", list_mat
     raise FileError(f"{path} is of an unknown format. Give a {SUPPORTED} file.")
 
 

@@ -1,31 +1,35 @@
 """From a path and a few options to snapshots."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import BoolArray
+from ..inputs.matching import find
+from ..typing import Field, PathLike
 from . import choices
-from .contents import Contents, Variable, shape_in_words
-from .formats import PathLike, open_file
-from .masks import is_labelled, kept_cells, masked
+from .contents import Contents, FileError, Variable, shape_in_words
+from .formats import open_file
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     """Snapshots, and how they were read.
 
-    Attributes
+    Parameters
     ----------
     snapshots : ndarray or xarray.DataArray of shape (n_snapshots, *grid)
-        With NaN at masked cells. NetCDF gives a ``DataArray`` in memory, with its
-        coordinates. A ``.npy`` file without a mask gives a read-only memory map.
+        In the file's units, with NaN at masked cells. NetCDF gives a ``DataArray`` in
+        memory, with its coordinates. A ``.npy`` file without a mask gives a read-only
+        memory map.
     description : str
         One line with the variable, the snapshot axis, the sizes and the mask.
     """
 
-    snapshots: Any
+    snapshots: Field
     description: str
 
 
@@ -59,6 +63,7 @@ def read_snapshots(
     Returns
     -------
     Reading
+        Its ``snapshots`` have shape (n_snapshots, *grid).
 
     Raises
     ------
@@ -69,13 +74,21 @@ def read_snapshots(
         chosen = choices.snapshot_variable(contents, variable)
         contents.check(chosen)
         axis = choices.snapshot_axis(contents, chosen, snapshot_axis)
-        snapshots = _axis_first(contents.load(chosen), axis)
+        values = contents.load(chosen)
+    if chosen.dims:
+        snapshots = values.transpose(chosen.dims[axis], ...)
+    else:
+        snapshots = np.moveaxis(values, axis, 0)
 
     masking = "no mask"
     if mask is not None or mask_variable is not None:
-        mask = path if mask is None else mask
-        keep, masking = _read_mask(mask, mask_variable, snapshots[0])
-        snapshots = masked(snapshots, keep)
+        with open_file(path if mask is None else mask) as file:
+            land = choices.mask_variable(file, mask_variable)
+            keep = _kept_cells(file.load(land), snapshots[0], file.subject(land))
+        values = np.where(keep, snapshots, np.nan)
+        snapshots = snapshots.copy(data=values) if chosen.dims else values
+        kept = f"{keep.sum():,} of {keep.size:,} cells kept"
+        masking = f"masked by {_origin(file, land)} ({kept})"
 
     along = f"dimension {chosen.dims[axis]!r}" if chosen.dims else f"axis {axis}"
     if not chosen.dims and len(chosen.shape) == 2:
@@ -93,22 +106,39 @@ def read_variable(path: PathLike, name: str) -> Any:
         return contents.load(choices.named_variable(contents, name))
 
 
-def _read_mask(
-    path: PathLike, name: str | None, snapshot: Any
-) -> tuple[BoolArray, str]:
-    with open_file(path) as contents:
-        chosen = choices.mask_variable(contents, name)
-        keep = kept_cells(contents.load(chosen), snapshot, contents.subject(chosen))
-    return keep, (
-        f"masked by {_origin(contents, chosen)} "
-        f"({keep.sum():,} of {keep.size:,} cells kept)"
-    )
+def _kept_cells(mask: Any, snapshot: Any, subject: str) -> BoolArray:
+    """Where the mask is neither zero nor missing, in the shape of one snapshot."""
+    mask, grid = mask.squeeze(), snapshot.squeeze()
+    if hasattr(mask, "dims") and hasattr(grid, "dims") and mask.ndim == grid.ndim:
+        mask = _aligned(mask, grid, subject)
+    if mask.shape != grid.shape:
+        hint = " It may be transposed." if mask.shape == grid.shape[::-1] else ""
+        raise FileError(
+            f"{subject} is a mask of shape {shape_in_words(mask.shape)}, but the grid "
+            f"of the snapshots is {shape_in_words(grid.shape)}.{hint}"
+        )
+    values = np.asarray(mask).reshape(snapshot.shape)
+    keep = (values != 0) & ~np.isnan(values)
+    if not keep.any():
+        raise FileError(f"{subject} masks every cell. Nonzero values mark those kept.")
+    return np.asarray(keep)
 
 
-def _axis_first(values: Any, axis: int) -> Any:
-    if is_labelled(values):
-        return values.transpose(values.dims[axis], ...)
-    return np.moveaxis(values, axis, 0)
+def _aligned(mask: Any, grid: Any, subject: str) -> Any:
+    """Pair dimensions by name, else in order, and their cells by coordinate."""
+    others = (dim for dim in mask.dims if dim not in grid.dims)
+    mask = mask.transpose(*(d if d in mask.dims else next(others) for d in grid.dims))
+    for own, dim in zip(mask.dims, grid.dims, strict=True):
+        if own in mask.indexes and dim in grid.indexes:
+            wanted = grid.indexes[dim]
+            positions = find(mask.indexes[own], wanted)
+            if (positions < 0).any():
+                raise FileError(
+                    f"{subject} is a mask on another grid: its {own!r} lacks the "
+                    f"snapshots' {dim} = {wanted[positions.argmin()]}."
+                )
+            mask = mask.isel({own: positions})
+    return mask
 
 
 def _origin(contents: Contents, variable: Variable) -> str:
