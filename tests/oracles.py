@@ -1,8 +1,11 @@
 """Generated fields, and slow dense formulas that share no code with the package."""
 
+import copy
+import operator
 from itertools import combinations
 
 import numpy as np
+import pysensors
 from hypothesis import strategies as st
 
 seeds = st.integers(0, 2**31)
@@ -23,27 +26,108 @@ def basis(seed=0, n=40, r=6):
     return np.linalg.qr(rng.normal(size=(n, r)))[0], np.sort(rng.uniform(1, 9, r))[::-1]
 
 
+def automatic_rank(X):
+    """The modes before the first that lies within the Marchenko-Pastur edge."""
+    short, long = sorted((len(X) - 1, X.shape[1]))
+    squares = np.linalg.svd(X - X.mean(axis=0), compute_uv=False)[:short] ** 2
+    for k in range(short):
+        edge = squares[k:].mean() * (1 + np.sqrt((short - k) / (long - k))) ** 2
+        if squares[k] <= max(edge, 1e-12 * squares[0]):
+            return max(k, 1)
+
+
+def modes_of(unfitted, X):
+    """A basis's modes: NumPy's for a POD with a count, and else PySensors' own."""
+    if type(unfitted).__name__ == "POD":
+        count = operator.index(unfitted.n_basis_modes)
+        return np.linalg.svd(X, full_matrices=False)[2][:count].T
+    return np.asarray(pysensors.SSPOR(copy.deepcopy(unfitted)).fit(X).basis_matrix_)
+
+
+def missed(modes, centred):
+    """What least squares on the modes leaves of each row."""
+    return centred - (modes @ np.linalg.lstsq(modes, centred.T, rcond=1e-7)[0]).T
+
+
+def distinct(X):
+    """Wide data without its repeated snapshots, in time order. Tall data as it is."""
+    if len(X) > X.shape[1]:
+        return X
+    return X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
+
+
+def held_out_variance(X, groups):
+    """Refit without each group of snapshots in turn, and see what is missed of it."""
+    errors = []
+    for group in groups:
+        rest = np.delete(X, group, axis=0)
+        mean = rest.mean(axis=0)
+        errors.append(missed((rest - mean).T, X[group] - mean))
+    return np.mean(np.vstack(errors) ** 2, axis=0)
+
+
+def unseen_variance(X):
+    """The variance outside the span of the snapshots, for up to 256 of them."""
+    if len(X) > X.shape[1]:
+        return np.zeros(X.shape[1])
+    X = distinct(X)
+    times = np.arange(len(X))
+    far = held_out_variance(X, np.array_split(times, min(7, len(X))))
+    near = held_out_variance(X, times[:, None])
+    return far * (far.sum() + near.sum()) / 2 / far.sum() if far.any() else far
+
+
+def eigenvalues(X):
+    """The variance along each centred mode, in the snapshots and in new ones."""
+    freedom = len(distinct(X)) - 1
+    singular = np.linalg.svd(X - X.mean(axis=0), compute_uv=False)[:freedom]
+    values = singular[singular > 1e-12 * singular[0]] ** 2 / (len(X) - 1)
+    z = values * (1 + 1j / freedom**0.5)
+    every = np.pad(values, (0, freedom - len(values)))
+    stieltjes = np.mean(1 / (every - z[:, None]), axis=1)
+    return values, values / np.abs(z * stieltjes) ** 2
+
+
+def unfloored_residual(X, modes):
+    """The unseen variance, and the truncated one at the weakest modes' recurrence."""
+    truncated = missed(modes, X - X.mean(axis=0)).var(axis=0, ddof=1)
+    seen, new = (np.cumsum(values[::-1]) for values in eigenvalues(X))
+    return unseen_variance(X) + np.interp(truncated.sum(), seen, new / seen) * truncated
+
+
+def residual(X, modes):
+    """rho, as docs/mathematics.md defines it."""
+    rho = unfloored_residual(X, modes)
+    moved = rho > 1e-24 * X.var(axis=0).mean()
+    if moved.any():
+        rho[moved] = np.maximum(rho[moved], np.median(rho[moved]) / len(X) ** 1.5)
+    return rho
+
+
 def covariance(model, X, prior="decreasing"):
-    """The n by n covariance of the field, with the model's own residual."""
-    modes = np.asarray(model.basis_matrix_)
+    """The n by n covariance of the field.
+
+    Of the model it reads two constructor arguments, and nothing that was fitted.
+    """
+    modes = modes_of(model.basis, X)
     if isinstance(prior, str):
         coefficients = np.linalg.lstsq(modes, (X - X.mean(axis=0)).T, rcond=None)[0]
         inner = np.atleast_2d(np.cov(coefficients))
     else:
         inner = np.diag(np.broadcast_to(prior, modes.shape[1]) ** 2.0)
-    return modes @ inner @ modes.T + np.diag(np.ravel(model.residual_std_) ** 2)
+    has_residual = getattr(model.reconstruction, "residual", True)
+    return modes @ inner @ modes.T + has_residual * np.diag(residual(X, modes))
 
 
-def default_covariance(model, X, rank):
+def centred_modes(X, rank):
+    return np.linalg.svd(X - X.mean(axis=0), full_matrices=False)[2][:rank].T
+
+
+def default_covariance(X, rank=None):
     """The same under an automatic rank: centred modes, with shrunken eigenvalues."""
-    freedom = len(np.unique(X, axis=0) if len(X) <= X.shape[1] else X) - 1
-    _, singular, right = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
-    values = singular[:freedom] ** 2 / (len(X) - 1)
-    z = values[:rank] * (1 + 1j / freedom**0.5)
-    every = np.pad(values, (0, freedom - len(values)))
-    stieltjes = np.mean(1 / (every - z[:, None]), axis=1)
-    inner = np.diag(values[:rank] / np.abs(z * stieltjes) ** 2)
-    return right[:rank].T @ inner @ right[:rank] + np.diag(model.residual_std_**2)
+    rank = rank or automatic_rank(X)
+    modes = centred_modes(X, rank)
+    return modes * eigenvalues(X)[1][:rank] @ modes.T + np.diag(residual(X, modes))
 
 
 def condition(cov, sensors, noise):

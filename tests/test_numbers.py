@@ -68,13 +68,13 @@ def test_degenerate_data_gives_the_dense_answer(name, optimizer, rank, noise):
     data = AWKWARD[name]
     n, mean = data.shape[1], data.mean(axis=0)
     basis = POD(min(data.shape) if rank == "all" else rank)
-    kept = POD().fit(data - mean).n_basis_modes
     for count in {1, min(7, n), n}:
         model = SSPOR(basis, optimizer, count, noise=noise).fit(data)
         sensors = model.selected_sensors
-        cov = oracles.covariance(model, data)
         if rank is None:
-            cov = oracles.default_covariance(model, data, kept)
+            cov = oracles.default_covariance(data)
+        else:
+            cov = oracles.covariance(model, data)
         assert len(set(sensors)) == count
         gain, after = oracles.condition(cov, sensors, max(noise, 1e-6))
         field, std = model.predict(data[1, sensors], return_std=True)

@@ -66,6 +66,29 @@ def test_automatic_ranks_find_the_modes_planted_in_noise(rule, shape):
     assert POD(rule).fit(noise).n_basis_modes == 1
 
 
+def gavish_donoho_factor(aspect):
+    """The optimal threshold for known noise, over the median that noise would have."""
+    root = np.sqrt(aspect**2 + 14 * aspect + 1)
+    threshold = np.sqrt(2 * (aspect + 1) + 8 * aspect / (aspect + 1 + root))
+    low, high = (1 - aspect**0.5) ** 2, (1 + aspect**0.5) ** 2
+    x = np.linspace(low, high, 100_001)[1:-1]
+    mass = np.cumsum(np.sqrt((high - x) * (x - low)) / x)  # Marchenko-Pastur's law.
+    return threshold / np.sqrt(np.interp(0.5, mass / mass[-1], x))
+
+
+@pytest.mark.parametrize("shape", [(40, 400), (40, 80), (80, 40), (41, 40)])
+def test_the_gavish_donoho_rank_cuts_within_a_percent_of_the_optimal_threshold(shape):
+    cut = gavish_donoho_factor(min(shape) / max(shape))
+    values = [9, 1.01 * cut, 0.99 * cut, *np.ones(36)]
+    assert POD("gavish_donoho").fit(with_spectrum(values, *shape)[0]).n_basis_modes == 2
+
+
+@given(seeds, st.integers(3, 40), st.integers(2, 40))
+def test_the_default_rank_stops_at_the_marchenko_pastur_edge(seed, count, n):
+    X = oracles.snapshots(seed, count, n, rough=0.3)
+    assert POD().fit(X - X.mean(axis=0)).n_basis_modes == oracles.automatic_rank(X)
+
+
 def test_it_gives_stock_sspor_the_sensors_of_an_exact_svd():
     X = oracles.snapshots()
     ours, stock = (

@@ -127,7 +127,7 @@ def test_the_isotropic_prior_has_the_datas_variance():
 def test_with_very_many_snapshots_the_residual_is_what_the_modes_miss_of_them():
     X = oracles.snapshots(count=20_000, n=30)
     model = SSPOR(POD(4), n_sensors=2).fit(X)
-    missed = X - X @ model.basis_matrix_ @ model.basis_matrix_.T
+    missed = oracles.missed(oracles.modes_of(POD(4), X), X)
     assert_allclose(model.residual_std_, missed.std(axis=0), rtol=2e-3)
 
 
@@ -136,9 +136,7 @@ def test_with_very_many_snapshots_the_residual_is_what_the_modes_miss_of_them():
 def test_the_residual_is_what_the_modes_miss_on_unseen_snapshots(basis, n):
     X, unseen = np.split(oracles.snapshots(0, 1100, n, 150, mean=0), [100])
     model = SSPOR(basis, n_sensors=2).fit(X)
-    modes = np.asarray(model.basis_matrix_)
-    centred = (unseen - X.mean(axis=0)).T
-    missed = centred - modes @ np.linalg.lstsq(modes, centred, rcond=None)[0]
+    missed = oracles.missed(oracles.modes_of(basis, X), unseen - X.mean(axis=0))
     assert_allclose(np.mean(model.residual_std_**2), np.mean(missed**2), rtol=0.15)
 
 

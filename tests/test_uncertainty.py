@@ -27,7 +27,7 @@ def fitted(reconstruction=None, count=9, noise=0.4):
 
 
 def simulate(model, count=40_000):
-    """Fields drawn from the model's own Gaussian, and their noisy readings."""
+    """Fields drawn from the model's dense Gaussian, and their noisy readings."""
     rng = np.random.default_rng(0)
     fields = rng.multivariate_normal(
         X.mean(axis=0), oracles.covariance(model, X), count
@@ -53,8 +53,8 @@ def test_the_error_budget_splits_the_dense_error_by_source(reconstruction, seed,
     rng = np.random.default_rng(seed)
     noise, weights = rng.uniform(0.1, 1, (2, 30))
     model, sensors = fitted(reconstruction, noise=noise), rng.permutation(30)[:p]
-    cov, modes = oracles.covariance(model, X), np.asarray(model.basis_matrix_)
-    residual, mean = np.diag(model.residual_std_**2), X.mean(axis=0)
+    cov, modes = oracles.covariance(model, X), oracles.modes_of(POD(6), X)
+    residual, mean = np.diag(oracles.residual(X, modes)), X.mean(axis=0)
     if isinstance(reconstruction, LeastSquares):
         gain = modes @ np.linalg.pinv(modes[sensors])
     else:
@@ -187,6 +187,40 @@ def test_calibration_is_the_conformal_quantile_and_does_not_compound():
         assert_allclose(model.uncertainty(), std[0] * quantile / 1.959964, rtol=1e-6)
     with pytest.raises(ValueError, match="too few for level"):
         model.predict_interval(readings, 0.999)
+
+
+def calibrated_on_wilder_fields():
+    """A calibrated model, and the dense covariance of its error, widened to match."""
+    model, mean = fitted(), X.mean(axis=0)
+    sensors = model.selected_sensors
+    gain, cov = oracles.condition(oracles.covariance(model, X), sensors, 0.4)
+    fields, noisy = (mean + 3 * (drawn - mean) for drawn in simulate(model, 10))
+    errors = mean + (noisy - mean)[:, sensors] @ gain.T - fields
+    scores = np.sort(np.abs(errors) / np.sqrt(np.diag(cov)), axis=None)
+    factor = scores[286 - 1] / 1.959964  # 0.95 * 301
+    assert factor > 2
+    return model.calibrate(fields, readings=noisy[:, sensors]), factor**2 * cov
+
+
+def test_calibration_widens_the_deviation_that_predict_returns():
+    model, cov = calibrated_on_wilder_fields()
+    std = model.predict(np.ones(9), return_std=True)[1]
+    assert_allclose(std, np.sqrt(np.diag(cov)), rtol=1e-6)
+
+
+def test_calibration_widens_the_samples_and_leaves_their_mean():
+    model, cov = calibrated_on_wilder_fields()
+    samples = model.sample(np.ones(9), 100_000, random_state=0)
+    assert_allclose(np.cov(samples.T), cov, atol=0.02 * cov.max())
+    assert_allclose(samples.mean(axis=0), fitted().predict(np.ones(9)), atol=0.03)
+
+
+def test_samples_of_the_default_model_have_the_dense_posterior_covariance():
+    model = SSPOR(n_sensors=9, noise=0.4).fit(X)
+    prior = oracles.default_covariance(X)
+    cov = oracles.condition(prior, model.selected_sensors, 0.4)[1]
+    samples = model.sample(np.ones(9), 100_000, random_state=0)
+    assert_allclose(np.cov(samples.T), cov, atol=0.02 * cov.max())
 
 
 def test_other_sensors_drop_the_calibration_aloud():
