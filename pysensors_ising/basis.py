@@ -1,5 +1,8 @@
-"""An exact, deterministic POD basis."""
+"""An exact, deterministic POD basis, and the statistics of any basis."""
 
+from __future__ import annotations
+
+import copy
 from numbers import Real
 from typing import Any
 
@@ -7,12 +10,15 @@ import numpy as np
 from pysensors.basis._base import InvertibleBasis, MatrixMixin
 from sklearn.base import BaseEstimator
 
+from .compat.parts import fresh
+from .compat.stock_bases import fit_stock, modes_of
 from .core.arrays import FloatArray
-from .core.learning import learn_pod
-from .core.pod import Rank
-from .core.statistics import Statistics
+from .core.learn.passes import learn, learn_pod
+from .core.learn.pod import Rank
+from .core.learn.statistics import Statistics
 from .inputs.checks import is_integer, positive_integer
 from .inputs.training import Training, open_training
+from .typing import Snapshots
 
 
 class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
@@ -49,17 +55,54 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         self._rank = rank
 
     def get_params(self, deep: bool = True) -> dict[str, Rank]:
-        """The argument as it was given, also after fitting."""
+        """The argument as it was given, also after fitting.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            For scikit-learn. It has no effect here.
+
+        Returns
+        -------
+        dict
+            ``n_basis_modes``.
+        """
         return {"n_basis_modes": self._rank}
 
-    def fit(self, X: Any, y: None = None) -> "POD":
-        """Find the modes of snapshots X, of shape (n_snapshots, *grid)."""
+    def fit(self, X: Snapshots, y: None = None) -> POD:
+        """Find the modes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_snapshots, *grid), DataFrame, DataArray or Dask array
+            The snapshots. NaN marks what is missing.
+        y : ignored
+            For scikit-learn.
+
+        Returns
+        -------
+        POD
+            This basis.
+        """
         with open_training(X) as training:
             self.learn(training, hold_out=False)
         return self
 
     def learn(self, training: Training, hold_out: bool) -> Statistics:
-        """Fit, and return the statistics that the same passes over the data give."""
+        """Fit on data that is open already. `SSPOR` calls this.
+
+        Parameters
+        ----------
+        training : Training
+            The checked snapshots and their layout.
+        hold_out : bool
+            Also estimate what the modes miss on unseen snapshots.
+
+        Returns
+        -------
+        Statistics
+            What the same passes over the data give.
+        """
         rank = self._checked_rank(training)
         statistics = learn_pod(training.snapshots, rank, hold_out)
         self.basis_matrix_ = training.layout.expand(statistics.modes.T, fill=0).T
@@ -67,8 +110,38 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         return statistics
 
     def matrix_inverse(self, n_basis_modes: int | None = None) -> FloatArray:
-        """The map from a snapshot to its coefficients: the transpose."""
+        """The map from a snapshot to its coefficients: the modes' transpose.
+
+        Parameters
+        ----------
+        n_basis_modes : int, optional
+            How many modes to use, by default all.
+
+        Returns
+        -------
+        ndarray of shape (n_modes, n_locations)
+            Orthonormal rows.
+        """
         return self.matrix_representation(n_basis_modes).T
+
+    def matrix_representation(
+        self, n_basis_modes: int | None = None, copy: bool = False
+    ) -> FloatArray:
+        """The first modes.
+
+        Parameters
+        ----------
+        n_basis_modes : int, optional
+            How many, by default all.
+        copy : bool, default False
+            Return a copy in place of a view.
+
+        Returns
+        -------
+        ndarray of shape (n_locations, n_modes)
+            Orthonormal columns.
+        """
+        return super().matrix_representation(n_basis_modes, copy)
 
     def _checked_rank(self, training: Training) -> Rank:
         rank = self._rank
@@ -89,3 +162,23 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
             "n_basis_modes must be a positive integer, a share of the variance "
             f'strictly between 0 and 1, "gavish_donoho" or None, not {rank!r}.'
         )
+
+
+def learn_basis(
+    basis: Any, prefit: Any, at_least: int | None, training: Training, hold_out: bool
+) -> tuple[Any, Statistics]:
+    """A fitted copy of any basis, or of ``prefit`` if given, and its statistics."""
+    if prefit is None:
+        if isinstance(basis, type) or not hasattr(basis, "matrix_representation"):
+            raise ValueError(
+                f"basis must be POD(...) or one of PySensors' bases, not {basis!r:.80}."
+            )
+        prefit = fresh(basis)
+        own: Any = getattr(prefit, "n_basis_modes", None)
+        if at_least and not (is_integer(own) and own >= at_least):
+            prefit.n_basis_modes = at_least
+        if type(prefit) is POD:
+            return prefit, prefit.learn(training, hold_out)
+        fit_stock(prefit, training)
+    modes = modes_of(prefit, training.layout)
+    return copy.copy(prefit), learn(training.snapshots, modes, hold_out)

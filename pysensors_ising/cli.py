@@ -128,9 +128,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("reading a file").add_argument
     add("--variable", metavar="NAME", help="the variable that holds the snapshots")
-    add(
-        "--snapshot-axis", metavar="AXIS", help="the axis or dimension that counts them"
-    )
+    add("--snapshot-axis", metavar="AXIS", help="the axis or dimension counting them")
     add("--mask", metavar="FILE", help="a file that is nonzero at the cells to keep")
     add("--mask-variable", metavar="NAME", help="the variable that holds the mask")
     return parser

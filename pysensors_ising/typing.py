@@ -30,28 +30,22 @@ Option
     The value of a keyword that is passed on, such as Matplotlib's or SciPy's.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-if TYPE_CHECKING:
-    from pandas import DataFrame, Series
-    from xarray import DataArray
-
-Labelled: TypeAlias = "Series | DataFrame | DataArray"
-Snapshots: TypeAlias = "ArrayLike | Labelled"
-Readings: TypeAlias = "ArrayLike | Labelled | Mapping[Any, float]"
-Field: TypeAlias = "NDArray[np.float64] | Labelled"
-PerCell: TypeAlias = "ArrayLike | Labelled | Mapping[Any, float]"
-Places: TypeAlias = "ArrayLike | Labelled | Iterable[Hashable]"
-Coordinates: TypeAlias = "ArrayLike | Labelled"
+# Tables and DataArrays count as array-like.
+Snapshots: TypeAlias = ArrayLike
+Readings: TypeAlias = ArrayLike | Mapping[Any, float]
+Field: TypeAlias = Any  # Its type is the training data's, which no checker can know.
+PerCell: TypeAlias = ArrayLike | Mapping[Any, float]
+Places: TypeAlias = ArrayLike | Iterable[Hashable]
+Coordinates: TypeAlias = ArrayLike
 Counts: TypeAlias = int | Iterable[int]
-Prior: TypeAlias = "str | ArrayLike"
+Prior: TypeAlias = str | ArrayLike
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 PathLike: TypeAlias = str | os.PathLike[str]
 Option: TypeAlias = Any

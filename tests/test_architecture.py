@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -6,16 +7,20 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "pysensors_ising"
 FLOORS = [
     {"core", "typing"},
-    {"inputs"},
-    {"optimizers", "basis", "reconstruction", "parts"},
-    {"sspor", "storage", "landscape"},
+    {"inputs", "compat"},
+    {"optimizers", "basis", "reconstruction"},
+    {"sspor", "fit", "storage", "landscape"},
     {"cli", "comparison", "plotting", "datasets", "readers"},
 ]
 
 
+def files(room):
+    return [*PACKAGE.glob(f"{room}.py"), *PACKAGE.glob(f"{room}/**/*.py")]
+
+
 def imported(room):
     """The rooms and the outside packages that a room's files import."""
-    for path in [*PACKAGE.glob(f"{room}.py"), *PACKAGE.glob(f"{room}/*.py")]:
+    for path in files(room):
         depth = len(path.relative_to(PACKAGE).parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
@@ -39,3 +44,15 @@ def test_imports_run_downwards_only(floor):
 def test_the_mathematics_knows_only_arrays():
     foreign = {"pandas", "xarray", "dask", "matplotlib", "sklearn", "pysensors"}
     assert not foreign & set(imported("core"))
+
+
+def test_no_two_modules_share_a_name():
+    names = [path.stem for path in PACKAGE.rglob("[a-z]*.py")]
+    assert len(names) == len(set(names))
+
+
+@pytest.mark.parametrize("room", sorted(FLOORS[-1]))
+def test_a_tool_reaches_into_nothing_private(room):
+    assert not {"fit", "storage"} & set(imported(room))
+    for path in files(room):
+        assert not re.findall(r"\bmodel\._[a-z]\w*", path.read_text(encoding="utf-8"))

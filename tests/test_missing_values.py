@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pysensors_ising import POD, SSPOR, LeastSquares, RegularizedBayes
-from pysensors_ising.core.estimators import Posterior
+from pysensors_ising.core.infer.conditioning import Posterior
 
 X = oracles.snapshots()
 

@@ -1,10 +1,11 @@
 """The paper's comparison of placement methods, on any snapshots."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pysensors
 from pysensors.optimizers import QR
@@ -15,17 +16,18 @@ from ..inputs.checks import generator, magnitude, one_of, positive_integers
 from ..optimizers import IsingGreedy, RandomPlacement
 from ..reconstruction import LeastSquares, RegularizedBayes
 from ..sspor import SSPOR
+from ..typing import Seed, Snapshots
 from .trial import Trial
 
 METHODS = ("random", "1-point", "2-point", "exact", "qr", "qr-lstsq", "risk")
 
 # The paper places under an isotropic prior this many times the data's scale.
 PLACEMENT_PRIOR = 1e3
-MOST_MODES = 100
+MOST_MODES, SHARES = 100, (0.25, 0.5, 0.75, 1, 1.5, 2)
 
 
 def benchmark(
-    X: Any,
+    X: Snapshots,
     n_sensors: int | Sequence[int] | None = None,
     noise: float = 0.5,
     *,
@@ -33,7 +35,7 @@ def benchmark(
     split: str = "random",
     methods: Sequence[str] = METHODS,
     models: Mapping[str, pysensors.SSPOR] | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     snapshot_dim: Hashable | None = None,
 ) -> pd.DataFrame:
     """Compare methods on one 4:1 split, with the same noise draws for all.
@@ -43,6 +45,7 @@ def benchmark(
     Parameters
     ----------
     X : array-like of shape (n_snapshots, *grid), DataFrame or DataArray
+        The snapshots, in memory. NaN marks what is missing.
     n_sensors : int or sequence of int, optional
         The counts to try. By default six, from a quarter to twice the modes.
     noise : float, default 0.5
@@ -82,10 +85,7 @@ def benchmark(
     reference = trial.fitted(_method("1-point", rank, trial.scale, 0), 1)[0]
     rank = reference.basis_matrix_.shape[1]
     if n_sensors is None:
-        shares = np.array([0.25, 0.5, 0.75, 1, 1.5, 2])
-        n_sensors = np.unique(
-            np.clip(np.round(rank * shares), 1, n).astype(int)
-        ).tolist()
+        n_sensors = sorted({min(max(round(rank * share), 1), n) for share in SHARES})
     counts = positive_integers(n_sensors, "n_sensors")
     if max(counts) > n:
         raise ValueError(

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from pysensors.optimizers import TPGR
 
+from ..compat.parts import fresh
 from ..core.arrays import CERTAIN, FloatArray, IntArray
-from ..core.conformal import normal_width
+from ..core.infer.conformal import normal_width
 from ..inputs.checks import one_of
 from ..inputs.layout import Layout
 from ..inputs.training import as_matrix, open_training
-from ..parts import fresh
 from ..sspor import SSPOR
 
 

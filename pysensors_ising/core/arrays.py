@@ -10,6 +10,12 @@ FloatArray = NDArray[Any]  # Always float64, which NumPy's stubs cannot follow.
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 
+# Four kinds of index. A `Layout` converts cells, and `Candidates` the other three.
+Cells = IntArray  # Entries of the user's snapshot, masked or not.
+Locations = IntArray  # Rows of G: the cells that hold data.
+Sensors = IntArray  # Candidates: the sensors that could be placed.
+Rows = IntArray  # Readings: rows of H.
+
 EPS = float(np.finfo(np.float64).eps)
 
 # A deviation below this share of the data's scale counts as no uncertainty at all.
@@ -26,9 +32,14 @@ def spans(length: int, width: int, at_least: int = 1) -> Iterator[slice]:
         yield slice(start, min(start + step, length))
 
 
+def row_dots(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The diagonal of ``first @ second.T``."""
+    return np.einsum("ij,ij->i", first, second)
+
+
 def row_squares(matrix: FloatArray) -> FloatArray:
     """The squared length of each row."""
-    return np.einsum("ij,ij->i", matrix, matrix)
+    return row_dots(matrix, matrix)
 
 
 def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
@@ -51,6 +62,11 @@ def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
 def triangle(matrix: FloatArray) -> FloatArray:
     """The R of a QR factorization: at most square, with the same Gram matrix."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def narrow(factor: FloatArray) -> FloatArray:
+    """The same F F^T from no more columns than rows."""
+    return triangle(factor.T).T if factor.shape[1] > len(factor) else factor
 
 
 def merge_triangles(first: FloatArray, second: FloatArray) -> FloatArray:

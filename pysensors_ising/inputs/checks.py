@@ -1,7 +1,9 @@
 """Checks of single arguments, with errors that name the argument."""
 
 import sys
-from collections.abc import Callable, Collection
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, nullcontext
 from numbers import Integral, Number, Real
 from typing import Any
 
@@ -31,6 +33,15 @@ def required(value: Any, complaint: str) -> Any:
     if value is None:
         raise TypeError(complaint)
     return value
+
+
+@contextmanager
+def quietly(quiet: bool) -> Iterator[None]:
+    """Hide the warnings meant for users, if ``quiet``."""
+    with warnings.catch_warnings() if quiet else nullcontext():
+        if quiet:
+            warnings.simplefilter("ignore", UserWarning)
+        yield
 
 
 def positive_integer(value: Any, name: str) -> int:

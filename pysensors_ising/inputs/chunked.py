@@ -10,7 +10,7 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 
 from ..core.arrays import FloatArray, IntArray, merge_triangles, triangle
-from ..core.snapshots import (
+from ..core.learn.snapshots import (
     BlockFunction,
     Combine,
     Snapshots,

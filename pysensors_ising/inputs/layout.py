@@ -1,7 +1,7 @@
 """The map between a user's arrays and the matrix that the mathematics works on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import Cells, FloatArray, Locations, Sensors
 from .checks import check_ordinary, real_array
 from .labels import Labels, row_labels
 
@@ -23,7 +23,7 @@ class Layout:
     """
 
     shape: tuple[int, ...]
-    valid: IntArray
+    valid: Cells
     labels: Labels = field(default_factory=Labels)
 
     @classmethod
@@ -42,19 +42,23 @@ class Layout:
         return self.size - len(self.valid)
 
     @cached_property
-    def location_of(self) -> IntArray:
+    def location_of(self) -> Locations:
         """Each cell's location, or -1 if it is masked."""
         locations = np.full(self.size, -1)
         locations[self.valid] = np.arange(len(self.valid))
         return locations
 
-    def place(self, cell: int | IntArray) -> str:
+    def place(self, cell: int | Cells) -> str:
         """A cell in words, for an error message."""
         row = self.table(np.array([cell])).iloc[0, 1:]
         details = ", ".join(f"{name}={value}" for name, value in row.items())
         return f"location {cell} ({details})" if details else f"location {cell}"
 
-    def table(self, cells: IntArray) -> pd.DataFrame:
+    def entry(self, row: str, cells: Cells) -> Callable[[int, int], str]:
+        """What puts an entry of a matrix in words, if its columns are these cells."""
+        return lambda i, j: f"{row} {i}, {self.place(cells[j])}"
+
+    def table(self, cells: Cells) -> pd.DataFrame:
         """Each cell's index, with its labels or else its position on the grid."""
         columns = self.labels.describe(cells)
         if not columns and len(self.shape) > 1:
@@ -114,13 +118,11 @@ class Layout:
             )
         matrix = self.compact(array.reshape(-1, self.size))
         matrix = np.ascontiguousarray(matrix, dtype=np.float64)
-        check_ordinary(
-            matrix, name, lambda i, j: f"snapshot {i}, {self.place(self.valid[j])}"
-        )
+        check_ordinary(matrix, name, self.entry("snapshot", self.valid))
         return matrix
 
     def readings(
-        self, readings: Any, sensors: IntArray, usual: float
+        self, readings: Any, sensors: Sensors, usual: float
     ) -> tuple[FloatArray, list[pd.Index]]:
         """Readings as a matrix (m, p), and their rows' labels unless there is one row.
 
@@ -136,9 +138,7 @@ class Layout:
                 f"{len(sensors)}), in the order of the sensors."
             )
         matrix = np.ascontiguousarray(np.atleast_2d(array), dtype=np.float64)
-        check_ordinary(
-            matrix, "A reading", lambda i, j: f"row {i}, {self.place(cells[j])}", usual
-        )
+        check_ordinary(matrix, "A reading", self.entry("row", cells), usual)
         return matrix, [row_labels(readings, len(array))] if array.ndim == 2 else []
 
     def compact(self, values: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import BoolArray, IntArray
+from ..core.arrays import BoolArray, Cells, Sensors
 from .checks import real_array
 from .layout import Layout
 
@@ -16,7 +16,7 @@ def region(layout: Layout, given: Any, name: str) -> BoolArray:
     return layout.compact(inside)
 
 
-def sensors(layout: Layout, given: Any, name: str = "sensors") -> IntArray:
+def sensors(layout: Layout, given: Any, name: str = "sensors") -> Sensors:
     """Distinct locations that hold data, in the order given."""
     chosen = cells(layout, given, name)
     unique, counts = np.unique(chosen, return_counts=True)
@@ -34,7 +34,18 @@ def sensors(layout: Layout, given: Any, name: str = "sensors") -> IntArray:
     return locations
 
 
-def cells(layout: Layout, given: Any, name: str) -> IntArray:
+def member(layout: Layout, given: Any, placed: Sensors) -> int:
+    """One of the placed sensors."""
+    chosen = sensors(layout, given, "sensor")
+    if len(chosen) != 1 or chosen[0] not in placed:
+        raise ValueError(
+            f"sensor must be one of the selected sensors, not {given!r}. Give its "
+            "location, as in selected_sensors, and not its position in that list."
+        )
+    return int(chosen[0])
+
+
+def cells(layout: Layout, given: Any, name: str) -> Cells:
     """Indices into the flattened grid."""
     given = layout.labels.locate(_unpacked(given, layout), name)
     array = real_array(given, name)

@@ -33,10 +33,7 @@ def find(found: pd.Index, wanted: pd.Index) -> IntArray:
             break
         ours, theirs = _keys(found, wanted, tolerance)
         # A tolerance that merges labels which differ within one set is too wide.
-        if (_distinct(ours), _distinct(theirs)) == (
-            _distinct(found),
-            _distinct(wanted),
-        ):
+        if _distinct(ours, theirs) == _distinct(found, wanted):
             where = np.where(where < 0, _first(ours, theirs), where)
     return where
 
@@ -102,8 +99,8 @@ def _first(found: pd.Index, wanted: pd.Index) -> IntArray:
     return np.append(first, -1)[found[first].get_indexer(wanted)]
 
 
-def _distinct(labels: pd.Index) -> int:
-    return len(labels.unique())
+def _distinct(*sets: pd.Index) -> list[int]:
+    return [len(labels.unique()) for labels in sets]
 
 
 def _keys(

@@ -10,6 +10,21 @@ TIME_NAME = re.compile(r"t|times?|valid_time|dates?|snapshots?", re.IGNORECASE)
 STEP_NAME = re.compile(r"year|month|week|day|hour|step|frame", re.IGNORECASE)
 
 
+def find_snapshot_dim(data: Any, given: Hashable | None) -> Hashable:
+    """The dimension given, or the one named or typed as time, or else the first."""
+    if given is not None:
+        if given not in data.dims:
+            raise ValueError(f"snapshot_dim={given!r} is none of {data.dims}.")
+        return given
+    found = time_dims(data)
+    if len(found) > 1:
+        raise ValueError(
+            f"Any of {found} could count the snapshots. Name one: "
+            "fit(X, snapshot_dim=...)."
+        )
+    return found[0] if found else data.dims[0]
+
+
 def time_dims(data: Any, *, rivals: bool = False) -> list[Hashable]:
     """The dimensions of a DataArray that have the best claim to be time.
 

@@ -11,12 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray
-from ..core.gaps import fill_gaps
-from ..core.snapshots import InMemory, Snapshots
+from ..core.learn.gaps import fill_gaps
+from ..core.learn.snapshots import InMemory, Snapshots
 from .checks import check_ordinary, check_real, is_instance, real_array
 from .labels import FrameLabels, Labels
 from .layout import Layout
 from .survey import Survey
+from .time_axis import find_snapshot_dim
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,6 @@ def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout
     if is_instance(X, "xarray", "Dataset"):
         raise ValueError(f"X is a Dataset. Pass one of its variables: {list(X)}.")
     if is_instance(X, "xarray", "DataArray") and X.ndim > 1 and X.size:
-        from .coordinates import find_snapshot_dim
         from .xarray_labels import XarrayLabels
 
         labels = XarrayLabels.of(X, find_snapshot_dim(X, snapshot_dim))
@@ -93,6 +93,13 @@ def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout
     X = np.moveaxis(X, axis, 0)
     matrix = X.reshape(len(X), -1)
     return matrix, Layout(X.shape[1:], np.arange(matrix.shape[1]), labels)
+
+
+def labels_like(field: Any) -> Labels:
+    """The labels that one field of a model's results carries."""
+    if is_instance(field, "xarray", "DataArray"):
+        return as_matrix(field.expand_dims(_snapshot=2), "_snapshot")[1].labels
+    return FrameLabels(field.index) if isinstance(field, pd.Series) else Labels()
 
 
 def _in_memory(data: NDArray[Any], layout: Layout) -> Training:

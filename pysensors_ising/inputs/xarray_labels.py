@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import FloatArray, IntArray
-from .coordinates import check_curvilinear, order_along
 from .labels import Labels, as_table
 from .matching import holds, index_of, is_count, positions, select
 
@@ -53,8 +52,8 @@ class XarrayLabels(Labels):
                 f"locations have {grid.dims}."
             )
         for dim in set(grid.dims) & set(values.dims):
-            values = values.isel({dim: order_along(values, grid, dim, name)})
-        check_curvilinear(values, grid, name)
+            values = values.isel({dim: _order_along(values, grid, dim, name)})
+        _check_curvilinear(values, grid, name)
         values = values.drop_vars(list(absent), errors="ignore").expand_dims(absent)
         return values.transpose(..., *grid.dims)
 
@@ -74,20 +73,17 @@ class XarrayLabels(Labels):
         names = [name for name in wanted if name in readings.coords]
         names = [name for name in names if name in grid.dims] or names
         if not names and "sensor" in readings.coords:
-            names, wanted = ["sensor"], {"sensor": sensors}
-            if not holds(
-                pd.Index(np.ravel(readings["sensor"]).tolist()), pd.Index(sensors)
-            ):
-                names = []
+            numbers = pd.Index(np.ravel(readings["sensor"]).tolist())
+            if holds(numbers, pd.Index(sensors)):
+                names, wanted = ["sensor"], {"sensor": sensors}
         along = {dim for name in names for dim in readings[name].dims}
         if len(along) != 1:
             return self._by_position(readings)
         dim = along.pop()
         found = [np.broadcast_to(readings[name], readings.sizes[dim]) for name in names]
         labels = index_of(found), index_of([wanted[name] for name in names])
-        return readings.isel({dim: positions(*labels, "The readings")}).transpose(
-            ..., dim
-        )
+        order = positions(*labels, "The readings")
+        return readings.isel({dim: order}).transpose(..., dim)
 
     def _by_position(self, readings: xr.DataArray) -> xr.DataArray:
         timed = [self.dim] if self.dim in readings.dims else []
@@ -122,9 +118,8 @@ class XarrayLabels(Labels):
         dims = [self.dim if axis.name is None else axis.name for axis in leading]
         if dims and dims[0] in (*dims[1:], *grid.dims, *grid.coords):
             dims[0] = f"{dims[0]}_"  # The user's data has "sample" or "sensor" already.
-        labelled = xr.DataArray(
-            fields, grid.coords, [*dims, *grid.dims], grid.name, grid.attrs
-        )
+        every = [*dims, *grid.dims]
+        labelled = xr.DataArray(fields, grid.coords, every, grid.name, grid.attrs)
         for dim, axis in zip(dims, leading, strict=True):
             if not axis.equals(pd.RangeIndex(len(axis))):
                 labelled = labelled.assign_coords({dim: (dim, axis.to_flat_index())})
@@ -142,3 +137,40 @@ class XarrayLabels(Labels):
             for name, coord in grid.coords.items()
             if coord.ndim
         }
+
+
+def _order_along(
+    values: xr.DataArray, grid: xr.DataArray, dim: Hashable, name: str
+) -> Any:
+    """What puts a dimension in the grid's order: by its index or its coordinates."""
+    shared = [
+        key
+        for key, coord in grid.coords.items()
+        if key in values.coords and coord.dims == values[key].dims == (dim,)
+    ]
+    if dim in shared:
+        found, wanted = values.get_index(dim), grid.get_index(dim)
+    elif shared:
+        found, wanted = (index_of([a[k].data for k in shared]) for a in (values, grid))
+    else:
+        return slice(None)
+    if found.equals(wanted):
+        return slice(None)
+    return positions(found, wanted, f"{name}, along {dim!r}")
+
+
+def _check_curvilinear(values: xr.DataArray, grid: xr.DataArray, name: str) -> None:
+    """Coordinates of several dimensions cannot reorder, but they can disagree."""
+    for key, coord in grid.coords.items():
+        indexed = set(coord.dims) <= set(values.indexes) & set(grid.indexes)
+        if indexed or coord.dtype.kind not in "fiu" or key not in values.coords:
+            continue
+        if set(values[key].dims) == set(coord.dims):
+            found = values[key].transpose(*coord.dims)
+            if found.shape == coord.shape and not np.allclose(
+                found, coord, rtol=1e-6, atol=0, equal_nan=True
+            ):
+                raise ValueError(
+                    f"The coordinate {key!r} of {name} differs from the training "
+                    "data's. Put the grid in the same order, or pass an array."
+                )

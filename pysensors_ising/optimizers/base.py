@@ -1,21 +1,26 @@
 """What this package's optimizers share: PySensors' protocol, costs and constraints."""
 
+from __future__ import annotations
+
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
+from functools import partial
 
-import numpy as np
+from numpy.typing import ArrayLike
 from pysensors.optimizers import TPGR
 from sklearn.utils.validation import check_is_fitted
 
+from ..compat import gqr
+from ..compat.bare_basis import BareBasis
 from ..core.arrays import IntArray
-from ..core.greedy import Search
-from ..core.objectives import Objective
-from ..inputs.checks import one_of
-from . import gqr
+from ..core.place.greedy import Search
+from ..core.place.objectives import Objective
+from ..core.place.plans import GreedyPlan, Plan
+from ..core.place.rules import Rules
+from ..inputs.checks import generator, one_of
+from ..inputs.problem import Problem
+from ..typing import Option, PerCell, Seed
 from .constraints import Constraints
-from .plans import GreedyPlan, Plan
-from .problem import BareBasis, Problem
 
 
 class Optimizer(TPGR, ABC):
@@ -26,46 +31,75 @@ class Optimizer(TPGR, ABC):
 
     @abstractmethod
     def plan(
-        self, problem: Problem, keywords: dict[str, Any], seed: Any = None
+        self, problem: Problem, keywords: dict[str, Option], seed: Seed = None
     ) -> Plan:
-        """Bind to a problem. ``seed`` stands in for a missing ``random_state``."""
+        """Bind to a problem. `SSPOR` and `fit` call this.
+
+        Parameters
+        ----------
+        problem : Problem
+            The field model and its candidates.
+        keywords : dict
+            Those of ``GQR.fit``, for optimizers that take constraints.
+        seed : int or numpy.random.Generator, optional
+            Stands in for a missing ``random_state``.
+
+        Returns
+        -------
+        Plan
+            What places any number of sensors.
+        """
 
     def fit(
-        self, basis_matrix: Any, singular_values: Any = None, **keywords: Any
-    ) -> "Optimizer":
-        """Place sensors.
+        self,
+        basis_matrix: ArrayLike,
+        singular_values: ArrayLike | None = None,
+        **keywords: Option,
+    ) -> Optimizer:
+        """Place sensors on a bare basis, as PySensors' own ``SSPOR`` asks.
 
         Parameters
         ----------
         basis_matrix : array of shape (n_locations, n_modes)
+            The modes.
         singular_values : array of shape (n_modes,), optional
-            The root mean square of the snapshots along each mode.
+            The root mean square of the snapshots along each mode, in their units.
         **keywords
             Those of ``GQR.fit``, for optimizers that take constraints.
+
+        Returns
+        -------
+        Optimizer
+            This optimizer.
         """
-        problem = BareBasis(basis_matrix, singular_values)
-        plan = self.plan(problem, keywords)
+        problem = BareBasis.of(basis_matrix, singular_values)
+        plan, r = self.plan(problem, keywords), problem.n_modes
         count = gqr.sensor_count(keywords, self.n_sensors)
         if count is None:
-            placed, safe = plan.place_all()
-            _warn_of_tail(plan, min(safe, problem.modes.shape[1]))
-            self.sensors_ = placed.ranking().order
-        elif self.n_sensors is None and count <= problem.modes.shape[1]:
-            self.sensors_ = plan.place(count).ranking().order
+            placed, safe = plan.place_all(r)
+            _warn_of_tail(plan.rules, min(safe, r))
+            self.sensors_ = placed.order
+        elif self.n_sensors is None and count <= r:
+            self.sensors_ = plan.place(count).order
         else:
             self.sensors_ = plan.place(count).sensors[:count]
         return self
 
     def get_sensors(self) -> IntArray:
-        """A fresh array: ``n_sensors`` locations, or all of them if that is None.
+        """The sensors that `fit` placed, best first, in a fresh array.
 
         PySensors' SSPOR shuffles whatever follows the first ``n_modes`` entries. Only
         an optimizer with ``n_sensors`` keeps its set beyond that.
+
+        Returns
+        -------
+        ndarray of shape (n_sensors,), or (n_locations,) if ``n_sensors`` is None
+            Row numbers of the basis.
         """
         check_is_fitted(self, "sensors_")
         return self.sensors_.copy()
 
-    def _refuse(self, keywords: dict[str, Any]) -> None:
+    def _refuse(self, keywords: dict[str, Option]) -> None:
         if keywords:
             raise TypeError(
                 f"{type(self).__name__} takes no keywords, but got {sorted(keywords)}. "
@@ -73,8 +107,7 @@ class Optimizer(TPGR, ABC):
             )
 
 
-def _warn_of_tail(plan: Plan, safe: int) -> None:
-    rules = plan.rules
+def _warn_of_tail(rules: Rules, safe: int) -> None:
     if rules.limits() or not rules.allowed.all() or len(rules.required) > safe:
         warnings.warn(
             f"Without n_sensors, only the first {safe} sensors of the ranking are sure "
@@ -87,15 +120,15 @@ class GreedyOptimizer(Optimizer):
     """Greedy search on an objective, with costs, constraints and refinement."""
 
     refine: str | None
-    sensor_costs: Any
+    sensor_costs: PerCell | None
     constraints: Constraints | None
-    random_state: Any
+    random_state: Seed
 
     @abstractmethod
     def _objective(self, problem: Problem) -> Objective: ...
 
     def plan(
-        self, problem: Problem, keywords: dict[str, Any], seed: Any = None
+        self, problem: Problem, keywords: dict[str, Option], seed: Seed = None
     ) -> Plan:
         one_of(self.refine, "refine", (None, "swap", "anneal"))
         if not isinstance(self.constraints, Constraints | None):
@@ -103,11 +136,10 @@ class GreedyOptimizer(Optimizer):
                 "constraints must be Constraints(...) or None, not "
                 f"{type(self.constraints).__name__}."
             )
-        layout = problem.layout
-        request = gqr.translate(keywords, self.constraints or Constraints(), layout)
-        rules, costs = request.constraints.rules(layout), np.zeros(len(layout.valid))
-        if self.sensor_costs is not None:
-            costs = layout.values(self.sensor_costs, "sensor_costs", signed=True)
-        search = Search(self._objective(problem), rules, costs)
+        sites, own = problem.sites, self.constraints or Constraints()
+        constraints, last = gqr.translate(keywords, own, sites)
+        given = 0 if self.sensor_costs is None else self.sensor_costs
+        costs = sites.values(given, "sensor_costs", signed=True)
+        search = Search(self._objective(problem), constraints.rules(sites), costs)
         seed = seed if self.random_state is None else self.random_state
-        return GreedyPlan(problem, search, self.refine, seed, request.last)
+        return GreedyPlan(search, self.refine, partial(generator, seed), last)

@@ -1,16 +1,20 @@
 """Where sensors may and must go, as a user states it."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray
-from ..core.rules import Quota, Rules
+from ..core.arrays import FloatArray
+from ..core.place.rules import Quota, Rules
 from ..inputs import locations
 from ..inputs.checks import is_integer, magnitude, real_array
 from ..inputs.layout import Layout
+from ..typing import Coordinates, Places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,28 +33,40 @@ class Constraints:
     quotas : list of (locations, at_least, at_most), optional
         How many sensors each region gets. None leaves a bound open.
     min_distance : float, optional
-        The least Euclidean distance between two sensors.
+        The least Euclidean distance between two sensors, in the coordinates' units.
     coordinates : array of shape (n_locations, d) or (*grid, d), optional
         The positions that ``min_distance`` is measured between.
     """
 
-    forbidden: Any = None
-    required: Any = None
-    quotas: Any = None
+    forbidden: Places | None = None
+    required: Places | None = None
+    quotas: Sequence[tuple[Places, int | None, int | None]] | None = None
     min_distance: float | None = None
-    coordinates: Any = None
+    coordinates: Coordinates | None = None
 
     def __repr__(self) -> str:
         given = (f.name for f in fields(self) if getattr(self, f.name) is not None)
         return f"Constraints({', '.join(f'{name}=...' for name in given)})"
 
     def rules(self, layout: Layout) -> Rules:
-        """Check these constraints against a layout."""
+        """Check these constraints against a layout. The optimizers call this.
+
+        Parameters
+        ----------
+        layout : Layout
+            Where the candidates are.
+
+        Returns
+        -------
+        Rules
+            The constraints as the search sees them.
+        """
         forbidden = [] if self.forbidden is None else self.forbidden
+        required = [] if self.required is None else self.required
         distance = magnitude(self.min_distance or 0, "min_distance")
         rules = Rules(
             allowed=~locations.region(layout, forbidden, "forbidden"),
-            required=self._required(layout),
+            required=locations.sensors(layout, required, "required"),
             quotas=self._quotas(layout),
             min_distance=distance,
             coordinates=self._points(layout) if distance else np.empty((0, 0)),
@@ -58,10 +74,6 @@ class Constraints:
         )
         _check_required(rules, layout)
         return rules
-
-    def _required(self, layout: Layout) -> IntArray:
-        required = [] if self.required is None else self.required
-        return locations.sensors(layout, required, "required")
 
     def _quotas(self, layout: Layout) -> tuple[Quota, ...]:
         quotas = [] if self.quotas is None else self.quotas
@@ -73,11 +85,9 @@ class Constraints:
         return tuple(_quota(layout, q, f"quotas[{k}]") for k, q in enumerate(quotas))
 
     def _points(self, layout: Layout) -> FloatArray:
-        given = self.coordinates
+        given: Any = self.coordinates
         if given is None:
-            raise ValueError(
-                "min_distance needs coordinates, of shape (n_locations, d)."
-            )
+            raise ValueError("min_distance needs coordinates, of shape (n_cells, d).")
         if isinstance(given, pd.DataFrame):
             axes = [column for _, column in given.items()]
         else:
@@ -94,9 +104,8 @@ class Constraints:
                     f"coordinates has shape {array.shape}, but needs one row per "
                     f"location: ({layout.size}, d)."
                 )
-        return np.column_stack(
-            [layout.values(axis, "coordinates", signed=True) for axis in axes]
-        )
+        columns = [layout.values(axis, "coordinates", signed=True) for axis in axes]
+        return np.column_stack(columns)
 
 
 def _quota(layout: Layout, given: Any, name: str) -> Quota:

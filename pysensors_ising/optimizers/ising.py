@@ -1,12 +1,13 @@
 """The paper's optimizer."""
 
-from typing import Any
+from __future__ import annotations
 
-from ..core.objectives import ExactEnergy, IsingEnergy, Objective
+from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
 from ..inputs.checks import one_of
+from ..inputs.problem import Problem
+from ..typing import PerCell, Prior, Seed
 from .base import GreedyOptimizer
 from .constraints import Constraints
-from .problem import Problem
 
 
 class IsingGreedy(GreedyOptimizer):
@@ -18,18 +19,19 @@ class IsingGreedy(GreedyOptimizer):
         How many sensors to place. In PySensors' own SSPOR, give it whenever there are
         more sensors than modes.
     prior : "isotropic", "decreasing", float or array of shape (n_modes,)
-        The standard deviation of the modes' coefficients.
-    noise : float or one value per location, optional
-        The standard deviation of a reading. None takes the model's, or else 1% of the
-        data's scale.
+        The standard deviation of the modes' coefficients, in the data's units.
+    noise : float or one value per cell, optional
+        The standard deviation of a reading, in the data's units. None takes the
+        model's, or else 1% of the data's scale.
     energy : {"two_point", "one_point", "exact"}
         The paper's two approximations, or the log-determinant itself.
     refine : {None, "swap", "anneal"}
         Exchange sensors afterwards, until no exchange helps or by simulated annealing.
-    sensor_costs : one value per location, optional
+    sensor_costs : one value per cell, optional
         Added to the energy, so in its units: a cost of 1 is worth a factor e in the
         determinant of the coefficients' covariance.
     constraints : Constraints, optional
+        Where sensors may and must go.
     random_state : int or numpy.random.Generator, optional
         The seed for annealing.
     """
@@ -37,14 +39,14 @@ class IsingGreedy(GreedyOptimizer):
     def __init__(
         self,
         n_sensors: int | None = None,
-        prior: Any = "isotropic",
-        noise: Any = None,
+        prior: Prior = "isotropic",
+        noise: PerCell | None = None,
         *,
         energy: str = "two_point",
         refine: str | None = None,
-        sensor_costs: Any = None,
+        sensor_costs: PerCell | None = None,
         constraints: Constraints | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.n_sensors = n_sensors
         self.prior = prior

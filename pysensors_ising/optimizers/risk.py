@@ -1,12 +1,13 @@
 """The default optimizer."""
 
-from typing import Any
+from __future__ import annotations
 
-from ..core.objectives import Objective
-from ..core.risk import Risk
+from ..core.place.objectives import Objective
+from ..core.place.squared_error import squared_error
+from ..inputs.problem import Problem
+from ..typing import PerCell, Seed
 from .base import GreedyOptimizer
 from .constraints import Constraints
-from .problem import Problem
 
 
 class RiskGreedy(GreedyOptimizer):
@@ -19,22 +20,22 @@ class RiskGreedy(GreedyOptimizer):
     ----------
     n_sensors, noise, refine, constraints, random_state
         As for `IsingGreedy`, but a model without noise means clean readings.
-    weights : one value per location, optional
+    weights : one value per cell, optional
         How much each location's error counts: cell areas, or a region of interest.
-    sensor_costs : one value per location, optional
+    sensor_costs : one value per cell, optional
         Added to the weighted mean squared error, so in the data's units squared.
     """
 
     def __init__(
         self,
         n_sensors: int | None = None,
-        noise: Any = None,
+        noise: PerCell | None = None,
         *,
-        weights: Any = None,
+        weights: PerCell | None = None,
         refine: str | None = None,
-        sensor_costs: Any = None,
+        sensor_costs: PerCell | None = None,
         constraints: Constraints | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.n_sensors = n_sensors
         self.noise = noise
@@ -45,5 +46,5 @@ class RiskGreedy(GreedyOptimizer):
         self.random_state = random_state
 
     def _objective(self, problem: Problem) -> Objective:
-        noise = problem.reading_noise(self.noise)
-        return Risk.start(problem.field, noise, problem.weights(self.weights))
+        candidates = problem.with_noise(self.noise)
+        return squared_error(problem.field, candidates, problem.weights(self.weights))

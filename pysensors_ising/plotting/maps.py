@@ -14,6 +14,7 @@ from ..core.arrays import FloatArray
 from ..inputs.checks import real_array
 from ..inputs.layout import Layout
 from ..inputs.locations import cells
+from ..inputs.training import labels_like
 from ..sspor import SSPOR
 from ..typing import Coordinates, Option, PerCell, Places, Prior, Readings, Snapshots
 from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes, with_units
@@ -220,7 +221,7 @@ def reconstruction(
         The Axes of the truth, the reconstruction, the error and the uncertainty.
     """
     like, placed = checked(model).mean_, _placed(model, sensors)
-    truth = model._fit.layout.labels.aligned(truth, "truth")
+    truth = labels_like(like).aligned(truth, "truth")
     actual = _drawable(_snapshot(truth, like), None)
     if readings is None:
         readings = actual.flat[placed]
@@ -238,23 +239,16 @@ def reconstruction(
         low = options.pop("vmin", np.nanmin([actual, estimate]))
         high = options.pop("vmax", np.nanmax([actual, estimate]))
         options["norm"] = Normalize(low, high)
-    signed: Style = {
-        "label": with_units("Error", like),
-        "cmap": DIVERGING,
-        "norm": CenteredNorm(),
-    }
-    spread: Style = {
-        "label": with_units("Deviation", like),
-        "cmap": SPREAD,
-        "norm": None,
-    }
+    signed: Style = options | {"label": with_units("Error", like), "cmap": DIVERGING}
+    spread: Style = options | {"label": with_units("Deviation", like), "cmap": SPREAD}
+    signed["norm"], spread["norm"] = CenteredNorm(), None
 
     panels = four_axes(ax)
     labelled = 0 * like + actual
     field(labelled, ax=panels[0], **options).set_title("Truth")
     field(estimate, placed, ax=panels[1], **options).set_title("Reconstruction")
-    field(error, ax=panels[2], **options | signed).set_title(f"Error (RMSE {rmse:.3g})")
-    field(std, placed, ax=panels[3], **options | spread).set_title("Uncertainty")
+    field(error, ax=panels[2], **signed).set_title(f"Error (RMSE {rmse:.3g})")
+    field(std, placed, ax=panels[3], **spread).set_title("Uncertainty")
     return panels
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT, VERSION = "pysensors-ising model", 1
+FORMAT, VERSION = "pysensors-ising model", 2
 
 # What the zip, JSON and array readers raise for bytes that are not theirs.
 UNREADABLE = (
@@ -32,9 +32,7 @@ UNREADABLE = (
 def write(path: Path, content: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
     """Write beside the path and rename, so that a failure spoils no earlier file."""
     if not path.parent.is_dir():
-        raise FileNotFoundError(
-            f"Cannot save {path}: there is no folder {path.parent}."
-        )
+        raise FileNotFoundError(f"Cannot save {path}: no folder {path.parent}.")
     header = {"format": FORMAT, "version": VERSION, "content": content}
     text = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     target = path.resolve()
@@ -52,8 +50,8 @@ def write(path: Path, content: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def read(path: Path) -> tuple[Any, dict[str, NDArray[Any]]]:
-    """The header's content and the arrays, each checked against its CRC."""
+def read(path: Path) -> tuple[int, Any, dict[str, NDArray[Any]]]:
+    """The version, the header's content and the arrays, checked against their CRC."""
     with open(path, "rb") as file:
         try:
             archive = zipfile.ZipFile(file)
@@ -65,7 +63,7 @@ def read(path: Path) -> tuple[Any, dict[str, NDArray[Any]]]:
             arrays = {name[:-4]: _array(archive, name) for name in archive.namelist()}
         except UNREADABLE as error:
             raise damaged(path, error) from None
-    return header.get("content"), arrays
+    return header["version"], header.get("content"), arrays
 
 
 def damaged(path: Path, cause: object) -> ValueError:

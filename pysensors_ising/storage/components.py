@@ -1,5 +1,6 @@
 """The bases, optimizers and reconstructions that a file can name."""
 
+import inspect
 import warnings
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -9,6 +10,7 @@ from pysensors.basis import SVD, Custom, Identity, RandomProjection
 from pysensors.optimizers import CCQR, GQR, QR, TPGR
 
 from ..basis import POD
+from ..compat.parts import arguments
 from ..optimizers import (
     Constraints,
     Exhaustive,
@@ -16,7 +18,6 @@ from ..optimizers import (
     RandomPlacement,
     RiskGreedy,
 )
-from ..parts import arguments
 from ..reconstruction import LeastSquares, RegularizedBayes
 
 KNOWN = {
@@ -50,17 +51,14 @@ def form(value: Any) -> tuple[Any, ...] | None:
     """The name of a builder and its arguments, or None for any other value."""
     if isinstance(value, np.random.Generator | np.random.RandomState):
         return ("unseeded",)
-    if isinstance(value, Constraints):
-        return "part", "Constraints", vars(value)
     if hasattr(value, "get_sensors") or hasattr(value, "matrix_representation"):
         if type(value) not in KNOWN.values():
             return _foreign_form(value)
         return "part", type(value).__name__, arguments(value)
-    if isinstance(value, LeastSquares):
-        return "part", "LeastSquares", {}
-    if isinstance(value, RegularizedBayes):
-        given = {"prior": value.prior, "residual": value.residual}
-        return "part", "RegularizedBayes", given
+    for name, kind in KNOWN.items():  # Plain settings, which a subclass has too.
+        if isinstance(value, kind):
+            given = inspect.signature(kind).parameters
+            return "part", name, {key: getattr(value, key) for key in given}
     return None
 
 

@@ -1,0 +1,1 @@
+"""What exists only to make up for the habits of stock PySensors."""

@@ -1,0 +1,1 @@
+"""From readings to fields, and the errors that those have."""

@@ -1,0 +1,108 @@
+"""Error summed over the field, for many sensor sets at O(r^2 q) each.
+
+The n locations enter once, through an (r, r) matrix that measures coefficients.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
+from ..progress import progress
+from .conditioning import Estimator, Method
+from .judgement import Judgement
+
+
+def metric(modes: FloatArray, weights: FloatArray) -> FloatArray:
+    """An R with |R a|^2 = the weighted sum of squares of ``modes @ a``."""
+    gram = weighted_gram(modes, weights)
+    lengths = np.sqrt(np.diag(gram))
+    if lengths.all():
+        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+        if values[0] > 1e-6:
+            return (vectors * np.sqrt(values)).T * lengths
+    return triangle(modes * np.sqrt(weights)[:, None])
+
+
+class ErrorMeter:
+    """Weighted mean squared errors of one method. The weights sum to 1."""
+
+    def __init__(self, method: Method, weights: FloatArray) -> None:
+        self.method, self.weights = method, weights
+        self.metric = metric(method.truth.modes, weights)
+
+    def measured(
+        self, fields: FloatArray, ranking: Sensors, counts: Sequence[int]
+    ) -> FloatArray:
+        """The error of each count of sensors on fields that they read without noise."""
+        return self._along(ranking, counts, _Miss(self, fields))
+
+    def expected(self, ranking: Sensors, counts: Sequence[int]) -> FloatArray:
+        """The expected error of each count, as a row (noise, unobserved, residual)."""
+        return self._along(ranking, counts, self._budget)
+
+    def without_each(self, sensors: Sensors) -> FloatArray:
+        """The expected error after the loss of each sensor."""
+        method, lost = self.method, progress(range(len(sensors)), "Removing sensors")
+        kept = (method.candidates.rows(np.delete(sensors, k)) for k in lost)
+        return np.array([self._budget(method.at(rows)).sum() for rows in kept])
+
+    def _along(
+        self,
+        ranking: Sensors,
+        counts: Sequence[int],
+        measure: Callable[[Estimator], FloatArray | float],
+    ) -> FloatArray:
+        candidates = self.method.candidates
+        ends = np.cumsum(candidates.sizes(ranking))[np.subtract(counts, 1)]
+        ascending, back = np.unique(ends, return_inverse=True)
+        steps = progress(ascending, "Adding sensors")
+        estimators = self.method.along(candidates.rows(ranking), steps)
+        return np.array([measure(estimator) for estimator in estimators])[back]
+
+    def _budget(self, estimator: Estimator) -> FloatArray:
+        truth, read = self.method.truth, estimator.observation.locations
+        judgement = Judgement(estimator, truth)
+        spreads, modes = judgement.spreads(), truth.modes[read]
+        # Count every location as if it were not read, then mend those that are.
+        budget = np.array([np.sum((self.metric @ s) ** 2) for s in spreads])
+        budget[2] += self.weights @ truth.residual
+        counted = np.array([row_squares(modes @ spread) for spread in spreads])
+        counted[2] += truth.residual[read]
+        budget += (judgement.where_read(spreads) - counted) @ self.weights[read]
+        if estimator.offset is not truth.mean:
+            budget[1] += self._bias(estimator)
+        return np.maximum(budget, 0)
+
+    @cached_property
+    def _bias(self) -> "_Miss":
+        """What least squares misses of the mean, which counts as unobserved."""
+        return _Miss(self, self.method.truth.mean[None])
+
+
+class _Miss:
+    """The error on given fields, expanded around their best fit so nothing cancels."""
+
+    def __init__(self, meter: ErrorMeter, fields: FloatArray) -> None:
+        self.meter = meter
+        modes, weights = meter.method.truth.modes, meter.weights
+        self.fields = fields - meter.method.offset
+        inverse = np.linalg.pinv(meter.metric, rcond=1e-7)
+        self.best = (self.fields * weights) @ modes @ inverse @ inverse.T
+        rest = self.best @ modes.T
+        rest -= self.fields
+        self.least = row_squares(rest.T) @ weights
+        rest *= weights
+        self.slope = rest @ modes
+
+    def __call__(self, estimator: Estimator) -> float:
+        observation, read = estimator.observation, estimator.observation.locations
+        there = self.fields.T[read]
+        coefficients = (observation.matrix @ there).T @ estimator.gain.T
+        step = coefficients - self.best
+        total = self.least + 2 * np.vdot(step, self.slope)
+        total += np.sum((step @ self.meter.metric.T) ** 2)
+        misfit = estimator.modes[read] @ coefficients.T - there
+        mended = row_squares(misfit) - row_squares(estimator.unread(misfit))
+        return max(float(total - mended @ self.meter.weights[read]), 0) / len(step)

@@ -1,0 +1,1 @@
+"""From snapshots to `Statistics`, and from those to the field model."""

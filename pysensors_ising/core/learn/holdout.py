@@ -1,0 +1,102 @@
+"""What new snapshots hold outside the span of the training set.
+
+With K the centred Gram matrix, the residuals of a block B of snapshots, regressed on
+all the others, are (K^-1)_BB^-1 (K^-1 X)_B. So nothing is refitted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import EPS, FloatArray, IntArray, row_squares, spans
+from .spectrum import Spectrum
+
+N_BLOCKS = 7
+
+# This many held-out snapshots give each location's variance to about 9%.
+MAX_PROBES = 256
+
+# A ridge just above the Gram matrix's rounding error, as a share of its norm.
+RIDGE = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """Held-out residuals, as combinations of the centred snapshots.
+
+    ``probes`` (m, N) hold out contiguous blocks, so they stand for snapshots far in
+    time from any training snapshot. ``near`` is the total variance found by holding
+    out single snapshots, whose neighbours stay.
+    """
+
+    probes: FloatArray
+    near: float
+
+    def __call__(self, block: FloatArray) -> FloatArray:
+        """The variance of the far residuals at one block of locations."""
+        return row_squares((self.probes @ block).T) / max(len(self.probes), 1)
+
+    def blend(self, far: FloatArray) -> FloatArray:
+        """Rescale ``far`` for a snapshot as likely to be near as to be far."""
+        total = far.sum()
+        return far * (1 + self.near / total) / 2 if total > 0 else far
+
+
+def distinct_snapshots(spectrum: Spectrum) -> IntArray:
+    """The snapshots of wide data, without those that repeat an earlier one."""
+    rows = spectrum.vectors * (spectrum.values / spectrum.values[0]) ** 2
+    order = np.argsort(rows @ np.random.default_rng(0).standard_normal(len(rows.T)))
+    differs = row_squares(np.diff(rows[order], axis=0)) > RIDGE**2
+    return np.sort(np.minimum.reduceat(order, np.flatnonzero(np.append(True, differs))))
+
+
+def holdout_of(spectrum: Spectrum, distinct: IntArray) -> Holdout:
+    """The held-out residuals of data that has no more snapshots than locations.
+
+    Only ``distinct`` snapshots take part, since a repeat would give its twin away.
+    """
+    vectors, values = spectrum.vectors, spectrum.values
+    if len(distinct) == len(vectors):
+        return _holdout(vectors, values)
+    rows = vectors[distinct] * values
+    vectors, values, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    among = _holdout(vectors, values)
+    probes = np.zeros((len(among.probes), len(spectrum.vectors)))
+    probes[:, distinct] = among.probes
+    return Holdout(probes, among.near)
+
+
+def _holdout(vectors: FloatArray, values: FloatArray) -> Holdout:
+    squares = (values / values[0]) ** 2
+    # Centring the vectors lets every fit find its own mean.
+    root = vectors - vectors.mean(axis=0)
+    root /= np.sqrt(squares + RIDGE)
+    n_snapshots = len(root)
+
+    spread = np.einsum("tk,tk,k->t", root, root, squares / (squares + RIDGE))
+    near = np.mean(spread / row_squares(root) ** 2) * values[0] ** 2
+
+    probed = np.zeros(n_snapshots, dtype=bool)
+    probed[np.linspace(0, n_snapshots - 1, MAX_PROBES).round().astype(int)] = True
+    combinations = []
+    for block in np.array_split(np.arange(n_snapshots), min(N_BLOCKS, n_snapshots)):
+        rows = root[block]
+        chosen = np.eye(len(block))[:, probed[block]]
+        combinations.append(np.linalg.solve(rows @ rows.T, chosen).T @ rows)
+    return Holdout(np.vstack(combinations) @ root.T, float(near))
+
+
+def recurrence(eigenvalues: FloatArray, freedom: int) -> FloatArray:
+    """The variance of new snapshots along each sample mode, over its eigenvalue v.
+
+    Sample eigenvalues overstate the strong modes, which were fitted to those snapshots.
+    With M degrees of freedom, leaving one snapshot out gives the ratio
+    1 / |1 - sum_j v_j / (v_j - z) / M|^2 as z nears v. Keeping z = v (1 + i / sqrt(M))
+    off the real axis averages over the neighbouring eigenvalues.
+    """
+    values = eigenvalues + EPS**2 * eigenvalues.max(initial=0)
+    ratios = np.empty(len(values))
+    for span in spans(len(values), 4 * len(values)):
+        z = values[span, None] * (1 + 1j / np.sqrt(freedom))
+        ratios[span] = np.abs(1 - np.sum(values / (values - z), axis=1) / freedom) ** -2
+    return ratios

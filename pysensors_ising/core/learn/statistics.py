@@ -1,0 +1,110 @@
+"""What the passes over the training data leave, and the field model that follows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import FloatArray, compact_svd, row_dots
+from ..model import FieldModel
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The training data's mean, and its variance inside and outside a basis.
+
+    Attributes
+    ----------
+    modes : (n, r)
+        The basis.
+    root : (r, K)
+        ``root @ root.T`` is the covariance of the snapshots' coefficients.
+    projections : (r,)
+        The root mean square of ``X @ modes``: PySensors' "singular values".
+    truncated : (n,)
+        The variance of the training data that the basis misses.
+    leak : (n, K), or (n, 0) if it vanishes
+        The covariance of that missed part with the whitened coefficients.
+    unseen : (n,)
+        The variance of new snapshots outside the span of the training set.
+    eigenvalues, recurrence : (min(N - 1, n),), or empty without a residual term
+        The variance along each sample mode, and the share of it in new snapshots.
+    sample_root : (r, K'), or None
+        Given for an automatic rank with a residual term. ``root`` then covers only the
+        centred modes, and this is the root of the whole sample covariance.
+    """
+
+    n_snapshots: int
+    mean: FloatArray
+    modes: FloatArray
+    root: FloatArray
+    projections: FloatArray
+    truncated: FloatArray
+    leak: FloatArray
+    unseen: FloatArray
+    eigenvalues: FloatArray
+    recurrence: FloatArray
+    scale: float
+    sample_root: FloatArray | None = None
+
+    def field(self, with_residual: bool) -> FieldModel:
+        """The model of new snapshots."""
+        residual = self._residual() if with_residual else np.zeros_like(self.mean)
+        return FieldModel(self.mean, self.modes, self._expected_root(), residual)
+
+    def decreasing(self) -> FloatArray:
+        """The root of the coefficients' sample covariance."""
+        return self.root if self.sample_root is None else self.sample_root
+
+    def _expected_root(self) -> FloatArray:
+        """The same for new snapshots, where the rank was ours to choose."""
+        if self.sample_root is None:
+            return self.root
+        left, values, _ = np.linalg.svd(self.root, full_matrices=False)
+        ratios = np.append(self.recurrence, np.ones_like(values))[: len(values)]
+        return left * values * np.sqrt(ratios)
+
+    def _residual(self) -> FloatArray:
+        """rho: the variance that the basis misses on new snapshots."""
+        residual = self.unseen + self._recurring_share() * self.truncated
+        # A location that has barely moved, such as a cell under sea ice, may yet move.
+        moved = residual > (1e-12 * self.scale) ** 2
+        if moved.any():
+            floor = np.median(residual[moved]) / self.n_snapshots**1.5
+            residual[moved] = np.maximum(residual[moved], floor)
+        return residual
+
+    def _recurring_share(self) -> float:
+        """How much of the truncated variance new snapshots have in those directions.
+
+        The basis is taken to miss the weakest sample modes.
+        """
+        if not self.eigenvalues.size:
+            return 1.0
+        seen = np.cumsum(self.eigenvalues[::-1])
+        new = np.cumsum((self.eigenvalues * self.recurrence)[::-1])
+        shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
+        return float(np.interp(self.truncated.sum(), seen, shares))
+
+    def narrowed(self, count: int) -> "Statistics":
+        """The statistics of the first ``count`` modes, without the data."""
+        if count == self.modes.shape[1]:
+            return self
+        if count > self.modes.shape[1]:
+            raise ValueError(
+                f"n_basis_modes={count}, but the basis has {self.modes.shape[1]} modes."
+            )
+        modes, factor = self.modes[:, :count], self.modes @ self.root
+        root = np.linalg.lstsq(modes, factor, rcond=None)[0]
+        dropped = factor - modes @ root
+        leak = self.leak if self.leak.size else np.zeros_like(dropped)
+        gained = row_dots(dropped, dropped + 2 * leak)
+        left, values, right = compact_svd(root)
+        return replace(
+            self,
+            modes=modes,
+            root=left * values,
+            projections=self.projections[:count],
+            truncated=np.maximum(self.truncated + gained, 0),
+            leak=(leak + dropped) @ right.T,
+            sample_root=None if self.sample_root is None else self.sample_root[:count],
+        )

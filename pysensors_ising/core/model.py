@@ -1,0 +1,142 @@
+"""The one model: a Gaussian field, and linear readings of it.
+
+    x = mean + G a + e      a ~ N(0, I)      e ~ N(0, D)      y = H x + N(0, R)
+
+D and R are diagonal, and H is sparse: a row picks a location, interpolates between
+some, or averages a footprint. A sensor owns one or more rows.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .arrays import FloatArray, IntArray, Locations, Rows, Sensors, row_squares
+
+# No reading counts as cleaner than this share of the field's deviation, so that zero
+# noise is the limit of small noise and no division by zero.
+CLEANEST = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A frozen dataclass whose pickles and copies leave out what it has cached."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+def times_root(modes: FloatArray, root: FloatArray) -> FloatArray:
+    """``modes @ S``, where a vector stands for a diagonal S.
+
+    The result is column-major, which halves the time of a product with a vector.
+    """
+    return modes * root if root.ndim == 1 else (root.T @ modes.T).T
+
+
+@dataclass(frozen=True, eq=False)
+class FieldModel(Value):
+    """The field, with G = modes @ root and D = diag(residual).
+
+    ``root`` is (r, K), or (r,) for independent coefficients.
+    """
+
+    mean: FloatArray
+    modes: FloatArray
+    root: FloatArray
+    residual: FloatArray
+
+    @cached_property
+    def factor(self) -> FloatArray:
+        """G, of shape (n, K)."""
+        return times_root(self.modes, self.root)
+
+    @cached_property
+    def least_variance(self) -> float:
+        """The variance of the cleanest reading."""
+        return CLEANEST**2 * float(np.mean(row_squares(self.factor) + self.residual))
+
+    def whitened(self) -> "FieldModel":
+        """The same field, with the columns of G for its modes."""
+        root = np.ones(self.factor.shape[1])
+        return FieldModel(self.mean, self.factor, root, self.residual)
+
+    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Random fields, of shape (count, n)."""
+        drawn = rng.standard_normal((count, len(self.mean))) * np.sqrt(self.residual)
+        white = rng.standard_normal((count, self.root.shape[-1]))
+        return drawn + times_root(white, self.root.T) @ self.modes.T + self.mean
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Some readings. H is ``matrix`` (q, s) at its s ``locations``, and 0 elsewhere."""
+
+    locations: Locations
+    matrix: csr_array
+    noise: FloatArray
+
+    def read(self, values: FloatArray) -> FloatArray:
+        """H applied to each row of ``values`` (m, n), giving (m, q)."""
+        return (self.matrix @ values[:, self.locations].T).T
+
+    def measure(self, values: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """The same with the sensors' noise."""
+        return rng.normal(self.read(values), self.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The sensors that could be placed, and every reading that they could take.
+
+    Attributes
+    ----------
+    noise : (readings,)
+        The root of R's diagonal.
+    matrix : (readings, n), or None
+        H. None is the identity, with which each reading picks a location of its own.
+    owned : (candidates, m), or None
+        Each candidate's rows of H, padded with -1. None gives each one row.
+    """
+
+    noise: FloatArray
+    matrix: csr_array | None = None
+    owned: IntArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.noise if self.owned is None else self.owned)
+
+    def rows(self, sensors: Sensors) -> Rows:
+        """The readings of these sensors, sensor after sensor."""
+        if self.owned is None:
+            return sensors
+        return self.owned[sensors][self.owned[sensors] >= 0]
+
+    def sizes(self, sensors: Sensors) -> IntArray:
+        """How many readings each of these sensors takes."""
+        return self.by_sensor(np.ones(len(self.noise), np.intp))[sensors].sum(axis=1)
+
+    def by_sensor(self, values: FloatArray, padding: float = 0) -> FloatArray:
+        """Values (readings, ...) as (candidates, m, ...): for one row each, a view."""
+        if self.owned is None:
+            return values[:, None]
+        gathered = values[self.owned]
+        gathered[self.owned < 0] = padding
+        return gathered
+
+    def read(self, columns: FloatArray) -> FloatArray:
+        """H @ columns, with no copy where H is the identity."""
+        return columns if self.matrix is None else self.matrix @ columns
+
+    def observation(self, rows: Rows) -> Observation:
+        """What these readings observe."""
+        if self.matrix is None:
+            weights, columns, starts = np.ones(len(rows)), rows, range(len(rows) + 1)
+        else:
+            chosen = self.matrix[rows]
+            weights, columns, starts = chosen.data, chosen.indices, chosen.indptr
+        locations, columns = np.unique(columns, return_inverse=True)
+        matrix = csr_array((weights, columns, starts), (len(rows), len(locations)))
+        return Observation(locations, matrix, self.noise[rows])

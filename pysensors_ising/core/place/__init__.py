@@ -1,0 +1,1 @@
+"""From the field model and its candidates to a ranking of sensors."""

@@ -1,0 +1,43 @@
+"""One small matrix for each candidate, in an array of shape (m, m, candidates).
+
+A sensor's m readings are taken one after another, so that every step works on all
+candidates at once, and one reading is the plain scalar formula.
+"""
+
+import numpy as np
+
+from ..arrays import FloatArray
+
+
+def log_det(variance: FloatArray) -> FloatArray:
+    """ln det(I + V), for a V that is positive semidefinite."""
+    first = np.log1p(variance[0, 0])
+    return first if len(variance) == 1 else first + log_det(_given_first(variance))
+
+
+def trace_over(variance: FloatArray, other: FloatArray) -> FloatArray:
+    """tr((I + V)^-1 Q), for any Q."""
+    first = other[0, 0] / (1 + variance[0, 0])
+    if len(variance) == 1:
+        return first
+    slopes = variance[0, 1:] / (1 + variance[0, 0])
+    other = other[1:] - slopes[:, None] * other[0]
+    other = other[:, 1:] - other[:, :1] * slopes
+    return first + trace_over(_given_first(variance), other)
+
+
+def products(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The blocks A B^T, from two arrays of shape (m, k, candidates)."""
+    return np.einsum("aki,bki->abi", first, second)
+
+
+def shrunk(blocks: FloatArray, limits: FloatArray) -> FloatArray:
+    """The candidates for which some diagonal entry has fallen below its limit."""
+    below = (blocks < limits).diagonal(axis1=-3, axis2=-2).any(axis=-1)
+    return np.flatnonzero(below.reshape(-1, blocks.shape[-1]).any(axis=0))
+
+
+def _given_first(variance: FloatArray) -> FloatArray:
+    rest = variance[1:, 1:] - variance[1:, :1] * variance[0, 1:] / (1 + variance[0, 0])
+    rest[0, 0] = np.maximum(rest[0, 0], 0)
+    return rest

@@ -1,0 +1,90 @@
+"""The expected squared error as an objective, for any readings.
+
+Readings that overlap share a part of the residual, so each step conditions anew, at
+O(r^2) for each reading. Given the placed sensors, the covariance of the field is
+
+    F F^T + D - Z^T Z,      with Z = W H D and F = (G - Z^T W B) P^1/2.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import ClassVar
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array
+
+from ..arrays import FloatArray, Sensors, row_dots, row_squares, weighted_gram
+from ..infer.conditioning import Posterior
+from ..model import Candidates, FieldModel
+from ..potter import root_given
+from .blocks import trace_over
+from .objectives import Objective
+
+# A reading's residual variance is a difference, and is known to about this share.
+RESOLVED = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class FootprintError(Objective):
+    """The weighted mean squared error. ``pool`` are the candidates that it tracks."""
+
+    diminishing: ClassVar[bool] = False
+
+    posterior: Posterior
+    weights: FloatArray
+    pool: Sensors
+    placed: Sensors
+
+    @classmethod
+    def start(
+        cls, field: FieldModel, candidates: Candidates, weights: FloatArray
+    ) -> "FootprintError":
+        """The state with no sensors."""
+        everyone = np.arange(len(candidates))
+        return cls(Posterior(field, candidates), weights, everyone, everyone[:0])
+
+    def gains(self) -> FloatArray:
+        """tr(Cov(y)^-1 Cov(y, x) diag(w) Cov(x, y)), for a candidate's readings y."""
+        field, candidates = self.posterior.field, self.posterior.candidates
+        factor, told = self._given(self.placed)
+        metric, matrix = weighted_gram(factor, self.weights), candidates.matrix
+        assert matrix is not None
+        least = RESOLVED * (matrix**2 @ field.residual) + field.least_variance
+        scales = candidates.by_sensor(np.maximum(candidates.noise**2, least) ** -0.5)
+        rows = candidates.by_sensor(np.arange(len(least)))
+
+        # For each of a sensor's m readings: H, H F and H (D - Z^T Z), over the noise.
+        slots = zip(scales[self.pool].T, rows[self.pool].T, strict=True)
+        reads = [diags_array(scale) @ matrix[row] for scale, row in slots]
+        seen = [read @ factor for read in reads]
+        rest = [read * field.residual - read @ told.T @ told for read in reads]
+        heavy = [csr_array(each * self.weights) for each in rest]
+        pulls = [a @ metric + 2 * b @ factor for a, b in zip(seen, heavy, strict=True)]
+
+        variance, reach = np.empty((2, len(reads), len(reads), len(self.pool)))
+        for a, b in product(range(len(reads)), repeat=2):
+            variance[a, b] = row_dots(seen[a], seen[b]) + (rest[a] * reads[b]).sum(1)
+            reach[a, b] = row_dots(seen[a], pulls[b]) + (rest[a] * heavy[b]).sum(1)
+        return trace_over(variance, reach)
+
+    def value(self, sensors: Sensors) -> float:
+        factor, told = self._given(self.pool[sensors])
+        variance = row_squares(factor) + self.posterior.field.residual
+        return float((variance - (told**2).sum(axis=0)) @ self.weights)
+
+    def add(self, sensors: Sensors) -> "FootprintError":
+        return replace(self, placed=np.append(self.placed, self.pool[sensors]))
+
+    def remove(self, sensor: int, others: Sensors) -> "FootprintError":
+        return replace(self, placed=self.pool[others])
+
+    def restrict(self, pool: Sensors) -> "FootprintError":
+        return replace(self, pool=self.pool[pool])
+
+    def _given(self, sensors: Sensors) -> tuple[FloatArray, csr_array]:
+        """F and Z."""
+        posterior, factor = self.posterior, self.posterior.field.factor
+        readings = posterior.whitened(posterior.candidates.rows(sensors))
+        spread = eye_array(len(factor), format="csr")[readings.observation.locations]
+        told, vectors = readings.shared @ spread, readings.vectors
+        return (factor - told.T @ vectors) @ root_given(vectors), told

@@ -1,0 +1,112 @@
+"""The one greedy driver, for every objective and every constraint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray, Sensors
+from .objectives import Objective
+from .rules import Rules
+
+POOL_SIZE = 800
+
+# Scores that agree this closely are a tie, which the lowest index wins. Rounding then
+# cannot choose between duplicate candidates.
+TIE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Minimize an objective plus the sensors' costs, within the rules."""
+
+    objective: Objective
+    rules: Rules
+    costs: FloatArray
+
+    @classmethod
+    def free(cls, objective: Objective, rules: Rules) -> "Search":
+        """A search in which no sensor has a cost."""
+        return cls(objective, rules, np.zeros(len(rules.allowed)))
+
+    def value(self, sensors: Sensors) -> float:
+        """The objective of a set, with its costs."""
+        return self.objective.value(sensors) + float(self.costs[sensors].sum())
+
+    def scores(self, state: Objective, eligible: BoolArray) -> FloatArray:
+        """Gain less cost where a sensor may go, and -inf elsewhere."""
+        return np.where(eligible, state.gains() - self.costs, -np.inf)
+
+    def stand_ins(self, sensors: Sensors, lost: int) -> Sensors:
+        """Every candidate that may take a lost sensor's place, best first."""
+        others = sensors[sensors != lost]
+        eligible = self.rules.without(lost).eligible(others, len(sensors))
+        scores = self.scores(self.objective.add(others), eligible)
+        return np.argsort(-scores, kind="stable")[: np.count_nonzero(eligible)]
+
+
+def best(scores: FloatArray) -> int:
+    """The first candidate whose score ties with the highest."""
+    return int((scores >= _tied_with(scores.max())).argmax())
+
+
+def _tied_with(score: float) -> float:
+    return score - TIE * abs(score)
+
+
+def greedy(search: Search, count: int, start: Sensors) -> tuple[Sensors, FloatArray]:
+    """Extend ``start`` to ``count`` sensors, or until the rules allow no more.
+
+    Also returns the last scores that were computed for all candidates.
+    """
+    state = search.objective.add(start) if len(start) else search.objective
+    scores = search.scores(state, search.rules.eligible(start, count))
+    if len(start) >= count or np.isneginf(scores.max()):
+        return start, scores
+    # A quota that is yet to fill can reopen candidates, so their scores may rise.
+    only_fall = state.diminishing and not search.rules.has_minimums
+    everywhere = _Pool(state, np.arange(len(scores)), search.costs, scores, -np.inf)
+    lazy = only_fall and len(scores) > 2 * POOL_SIZE
+    return everywhere.pick(search.rules, start, count, lazy)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pool:
+    """Some candidates, of which one has the best score of all.
+
+    Where scores only fall, the stale ones outside the pool stay at or below ``bound``.
+    A winner that beats it is the winner over all candidates, and those outside can
+    catch up later with one matrix product.
+    """
+
+    state: Objective
+    members: Sensors
+    costs: FloatArray
+    scores: FloatArray
+    bound: float
+
+    def pick(
+        self, rules: Rules, sensors: Sensors, count: int, lazy: bool = False
+    ) -> tuple[Sensors, FloatArray]:
+        """Add sensors for as long as that is exact; if ``lazy``, from smaller pools."""
+        state, scores = self.state, self.scores
+        while True:
+            before = len(sensors)
+            if lazy:
+                sensors = self._best(state, scores).pick(rules, sensors, count)[0]
+            else:
+                sensors = np.concatenate([sensors, [self.members[best(scores)]]])
+            if len(sensors) == count:
+                return sensors, scores
+            state = state.add(self.members.searchsorted(sensors[before:]))
+            eligible = rules.eligible(sensors, count)[self.members]
+            scores = np.where(eligible, state.gains() - self.costs, -np.inf)
+            if not _tied_with(scores.max()) > self.bound:
+                return sensors, scores
+
+    def _best(self, state: Objective, scores: FloatArray) -> "_Pool":
+        """The best candidates, above a cut that every seventh score suggests."""
+        cut = np.partition(scores[::7], -POOL_SIZE // 7)[-POOL_SIZE // 7]
+        inside = scores > cut
+        inside[best(scores)] = True
+        at = np.flatnonzero(inside)
+        return _Pool(state.restrict(at), at, self.costs[at], scores[at], cut)

@@ -1,0 +1,148 @@
+"""From a search, or any other way to rank, to the placement of any count."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray, Sensors
+from .feasibility import check_counts, feasible_set
+from .greedy import Search, greedy
+from .refine import anneal, swap
+from .rules import Rules
+
+LOWEST = np.finfo(float).min
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Placed sensors, and the scores by which all other candidates follow them.
+
+    Each prefix of at least ``shortest`` sensors is itself the placement that asking for
+    that many would give.
+    """
+
+    sensors: Sensors
+    scores: FloatArray
+    shortest: int = 1
+
+    @cached_property
+    def order(self) -> Sensors:
+        """All candidates, best first. Placing alone need not pay for this sort."""
+        rest = np.delete(np.arange(len(self.scores)), self.sensors)
+        rest = rest[np.argsort(-self.scores[rest], kind="stable")]
+        return np.concatenate([self.sensors, rest])
+
+    def serves(self, count: int) -> bool:
+        """Whether the first ``count`` sensors are the placement of that size."""
+        return self.shortest <= count <= len(self.sensors)
+
+
+class Plan(ABC):
+    """A way to place any number of sensors on one problem."""
+
+    rules: Rules
+    #: The objective and costs that it goes by, if it has any.
+    search: Search | None = None
+
+    @abstractmethod
+    def place(self, count: int) -> Placement:
+        """At least ``count`` sensors, of which the first ``count`` meet the rules."""
+
+    def place_all(self, n_modes: int) -> tuple[Placement, int]:
+        """The placement when no count is given, and the count that stands for all."""
+        return self.place(len(self.rules.allowed)), len(self.rules.allowed)
+
+    def extend(self, sensors: Sensors, count: int) -> Sensors:
+        """These sensors and those that follow, up to ``count`` if that many fit."""
+        count = min(count, len(self.rules.allowed))
+        return sensors if count <= len(sensors) else self.place(count).sensors
+
+
+@dataclass(frozen=True, eq=False)
+class RankedPlan(Plan):
+    """Sensors in the order that ``rank`` gives for a count."""
+
+    rules: Rules
+    rank: Callable[[int], Sensors]
+
+    def place(self, count: int) -> Placement:
+        check_counts(self.rules, count)
+        if count > len(sensors := self.rank(count)):
+            raise ValueError(
+                f"n_sensors={count}, but the optimizer ranks only {len(sensors)}."
+            )
+        return Placement(sensors, np.zeros(len(self.rules.allowed)))
+
+
+class GreedyPlan(Plan):
+    """Greedy search, then repair and refinement as needed.
+
+    ``rng`` makes the generator for annealing. Sensors in the region ``last`` are ranked
+    last.
+    """
+
+    search: Search
+
+    def __init__(
+        self,
+        search: Search,
+        refine: str | None = None,
+        rng: Callable[[], np.random.Generator] = np.random.default_rng,
+        last: BoolArray | None = None,
+    ) -> None:
+        self.search, self.rules = search, search.rules
+        self.refine, self.rng, self.last = refine, rng, last
+
+    def place(self, count: int) -> Placement:
+        check_counts(self.rules, count)
+        placed = self._place(count, self.rng())
+        if self.last is None:
+            return placed
+        order = np.argsort(self.last[placed.sensors], kind="stable")
+        return Placement(placed.sensors[order], placed.scores, shortest=count)
+
+    def _place(self, count: int, rng: np.random.Generator) -> Placement:
+        search, rules, placed = self.search, self.rules, self._greedy(count)
+        sensors = placed.sensors
+        if rules.shortfalls(sensors, count):
+            alone = search.scores(search.objective, rules.allowed)
+            sensors = feasible_set(rules, count, Placement(sensors, alone).order)
+        elif self.refine is None:
+            return placed
+        if self.refine == "anneal":
+            return self.ordered(anneal(search, sensors, rng))
+        return self.ordered(swap(search, sensors))
+
+    def _greedy(self, count: int) -> Placement:
+        """Up to ``count`` sensors. After them, the blocked precede the forbidden."""
+        rules = self.rules
+        sensors, scores = greedy(self.search, count, rules.required)
+        scores = np.where(rules.allowed, np.maximum(scores, LOWEST), scores)
+        shortest = count if rules.has_minimums else len(rules.required)
+        return Placement(sensors, scores, shortest)
+
+    def place_all(self, n_modes: int) -> tuple[Placement, int]:
+        """Rank one sensor per mode by greedy search, and the rest by their scores."""
+        rules, allowed = self.rules, int(np.count_nonzero(self.rules.allowed))
+        if self.refine or rules.has_minimums:
+            raise ValueError(
+                "refine and quotas with a lower bound depend on the number of sensors. "
+                "Give the optimizer n_sensors."
+            )
+        check_counts(rules, max(len(rules.required), 1))
+        placed = self._greedy(min(n_modes + len(rules.required), allowed))
+        return placed, len(placed.sensors) if rules.limits() else allowed
+
+    def extend(self, sensors: Sensors, count: int) -> Sensors:
+        return greedy(self.search, count, sensors)[0]
+
+    def ordered(self, sensors: Sensors) -> Placement:
+        """A given set, in the order in which greedy search would build it."""
+        search, rules = self.search, self.rules
+        within = replace(search, rules=rules.within(sensors))
+        sensors = greedy(within, len(sensors), rules.required)[0]
+        scores = search.scores(search.objective.add(sensors), rules.allowed)
+        return Placement(sensors, scores, shortest=len(sensors))

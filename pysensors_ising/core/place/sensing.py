@@ -1,0 +1,89 @@
+"""Sensing vectors: what each candidate tells about the modes, in units of its noise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import FloatArray, Sensors, narrow, row_squares, spans
+from ..model import Candidates, times_root
+from .blocks import products
+
+
+@dataclass(frozen=True, eq=False)
+class SensingVectors:
+    """The m rows G_i = modes[i] * prior / noise[i] of each candidate.
+
+    ``modes`` is (candidates, m, r), and is never scaled or copied. A candidate with
+    fewer readings has rows of zeros, which change no energy.
+    """
+
+    modes: FloatArray
+    prior: FloatArray
+    noise: FloatArray
+
+    @classmethod
+    def of(
+        cls, modes: FloatArray, root: FloatArray, candidates: Candidates
+    ) -> "SensingVectors":
+        """From the root of a prior covariance: a matrix, or a diagonal as a vector."""
+        read = candidates.read(modes)
+        if root.ndim == 2:
+            read, root = times_root(read, root), np.ones(root.shape[1])
+        noise = candidates.by_sensor(candidates.noise, padding=1)
+        return cls(candidates.by_sensor(read), root, noise)
+
+    def __len__(self) -> int:
+        return len(self.modes)
+
+    @property
+    def rank(self) -> int:
+        """The length of each vector."""
+        return len(self.prior)
+
+    def __getitem__(self, sensors: int | slice | Sensors) -> FloatArray:
+        return self.modes[sensors] * (self.prior / self.noise[sensors][..., None])
+
+    def rows(self, sensors: slice | Sensors = slice(None)) -> FloatArray:
+        """The vectors of all these sensors' readings, as one matrix."""
+        return self[sensors].reshape(-1, self.rank)
+
+    def restrict(self, sensors: Sensors) -> "SensingVectors":
+        """The vectors of some candidates."""
+        return SensingVectors(self.modes[sensors], self.prior, self.noise[sensors])
+
+    @cached_property
+    def grams(self) -> FloatArray:
+        """The blocks G_i G_i^T."""
+        modes, variances = self.modes, self.prior**2
+        if modes.shape[1] > 1:
+            return np.einsum("iar,ibr,r->abi", modes, modes, variances) / self.units
+        return _weighted_squares(modes[:, 0], variances) / self.units
+
+    def dot(self, directions: FloatArray) -> FloatArray:
+        """G_i u_k, of shape (m, k, candidates)."""
+        along = (directions * self.prior) @ self.modes.transpose(1, 2, 0)
+        return along / self.noise.T[:, None]
+
+    def overlaps(self, directions: FloatArray) -> FloatArray:
+        """The blocks sum_k (G_i u_k)(G_i u_k)^T."""
+        scaled, blocks = narrow(directions.T).T * self.prior, np.empty_like(self.units)
+        for span in spans(len(self), len(scaled) * len(blocks)):
+            along = scaled @ self.modes[span].transpose(1, 2, 0)
+            blocks[..., span] = products(along, along)
+        return blocks / self.units
+
+    @cached_property
+    def units(self) -> FloatArray:
+        """The blocks noise_a noise_b, by which products of the modes are divided."""
+        return self.noise.T[:, None] * self.noise.T
+
+
+def _weighted_squares(matrix: FloatArray, weights: FloatArray) -> FloatArray:
+    """``matrix**2 @ weights``, by the fastest road that copies nothing."""
+    if np.all(weights == weights[0]):
+        return row_squares(matrix) * weights[0]
+    if not matrix.flags.f_contiguous:
+        return np.einsum("ij,ij,j->i", matrix, matrix, weights)
+    columns = (slice(k, k + 8) for k in range(0, len(weights), 8))  # Stays in cache.
+    return np.asarray(sum(matrix[:, at] ** 2 @ weights[at] for at in columns))

@@ -1,0 +1,145 @@
+"""The expected squared error as an objective, for readings that pick locations.
+
+With weights w, it is tr(P M) + sum_i w_i rho_i - sum_s w_s rho_s t_s. A reading s also
+tells the share t_s of its location's residual, which takes c_s g_s g_s^T out of the
+metric M = G^T diag(w) G, where c_s = w_s rho_s (2 - t_s). No other reading shares that
+residual, so a step costs O(n r).
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import FloatArray, Sensors, row_squares, spans, weighted_gram
+from ..model import Candidates, FieldModel
+from ..potter import forget, observe, root_given
+from .blocks import products, shrunk, trace_over
+from .footprints import FootprintError
+from .objectives import CANCELLED, Objective
+from .sensing import SensingVectors
+
+
+def squared_error(
+    field: FieldModel, candidates: Candidates, weights: FloatArray
+) -> Objective:
+    """The weighted mean squared error with no sensors, for weights that sum to 1."""
+    kind = PointError if candidates.matrix is None else FootprintError
+    return kind.start(field, candidates, weights)
+
+
+@dataclass(frozen=True, eq=False)
+class PointError(Objective):
+    """The weighted mean squared error. Unlike the energies, it is not submodular.
+
+    Attributes
+    ----------
+    own : (2, m, candidates)
+        c, and w rho t, for each reading.
+    tracked : (2, m, m, candidates)
+        V_j = G_j P G_j^T, and a Q_j whose symmetric part is G_j P M P G_j^T.
+    peak : (2, m, m, candidates)
+        The largest each of those has been since it was last computed afresh.
+    """
+
+    diminishing: ClassVar[bool] = False
+
+    vectors: SensingVectors
+    unread: float
+    own: FloatArray
+    root: FloatArray
+    metric: FloatArray
+    tracked: FloatArray
+    peak: FloatArray
+
+    @classmethod
+    def start(
+        cls, field: FieldModel, candidates: Candidates, weights: FloatArray
+    ) -> "PointError":
+        """The state with no sensors."""
+        scatter = np.maximum(field.residual + candidates.noise**2, field.least_variance)
+        scattered, white = replace(candidates, noise=np.sqrt(scatter)), field.whitened()
+        vectors = SensingVectors.of(white.modes, white.root, scattered)
+        trust, unread = field.residual / scatter, weights * field.residual
+        own = np.array([candidates.by_sensor(unread * t).T for t in (2 - trust, trust)])
+        root, metric = np.eye(vectors.rank), weighted_gram(white.modes, weights)
+        reach = np.empty_like(vectors.grams)
+        for span in spans(len(vectors), vectors.rank * len(reach)):
+            part = vectors.modes[span].transpose(1, 2, 0)
+            reach[..., span] = products(metric @ part, part)
+        tracked = np.array([vectors.grams, reach / vectors.units])
+        return cls(vectors, float(unread.sum()), own, root, metric, tracked, tracked)
+
+    def gains(self) -> FloatArray:
+        variance, reach = self.tracked
+        return trace_over(variance, reach + self.own[0] * variance) + sum(self.own[1])
+
+    def value(self, sensors: Sensors) -> float:
+        rows, own = self._readings(sensors)
+        root = root_given(rows)
+        read = own @ row_squares(rows @ root) + self.own[1][:, sensors].sum()
+        return float(np.vdot(root, self.metric @ root) + self.unread - read)
+
+    def add(self, sensors: Sensors) -> "PointError":
+        state = self
+        for span in spans(len(sensors), self.own[0].size, at_least=16):
+            state = state._add(*self._readings(sensors[span]))
+        return state
+
+    def _add(self, rows: FloatArray, owns: FloatArray) -> "PointError":
+        root, metric = self.root, self.metric.copy()
+        directions, pulls = np.empty((2, *rows.shape))
+        for k, (vector, own) in enumerate(zip(rows, owns, strict=True)):
+            after, directions[k], variance = observe(root, vector)
+            pulls[k] = _pull(root, metric, directions[k], -1, own / (1 + variance))
+            root = after
+            metric -= np.outer(own * vector, vector)
+        tracked = self.tracked - self._change(directions, pulls)
+        return replace(self, root=root, metric=metric, tracked=tracked)._refreshed()
+
+    def remove(self, sensor: int, others: Sensors) -> "PointError":
+        root, metric = self.root, self.metric
+        rows, owns = self._readings(np.append(sensor, others))
+        directions, pulls = np.empty((2, *self.vectors[sensor].shape))
+        for k, vector in enumerate(rows[: len(pulls)]):
+            before, directions[k], variance = forget(root, vector, rows[k + 1 :])
+            pulls[k] = _pull(root, metric, directions[k], +1, owns[k] * (1 + variance))
+            root, metric = before, metric + np.outer(owns[k] * vector, vector)
+        tracked = self.tracked + self._change(directions, pulls)
+        peak = np.maximum(self.peak, tracked)
+        return replace(self, root=root, metric=metric, tracked=tracked, peak=peak)
+
+    def restrict(self, pool: Sensors) -> "PointError":
+        own, tracked, peak = (a[..., pool] for a in (self.own, self.tracked, self.peak))
+        vectors = self.vectors.restrict(pool)
+        return replace(self, vectors=vectors, own=own, tracked=tracked, peak=peak)
+
+    def _readings(self, sensors: Sensors) -> tuple[FloatArray, FloatArray]:
+        """g and c, for each reading of these sensors."""
+        return self.vectors.rows(sensors), self.own[0].T[sensors].ravel()
+
+    def _change(self, directions: FloatArray, pulls: FloatArray) -> FloatArray:
+        """The change of V and Q, at two products with the sensing vectors."""
+        along, pulled = self.vectors.dot(directions), self.vectors.dot(pulls)
+        return np.array([products(along, along), products(along, pulled)])
+
+    def _refreshed(self) -> "PointError":
+        """Recompute the candidates whose updates have cancelled."""
+        if not (stale := shrunk(self.tracked, CANCELLED * self.peak)).size:
+            return self
+        tracked, peak, root = self.tracked.copy(), self.peak.copy(), self.root
+        measured = root.T @ self.metric @ root
+        for span in spans(len(stale), len(root) * len(self.own[0])):
+            seen = self.vectors.restrict(stale[span]).dot(root.T)
+            afresh = np.array([products(seen, seen), products(measured @ seen, seen)])
+            tracked[..., stale[span]] = peak[..., stale[span]] = afresh
+        return replace(self, tracked=tracked, peak=peak)
+
+
+def _pull(
+    root: FloatArray, metric: FloatArray, direction: FloatArray, sign: int, own: float
+) -> FloatArray:
+    """The z for which P M P changes by sign * u z^T, when P does by sign * u u^T."""
+    measured = metric @ direction
+    size = sign * (direction @ measured) + own
+    return 2 * root @ (measured @ root) + size * direction

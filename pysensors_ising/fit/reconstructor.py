@@ -1,0 +1,65 @@
+"""A reconstruction bound to a problem, with the factorizations that it has made."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.infer.conditioning import Posterior
+from ..core.infer.meter import ErrorMeter
+from ..core.infer.readout import Memo, Readout
+from ..core.model import Value
+from ..inputs.problem import Problem
+from ..reconstruction import LeastSquares, Reconstruction, RegularizedBayes
+from ..typing import PerCell, Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstructor(Value):
+    """The source of every field and every error that a model gives."""
+
+    problem: Problem
+    reconstruction: Reconstruction
+
+    def readout(
+        self,
+        method: str | None = None,
+        prior: Prior | None = None,
+        noise: PerCell | None = None,
+        solve_kws: dict[str, Any] | None = None,
+    ) -> Readout:
+        """The model's own reconstruction, or the one that `predict` was asked for."""
+        if method not in (None, "unregularized"):
+            raise NotImplementedError(
+                f'method must be None or "unregularized", not {method!r}.'
+            )
+        problem, rule = self.problem, self.reconstruction
+        if method or prior is not None:
+            rule = LeastSquares() if method else RegularizedBayes()
+        field = problem.field if prior is None else problem.under(prior)
+        candidates = problem.with_noise(noise)
+
+        def build() -> Readout:
+            return Readout(rule.method(field, candidates, solve_kws or {}))
+
+        if solve_kws:
+            return build()
+        root = None if field is problem.field else field.root.tobytes()
+        eta = None if noise is None else candidates.noise.tobytes()
+        return self._latest((type(rule), root, eta), build)
+
+    def papers(self, prior: Prior | None, noise: PerCell | None) -> Readout:
+        """The paper's formula: the sample covariance, and no residual."""
+        problem, field = self.problem, self.problem.learnt
+        root = problem.root(problem.prior if prior is None else prior)
+        field = replace(field, root=root, residual=np.zeros_like(field.residual))
+        return Readout(Posterior(field, problem.with_noise(noise)))
+
+    def meter(self, weights: PerCell | None) -> ErrorMeter:
+        """What sums the errors of the model's own reconstruction over the field."""
+        return ErrorMeter(self.readout().method, self.problem.weights(weights))
+
+    @cached_property
+    def _latest(self) -> Memo[Readout]:
+        return Memo(3)

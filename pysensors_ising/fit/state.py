@@ -1,0 +1,91 @@
+"""Everything that a fit leaves behind, in one value that is replaced whole."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..core.arrays import FloatArray, Rows, Sensors
+from ..core.infer.conformal import Calibration
+from ..core.learn.statistics import Statistics
+from ..core.place.plans import Placement
+from ..core.place.sizing import continued
+from ..inputs import locations
+from ..inputs.checks import positive_integers
+from ..inputs.layout import Layout
+from ..inputs.problem import Problem
+from ..typing import Counts, Places, Readings
+from .placer import Placer
+from .reconstructor import Reconstructor
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A fitted basis, the model on its first modes, and the sensors placed.
+
+    ``statistics`` cover all the modes of the basis. ``asked`` is the count as it was
+    given, which may be None, and ``count`` is the one in force.
+    """
+
+    basis: Any
+    statistics: Statistics
+    reconstructor: Reconstructor
+    placer: Placer
+    asked: int | None
+    placement: Placement
+    count: int
+    calibration: Calibration | None = None
+
+    @property
+    def problem(self) -> Problem:
+        """The field model and its candidates."""
+        return self.placer.problem
+
+    @property
+    def layout(self) -> Layout:
+        """The user's grid."""
+        return self.problem.layout
+
+    @property
+    def widening(self) -> float:
+        """The factor that calibration puts on the model's deviations."""
+        return 1.0 if self.calibration is None else self.calibration.factor
+
+    def sensors(self, given: Places | None = None) -> Sensors:
+        """The candidates that a user gave, or the selected ones."""
+        if given is None:
+            return self.placement.order[: self.count]
+        return locations.sensors(self.problem.sites, given)
+
+    def rows(self, given: Places | None = None) -> Rows:
+        """The readings that those sensors take."""
+        return self.problem.candidates.rows(self.sensors(given))
+
+    def readings(
+        self, readings: Readings, given: Places | None
+    ) -> tuple[FloatArray, Rows, list[pd.Index]]:
+        """Readings as a matrix (m, q), their rows of H, and their snapshots' labels."""
+        problem, sensors = self.problem, self.sensors(given)
+        matrix, labels = problem.sites.readings(readings, sensors, problem.magnitude)
+        return matrix, problem.candidates.rows(sensors), labels
+
+    def prefixes(
+        self, sensor_range: Counts | None, given: Places | None
+    ) -> tuple[Sensors, list[int]]:
+        """Some counts, and a ranking that is as long as the largest of them."""
+        ranking, placement = self.sensors(given), self.placement
+        if sensor_range is None:
+            sensor_range = range(1, len(ranking) + 1)
+        counts = positive_integers(sensor_range, "sensor_range")
+        if given is None:
+            # The count in force exceeds those placed only if it stands for all.
+            most = max((count for count in counts if count != self.count), default=0)
+            ranking = placement.order
+            if most > len(placement.sensors):
+                ranking = continued(self.placer.plan, placement, most)
+        if max(counts) > len(ranking):
+            raise ValueError(
+                f"sensor_range goes up to {max(counts)}, but sensors holds only "
+                f"{len(ranking)}."
+            )
+        return ranking[: max(counts)], counts

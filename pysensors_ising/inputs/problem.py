@@ -1,0 +1,118 @@
+"""A field model on the user's grid, and what priors and noises mean there."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import FloatArray, Sensors
+from ..core.model import Candidates, FieldModel, Value
+from ..core.place.rules import Rules
+from ..core.place.sensing import SensingVectors
+from ..typing import PerCell, Prior
+from .checks import one_of, real_array
+from .layout import Layout
+
+# Energies need some noise. Where there is none, they take this share of the scale.
+ENERGY_NOISE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Value):
+    """All that an optimizer or a reconstruction knows.
+
+    Attributes
+    ----------
+    layout, sites : Layout
+        The cells of the field, and the candidates as the user numbers and names them.
+    learnt : FieldModel
+        The field as it was estimated, which is the prior "decreasing".
+    prior : Prior
+        The reconstruction's prior, under which `field` is.
+    sample_root : (r, K) or (r,)
+        The root of the coefficients' sample covariance: "decreasing" in the energies.
+    lengths : (r,)
+        The root mean square of ``X @ modes``: PySensors' "singular values".
+    scale : float
+        The root mean square deviation of the field.
+    """
+
+    layout: Layout
+    sites: Layout
+    candidates: Candidates
+    learnt: FieldModel
+    prior: Prior
+    sample_root: FloatArray
+    lengths: FloatArray
+    scale: float
+
+    @property
+    def n_modes(self) -> int:
+        """The number of modes in use."""
+        return len(self.lengths)
+
+    @cached_property
+    def field(self) -> FieldModel:
+        """The model under which errors are expected."""
+        return self.under(self.prior)
+
+    @cached_property
+    def magnitude(self) -> float:
+        """How large the training data's values are."""
+        return float(np.abs(self.learnt.mean).max()) + self.scale
+
+    def under(self, prior: Prior) -> FieldModel:
+        """The field with another prior."""
+        if isinstance(prior, str) and prior == "decreasing":
+            return self.learnt
+        return replace(self.learnt, root=self.root(prior))
+
+    def root(self, prior: Prior) -> FloatArray:
+        """The root of a prior's covariance: a matrix, or a diagonal as a vector."""
+        modes, r = self.learnt.modes, self.n_modes
+        if isinstance(prior, str):
+            one_of(prior, "prior", ("decreasing", "isotropic"))
+            if prior == "decreasing":
+                return self.sample_root
+            return np.full(r, self.scale * np.sqrt(len(modes)) / np.linalg.norm(modes))
+        root = real_array(prior, "prior").astype(np.float64)
+        if root.shape not in ((), (r,)):
+            raise ValueError(
+                f"prior has shape {root.shape}, but the basis has {r} modes. Pass one "
+                "standard deviation per mode, or one for all."
+            )
+        if not (np.isfinite(root).all() and root.min() >= 0 and root.max() > 0):
+            raise ValueError(
+                "prior is a standard deviation: it must be finite, not negative and "
+                f"not all zero, but ranges from {root.min()} to {root.max()}."
+            )
+        return np.full(r, root)
+
+    def with_noise(self, noise: PerCell | None) -> Candidates:
+        """The candidates with this noise, or with their own for None."""
+        if noise is None:
+            return self.candidates
+        return replace(self.candidates, noise=self.layout.values(noise, "noise"))
+
+    def sensing_vectors(self, prior: Prior, noise: PerCell | None) -> SensingVectors:
+        """The vectors that define the energies."""
+        candidates = self.with_noise(noise)
+        if not (eta := candidates.noise).all():
+            small = eta[eta > 0].min(initial=ENERGY_NOISE * self.scale)
+            candidates = replace(candidates, noise=np.where(eta > 0, eta, small))
+        return SensingVectors.of(self.learnt.modes, self.root(prior), candidates)
+
+    def weights(self, weights: PerCell | None) -> FloatArray:
+        """Each location's share of the mean squared error."""
+        shares = self.layout.values(1 if weights is None else weights, "weights")
+        if not shares.any():
+            raise ValueError("weights are zero at every location that holds data.")
+        return shares / shares.sum()
+
+    def unconstrained(self) -> Rules:
+        """The rules that allow every candidate."""
+        return Rules.none(len(self.candidates), self.sites.n_masked)
+
+    def indices(self, sensors: Sensors) -> Sensors:
+        """Candidates as the user numbers them."""
+        return self.sites.valid[sensors]

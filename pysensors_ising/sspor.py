@@ -1,0 +1,838 @@
+"""The front door. A method checks its arguments, calls down, and wraps the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import pysensors
+from sklearn.exceptions import NotFittedError
+
+from .basis import POD
+from .compat import parts
+from .core.arrays import FloatArray, IntArray
+from .core.infer.conformal import normal_width
+from .core.place.sizing import fewest_sensors
+from .fit import road, scoring
+from .fit.state import Fit
+from .inputs import checks, locations
+from .landscape import Landscape
+from .optimizers import RiskGreedy
+from .reconstruction import Reconstruction, RegularizedBayes
+from .storage import model_file
+from .typing import (
+    Basis,
+    Counts,
+    Field,
+    Option,
+    PathLike,
+    PerCell,
+    Places,
+    Prior,
+    Readings,
+    Seed,
+    SensorOptimizer,
+    Snapshots,
+)
+
+__all__ = ["SSPOR", "load"]
+
+PARTS = {"basis": POD, "optimizer": RiskGreedy, "reconstruction": RegularizedBayes}
+SOURCES = ["noise", "unobserved", "residual"]
+
+
+class SSPOR(pysensors.SSPOR):
+    """Sparse sensor placement, field reconstruction and error bars.
+
+    A subclass of ``pysensors.SSPOR`` that takes all its bases and optimizers. Fields
+    come back in the shape, the units and the labels of the training data, with NaN at
+    masked cells. `pysensors_ising.typing` says which forms each argument can take.
+
+    Parameters
+    ----------
+    basis : basis, default POD()
+        The modes that fields are made of.
+    optimizer : optimizer, default RiskGreedy()
+        What places the sensors.
+    n_sensors : int, optional
+        By default the optimizer's count, or else all locations.
+    reconstruction : RegularizedBayes or LeastSquares, default RegularizedBayes()
+        What turns readings into a field.
+    noise : float or one value per cell, optional
+        The standard deviation of a reading, in the data's units. By default the
+        optimizer's, or else readings as clean as the training data.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> X = load_digits().data
+    >>> model = SSPOR(n_sensors=10, noise=0.5).fit(X[:1500])
+    >>> field, std = model.predict(X[1500:, model.selected_sensors], return_std=True)
+    >>> field.shape
+    (297, 64)
+    """
+
+    _state: Fit | None = None
+
+    def __init__(
+        self,
+        basis: Basis | None = None,
+        optimizer: SensorOptimizer | None = None,
+        n_sensors: int | None = None,
+        *,
+        reconstruction: Reconstruction | None = None,
+        noise: PerCell | None = None,
+    ) -> None:
+        if n_sensors is not None:
+            checks.positive_integer(n_sensors, "n_sensors")
+        self.basis = POD() if basis is None else basis
+        self.optimizer = RiskGreedy() if optimizer is None else optimizer
+        self.reconstruction = reconstruction or RegularizedBayes()
+        self.n_sensors, self.noise = n_sensors, noise
+        self.n_basis_modes: int | None = None
+
+    # Where do the sensors go?
+
+    def fit(
+        self,
+        x: Snapshots | None = None,
+        y: object = None,
+        prefit_basis: bool = False,
+        seed: Seed = None,
+        *,
+        quiet: bool = False,
+        snapshot_dim: Hashable | None = None,
+        **optimizer_kws: Option,
+    ) -> SSPOR:
+        """Learn the field's statistics and place the sensors.
+
+        If this fails, the earlier fit stays in force.
+
+        Parameters
+        ----------
+        x : array-like of shape (n_snapshots, *grid), DataFrame, DataArray or Dask array
+            The training snapshots, also accepted as ``X``. NaN marks what is missing.
+            Keep them in time order, and do not centre them.
+        y : ignored
+            For scikit-learn. PySensors has ``quiet`` in this place, so a bool is that.
+        prefit_basis : bool, default False
+            Keep the basis as it was last fitted.
+        seed : int, optional
+            For the random tail of a stock optimizer's ranking, and for an optimizer
+            that has no ``random_state`` of its own.
+        quiet : bool, default False
+            Hide the warnings about the data and the basis.
+        snapshot_dim : str, optional
+            The dimension of a DataArray that counts the snapshots, if it is not time.
+        **optimizer_kws
+            For the optimizer: the keywords of ``GQR.fit``.
+
+        Returns
+        -------
+        SSPOR
+            This model.
+        """
+        x = checks.required(optimizer_kws.pop("X", x), "fit needs training snapshots.")
+        request = self._request(self.n_basis_modes, optimizer_kws, seed)
+        if prefit_basis:
+            request = request.keeping_basis(self._state)
+        self._state = road.fitted(request, x, snapshot_dim, quiet or y is True)
+        return self
+
+    def get_selected_sensors(self) -> IntArray:
+        """The selected sensors, best first.
+
+        Returns
+        -------
+        ndarray of shape (n_sensors,)
+            Indices into the grid flattened in C order.
+        """
+        return self._fit.problem.indices(self._fit.sensors())
+
+    def get_all_sensors(self) -> IntArray:
+        """Every place where a sensor could go, the selected ones first.
+
+        Returns
+        -------
+        ndarray of shape (n_locations,)
+            Indices into the grid flattened in C order. Masked cells are left out.
+        """
+        return self._fit.problem.indices(self._fit.placement.order)
+
+    @property
+    def selected_sensors(self) -> IntArray:
+        """The indices of the selected sensors, as `get_selected_sensors` gives them."""
+        return self.get_selected_sensors()
+
+    all_sensors = ranked_sensors_ = property(get_all_sensors)
+
+    def sensor_table(self, sensors: Places | None = None) -> pd.DataFrame:
+        """Say where each sensor is.
+
+        Parameters
+        ----------
+        sensors : indices, labels or mask, optional
+            By default the selected sensors.
+
+        Returns
+        -------
+        DataFrame with one row per sensor
+            Its index under ``sensor``, then its labels or its position on the grid.
+        """
+        problem = self._fit.problem
+        return problem.sites.table(problem.indices(self._fit.sensors(sensors)))
+
+    def set_number_of_sensors(self, n_sensors: int) -> None:
+        """Change the number of sensors, without refitting the basis.
+
+        The greedy ranking continues as far as needed. A refined placement, or one with
+        quotas to fill, is made anew for the new count. A calibration is dropped.
+
+        Parameters
+        ----------
+        n_sensors : int
+            The new number.
+        """
+        count = checks.positive_integer(n_sensors, "n_sensors")
+        self._state, self.n_sensors = road.with_count(self._fit, count), count
+
+    set_n_sensors = set_number_of_sensors
+
+    def update_n_basis_modes(
+        self, n_basis_modes: int, x: Snapshots | None = None, quiet: bool = False
+    ) -> None:
+        """Keep that many modes, and place the sensors again.
+
+        Parameters
+        ----------
+        n_basis_modes : int
+            The new number of modes.
+        x : array-like of shape (n_snapshots, *grid), optional
+            The training snapshots, only needed for more modes than the basis has.
+        quiet : bool, default False
+            Hide the warnings about the data and the basis.
+        """
+        count = checks.positive_integer(n_basis_modes, "n_basis_modes")
+        self._state = road.refitted(self._state, self._request(count, {}), x, quiet)
+        self.n_basis_modes = count
+
+    # What is the whole field, and how far can it be trusted?
+
+    def predict(
+        self,
+        x: Readings | None = None,
+        method: str | None = None,
+        prior: Prior | None = None,
+        noise: PerCell | None = None,
+        *,
+        sensors: Places | None = None,
+        return_std: bool = False,
+        **solve_kws: Option,
+    ) -> Field | tuple[Field, Field]:
+        """Reconstruct the field.
+
+        Parameters
+        ----------
+        x : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, also accepted as ``y``. They are in the order of the sensors
+            unless they carry labels. NaN means that a sensor is down.
+        method : {None, "unregularized"}
+            The model's own reconstruction, or least squares.
+        prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
+            Used in place of the reconstruction's.
+        noise : float or one value per cell, optional
+            Used in place of the model's, in the data's units.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        return_std : bool, default False
+            Also return the standard deviation of the error.
+        **solve_kws
+            For SciPy's ``solve`` or ``lstsq``, in least squares.
+
+        Returns
+        -------
+        field : shape (*grid) or (n_snapshots, *grid)
+            The reconstruction, in the data's units.
+        std : the same shape and units
+            Only if ``return_std`` is true.
+        """
+        fit = self._fit
+        x = checks.required(solve_kws.pop("y", x), "predict needs the readings.")
+        readout = fit.reconstructor.readout(method, prior, noise, solve_kws)
+        readings, rows, labels = fit.readings(x, sensors)
+        repeated = sensors is None and not solve_kws
+        field = fit.layout.restore(readout.fields(readings, rows, repeated), labels)
+        if not return_std:
+            return field
+        deviations = readout.deviations(readings, rows) * fit.widening
+        return field, fit.layout.restore(deviations, labels)
+
+    def predict_interval(
+        self, y: Readings, level: float = 0.95, *, sensors: Places | None = None
+    ) -> tuple[Field, Field]:
+        """Bounds that hold each value of the field with a given probability.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, as for `predict`.
+        level : float, default 0.95
+            The probability, strictly between 0 and 1.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+
+        Returns
+        -------
+        low, high : shape (*grid) or (n_snapshots, *grid)
+            The bounds, in the data's units.
+        """
+        fit, level = self._fit, checks.share(level, "level")
+        width = fit.calibration.width(level) if fit.calibration else normal_width(level)
+        readings, rows, labels = fit.readings(y, sensors)
+        readout, restore = fit.reconstructor.readout(), fit.layout.restore
+        fields = readout.fields(readings, rows, repeated=sensors is None)
+        reach = width * readout.deviations(readings, rows)
+        return restore(fields - reach, labels), restore(fields + reach, labels)
+
+    def sample(
+        self,
+        y: Readings,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        sensors: Places | None = None,
+    ) -> Field:
+        """Draw random fields that agree with the readings.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, as for `predict`.
+        n_samples : int, default 1
+            How many fields to draw for each snapshot.
+        random_state : int or numpy.random.Generator, optional
+            The seed.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+
+        Returns
+        -------
+        shape (n_samples, *grid) or (n_samples, n_snapshots, *grid)
+            The fields, in the data's units.
+        """
+        fit, count = self._fit, checks.positive_integer(n_samples, "n_samples")
+        readings, rows, labels = fit.readings(y, sensors)
+        readout, rng = fit.reconstructor.readout(), checks.generator(random_state)
+        samples = readout.errors(readings, rows, count, rng) * fit.widening
+        samples += readout.fields(readings, rows)
+        draws = pd.RangeIndex(count, name="sample")
+        return fit.layout.restore(samples, [draws, *labels])
+
+    def uncertainty(self, kind: str = "total", sensors: Places | None = None) -> Field:
+        """The standard deviation of the error at each cell, whatever the readings are.
+
+        Parameters
+        ----------
+        kind : {"total", "noise"}
+            What `predict` returns, or the part of it that the sensors' noise causes.
+        sensors : indices, labels or mask, optional
+            By default the selected sensors.
+
+        Returns
+        -------
+        shape (*grid)
+            The deviations, in the data's units.
+        """
+        fit = self._fit
+        checks.one_of(kind, "kind", ("total", "noise"))
+        judgement = fit.reconstructor.readout().at(fit.rows(sensors))
+        if kind == "noise":
+            return fit.layout.restore(np.sqrt(judgement.noise_variance()))
+        return fit.layout.restore(np.sqrt(judgement.variance) * fit.widening)
+
+    def std(self, prior: Prior | None = None, noise: PerCell | None = None) -> Field:
+        """The paper's heatmap: sensor noise, through its reconstruction formula.
+
+        It leaves out most of the error. For error bars, use `uncertainty`.
+
+        Parameters
+        ----------
+        prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
+            By default the reconstruction's.
+        noise : float or one value per cell, optional
+            In the data's units. By default the model's.
+
+        Returns
+        -------
+        shape (*grid)
+            The deviations, in the data's units.
+        """
+        fit = self._fit
+        judgement = fit.reconstructor.papers(prior, noise).at(fit.rows())
+        return fit.layout.restore(np.sqrt(judgement.noise_variance()))
+
+    def calibrate(
+        self, X: Snapshots, *, readings: Readings | None = None, random_state: Seed = 0
+    ) -> SSPOR:
+        """Rescale the error bars on held-out snapshots, by split conformal prediction.
+
+        If the m snapshots and a new one are exchangeable, an interval then covers on
+        average at least ``level * m / (m + 1)`` of the new one's locations. That is no
+        promise for any one location or snapshot, for other sensors, or under drift.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, *grid)
+            Snapshots that were not in the training data.
+        readings : array-like of shape (m, n_sensors), optional
+            What the sensors read. By default: X, plus the model's noise.
+        random_state : int or numpy.random.Generator, default 0
+            The seed of that noise.
+
+        Returns
+        -------
+        SSPOR
+            This model.
+        """
+        calibration = scoring.calibration_on(self._fit, X, readings, random_state)
+        self._state = replace(self._fit, calibration=calibration)
+        return self
+
+    # How large is the error, on test data and in expectation?
+
+    def score(
+        self,
+        x: Snapshots,
+        y: object = None,
+        score_function: Callable[..., float] | None = None,
+        score_kws: dict[str, Option] | None = None,
+        solve_kws: dict[str, Option] | None = None,
+    ) -> float:
+        """Judge the reconstruction of snapshots, which the sensors read without noise.
+
+        Parameters
+        ----------
+        x : array-like of shape (n_snapshots, *grid)
+            The test snapshots. What is NaN is left out, and a sensor there is down.
+        y : ignored
+            For scikit-learn.
+        score_function : callable, optional
+            Called with the truth and the estimate, each (n_snapshots, n_locations).
+        score_kws : dict, optional
+            Keywords for ``score_function``.
+        solve_kws : dict, optional
+            Keywords for SciPy's ``solve`` or ``lstsq``, in least squares.
+
+        Returns
+        -------
+        float
+            Minus the RMSE, in the data's units, or what ``score_function`` gives.
+        """
+        fit, truth = self._fit, scoring.truth_of(self._fit, x, "x")
+        readout = fit.reconstructor.readout(solve_kws=solve_kws)
+        fields = readout.of_fields(truth, fit.rows())
+        if score_function is None:
+            return -scoring.rmse(fields, truth)
+        return score_function(truth, fields, **(score_kws or {}))
+
+    def reconstruction_error(
+        self,
+        x_test: Snapshots,
+        sensor_range: Counts | None = None,
+        score: Callable[..., float] | None = None,
+        **solve_kws: Option,
+    ) -> FloatArray:
+        """The error on test snapshots, against the number of sensors.
+
+        Parameters
+        ----------
+        x_test : array-like of shape (n_snapshots, *grid)
+            The test snapshots, which the sensors read without noise.
+        sensor_range : sequence of int, optional
+            How many to take from the start of the ranking. By default 1 to n_sensors.
+        score : callable, optional
+            Called with the reconstruction and the truth, in that order.
+        **solve_kws
+            For SciPy's ``solve`` or ``lstsq``, in least squares.
+
+        Returns
+        -------
+        ndarray of shape (len(sensor_range),)
+            The RMSE, in the data's units, or what ``score`` gives.
+        """
+        truth = scoring.truth_of(self._fit, x_test, "x_test")
+        return scoring.error_curve(self._fit, truth, sensor_range, score, solve_kws)
+
+    def expected_error(
+        self,
+        sensor_range: Counts | None = None,
+        *,
+        sensors: Places | None = None,
+        weights: PerCell | None = None,
+    ) -> FloatArray:
+        """The RMSE that the model expects, with no test data.
+
+        Parameters
+        ----------
+        sensor_range : sequence of int, optional
+            How many to take from the start of the ranking. By default 1 to n_sensors.
+        sensors : indices or labels, optional
+            A ranking to use in place of the model's.
+        weights : one value per cell, optional
+            How much each cell counts. By default all alike, whatever the optimizer's.
+
+        Returns
+        -------
+        ndarray of shape (len(sensor_range),)
+            The RMSE for each count, in the data's units.
+        """
+        budget = self.error_budget(sensor_range, sensors=sensors, weights=weights)
+        return budget["total"].to_numpy(copy=True)
+
+    def error_budget(
+        self,
+        sensor_range: Counts | None = None,
+        *,
+        sensors: Places | None = None,
+        weights: PerCell | None = None,
+    ) -> pd.DataFrame:
+        """The expected RMSE by its source.
+
+        Parameters
+        ----------
+        sensor_range, sensors, weights
+            As for `expected_error`.
+
+        Returns
+        -------
+        DataFrame with one row per count
+            In the data's units. The squares of ``noise``, ``unobserved`` (modes) and
+            ``residual`` sum to the square of ``total``.
+        """
+        ranking, counts = self._fit.prefixes(sensor_range, sensors)
+        squares = self._fit.reconstructor.meter(weights).expected(ranking, counts)
+        budget = pd.DataFrame(squares, pd.Index(counts, name="n_sensors"), SOURCES)
+        return budget.assign(total=squares.sum(axis=1)) ** 0.5
+
+    def sensors_needed(
+        self, error: float, *, max_sensors: int = 1000, weights: PerCell | None = None
+    ) -> int:
+        """Find how many sensors a given error needs.
+
+        Parameters
+        ----------
+        error : float
+            The expected RMSE to reach, in the data's units.
+        max_sensors : int, default 1000
+            The largest count to try. If that is not enough, a ValueError says so.
+        weights : one value per cell, optional
+            As for `expected_error`.
+
+        Returns
+        -------
+        int
+            The least count for `set_n_sensors` that reaches the error.
+        """
+        fit, most = self._fit, checks.positive_integer(max_sensors, "max_sensors")
+        meter, goal = fit.reconstructor.meter(weights), checks.magnitude(error, "error")
+        return fewest_sensors(fit.placer.plan, fit.placement, meter, goal, most)
+
+    # What happens when a sensor fails?
+
+    def failure_impact(
+        self, sensors: Places | None = None, *, weights: PerCell | None = None
+    ) -> FloatArray:
+        """The expected RMSE after the loss of each sensor.
+
+        Parameters
+        ----------
+        sensors : indices, labels or mask, optional
+            The network, by default the selected sensors.
+        weights : one value per cell, optional
+            As for `expected_error`.
+
+        Returns
+        -------
+        ndarray of shape (n_sensors,)
+            In the order of the sensors, and in the data's units.
+        """
+        meter = self._fit.reconstructor.meter(weights)
+        return np.sqrt(meter.without_each(self._fit.sensors(sensors)))
+
+    def replacements(
+        self, sensor: Places, k: int = 5, *, sensors: Places | None = None
+    ) -> IntArray:
+        """The best places to stand in for a lost sensor.
+
+        They are judged by the optimizer's own objective and costs, or by the expected
+        error if it has none, and each meets the constraints.
+
+        Parameters
+        ----------
+        sensor : int or label
+            The lost sensor, as in ``selected_sensors``.
+        k : int, default 5
+            How many to list. Fewer may exist.
+        sensors : indices, labels or mask, optional
+            The network, by default the selected sensors.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+            Sensor indices, best first.
+        """
+        fit, k = self._fit, checks.positive_integer(k, "k")
+        placed = fit.sensors(sensors)
+        lost = locations.member(fit.problem.sites, sensor, placed)
+        return fit.problem.indices(fit.placer.search.stand_ins(placed, lost)[:k])
+
+    # Why there? The paper's energies, for any optimizer.
+
+    def landscape(
+        self, prior: Prior | None = None, noise: PerCell | None = None
+    ) -> Landscape:
+        """The 1-point and 2-point terms, and the energy of any set of sensors.
+
+        Parameters
+        ----------
+        prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
+            By default the optimizer's if it has one, or else the reconstruction's.
+        noise : float or one value per cell, optional
+            In the data's units. By default the optimizer's, or else the model's.
+
+        Returns
+        -------
+        Landscape
+            Its energies are logarithms, and have no unit.
+        """
+        problem, placer = self._fit.problem, self._fit.placer
+        prior = placer.prior if prior is None else prior
+        noise = getattr(placer.optimizer, "noise", None) if noise is None else noise
+        vectors, root = problem.sensing_vectors(prior, noise), problem.root(prior)
+        return Landscape(problem.sites, vectors, root, self._fit.sensors())
+
+    def energy(
+        self,
+        sensors: Places | None = None,
+        order: int | str = "exact",
+        prior: Prior | None = None,
+        noise: PerCell | None = None,
+    ) -> float:
+        """The energy of a set of sensors, without the constant E_b.
+
+        Parameters
+        ----------
+        sensors : indices, labels or mask, optional
+            By default the selected sensors.
+        order : "exact" or int
+            The log-determinant itself, or that many terms of its series.
+        prior, noise : optional
+            As for `landscape`.
+
+        Returns
+        -------
+        float
+            It has no unit, and lower is better.
+        """
+        return self.landscape(prior, noise).energy(sensors, order)
+
+    def one_pt_energy_landscape(
+        self, prior: Prior | None = "decreasing", noise: PerCell | None = None
+    ) -> Field:
+        """The energy h of a lone sensor at each cell.
+
+        Parameters
+        ----------
+        prior, noise
+            As for `landscape`, but with PySensors' default prior.
+
+        Returns
+        -------
+        shape (*grid)
+            It has no unit, and lower is better.
+        """
+        return self.landscape(prior, noise).h
+
+    def two_pt_energy_landscape(
+        self,
+        selected_sensors: Places,
+        prior: Prior | None = "decreasing",
+        noise: PerCell | None = None,
+    ) -> Field:
+        """The sum of J with some sensors, at each cell.
+
+        Parameters
+        ----------
+        selected_sensors : indices, labels or mask
+            The sensors that repel another.
+        prior, noise
+            As for `landscape`, but with PySensors' default prior.
+
+        Returns
+        -------
+        shape (*grid)
+            It has no unit, and is NaN at those sensors.
+        """
+        return self.landscape(prior, noise).crosstalk(selected_sensors)
+
+    # What the fit found.
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted model to one file, atomically and with no pickle in it.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, usually a ``.npz``. `load` reads it back.
+        """
+        model_file.write(path, self.get_params(False), self.n_basis_modes, self._fit)
+
+    @property
+    def n_sensors_(self) -> int:
+        """The number of sensors in force."""
+        return self._fit.count
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of cells in a snapshot, masked ones included."""
+        return self._fit.layout.size
+
+    @property
+    def basis_matrix_(self) -> FloatArray:
+        """The modes in use, (n_cells, n_modes): read-only, and zero where masked."""
+        matrix = self._fit.layout.expand(self._fit.problem.learnt.modes.T, fill=0).T
+        matrix.flags.writeable = False
+        return matrix
+
+    @property
+    def singular_values(self) -> FloatArray:
+        """PySensors' own, (n_modes,): the root mean square of ``X @ basis_matrix_``."""
+        return self._fit.problem.lengths.copy()
+
+    @property
+    def mean_(self) -> Field:
+        """The mean training snapshot, of shape (*grid)."""
+        return self._fit.layout.restore(self._fit.problem.learnt.mean.copy())
+
+    @property
+    def scale_(self) -> float:
+        """The root mean square deviation of the training data from that mean."""
+        return self._fit.problem.scale
+
+    @property
+    def residual_std_(self) -> Field:
+        """The deviation that the modes miss on unseen snapshots, of shape (*grid)."""
+        return self._fit.layout.restore(np.sqrt(self._fit.problem.learnt.residual))
+
+    @property
+    def basis_(self) -> Basis:
+        """The fitted copy of ``basis``."""
+        return self._fit.basis
+
+    @property
+    def optimizer_(self) -> SensorOptimizer:
+        """The copy of ``optimizer`` that placed the sensors."""
+        return self._fit.placer.optimizer
+
+    @property
+    def _fit(self) -> Fit:
+        if self._state is None:
+            raise NotFittedError("This SSPOR is not fitted yet. Call fit(X) first.")
+        return self._state
+
+    def _request(
+        self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
+    ) -> road.Request:
+        chosen = self.basis, self.optimizer, self.n_sensors, self.reconstruction
+        return road.Request(*chosen, self.noise, n_modes, keywords, seed)
+
+    # scikit-learn's protocol.
+
+    def get_params(self, deep: bool = True) -> dict[str, Option]:
+        """The constructor's arguments.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Add those of the parts, under names such as ``basis__n_basis_modes``.
+
+        Returns
+        -------
+        dict
+            The values by name.
+        """
+        params = super().get_params(deep=False)
+        for owner in PARTS if deep else ():
+            for name, value in parts.arguments(getattr(self, owner)).items():
+                params[f"{owner}__{name}"] = value
+        return params
+
+    def set_params(self, **params: Option) -> SSPOR:
+        """Change arguments for the next fit.
+
+        Parameters
+        ----------
+        **params
+            New values, under the names that `get_params` gives.
+
+        Returns
+        -------
+        SSPOR
+            This model.
+        """
+        own = self.get_params(deep=False)
+        for key, value in sorted(params.items(), key=lambda item: "__" in item[0]):
+            owner, _, name = key.partition("__")
+            if owner not in (PARTS if name else own):
+                raise ValueError(
+                    f"Invalid parameter {key!r} for SSPOR, which has {sorted(own)}."
+                )
+            if owner == "basis":
+                self.n_basis_modes = None  # What update_n_basis_modes set is outdated.
+            if name:
+                parts.set_argument(getattr(self, owner), name, value)
+            else:
+                is_default = key in PARTS and value is None
+                setattr(self, key, PARTS[key]() if is_default else value)
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._state is not None
+
+    def __sklearn_clone__(self) -> SSPOR:
+        params = self.get_params(deep=False)
+        return type(self)(**{name: parts.fresh(v) for name, v in params.items()})
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        shown = {name: parts.describe(getattr(self, name)) for name in PARTS}
+        shown["n_sensors"] = repr(self.n_sensors)
+        shown["noise"] = (
+            f"{self.noise}" if isinstance(self.noise, Real | None) else "..."
+        )
+        listed = ", ".join(f"{name}={text}" for name, text in shown.items())
+        return f"{type(self).__name__}({listed})"
+
+    # scikit-learn's diagram fails on a Custom basis, so notebooks get the text.
+    _repr_html_ = _repr_mimebundle_ = None
+
+
+def load(path: PathLike) -> SSPOR:
+    """Read a model that `SSPOR.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path-like
+        The file. Reading it runs no code from it.
+
+    Returns
+    -------
+    SSPOR
+        A fitted model that gives the answers of the saved one.
+    """
+    arguments, n_basis_modes, fit = model_file.read(path)
+    model = SSPOR(**arguments)
+    model.n_basis_modes, model._state = n_basis_modes, fit
+    return model

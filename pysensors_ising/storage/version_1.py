@@ -1,0 +1,43 @@
+"""Format 1, which held only the statistics, brought to format 2.
+
+The model follows from them by the formulas of release 0.1.0. They stand here apart from
+today's, so that better estimation never changes what such a file predicts.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import FloatArray
+from ..core.learn.statistics import Statistics
+from ..core.model import FieldModel
+
+
+def migrated(content: dict[str, Any]) -> dict[str, Any]:
+    """The content that format 2 has for the same model."""
+    used = Statistics(**content["statistics"]).narrowed(content["n_modes"])
+    root = used.root
+    if used.sample_root is not None:
+        left, values, _ = np.linalg.svd(root, full_matrices=False)
+        ratios = np.append(used.recurrence, np.ones_like(values))[: len(values)]
+        root = left * values * np.sqrt(ratios)
+    residual = _residual(used) * bool(content["reconstruction"].residual)
+    sample = {"lengths": used.projections, "scale": used.scale}
+    return content | {
+        "layout": {name: content[name] for name in ("shape", "valid", "labels")},
+        "model": vars(FieldModel(used.mean, used.modes, root, residual)),
+        "sample": sample | {"sample_root": used.decreasing()},
+        "candidates": {"noise": content["noise"]},
+    }
+
+
+def _residual(used: Statistics) -> FloatArray:
+    share, variances = 1.0, used.eigenvalues[::-1]
+    if variances.size:
+        seen, new = np.cumsum([variances, variances * used.recurrence[::-1]], axis=1)
+        shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
+        share = np.interp(used.truncated.sum(), seen, shares)
+    residual = used.unseen + share * used.truncated
+    moved = residual > (1e-12 * used.scale) ** 2
+    floor = np.median(residual[moved]) / used.n_snapshots**1.5 if moved.any() else 0
+    return np.maximum(residual, floor * moved)
