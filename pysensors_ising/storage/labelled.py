@@ -68,12 +68,7 @@ def _data_array_form(array: Any) -> tuple[Any, ...]:
 def _data_array(
     values: Any, dims: Any, coords: Any, stacked: Any, name: Any, attrs: Any
 ) -> Any:
-    try:
-        import xarray as xr
-    except ImportError:
-        raise ImportError(
-            "This model has xarray labels. Install pysensors-ising[xarray] to load it."
-        ) from None
+    import xarray as xr
 
     array = xr.DataArray(values, coords, dims, name, attrs)
     for dim, index in stacked.items():
