@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 
 from pysensors_ising.core.infer.conditioning import Posterior, Projection
-from pysensors_ising.core.infer.judgement import Judgement
 from pysensors_ising.core.infer.meter import ErrorMeter
 from pysensors_ising.core.infer.readout import Readout
 from pysensors_ising.core.model import Candidates, FieldModel
@@ -58,10 +57,13 @@ def test_an_estimator_is_judged_under_another_field_than_its_own(case):
     residual = case.rng.uniform(0, 2, len(factor))
     truth = FieldModel(case.mean, factor, root, residual)
     covariance = factor @ root @ root.T @ factor.T + np.diag(residual)
-    close(
-        Judgement(Posterior(*case.model).at(rows), truth).variance,
-        np.diag(case.error(case.gain(rows), rows, covariance)),
-    )
+    method = Posterior(*case.model)
+    method.truth, losses = truth, [rows[:0], np.array([0]), np.array([0, 1])]
+    for lost, found in zip(
+        losses, Readout(method).variances(rows, losses), strict=True
+    ):
+        up = np.delete(rows, lost)
+        close(found, np.diag(case.error(case.gain(up), up, covariance)))
 
 
 @given(cases)

@@ -47,7 +47,7 @@ def test_a_nan_reading_is_a_sensor_that_is_down(reconstruction):
     assert_array_equal(model.predict(masked), fields)
 
 
-def test_rows_with_one_pattern_share_one_factorization(monkeypatch):
+def test_all_patterns_of_loss_share_one_factorization(monkeypatch):
     model, calls = SSPOR(n_sensors=7, noise=0.2).fit(X), []
     factorize = Posterior.at
     monkeypatch.setattr(
@@ -57,7 +57,7 @@ def test_rows_with_one_pattern_share_one_factorization(monkeypatch):
     readings[::2, 3] = np.nan
     for _ in range(3):
         std = model.predict(readings, return_std=True)[1]
-    assert len(calls) == 2
+    assert len(calls) == 1
     assert (std[0] > std[1]).all()
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 FloatArray = NDArray[Any]  # Always float64, which NumPy's stubs cannot follow.
 IntArray = NDArray[np.intp]
@@ -57,6 +58,12 @@ def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
         block = tall[span] * np.sqrt(weights[span, None])
         gram += block.T @ block
     return gram
+
+
+def scaled_columns(matrix: csr_array, scales: FloatArray) -> csr_array:
+    """``matrix @ diag(scales)``."""
+    values = matrix.data * scales[matrix.indices]
+    return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def triangle(matrix: FloatArray) -> FloatArray:

@@ -14,12 +14,14 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays import EPS, FloatArray, Rows, compact_svd, row_squares
+from ..arrays import EPS, FloatArray, Rows, compact_svd, row_squares, scaled_columns
 from ..model import Candidates, FieldModel, Observation
 from ..potter import observe
 
 # Past this squared ratio of signal to noise, a gain is factorized and not updated.
-MOST_FOR_UPDATES = 1e10
+MOST_FOR_UPDATES, MOST_FOR_DOWNDATES = 1e10, 1e7
+
+AHEAD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +40,19 @@ class Estimator:
 
     def estimate(self, readings: FloatArray, repeated: bool = False) -> FloatArray:
         """The fields (m, n) for readings (m, q). ``repeated`` keeps a faster map."""
-        observation = self.observation
-        deviations = readings - observation.read(self.offset[None])
-        if repeated and readings.shape[1] <= len(self.gain):
+        usual = self.observation.read(self.offset[None])
+        fields = self.respond(readings - usual, repeated)
+        fields += self.offset
+        return fields
+
+    def respond(self, deviations: FloatArray, repeated: bool = False) -> FloatArray:
+        """The same between deviations from the offset."""
+        if repeated and deviations.shape[1] <= len(self.gain):
             fields = deviations @ self._operator
         else:
             fields = deviations @ self.gain.T @ self.modes.T
-        misfit = deviations - observation.read(fields)
-        fields[:, observation.locations] += (self.spill @ misfit.T).T
-        fields += self.offset
+        misfit = deviations - self.observation.read(fields)
+        fields[:, self.observation.locations] += (self.spill @ misfit.T).T
         return fields
 
     def unread(self, columns: FloatArray) -> FloatArray:
@@ -77,6 +83,10 @@ class Method(ABC):
         """The estimators of the first readings, for counts that ascend."""
         return (self.at(rows[:count]) for count in counts)
 
+    def precision(self, rows: Rows) -> FloatArray | None:
+        """The inverse covariance of these readings, if estimators follow from it."""
+        return None
+
 
 class Posterior(Method):
     """Gaussian conditioning: the mean of the field given the readings."""
@@ -92,21 +102,34 @@ class Posterior(Method):
     def at(self, rows: Rows) -> Estimator:
         readings = self.whitened(rows)
         left, values, right = compact_svd(readings.vectors)
-        return readings.estimator(right.T * (values / (1 + values**2)) @ left.T)
+        return readings.estimator(
+            right.T * (values / (1 + values**2)) @ left.T, len(rows)
+        )
+
+    def precision(self, rows: Rows) -> FloatArray | None:
+        readings = self.whitened(rows)
+        left, values, _ = compact_svd(readings.vectors)
+        if not 0 < values.max(initial=0) ** 2 * readings.overlap < MOST_FOR_DOWNDATES:
+            return None
+        whitener = readings.whitener.toarray()
+        told = (left * (values / np.sqrt(1 + values**2))).T @ whitener
+        return whitener.T @ whitener - told.T @ told
 
     def along(self, rows: Rows, counts: Iterable[int]) -> Iterator[Estimator]:
         vectors = self.whitened(rows).vectors
         if row_squares(vectors).max() > MOST_FOR_UPDATES:
             yield from super().along(rows, counts)
             return
-        root, gain, done = np.eye(vectors.shape[1]), np.empty(vectors.T.shape), 0
+        root, gain = np.eye(vectors.shape[1]), np.zeros(vectors.T.shape)
+        done = ready = 0
         for count in counts:
             for k in range(done, count):
                 root, direction, variance = observe(root, vectors[k])
                 gain[:, k] = direction / np.sqrt(1 + variance)
                 gain[:, :k] -= np.outer(gain[:, k], vectors[k] @ gain[:, :k])
-            done = count
-            yield self.whitened(rows[:count]).estimator(gain[:, :count])
+            if count > ready:  # A few readings ahead, which get no gain yet.
+                readings = self.whitened(rows[: (ready := count + AHEAD)])
+            yield readings.estimator(gain[:, :ready], done := count)
 
 
 class Whitened:
@@ -117,28 +140,38 @@ class Whitened:
 
     def __init__(self, field: FieldModel, observation: Observation) -> None:
         self.field, self.observation = field, observation
-        shared = observation.matrix @ diags_array(field.residual[observation.locations])
-        scatter = shared @ observation.matrix.T + diags_array(observation.noise**2)
-        self.whitener = _inverse_root(scatter, field.least_variance)
+        matrix, residual = observation.matrix, field.residual[observation.locations]
+        shared = scaled_columns(matrix, residual)
+        scatter = shared @ matrix.T
+        variances = scatter.diagonal() + observation.noise**2
+        variances = np.maximum(variances, field.least_variance)
+        self.whitener = _inverse_root(scatter, variances)
         self.shared = self.whitener @ shared
+        #: By what factor, at most, earlier readings shrink the scatter of a later one.
+        self.overlap = np.max(self.whitener.diagonal() ** 2 * variances, initial=1)
 
     @property
     def vectors(self) -> FloatArray:
         """W B, of shape (q, r)."""
         return self.whitener @ self.observation.read(self.field.factor.T).T
 
-    def estimator(self, gain: FloatArray) -> Estimator:
-        """The estimator whose coefficients are ``gain`` times the whitened readings."""
+    def estimator(self, gain: FloatArray, count: int) -> Estimator:
+        """The estimator with this gain on the first ``count`` whitened readings."""
         field, whitener = self.field, self.whitener
-        gain, spill = gain @ whitener, self.shared.T @ whitener
+        taken = scaled_columns(self._spread, np.arange(gain.shape[1]) < count)
+        gain, spill = (whitener.T @ gain.T).T, taken @ whitener
         return Estimator(field.mean, field.factor, self.observation, gain, spill)
 
+    @cached_property
+    def _spread(self) -> csr_array:
+        return self.shared.T.tocsr()
 
-def _inverse_root(scatter: csr_array, least: float) -> csr_array:
-    """W. Only readings that overlap others need a factorization."""
-    variances = np.maximum(scatter.diagonal(), least)
-    overlaps = np.diff(scatter.indptr) > 1
-    whitener = diags_array(np.where(overlaps, 0, variances**-0.5), format="csr")
+
+def _inverse_root(scatter: csr_array, variances: FloatArray) -> csr_array:
+    """W, for an N with this diagonal. Only readings that overlap need factorizing."""
+    overlaps, count = np.diff(scatter.indptr) > 1, np.arange(len(variances) + 1)
+    alone = np.where(overlaps, 0, variances**-0.5)
+    whitener = csr_array((alone, count[:-1], count), scatter.shape)
     if not overlaps.any():
         return whitener
     among = diags_array(np.ones(len(overlaps)), format="csr")[overlaps]

@@ -13,9 +13,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import diags_array
 
-from ..arrays import EPS, FloatArray, narrow, product_row_squares, row_dots, row_squares
+from ..arrays import (
+    EPS,
+    FloatArray,
+    narrow,
+    product_row_squares,
+    row_dots,
+    row_squares,
+    scaled_columns,
+)
 from ..model import FieldModel, times_root
 from .conditioning import Estimator
 
@@ -49,10 +56,9 @@ class Judgement:
         """For each source, an F such that it gives the coefficients the error F F^T."""
         gain, observation = self.estimator.gain, self.estimator.observation
         root, residual = self.truth.root, self.truth.residual[observation.locations]
-        seen = times_root(observation.read(self.truth.modes.T).T, root)
         return [
             narrow(gain * observation.noise),
-            gain @ seen - (np.diag(root) if root.ndim == 1 else root),
+            gain @ self.seen - (np.diag(root) if root.ndim == 1 else root),
             narrow(gain @ observation.matrix * np.sqrt(residual)),
         ]
 
@@ -70,11 +76,32 @@ class Judgement:
         # A D A^T: what is left of a location's own residual, and what its neighbours'
         # spill into it. Apart, the two keep their digits when the readings are clean.
         own = (spill * matrix.T).sum(1)
-        spilt = (spill @ (matrix @ diags_array(residual) @ matrix.T) * spill).sum(1)
+        spilt = (spill @ (scaled_columns(matrix, residual) @ matrix.T) * spill).sum(1)
         foreign = spilt - own**2 * residual
         foreign *= foreign > 16 * EPS * spilt
         variance[2] += (1 - own) ** 2 * residual + foreign - 2 * row_dots(modes, shared)
         return np.maximum(variance, 0)
+
+    def reading_covariance(self) -> FloatArray:
+        """The covariance (q, q) of the readings."""
+        observation, seen = self.estimator.observation, self.seen
+        matrix, residual = observation.matrix, self.truth.residual
+        scatter = scaled_columns(matrix, residual[observation.locations]) @ matrix.T
+        return seen @ seen.T + scatter.toarray() + np.diag(observation.noise**2)
+
+    def field_covariance(self, combinations: FloatArray) -> FloatArray:
+        """The covariance (k, n) of k combinations of the readings with the field."""
+        observation, truth = self.estimator.observation, self.truth
+        along = times_root(combinations @ self.seen, truth.root.T)
+        covariance, at = along @ truth.modes.T, observation.locations
+        covariance[:, at] += combinations @ observation.matrix * truth.residual[at]
+        return covariance
+
+    @cached_property
+    def seen(self) -> FloatArray:
+        """B, under the truth."""
+        modes, root = self.truth.modes, self.truth.root
+        return times_root(self.estimator.observation.read(modes.T).T, root)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draws of truth - estimate. Added to an estimate, they sample the field."""

@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
+from ..model import times_root
 from ..progress import progress
 from .conditioning import Estimator, Method
 from .judgement import Judgement
+from .readout import Readout
 
 
 def metric(modes: FloatArray, weights: FloatArray) -> FloatArray:
@@ -44,9 +46,16 @@ class ErrorMeter:
 
     def without_each(self, sensors: Sensors) -> FloatArray:
         """The expected error after the loss of each sensor."""
-        method, lost = self.method, progress(range(len(sensors)), "Removing sensors")
-        kept = (method.candidates.rows(np.delete(sensors, k)) for k in lost)
-        return np.array([self._budget(method.at(rows)).sum() for rows in kept])
+        candidates = self.method.candidates
+        rows, ends = candidates.rows(sensors), np.cumsum(candidates.sizes(sensors))
+        losses, readout = (
+            np.split(np.arange(len(rows)), ends[:-1]),
+            Readout(self.method),
+        )
+        if readout.outages(rows, len(losses)):
+            return np.array([v @ self.weights for v in readout.variances(rows, losses)])
+        kept = (np.delete(rows, lost) for lost in progress(losses, "Removing sensors"))
+        return np.array([self._budget(self.method.at(each)).sum() for each in kept])
 
     def _along(
         self,
@@ -66,7 +75,9 @@ class ErrorMeter:
         judgement = Judgement(estimator, truth)
         spreads, modes = judgement.spreads(), truth.modes[read]
         # Count every location as if it were not read, then mend those that are.
-        budget = np.array([np.sum((self.metric @ s) ** 2) for s in spreads])
+        measured = self.metric @ estimator.gain @ judgement.seen - self._prior
+        parts = self.metric @ spreads[0], measured, self.metric @ spreads[2]
+        budget = np.array([np.vdot(part, part) for part in parts])
         budget[2] += self.weights @ truth.residual
         counted = np.array([row_squares(modes @ spread) for spread in spreads])
         counted[2] += truth.residual[read]
@@ -74,6 +85,10 @@ class ErrorMeter:
         if estimator.offset is not truth.mean:
             budget[1] += self._bias(estimator)
         return np.maximum(budget, 0)
+
+    @cached_property
+    def _prior(self) -> FloatArray:
+        return times_root(self.metric, self.method.truth.root)
 
     @cached_property
     def _bias(self) -> "_Miss":
@@ -89,7 +104,7 @@ class _Miss:
         modes, weights = meter.method.truth.modes, meter.weights
         self.fields = fields - meter.method.offset
         inverse = np.linalg.pinv(meter.metric, rcond=1e-7)
-        self.best = (self.fields * weights) @ modes @ inverse @ inverse.T
+        self.best = self.fields @ (modes * weights[:, None]) @ inverse @ inverse.T
         rest = self.best @ modes.T
         rest -= self.fields
         self.least = row_squares(rest.T) @ weights

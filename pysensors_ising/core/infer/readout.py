@@ -8,8 +8,13 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, Rows
 from .conditioning import Method
 from .judgement import Judgement
+from .outages import Outages
 
 T = TypeVar("T")
+
+# Sharing one factorization costs about as much as one of its own for each so many
+# readings, and holds two (q, n) arrays.
+READINGS_PER_PATTERN, MOST_SHARED = 200, 1000
 
 
 class Memo(Generic[T]):
@@ -33,12 +38,24 @@ class Readout:
     """
 
     def __init__(self, method: Method) -> None:
-        self.method, self._latest = method, Memo[Judgement](8)
+        self.method = method
+        self._latest, self._outages = Memo[Judgement](8), Memo[Outages | None](1)
 
     def at(self, rows: Rows) -> Judgement:
         """The estimator that takes these readings, under the method's truth."""
         at, truth = self.method.at, self.method.truth
         return self._latest(rows.tobytes(), lambda: Judgement(at(rows), truth))
+
+    def outages(self, rows: Rows, n_patterns: int) -> Outages | None:
+        """What serves so many patterns of loss, if that is quicker than one by one."""
+        if len(rows) > min(READINGS_PER_PATTERN * n_patterns, MOST_SHARED):
+            return None
+
+        def build() -> Outages | None:
+            precision = self.method.precision(rows)
+            return None if precision is None else Outages(self.at(rows), precision)
+
+        return self._outages(rows.tobytes(), build)
 
     def fields(
         self, readings: FloatArray, rows: Rows, repeated: bool = False
@@ -46,10 +63,16 @@ class Readout:
         """The fields (m, n). ``repeated`` says that these rows will come again."""
         if not np.isnan(readings).any():
             return self.at(rows).estimator.estimate(readings, repeated)
+        groups = patterns(readings)
+        if outages := self.outages(rows, len(groups)):
+            readings = readings.copy()
+            for alike, lost in groups:
+                readings[alike] = outages.completed(readings[alike], lost)
+            return self.fields(readings, rows, repeated)
         fields = np.empty((len(readings), len(self.method.offset)))
-        for alike, up in _patterns(readings):
-            estimator = self.at(rows[up]).estimator
-            fields[alike] = estimator.estimate(readings[np.ix_(alike, up)])
+        for alike, lost in groups:
+            estimator = self.at(np.delete(rows, lost)).estimator
+            fields[alike] = estimator.estimate(np.delete(readings[alike], lost, axis=1))
         return fields
 
     def of_fields(self, truth: FloatArray, rows: Rows) -> FloatArray:
@@ -59,26 +82,36 @@ class Readout:
     def deviations(self, readings: FloatArray, rows: Rows) -> FloatArray:
         """The root mean squared errors (m, n) of `fields`."""
         deviations = np.empty((len(readings), len(self.method.offset)))
-        for alike, up in _patterns(readings):
-            deviations[alike] = np.sqrt(self.at(rows[up]).variance)
+        groups = patterns(readings)
+        variances = self.variances(rows, [lost for _, lost in groups])
+        for (alike, _), variance in zip(groups, variances, strict=True):
+            deviations[alike] = np.sqrt(variance)
         return deviations
+
+    def variances(self, rows: Rows, losses: list[IntArray]) -> Iterator[FloatArray]:
+        """The mean squared error at each location, after each loss of readings."""
+        outages = self.outages(rows, sum(len(lost) > 0 for lost in losses))
+        for lost in losses:
+            if outages and len(lost):
+                yield outages.variance(lost)
+            else:
+                yield self.at(np.delete(rows, lost)).variance
 
     def errors(
         self, readings: FloatArray, rows: Rows, count: int, rng: np.random.Generator
     ) -> FloatArray:
         """Draws (count, m, n) of the truth less `fields`."""
         errors = np.empty((count, len(readings), len(self.method.offset)))
-        for alike, up in _patterns(readings):
-            drawn = self.at(rows[up]).draw(count * len(alike), rng)
+        for alike, lost in patterns(readings):
+            drawn = self.at(np.delete(rows, lost)).draw(count * len(alike), rng)
             errors[:, alike] = drawn.reshape(count, len(alike), -1)
         return errors
 
 
-def _patterns(readings: FloatArray) -> Iterator[tuple[IntArray, IntArray]]:
-    """The snapshots that have the same readings, and the columns of those readings."""
+def patterns(values: FloatArray) -> list[tuple[IntArray, IntArray]]:
+    """The rows that have their NaN in the same columns, and those columns."""
     groups: dict[bytes, list[int]] = {}
-    seen = ~np.isnan(readings)
-    for snapshot, pattern in enumerate(seen):
-        groups.setdefault(pattern.tobytes(), []).append(snapshot)
-    for alike in groups.values():
-        yield np.array(alike), np.flatnonzero(seen[alike[0]])
+    missing = np.isnan(values)
+    for row, pattern in enumerate(missing):
+        groups.setdefault(pattern.tobytes(), []).append(row)
+    return [(np.array(rows), missing[rows[0]].nonzero()[0]) for rows in groups.values()]
