@@ -9,12 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..inputs.missing import decoded
 from ..inputs.time_axis import time_dims
 from .contents import Variable, check_fits, require
 from .hdf5 import open_hdf5
-
-# What the NetCDF library leaves in floats that were never written.
-DEFAULT_FILL = 9.969209968386869e36
 
 
 def list_netcdf4(path: Path, stack: ExitStack) -> Iterator[Variable]:
@@ -49,9 +47,7 @@ def list_netcdf(
     def fetch(name: str) -> Any:
         for label, values in dataset[name].coords.items():
             check_fits(values.shape, values.dtype, f"{label!r} of {path}")
-        field = dataset[name].load()
-        if field.dtype.kind == "f" and field.dtype.itemsize >= 4:
-            field = field.where(field != DEFAULT_FILL)
+        field = decoded(dataset[name].load())
         # Numbers serve as well as dates, if the calendar is unknown.
         with suppress(ValueError, OverflowError, ImportError):
             dates = xarray.decode_cf(field.coords.to_dataset(), decode_timedelta=False)
