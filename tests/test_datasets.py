@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scipy.io
+import scipy.ndimage
 import sklearn.datasets
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -154,7 +155,10 @@ def test_first_available_passes_over_what_it_cannot_have(noaa, monkeypatch):
     names = "cylinder", "sst", "gff", "rss"
     assert datasets.first_available(*names).name == "gff"
     assert datasets.first_available(*names, data_dir=noaa).name == "sst"
-    monkeypatch.setitem(sys.modules, "xarray", None)
+    xr.load_dataset(noaa / WEEKLY).to_netcdf(
+        noaa / WEEKLY, engine="h5netcdf", encoding={"sst": {}}
+    )
+    monkeypatch.setitem(sys.modules, "h5netcdf", None)
     assert datasets.first_available(*names, data_dir=noaa).name == "gff"
     with pytest.raises(DataUnavailableError, match=r"CYLINDER_ALL\.mat.*lsmask\.nc"):
         datasets.first_available("cylinder", "sst")
@@ -232,6 +236,47 @@ def test_the_states_solve_the_differential_equation():
     assert_allclose(states, solution.y.T, atol=1e-6)
 
 
+def test_the_ocean_is_seeded_labelled_and_called_simulated():
+    data = datasets.load("ocean")
+    sst = data.to_xarray()
+    assert_array_equal(sst, datasets.simulated_ocean().snapshots)
+    assert sst.sizes == {"time": 500, "lat": 30, "lon": 45}
+    assert (sst.name, sst.units) == ("sst", "degC")
+    assert "Simulated" in data.source
+    assert (np.diff(sst.time) == np.timedelta64(5, "D")).all()
+    assert set(np.unique(sst.count("time"))) == {0, 500}
+    assert scipy.ndimage.label(sst[0].isnull())[1] == 2  # The coast and the island.
+
+
+def test_the_oceans_anomalies_persist_and_its_last_fifth_is_like_the_rest():
+    months = datasets.simulated_ocean().to_xarray().groupby("time.month")
+    anomalies = (months - months.mean()).to_numpy()
+    assert np.nanmean(anomalies[1:] * anomalies[:-1]) > 0.8 * np.nanvar(anomalies)
+    assert np.nanstd(anomalies[400:]) == pytest.approx(np.nanstd(anomalies[:400]), 0.2)
+
+
+def test_a_set_without_labels_becomes_a_plain_dataarray():
+    data = datasets.load("gff")
+    assert data.to_xarray().dims[0] == "snapshot"
+    assert_array_equal(data.to_xarray(), data.snapshots)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        None,
+        "NOAA Optimum Interpolation (OI) SST V2",
+        "NOAA Extended Reconstructed SST V3b",
+    ],
+)
+def test_another_products_monthly_file_is_not_credited_as_ersst(noaa, title):
+    other = xr.load_dataset(noaa / WEEKLY, decode_cf=False)
+    other.sst.attrs.update({"dataset": title} if title else {})
+    other.to_netcdf(noaa / "sst.mnmean.nc", engine="scipy")
+    with pytest.raises(DataUnavailableError, match="another data set of the same name"):
+        datasets.sst_monthly(noaa)
+
+
 # Weekly temperatures and downloads
 
 
@@ -241,6 +286,8 @@ def test_weekly_sst_is_unpacked_masked_and_centred(noaa):
     assert data.scale == pytest.approx(np.sqrt(np.nanmean(CELSIUS.var(axis=0))))
     assert_array_equal(data.coordinates, [(lat, lon) for lat in LAT for lon in LON])
     assert data.rank == 100
+    labelled = data.to_xarray().sel(time="1800-01-15", lat=88.5, lon=3.5)
+    assert labelled == data.snapshots[2, 1, 3]
 
 
 def test_a_download_happens_once(server, cache):
@@ -383,3 +430,4 @@ def test_the_original_file_gives_the_same_data(name, original, data_dir, tmp_pat
     data, expected = datasets.load(name, tmp_path), datasets.load(name, data_dir)
     assert_allclose(data.snapshots, expected.snapshots, atol=1e-6)
     assert_array_equal(data.coordinates, expected.coordinates)
+    assert_array_equal(data.times, expected.times)

@@ -6,8 +6,10 @@ import sys
 import zipfile
 from pathlib import Path
 
+import dask
 import h5netcdf
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import scipy.io
@@ -52,6 +54,15 @@ def save_netcdf(path, data, engine="h5netcdf", **options):
     return path
 
 
+def by_the_library(path, field, format="NETCDF4", edit=lambda file: None, **options):
+    with netCDF4.Dataset(path, "w", format=format) as file:
+        for dim, size in zip(("time", "lat", "lon"), field.shape, strict=True):
+            file.createDimension(dim, size)
+        file.createVariable("sst", "f8", tuple(file.dimensions), **options)[:] = field
+        edit(file)
+    return path
+
+
 def in_columns(field):
     return {"X": np.stack(list(field), axis=-1)}
 
@@ -67,6 +78,7 @@ WRITERS = {
     "v73.mat": lambda path, x: save_mat73(path, in_columns(x)),
     "v3.nc": lambda path, x: save_netcdf(path, labelled(x), "scipy"),
     "v4.nc": lambda path, x: save_netcdf(path, labelled(x)),
+    "cdf5.nc": lambda path, x: by_the_library(path, x, "NETCDF3_64BIT_DATA"),
 }
 
 
@@ -172,6 +184,98 @@ def test_times_that_cannot_be_decoded_stay_numbers():
     assert_array_equal(snapshots.time, np.arange(6))
 
 
+@pytest.mark.parametrize("compression", ["zlib", "zstd", "bzip2"])
+def test_compressed_netcdf_is_read(compression):
+    by_the_library("a.nc", FIELD, compression=compression)
+    assert_array_equal(read_snapshots("a.nc").snapshots, FIELD)
+
+
+def test_a_compression_that_needs_a_plugin_is_named():
+    with h5py.File("a.nc", "w") as file:
+        field = file.create_dataset(
+            "u",
+            (2, 3),
+            "f8",
+            chunks=(2, 3),
+            compression=40_000,
+            allow_unknown_filter=True,
+        )
+        field.id.write_direct_chunk((0, 0), b"packed")
+    assert "HDF5 filter 40000" in refusal("a.nc", snapshot_axis=0)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        lambda file: file.createVLType("i4", "ragged"),
+        lambda file: file.createCompoundType(np.dtype("f4, i4"), "pair"),
+        lambda file: str,
+    ],
+)
+def test_a_variable_of_another_kind_beside_the_field_does_no_harm(kind):
+    by_the_library(
+        "a.nc", FIELD, edit=lambda f: f.createVariable("other", kind(f), ("lat",))
+    )
+    assert_array_equal(read_snapshots("a.nc").snapshots, FIELD)
+
+
+@pytest.mark.parametrize("name", ["mode", "variables", "dimensions", "data"])
+@pytest.mark.parametrize("length", [1, 700, 5000, 70_000])
+def test_attributes_of_any_name_and_length_do_no_harm(name, length):
+    def edit(file):
+        file.setncattr(name, "x" * length)
+        file["sst"].setncattr(name, "x")
+
+    by_the_library("a.nc", FIELD, "NETCDF3_CLASSIC", edit)
+    assert_array_equal(read_snapshots("a.nc").snapshots, FIELD)
+
+
+def test_a_field_in_a_group_is_found_and_has_the_roots_coordinates():
+    labelled().coords.to_dataset().to_netcdf("a.nc")
+    with netCDF4.Dataset("a.nc", "a") as file:
+        file.createVariable("ocean/top/sst", "f8", ("time", "lat", "lon"))[:] = FIELD
+    for variable in (None, "ocean/top/sst"):
+        snapshots = read_snapshots("a.nc", variable=variable).snapshots
+        assert_array_equal(snapshots, FIELD)
+        assert_array_equal(snapshots.lat, LAT)
+        assert snapshots.time.values[2] == np.datetime64("2000-01-03")
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_a_matrix_in_a_struct_is_found(compress):
+    inner = {"note": "hi", "none": [], "U": FIELD[0], "lat": FIELD[1]}
+    run = {"run": {"dt": 0.1, "out": inner}}
+    scipy.io.savemat("a.mat", run, do_compression=compress)
+    for variable in (None, "run.out.U"):
+        assert_array_equal(
+            read_snapshots("a.mat", variable=variable).snapshots, FIELD[0].T
+        )
+    scipy.io.savemat("b.mat", run | {"X": FIELD[2]}, do_compression=compress)
+    assert_array_equal(read_snapshots("b.mat").snapshots, FIELD[2].T)
+
+
+@pytest.mark.parametrize("options", [{"format": "4"}, {}, {"do_compression": True}])
+def test_a_sparse_matrix_is_read_as_a_dense_one(options):
+    dense = np.kron(KEEP * FIELD[0], np.ones((20, 20)))
+    scipy.io.savemat("a.mat", {"X": scipy.sparse.csc_array(dense)}, **options)
+    assert_array_equal(read_snapshots("a.mat").snapshots, dense.T)
+
+
+def test_matlab_73_has_structs_and_sparse_matrices_too():
+    matrix = scipy.sparse.csc_array(KEEP * FIELD[0])
+
+    def add(file):
+        file["s/U"] = FIELD[1].T
+        file["s/S/data"] = matrix.data
+        file["s/S/ir"], file["s/S/jc"] = map(np.uint64, (matrix.indices, matrix.indptr))
+        file["s/S"].attrs.update(MATLAB_sparse=3, MATLAB_class=np.bytes_("double"))
+
+    save_mat73(Path("a.mat"), {}, add)
+    found = read_snapshots("a.mat", all_variables=True).snapshots
+    assert_array_equal(found["s.U"], FIELD[1].T)
+    assert_array_equal(found["s.S"], (KEEP * FIELD[0]).T)
+
+
 # The variable
 
 
@@ -219,23 +323,26 @@ def test_arrays_that_cannot_be_snapshots_are_refused(values, cause):
 
 @pytest.mark.parametrize(
     ("values", "cause"),
-    [(FIELD * 1j, "complex"), ({"a": 1}, "struct"), (scipy.sparse.eye(3), "sparse")],
+    [
+        (FIELD * 1j, "complex"),
+        ({"a": 1}, "struct"),
+        (scipy.sparse.eye(3) * 1j, "complex"),
+    ],
 )
 def test_matlab_values_that_are_not_real_arrays_are_named(values, cause):
     scipy.io.savemat("a.mat", {"X": values})
-    assert cause in refusal("a.mat")
+    assert cause in refusal("a.mat", variable="X")
 
 
-@pytest.mark.parametrize("name", ["complex", "char", "empty", "struct", "sparse"])
+@pytest.mark.parametrize("name", ["complex", "char", "empty", "struct"])
 def test_matlab_73_values_that_are_not_real_arrays_are_named(name):
     def add(file):
         file["complex"] = np.zeros((2, 3), [("real", "f8"), ("imag", "f8")])
         file["char"] = np.ones((2, 3), np.uint16)
         file["empty"] = np.zeros(2, np.uint64)
         file["empty"].attrs["MATLAB_empty"] = 1
-        file.create_group("sparse").attrs["MATLAB_sparse"] = 3
         file.create_group("struct")
-        for key in ["complex", "char", "empty", "struct", "sparse"]:
+        for key in ["complex", "char", "empty", "struct"]:
             label = key if key in ("char", "struct") else "double"
             file[key].attrs["MATLAB_class"] = np.bytes_(label)
 
@@ -341,26 +448,129 @@ def test_a_mask_that_cannot_apply_is_refused(mask, cause):
     assert cause in refusal(written("plain.npy"), mask="mask.npy")
 
 
+# Several variables and files
+
+
+def test_several_variables_share_a_dataset_and_a_mask():
+    u = labelled().assign_attrs(units="m/s")
+    fields = xr.Dataset(
+        {"u": u.T, "v": -labelled(), "sea": labelled(KEEP[None])[0].drop_vars("time")}
+    )
+    save_netcdf("a.nc", fields)
+    assert "--variable" in refusal("a.nc")
+    found = read_snapshots("a.nc", all_variables=True, mask_variable="sea").snapshots
+    assert list(found) == ["u", "v"]
+    assert found.u.attrs == {"units": "m/s"}
+    assert_array_equal(found.u, MASKED.swapaxes(1, 2))
+    assert_array_equal(found.v, -MASKED)
+    assert list(read_snapshots("a.nc", variable=["v", "u"]).snapshots) == ["v", "u"]
+    assert_array_equal(read_snapshots("a.nc", variable=["v"]).snapshots, -FIELD)
+
+
+def test_files_without_labels_give_a_dict():
+    np.save("u.npy", FIELD)
+    np.savez("early.npz", v=-FIELD[:2])
+    np.savez("late.npz", v=-FIELD[2:])
+    found = read_snapshots(["u.npy", "early.npz", "late.npz"]).snapshots
+    np.testing.assert_equal(found, {"u": FIELD, "v": -FIELD})
+    assert_array_equal(
+        read_snapshots(["u.npy", "late.npz"], variable="u").snapshots, FIELD
+    )
+    assert "number of snapshots" in refusal(["u.npy", "late.npz"])
+    assert "No variable 'w'" in refusal(["u.npy", "late.npz"], variable="w")
+    assert "one format" in refusal(["u.npy", written("v4.nc")])
+
+
+@pytest.mark.parametrize("chunks", [False, True])
+def test_pieces_are_joined_in_time_order_and_an_overlap_counts_once(chunks):
+    field = labelled()
+    paths = [
+        save_netcdf(f"{k}.nc", x)
+        for k, x in enumerate([field[5:], field[:3], field[2:5]])
+    ]
+    found = read_snapshots(paths, chunks=chunks).snapshots
+    assert_array_equal(found, FIELD)
+    assert_array_equal(found.time, np.datetime64("2000-01-01") + np.arange(6))
+
+
+def test_pieces_that_contradict_each_other_need_a_choice():
+    paths = [
+        save_netcdf("a.nc", labelled()),
+        save_netcdf("b.nc", labelled(FIELD + 1)[4:]),
+    ]
+    assert "2000-01-05" in refusal(paths)
+    for choice, shift in {"first": 0, "mean": 0.5, "last": 1}.items():
+        found = read_snapshots(paths, duplicates=choice).snapshots
+        assert_allclose(found, np.concatenate([FIELD[:4], FIELD[4:] + shift]))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda x: x.assign_coords(lat=LAT + 1), "different grids"),
+        (lambda x: x.assign_coords(lat=LAT + 1).rename("u"), "different grids"),
+        (lambda x: x.assign_attrs(units="K"), "different units"),
+        (lambda x: x.assign_coords(time=[7, 8, 9]), "kinds of time"),
+    ],
+)
+def test_files_that_do_not_belong_together_are_refused(change, cause):
+    field = labelled().assign_attrs(units="degC")
+    assert cause in refusal(
+        [save_netcdf("a.nc", field[:3]), save_netcdf("b.nc", change(field[3:]))]
+    )
+
+
+# Large files
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_format_can_come_in_chunks(name):
+    np.save("mask.npy", KEEP)
+    with dask.config.set({"array.chunk-size": "200B"}):
+        found = read_snapshots(written(name), chunks=True, mask="mask.npy").snapshots
+    gc.collect()
+    assert max(found.chunks[0]) < len(FIELD)
+    assert_array_equal(found, MASKED)
+
+
+@pytest.mark.parametrize("name", ["plain.npy", "v3.nc", "v4.nc", "cdf5.nc"])
+def test_a_file_too_large_for_memory_stays_on_disk(name, monkeypatch):
+    monkeypatch.setattr("pysensors_ising.readers.contents.total_memory", lambda: 500)
+    found = read_snapshots(written(name)).snapshots
+    assert dask.is_dask_collection(found)
+    assert_array_equal(found, FIELD)
+    monkeypatch.setitem(sys.modules, "dask.array", None)
+    assert "pysensors-ising[dask]" in refusal(name)
+
+
 # Bad files
 
 
 def test_missing_empty_and_unknown_files_and_directories_are_named():
     Path("empty.nc").touch()
     Path("page.nc").write_text("<html>Not found</html>")
-    Path("wide.nc").write_bytes(b"CDF\x05" + bytes(40))
     zipfile.ZipFile("bare.npz", "w").close()
     assert "absent.npy does not exist" in refusal("absent.npy")
     assert "empty.nc is empty" in refusal("empty.nc")
     assert "unknown format" in refusal("page.nc")
-    assert "CDF-5" in refusal("wide.nc")
     assert "no arrays" in refusal("bare.npz")
     assert "is a directory" in refusal(".")
 
 
-@pytest.mark.parametrize("name", ["a.csv", "a.CSV.gz", "a.xlsx", "a.parquet"])
-def test_a_table_points_to_the_python_api(name):
-    Path(name).write_bytes(b"PK,1\n2,3\n")
-    assert "DataFrame" in refusal(name)
+@pytest.mark.parametrize(
+    ("start", "advice"),
+    [
+        (b"# Created by Octave 8.4.0\n# name: X\n# type: matrix\n", "save -v7"),
+        (b"Octave-1-L\0", "save -v7"),
+        (b" 1.0e+00 2.0e+00\n", "save -v7"),
+        (b"\x0e\x03\x13\x01", "HDF4"),
+        (b"\x1f\x8b\x08", "Unpack"),
+    ],
+)
+def test_a_valid_file_of_another_format_is_not_called_damaged(start, advice):
+    Path("a.mat").write_bytes(start)
+    assert advice in refusal("a.mat")
+    assert "damaged" not in refusal("a.mat")
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -382,7 +592,7 @@ def test_a_damaged_matlab_value_type_does_not_crash_the_interpreter(damage):
 
 @pytest.mark.parametrize(
     ("name", "package"),
-    [("v3.nc", "xarray"), ("v4.nc", "h5netcdf"), ("v73.mat", "h5py")],
+    [("cdf5.nc", "netCDF4"), ("v4.nc", "h5netcdf"), ("v73.mat", "h5py")],
 )
 def test_a_missing_package_names_the_extra(name, package, monkeypatch):
     written(name)
@@ -394,7 +604,7 @@ def test_a_missing_package_names_the_extra(name, package, monkeypatch):
 def test_importing_the_readers_imports_no_optional_package():
     code = (
         "import sys, pysensors_ising.readers;"
-        "assert not {'xarray', 'h5py', 'h5netcdf'} & set(sys.modules)"
+        "assert not {'netCDF4', 'h5py', 'h5netcdf'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
 
@@ -473,7 +683,7 @@ def test_every_format_is_held_to_the_memory_limit(name, monkeypatch):
     monkeypatch.setattr(
         "pysensors_ising.readers.contents.total_memory", lambda: FIELD.nbytes - 1
     )
-    assert "cannot fit" in refusal(written(name))
+    assert "cannot fit" in refusal(written(name), chunks=False)
 
 
 # Published files
@@ -483,6 +693,14 @@ def test_the_published_sst_reads_as_it_is(data_dir):
     snapshots = read_snapshots(data_dir / "sst.mnmean.nc").snapshots
     with np.load(data_dir / "sst_ersst5.npz") as expected:
         assert_array_equal(snapshots, expected["snapshots"])
+
+
+def test_the_published_storm_is_one_dataset(data_dir):
+    paths = sorted((data_dir / "storm").glob("*.cdf"))
+    storm = read_snapshots(paths).snapshots
+    for name, path in zip("ptuv", paths, strict=True):
+        with netCDF4.Dataset(path) as file:
+            assert_array_equal(storm[name], file[name][:].filled(np.nan))
 
 
 def test_the_published_faces_read_as_they_are(data_dir):

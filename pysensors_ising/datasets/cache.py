@@ -39,8 +39,11 @@ def locate(
     *names: str,
     origin: str,
     download: Callable[[str, Path], None] | None = None,
+    accept: Callable[[Path], bool] = lambda _: True,
 ) -> Path:
     """A file with one of these names, from the first folder that has one.
+
+    A file that ``accept`` refuses is of another data set, and is passed over.
 
     Failing that, ``download(origin, path)`` writes the first of them, which enters the
     cache only when it is whole.
@@ -48,14 +51,18 @@ def locate(
     cache = cache_folder()
     given = data_dir, os.environ.get("PYSENSORS_ISING_DATA"), cache
     folders = [Path(folder).expanduser() for folder in given if folder]
+    namesakes = ""
     for path in (folder / name for folder in folders for name in names):
         if path.is_file():
-            return path
+            if accept(path):
+                return path
+            namesakes += f"{path} is another data set of the same name. "
 
     def unavailable(advice: str) -> DataUnavailableError:
         return DataUnavailableError(
-            f"{names[0]} is not in {' or '.join(map(str, folders))}. {advice} Name the "
-            "folder that holds it in PYSENSORS_ISING_DATA."
+            f"{names[0]} is not in {' or '.join(map(str, folders))}. "
+            f"{namesakes}{advice} "
+            "Name the folder that holds it in PYSENSORS_ISING_DATA."
         )
 
     if download is None:

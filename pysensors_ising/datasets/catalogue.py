@@ -9,6 +9,7 @@ from ..readers.contents import MissingPackage
 from ..typing import PathLike
 from .cache import DataUnavailableError
 from .dataset import Dataset
+from .ocean import simulated_ocean
 from .published import cylinder, digits, olivetti, sst, sst_monthly
 from .synthetic import gaussian_free_field, random_state_system
 
@@ -20,6 +21,7 @@ LOADERS: dict[str, Callable[[PathLike | None], Dataset]] = {
     "cylinder": cylinder,
     "gff": lambda _: gaussian_free_field(),
     "rss": lambda _: random_state_system(),
+    "ocean": lambda _: simulated_ocean(),
 }
 NAMES = tuple(LOADERS)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import FloatArray, spans
 
@@ -26,6 +27,12 @@ class Dataset:
         The origin of the data, and whom to credit.
     coordinates : ndarray of shape (n_locations, 2) or None
         Latitude and longitude in degrees, for the grid flattened in C order.
+    times : ndarray of shape (n_snapshots,) or None
+        The date of each snapshot.
+    variable : str or None
+        The short name of the quantity, such as ``"sst"``.
+    units : str or None
+        Its units, such as ``"degC"``.
     """
 
     name: str
@@ -33,6 +40,9 @@ class Dataset:
     rank: int
     source: str
     coordinates: FloatArray | None = field(default=None, repr=False)
+    times: NDArray[np.datetime64] | None = field(default=None, repr=False)
+    variable: str | None = field(default=None, repr=False)
+    units: str | None = field(default=None, repr=False)
 
     @property
     def scale(self) -> float:
@@ -49,6 +59,40 @@ class Dataset:
             squares += np.nansum(centred(matrix[:, span], True) ** 2)
             count += int(np.count_nonzero(~np.isnan(matrix[:, span])))
         return float(np.sqrt(squares / count))
+
+    def to_xarray(self) -> xr.DataArray:
+        """The snapshots with their labels, name, units and source. They are not copied.
+
+        Returns
+        -------
+        xarray.DataArray of shape (n_snapshots, *grid)
+            Along ``time``, ``lat`` and ``lon`` for the temperatures. The first
+            dimension of the other sets is ``snapshot``.
+        """
+        grid = self.snapshots.shape[1:]
+        dims = ["snapshot", *(f"dim_{axis}" for axis in range(len(grid)))]
+        coords: dict[str, tuple[object, ...]] = {}
+        if self.times is not None:
+            dims[0] = "time"
+            coords["time"] = "time", self.times.astype("M8[ns]")
+        if self.coordinates is not None:
+            lat, lon = self.coordinates.T.reshape(2, *grid)
+            on_lat = on_lon = dims[1:]
+            if lat.ndim == 2 and (lat == lat[:, :1]).all() and (lon == lon[0]).all():
+                dims[1:], on_lat, on_lon = ["lat", "lon"], ["lat"], ["lon"]
+                lat, lon = lat[:, 0], lon[0]
+            coords["lat"] = on_lat, lat, {"units": "degrees_north"}
+            coords["lon"] = on_lon, lon, {"units": "degrees_east"}
+        attrs = {"source": self.source} | ({"units": self.units} if self.units else {})
+        return xr.DataArray(
+            self.snapshots, coords, dims, self.variable or self.name, attrs
+        )
+
+
+def cell_coordinates(lat: ArrayLike, lon: ArrayLike) -> FloatArray:
+    """The latitude and the longitude of each cell of a grid flattened in C order."""
+    grids = np.meshgrid(np.asarray(lat), np.asarray(lon), indexing="ij")
+    return np.stack(grids, axis=-1, dtype=np.float64).reshape(-1, 2)
 
 
 def centred(values: ArrayLike, centre: bool, *, each: bool = False) -> FloatArray:

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+import re
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sklearn.datasets
 
-from ..core.arrays import FloatArray
 from ..readers.contents import shape_in_words
+from ..readers.formats import open_file
 from ..readers.reading import read_snapshots, read_variable
 from ..typing import PathLike
 from .cache import from_web, locate
-from .dataset import Dataset, centred
+from .dataset import Dataset, cell_coordinates, centred
 
 OISST_URL = "https://downloads.psl.noaa.gov/Datasets/noaa.oisst.v2/"
+ERSST_GRID = 89, 180
 CYLINDER_GRID = 449, 199
 
 
@@ -50,14 +53,14 @@ def sst(
         locate(data_dir, name, origin=base_url or OISST_URL, download=from_web)
         for name in ("lsmask.nc", "sst.wkmean.1990-present.nc")
     )
-    field = read_snapshots(path, variable="sst", mask=mask).snapshots
+    field = read_snapshots(path, variable="sst", mask=mask, chunks=False).snapshots
     return Dataset(
         "sst",
         centred(field, centre),
         rank=100,
         source="Weekly NOAA Optimum Interpolation SST V2, provided by the NOAA "
         "Physical Sciences Laboratory.",
-        coordinates=_cell_coordinates(path),
+        **_labels(path, field),
     )
 
 
@@ -69,7 +72,8 @@ def sst_monthly(data_dir: PathLike | None = None, *, centre: bool = True) -> Dat
     Parameters
     ----------
     data_dir : path-like, optional
-        The first folder to search for ``sst_ersst5.npz`` or ``sst.mnmean.nc``.
+        The first folder to search for ``sst_ersst5.npz`` or ``sst.mnmean.nc``. Other
+        products' files of that name are passed over.
     centre : bool, default=True
         Remove each cell's mean over time.
 
@@ -79,14 +83,17 @@ def sst_monthly(data_dir: PathLike | None = None, *, centre: bool = True) -> Dat
         Snapshots of shape (n_months, 89, 180), with NaN on land, and their coordinates.
     """
     origin = "NOAA's Physical Sciences Laboratory, as sst.mnmean.nc of ERSST v5"
-    path = locate(data_dir, "sst_ersst5.npz", "sst.mnmean.nc", origin=origin)
+    path = locate(
+        data_dir, "sst_ersst5.npz", "sst.mnmean.nc", origin=origin, accept=_is_ersst5
+    )
+    field = read_snapshots(path, chunks=False).snapshots
     return Dataset(
         "sst_monthly",
-        centred(read_snapshots(path).snapshots, centre),
+        centred(field, centre),
         rank=100,
         source="Monthly NOAA Extended Reconstructed SST V5 (Huang et al. 2017), a "
         "substitute for the paper's weekly set.",
-        coordinates=_cell_coordinates(path),
+        **_labels(path, field),
     )
 
 
@@ -185,10 +192,32 @@ def digits(*, centre: bool = True) -> Dataset:
     )
 
 
-def _cell_coordinates(path: Path) -> FloatArray:
+def _is_ersst5(path: Path) -> bool:
+    """OISST and the older versions of ERSST also publish an ``sst.mnmean.nc``."""
+    if path.suffix == ".npz":
+        return True
+    with open_file(path) as contents:
+        field = contents.variables.get("sst")
+    if field and (title := field.attrs.get("dataset")):
+        return bool(re.search(r"(ERSST|Extended).*V(ersion )?5", str(title), re.I))
+    return field is not None and field.shape[1:] == ERSST_GRID
+
+
+def _labels(path: Path, field: Any) -> dict[str, Any]:
+    """The keywords of `Dataset` that label a file of temperatures."""
     lat, lon = read_variable(path, "lat"), read_variable(path, "lon")
-    grids = np.meshgrid(lat, lon, indexing="ij")
-    return np.stack(grids, axis=-1, dtype=np.float64).reshape(-1, 2)
+    times = field[field.dims[0]].to_numpy() if hasattr(field, "dims") else None
+    with open_file(path) as contents:
+        if days := contents.variables.get("time_days_since_1800"):
+            times = np.datetime64("1800-01-01", "s") + contents.load(days).astype(
+                "m8[D]"
+            )
+    return {
+        "coordinates": cell_coordinates(lat, lon),
+        "times": times,
+        "variable": "sst",
+        "units": "degC",
+    }
 
 
 def _download_faces(origin: str, path: Path) -> None:

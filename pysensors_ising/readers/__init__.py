@@ -1,4 +1,4 @@
-"""Snapshots from NumPy, MATLAB and NetCDF files."""
+"""Snapshots from NetCDF, NumPy and MATLAB files, and from tables."""
 
 from .reading import Reading, read_snapshots
 

@@ -1,22 +1,30 @@
 """Which variable to read, and which of its axes counts the snapshots."""
 
 import re
-from collections.abc import Iterable
 
-from .contents import Contents, FileError, Variable
+from .contents import Contents, FileError, Variable, listed
 
 COORDINATE_NAME = re.compile(
     r"lat(itude)?s?|lon(gitude)?s?|coords|coordinates|times?|(.*_)?(bnds|bounds)",
     re.IGNORECASE,
 )
-MOST_LISTED = 20
 
 
-def snapshot_variable(contents: Contents, name: str | None) -> Variable:
-    """The named variable, else ``snapshots``, else the only one that could be it."""
-    fields = [each for each in _candidates(contents, 2) if each.name != "mask"]
+def snapshot_variables(
+    contents: Contents, every: bool, but: str | None
+) -> list[Variable]:
+    """``snapshots``, else the only variable that could be it, or ``every`` such one."""
+    others = "mask", but
+    fields = [each for each in _candidates(contents, 2) if each.name not in others]
     in_time = [variable for variable in fields if variable.time_dims]
-    return _choose(contents, name, "snapshots", in_time or fields, "--variable")
+    # One time of readings, or one station, has a single long axis.
+    narrow = [
+        each for each in _candidates(contents, 1) if each.time_dims and each.dims[1:]
+    ]
+    fields = in_time or fields or narrow
+    if every and fields and "snapshots" not in contents.variables:
+        return fields
+    return [_choose(contents, None, "snapshots", fields, "--variable")]
 
 
 def mask_variable(contents: Contents, name: str | None) -> Variable:
@@ -34,7 +42,7 @@ def named_variable(contents: Contents, name: str) -> Variable:
         )
     raise FileError(
         f"{contents.path} has no variable {name!r}. "
-        f"It holds {_listed(contents.variables.values())}."
+        f"It holds {listed(contents.variables.values())}."
     )
 
 
@@ -88,28 +96,23 @@ def _choose(
     if len(choices) == 1:
         return choices[0]
     if not choices:
-        raise FileError(f"{contents.path} holds no arrays at its top level.")
+        raise FileError(f"{contents.path} holds no arrays.")
     found = "several variables that could be" if candidates else "nothing resembling"
     raise FileError(
         f"{contents.path} holds {found} the {usual}. Choose with {option}: "
-        f"{_listed(choices)}."
+        f"{listed(choices)}."
     )
 
 
 def _candidates(contents: Contents, long_axes: int) -> list[Variable]:
     """The arrays of numbers, coordinates aside, with so many axes longer than one."""
-    return [
+    found = [
         variable
         for variable in contents.variables.values()
         if not isinstance(variable.dtype, str)
         and variable.dtype.kind in "biufc"
         and sum(length > 1 for length in variable.shape) >= long_axes
-        and not (variable.is_coordinate or COORDINATE_NAME.fullmatch(variable.name))
+        and not variable.is_coordinate
+        and not COORDINATE_NAME.fullmatch(re.split("[./]", variable.name)[-1])
     ]
-
-
-def _listed(variables: Iterable[Variable]) -> str:
-    words = list(map(str, variables))
-    if len(words) > MOST_LISTED:
-        words[MOST_LISTED:] = [f"and {len(words) - MOST_LISTED} more"]
-    return ", ".join(words) or "nothing"
+    return [variable for variable in found if not variable.is_secondary] or found

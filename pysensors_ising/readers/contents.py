@@ -4,9 +4,11 @@ import importlib
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,12 @@ import numpy as np
 from ..inputs.checks import check_real
 
 CONTAINER_LIMITS = "memory.max", "memory/memory.limit_in_bytes"
+INSTALL = "pip install 'pysensors-ising[files]'"
+MOST_LISTED = 20
+
+LAZY_SHARE = 0.25  # Of the machine's memory. Larger variables go through Dask.
+# Deflate reaches about 1,000. A file that declares far more was never written.
+MOST_COMPRESSION = 10_000
 
 
 class FileError(ValueError):
@@ -39,21 +47,34 @@ class Variable:
         Words, such as ``"a pickle"``, for what is not an array of numbers.
     fetch : callable
         Reads the values, unchecked.
+    fetch_lazily : callable, optional
+        Gives the values through Dask, in chunks along the axis that it is given.
     dims : tuple of str
         The names of the dimensions, where the format has them.
     time_dims : tuple of str
         Those that look like time.
+    attrs : mapping
+        Its attributes, where the format has them.
     is_coordinate : bool
         Whether the file marks this as a coordinate or as cell bounds.
+    is_secondary : bool
+        Whether it is nested or sparse, and so chosen only if nothing else will do.
     """
 
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype[Any] | str
     fetch: Callable[[], Any]
+    fetch_lazily: Callable[[int], Any] | None = None
     dims: tuple[str, ...] = ()
     time_dims: tuple[str, ...] = ()
+    attrs: Mapping[str, Any] = field(default_factory=dict)
     is_coordinate: bool = False
+    is_secondary: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(map(int, self.shape)) * getattr(self.dtype, "itemsize", 0)
 
     def __str__(self) -> str:
         return f"{self.name!r} ({shape_in_words(self.shape)})"
@@ -73,32 +94,46 @@ class Contents:
         return f"Variable {name!r} of {self.path}" if name else str(self.path)
 
     def check(self, variable: Variable) -> None:
-        """Refuse, from its header, a variable that must not be loaded."""
+        """Refuse, from its header, a variable that cannot be snapshots."""
         subject = self.subject(variable)
         if isinstance(variable.dtype, str):
             raise FileError(f"{subject} is {variable.dtype}, not an array of numbers.")
         check_real(variable.dtype, subject)
         if 0 in variable.shape:
             raise FileError(f"{subject} is empty ({shape_in_words(variable.shape)}).")
-        check_fits(variable.shape, variable.dtype, subject)
 
-    def load(self, variable: Variable) -> Any:
+    def is_large(self, variable: Variable) -> bool:
+        """Whether a variable should stay in its file, and can."""
+        size, memory = variable.nbytes, total_memory()
+        if variable.fetch_lazily is None or size <= LAZY_SHARE * memory:
+            return False
+        if size <= memory:
+            return find_spec("dask") is not None
+        return size <= MOST_COMPRESSION * self.path.stat().st_size
+
+    def load(self, variable: Variable, chunked_along: int | None = None) -> Any:
         """The values: an array, or for NetCDF a ``DataArray``."""
         self.check(variable)
+        fetch = variable.fetch
+        if chunked_along is not None and variable.fetch_lazily:
+            require("dask.array", self.path, extra="dask")
+            fetch = partial(variable.fetch_lazily, chunked_along)
+        else:
+            check_fits(variable.shape, np.dtype(variable.dtype), self.subject(variable))
         with parsing(self.path, self.kind):
-            values = variable.fetch()
+            values = fetch()
         check_real(values.dtype, self.subject(variable))
         return values
 
 
-def require(package: str, path: Path) -> Any:
+def require(package: str, path: Path, extra: str = "files") -> Any:
     """Import an optional package that is needed to read ``path``."""
     try:
         return importlib.import_module(package)
     except ImportError:
         raise MissingPackage(
-            f"Reading {path} needs the package {package}. Install it with: "
-            "pip install 'pysensors-ising[files]'"
+            f"Reading {path} needs the package {package.partition('.')[0]}. Install it "
+            f"with: {INSTALL.replace('files', extra)}"
         ) from None
 
 
@@ -120,6 +155,14 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
         raise FileError(
             f"{path} is truncated, damaged or not a {kind} file ({one_line(error)})."
         ) from error
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first of many choices, with commas between."""
+    words = list(map(str, items))
+    if len(words) > MOST_LISTED:
+        words[MOST_LISTED:] = [f"and {len(words) - MOST_LISTED} more"]
+    return ", ".join(words) or "nothing"
 
 
 def shape_in_words(shape: tuple[int, ...]) -> str:
@@ -144,6 +187,6 @@ def check_fits(shape: tuple[int, ...], dtype: np.dtype[Any], subject: str) -> No
     if needed > total:
         raise FileError(
             f"{subject} declares {needed / 1e9:,.1f} GB, which cannot fit in "
-            f"{total / 1e9:,.1f} GB of memory. Save a part of it, or pass a Dask array "
-            "to the Python API."
+            f"{total / 1e9:,.1f} GB of memory. Save a part of it. Only NetCDF and .npy "
+            "files that hold what they declare can be read in chunks."
         )

@@ -6,6 +6,9 @@ from typing import Any
 
 from .contents import FileError, require
 
+# Deflate, shuffle, checksums, szip, n-bit, scale-offset and LZF come with h5py.
+BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}
+
 
 def open_hdf5(path: Path, stack: ExitStack) -> Any:
     """An ``h5py.File`` that is known to lead to no other file."""
@@ -21,6 +24,28 @@ def open_hdf5(path: Path, stack: ExitStack) -> Any:
                 "references are never followed. Save the values in the file itself."
             )
     return file
+
+
+def members(file: Any) -> dict[str, Any]:
+    """Every group and array, by path."""
+    found: dict[str, Any] = {}
+    file.visititems(found.__setitem__)
+    return {
+        name: x
+        for name, x in found.items()
+        if hasattr(x, "keys") or hasattr(x, "shape")
+    }
+
+
+def foreign_filters(array: Any) -> str:
+    """In words, the compression of an array that needs a plugin. Empty for none."""
+    settings = array.id.get_create_plist()
+    filters = map(settings.get_filter, range(settings.get_nfilters()))
+    return " and ".join(
+        f"HDF5 filter {number} {name.decode(errors='replace')}".strip()
+        for number, _, _, name in filters
+        if number not in BUILT_IN_FILTERS
+    )
 
 
 def _leads_outside(file: Any, name: bytes, h5py: Any) -> bool:

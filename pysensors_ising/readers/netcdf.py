@@ -1,68 +1,169 @@
-"""NetCDF 3 and 4 through xarray, with fill values and packing decoded."""
+"""NetCDF of every version through xarray, with missing values and packing decoded.
+
+SciPy and h5netcdf come first. The netCDF4 library reads what they cannot.
+"""
 
 import gc
+import math
 import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from ..inputs.missing import decoded
 from ..inputs.time_axis import time_dims
-from .contents import Variable, check_fits, require
-from .hdf5 import open_hdf5
+from .contents import INSTALL, FileError, Variable, check_fits, one_line, require
+from .hdf5 import foreign_filters, members, open_hdf5
+
+OPTIONS: dict[str, dict[str, Any]] = {"h5netcdf": {"phony_dims": "sort"}}
+
+
+def list_netcdf(path: Path, stack: ExitStack) -> Iterator[Variable]:
+    """A classic or 64-bit offset file."""
+    return _variables(path, _open(path, stack, "scipy"))
+
+
+def list_cdf5(path: Path, stack: ExitStack) -> Iterator[Variable]:
+    """A 64-bit data file."""
+    return _variables(path, _open(path, stack, "netcdf4"))
 
 
 def list_netcdf4(path: Path, stack: ExitStack) -> Iterator[Variable]:
-    """The root group of a NetCDF 4 file, or of any HDF5 file."""
+    """A NetCDF 4 file, or any HDF5 file. A group's variables are named by path."""
     require("h5netcdf", path)
-    # xarray reads the coordinates as it opens a file.
-    for name, item in open_hdf5(path, stack).items():
-        if getattr(item, "is_scale", False):
+    items = members(open_hdf5(path, stack))
+    arrays = {name: item for name, item in items.items() if hasattr(item, "shape")}
+    for name, item in arrays.items():
+        if item.is_scale:  # xarray reads the coordinates as it opens a file.
             check_fits(item.shape, item.dtype, f"Dimension {name!r} of {path}")
-    return list_netcdf(path, stack, engine="h5netcdf", phony_dims="sort")
+    filters = {name: foreign_filters(item) for name, item in arrays.items()}
+    engine = "netcdf4" if any(filters.values()) else "h5netcdf"
+
+    groups = {"": _open(path, stack, engine)}
+    yield from _variables(path, groups[""], filters=filters)
+    for name in sorted(items.keys() - arrays.keys()):
+        with suppress(FileError):  # An odd group does not spoil the others.
+            group = _open(path, stack, engine, name)
+            for dim, labels in groups.get(
+                name.rpartition("/")[0], group
+            ).coords.items():
+                if labels.dims == (dim,) and dim not in group.variables:
+                    with suppress(ValueError):  # The group has its own dimension.
+                        group = group.assign_coords({dim: labels.variable})
+            groups[name] = group
+            yield from _variables(path, group, f"{name}/", filters)
 
 
-def list_netcdf(
-    path: Path, stack: ExitStack, engine: str = "scipy", **options: str
-) -> Iterator[Variable]:
-    """By default, a classic or 64-bit offset file."""
-    xarray = require("xarray", path)
+def _open(path: Path, stack: ExitStack, engine: str, group: str | None = None) -> Any:
+    """A group, by the engine given or else by netCDF4. Times stay numbers."""
     # Hide remarks on a file's conventions, such as its having two fill values.
     stack.enter_context(warnings.catch_warnings())
     warnings.simplefilter("ignore")
+    warnings.filterwarnings("default", module="pysensors_ising")
+    opened = partial(
+        xr.open_dataset, path, group=group, decode_times=False, decode_timedelta=False
+    )
+    if engine != "netcdf4":
+        try:
+            dataset = opened(engine=engine, **OPTIONS.get(engine, {}))
+            dataset.close()  # SciPy may fail only here. xarray reopens it as needed.
+            return stack.enter_context(dataset)
+        except Exception as error:
+            # SciPy warns as a half-opened file is collected, so let that happen here.
+            traceback.clear_frames(error.__traceback__)
+            gc.collect()
+            if find_spec("netCDF4") is None:
+                raise FileError(
+                    f"{path} cannot be read with {engine} ({one_line(error)}). Unless "
+                    f"it is truncated, the package netCDF4 reads it: {INSTALL}"
+                ) from error
+    with require("netCDF4", path).Dataset(path) as file:
+        # The library reads zeros past the end of a classic file that was cut.
+        if file.disk_format == "NETCDF3" and path.stat().st_size < _least_size(file):
+            raise EOFError("it is shorter than its header declares")
     try:
-        dataset = xarray.open_dataset(
-            path, engine=engine, decode_times=False, decode_timedelta=False, **options
-        )
-    except Exception as error:
-        # SciPy warns as a half-opened file is collected, so let that happen here.
-        traceback.clear_frames(error.__traceback__)
-        gc.collect()
-        raise
-    stack.enter_context(dataset)
+        return stack.enter_context(opened(engine="netcdf4"))
+    except (ValueError, TypeError) as error:
+        raise FileError(
+            f"{path} is a NetCDF file that xarray cannot open ({one_line(error)}). "
+            "Copy the field to a file of its own with: nccopy -V"
+        ) from error
 
-    def fetch(name: str) -> Any:
-        for label, values in dataset[name].coords.items():
+
+def _least_size(file: Any) -> int:
+    """The bytes of a classic file without any spare room, by the format's grammar."""
+    count = 8 if file.file_format == "NETCDF3_64BIT_DATA" else 4
+    offset = 4 if file.file_format == "NETCDF3_CLASSIC" else 8
+
+    def counted(value: Any) -> int:
+        size = len(value) if isinstance(value, str | bytes) else np.array(value).nbytes
+        return count + 4 * math.ceil(size / 4)
+
+    def attributes(owner: Any) -> int:
+        each = (
+            counted(key) + 4 + counted(owner.getncattr(key)) for key in owner.ncattrs()
+        )
+        return 4 + count + sum(each)
+
+    size = 12 + 3 * count + attributes(file)
+    size += sum(counted(name) + count for name in file.dimensions)
+    for name, variable in file.variables.items():
+        size += counted(name) + (variable.ndim + 2) * count + attributes(variable)
+        size += 4 + offset + math.prod(variable.shape) * variable.dtype.itemsize
+    return size
+
+
+def _variables(
+    path: Path, dataset: Any, prefix: str = "", filters: dict[str, str] | None = None
+) -> Iterator[Variable]:
+    def fetch(name: str, along: int | None = None) -> Any:
+        field = dataset[name]
+        for label, values in field.coords.items():
             check_fits(values.shape, values.dtype, f"{label!r} of {path}")
-        field = decoded(dataset[name].load())
-        # Numbers serve as well as dates, if the calendar is unknown.
-        with suppress(ValueError, OverflowError, ImportError):
-            dates = xarray.decode_cf(field.coords.to_dataset(), decode_timedelta=False)
-            return field.assign_coords(dates.load().coords)
-        return field
+        try:
+            field[(slice(1),) * field.ndim].load()
+        except RuntimeError as error:
+            if not (compression := (filters or {}).get(prefix + name)):
+                raise
+            raise FileError(
+                f"{name!r} of {path} is compressed with {compression}, which netCDF4 "
+                f"could not undo ({one_line(error)}). Name the folder of that plugin "
+                "in "
+                "HDF5_PLUGIN_PATH, or convert the file with: nccopy -F none"
+            ) from error
+        if along is None:
+            return _dated(decoded(field.load()))
+        chunks = dict.fromkeys(field.dims, -1) | {field.dims[along]: "auto"}
+        return _dated(decoded(field.chunk(chunks)))
 
     times = time_dims(dataset, rivals=True)
     bounds = {values.attrs.get("bounds") for values in dataset.variables.values()}
     for name, values in dataset.variables.items():
+        is_ragged = (values.dtype.metadata or {}).get("vlen", str) not in (str, bytes)
         yield Variable(
-            name,
+            prefix + name,
             values.shape,
-            values.dtype,
+            "of variable length" if is_ragged else values.dtype,
             partial(fetch, name),
+            fetch_lazily=partial(fetch, name),
             dims=values.dims,
             time_dims=tuple(dim for dim in values.dims if dim in times),
+            attrs=values.attrs,
             is_coordinate=name in dataset.coords or name in bounds,
+            is_secondary=bool(prefix),
         )
+
+
+def _dated(field: Any) -> Any:
+    """With its times decoded. Numbers serve as well, if the calendar is unknown."""
+    coords = field.coords.to_dataset().load()
+    with suppress(ValueError, OverflowError, ImportError):
+        coords = xr.decode_cf(coords, decode_timedelta=False).load()
+    return field.assign_coords(coords.coords)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 from zipfile import ZipFile
 
+import numpy as np
 from numpy.lib import format as npy
 
 from .contents import Variable
@@ -15,7 +17,8 @@ from .contents import Variable
 def list_npy(path: Path, stack: ExitStack) -> Iterator[Variable]:
     """One nameless array, which loads as a read-only memory map."""
     with path.open("rb") as stream:
-        yield _header("", stream, partial(npy.open_memmap, path, "r"))
+        variable = _header("", stream, partial(npy.open_memmap, path, "r"))
+    yield replace(variable, fetch_lazily=partial(_chunked, path.resolve()))
 
 
 def list_npz(path: Path, stack: ExitStack) -> Iterator[Variable]:
@@ -30,6 +33,28 @@ def list_npz(path: Path, stack: ExitStack) -> Iterator[Variable]:
         if (name := member.removesuffix(".npy")) != member:
             with archive.open(member) as stream:
                 yield _header(name, stream, partial(fetch, member))
+
+
+def _chunked(path: Path, along: int) -> Any:
+    """Each chunk maps the file anew: Dask would copy a map that it was handed."""
+    import dask.array
+
+    whole = npy.open_memmap(path, "r")
+    sizes = ["auto" if axis == along else -1 for axis in range(whole.ndim)]
+    chunks = dask.array.core.normalize_chunks(sizes, whole.shape, dtype=whole.dtype)
+    read = partial(_chunk, path, path.stat().st_mtime_ns)
+    return dask.array.map_blocks(
+        read,
+        chunks=chunks,
+        dtype=whole.dtype,
+        meta=np.empty((0,) * whole.ndim, whole.dtype),
+    )
+
+
+def _chunk(path: Path, version: int, block_info: Any = None) -> Any:
+    """``version`` only tells Dask that a file written anew is another array."""
+    ends = block_info[None]["array-location"]
+    return np.array(npy.open_memmap(path, "r")[tuple(slice(*end) for end in ends)])
 
 
 def _header(name: str, stream: IO[bytes], fetch: Callable[[], Any]) -> Variable:

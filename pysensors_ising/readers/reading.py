@@ -1,18 +1,27 @@
-"""From a path and a few options to snapshots."""
+"""From paths and a few options to snapshots."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import BoolArray
-from ..inputs.matching import find
 from ..typing import Field, PathLike
 from . import choices
-from .contents import Contents, FileError, Variable, shape_in_words
-from .formats import open_file
+from .array_files import read_arrays
+from .contents import FileError, listed, require
+from .formats import is_table, open_file
+from .joining import joined, side_by_side
+from .masks import masked
+from .request import Part, Request, TableOptions
+from .tabular.positions import with_positions
+from .tabular.records import read_table
+
+MOST_DESCRIBED = 4  # Files.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +30,14 @@ class Reading:
 
     Parameters
     ----------
-    snapshots : ndarray or xarray.DataArray of shape (n_snapshots, *grid)
-        In the file's units, with NaN at masked cells. NetCDF gives a ``DataArray`` in
-        memory, with its coordinates. A ``.npy`` file without a mask gives a read-only
-        memory map.
+    snapshots : ndarray, DataArray, Dataset or dict of shape (n_snapshots, *grid)
+        In the file's units, with NaN at what is missing or masked. NetCDF files and
+        tables give a ``DataArray`` with its coordinates, or a ``Dataset`` for several
+        variables. A table's dimensions are ``time`` and ``station``. NumPy and MATLAB
+        files give an array, or a dict of them. A ``.npy`` file without a mask gives a
+        read-only memory map.
     description : str
-        One line with the variable, the snapshot axis, the sizes and the mask.
+        One line with the variables, the sizes, the mask and whatever was assumed.
     """
 
     snapshots: Field
@@ -34,21 +45,39 @@ class Reading:
 
 
 def read_snapshots(
-    path: PathLike,
+    path: PathLike | Iterable[PathLike],
     *,
-    variable: str | None = None,
+    variable: str | Iterable[str] | None = None,
     snapshot_axis: int | str | None = None,
     mask: PathLike | None = None,
     mask_variable: str | None = None,
+    all_variables: bool = False,
+    chunks: bool | None = None,
+    stations: PathLike | None = None,
+    time_column: str | None = None,
+    station_column: str | None = None,
+    date_order: str | None = None,
+    duplicates: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
 ) -> Reading:
-    """Read snapshots from a ``.npy``, ``.npz``, MATLAB or NetCDF file.
+    """Read snapshots from NetCDF, NumPy or MATLAB files, or from tables.
+
+    A table is a CSV, TSV, Excel or Parquet file. It is wide (a row a time, a column a
+    station) or long (time, station and values; or time, station, variable and value).
 
     Parameters
     ----------
-    path : path-like
-        The file. Nothing in it is run, and no other file it refers to is opened.
-    variable : str, optional
+    path : path-like or iterable of path-like
+        One file or several. Different variables are put side by side, and the pieces
+        of one are joined in time order. Nothing in a file is run, and no other file
+        that it refers to is opened.
+    variable : str or iterable of str, optional
         By default ``snapshots``, or else the only variable that could hold them.
+        ``"s.field"`` is a field of a MATLAB struct, ``"group/name"`` is in a group.
     snapshot_axis : int or str, optional
         A position, or the name of a NetCDF dimension. By default the first axis for
         NumPy, the last for MATLAB, and the time dimension for NetCDF.
@@ -58,46 +87,86 @@ def read_snapshots(
         coordinates, and by position otherwise.
     mask_variable : str, optional
         By default ``mask``, or else the only variable that could be one. Without
-        ``mask``, it names a variable of ``path``.
+        ``mask``, it names a variable of the first ``path``.
+    all_variables : bool, default=False
+        If no ``variable`` is named, take every field. Tables and several files
+        imply it.
+    chunks : bool, optional
+        Whether to give Dask arrays. By default, for a variable of a NetCDF or ``.npy``
+        file that takes more than a quarter of the machine's memory.
+    stations : path-like, optional
+        A table with a row for each station: its label, latitude and longitude (or x
+        and y) and, optionally, its name. They become coordinates.
+    time_column, station_column : str, optional
+        The headers of those columns, where their names and contents do not tell.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read dates such as 03/04/2020, where no date in the file tells.
+    duplicates : {"mean", "first", "last"}, optional
+        What to take of different values for one station and time.
+    decimal : {".", ","}, optional
+        The decimal mark, where no number in the file tells.
+    separator : str, optional
+        The character between cells, or ``"tab"``. By default it is detected.
+    encoding : str, optional
+        The encoding of text that is not Unicode. By default it is detected.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0.
+    missing : str, float or iterable of them, optional
+        Words or numbers that mean a missing value in a table, beside the usual ones.
 
     Returns
     -------
     Reading
-        Its ``snapshots`` have shape (n_snapshots, *grid).
+        Each variable of its ``snapshots`` has shape (n_snapshots, *grid).
 
     Raises
     ------
     ValueError or OSError
         With one line that names the cause, and the choices where there are some.
     """
-    with open_file(path) as contents:
-        chosen = choices.snapshot_variable(contents, variable)
-        contents.check(chosen)
-        axis = choices.snapshot_axis(contents, chosen, snapshot_axis)
-        values = contents.load(chosen)
-    if chosen.dims:
-        snapshots = values.transpose(chosen.dims[axis], ...)
-    else:
-        snapshots = np.moveaxis(values, axis, 0)
-
-    masking = "no mask"
-    if mask is not None or mask_variable is not None:
-        with open_file(path if mask is None else mask) as file:
-            land = choices.mask_variable(file, mask_variable)
-            keep = _kept_cells(file.load(land), snapshots[0], file.subject(land))
-        values = np.where(keep, snapshots, np.nan)
-        snapshots = snapshots.copy(data=values) if chosen.dims else values
-        kept = f"{keep.sum():,} of {keep.size:,} cells kept"
-        masking = f"masked by {_origin(file, land)} ({kept})"
-
-    along = f"dimension {chosen.dims[axis]!r}" if chosen.dims else f"axis {axis}"
-    if not chosen.dims and len(chosen.shape) == 2:
-        along += " (columns)" if axis else " (rows)"
-    return Reading(
-        snapshots,
-        f"Read {_origin(contents, chosen)}: {len(snapshots):,} snapshots along "
-        f"{along}, grid {shape_in_words(snapshots.shape[1:])}, {masking}.",
+    paths = [Path(each).expanduser() for each in _several(path)]
+    if not paths:
+        raise ValueError("path is empty. Give at least one file.")
+    words = tuple(map(str, _several(missing)))
+    table = TableOptions(
+        time_column,
+        station_column,
+        date_order,
+        duplicates,
+        decimal,
+        separator,
+        encoding,
+        sheet,
+        words,
     )
+    request = Request(
+        names=tuple(_several(variable)),
+        all_variables=all_variables,
+        is_one_of_several=len(paths) > 1,
+        own_mask=mask_variable if mask is None else None,
+        snapshot_axis=snapshot_axis,
+        chunks=chunks,
+        table=table,
+    )
+    parts = _parts(paths, request)
+    fields, masking = joined(parts, duplicates), "no mask"
+    if mask is not None or mask_variable is not None:
+        # What settles the snapshots' table says little about another.
+        options = table if mask is None else TableOptions(encoding=encoding)
+        fields, masking = masked(
+            fields, Path(mask or paths[0]).expanduser(), mask_variable, options
+        )
+    if chunks:
+        fields = {name: _chunked(field, paths[0]) for name, field in fields.items()}
+    sites = [part.sites for part in parts]
+    snapshots = with_positions(side_by_side(fields), sites, stations, encoding)
+
+    described = [part.description for part in parts]
+    if len(parts) > MOST_DESCRIBED:
+        described[MOST_DESCRIBED - 1 :] = [
+            f"{len(parts) - MOST_DESCRIBED + 1} more files"
+        ]
+    return Reading(snapshots, f"Read {'; '.join(described)}, {masking}.")
 
 
 def read_variable(path: PathLike, name: str) -> Any:
@@ -106,41 +175,37 @@ def read_variable(path: PathLike, name: str) -> Any:
         return contents.load(choices.named_variable(contents, name))
 
 
-def _kept_cells(mask: Any, snapshot: Any, subject: str) -> BoolArray:
-    """Where the mask is neither zero nor missing, in the shape of one snapshot."""
-    mask, grid = mask.squeeze(), snapshot.squeeze()
-    if hasattr(mask, "dims") and hasattr(grid, "dims") and mask.ndim == grid.ndim:
-        mask = _aligned(mask, grid, subject)
-    if mask.shape != grid.shape:
-        hint = " It may be transposed." if mask.shape == grid.shape[::-1] else ""
-        raise FileError(
-            f"{subject} is a mask of shape {shape_in_words(mask.shape)}, but the grid "
-            f"of the snapshots is {shape_in_words(grid.shape)}.{hint}"
-        )
-    values = np.asarray(mask).reshape(snapshot.shape)
-    keep = (values != 0) & ~np.isnan(values)
-    if not keep.any():
-        raise FileError(f"{subject} masks every cell. Nonzero values mark those kept.")
-    return np.asarray(keep)
-
-
-def _aligned(mask: Any, grid: Any, subject: str) -> Any:
-    """Pair dimensions by name, else in order, and their cells by coordinate."""
-    others = (dim for dim in mask.dims if dim not in grid.dims)
-    mask = mask.transpose(*(d if d in mask.dims else next(others) for d in grid.dims))
-    for own, dim in zip(mask.dims, grid.dims, strict=True):
-        if own in mask.indexes and dim in grid.indexes:
-            wanted = grid.indexes[dim]
-            positions = find(mask.indexes[own], wanted)
-            if (positions < 0).any():
+def _parts(paths: list[Path], request: Request) -> list[Part]:
+    """What each file holds of the variables asked for."""
+    readers = [read_table if is_table(path) else read_arrays for path in paths]
+    if read_table not in readers:
+        for name, value in vars(replace(request.table, duplicates=None)).items():
+            if value not in (None, ()):
                 raise FileError(
-                    f"{subject} is a mask on another grid: its {own!r} lacks the "
-                    f"snapshots' {dim} = {wanted[positions.argmin()]}."
+                    f"--{name.replace('_', '-')} is for tables, but {paths[0]} is none."
                 )
-            mask = mask.isel({own: positions})
-    return mask
+    parts = [read(path, request) for read, path in zip(readers, paths, strict=True)]
+    found = {
+        name or part.path.name.partition(".")[0]
+        for part in parts
+        for name in part.fields
+    }
+    if absent := [name for name in request.names if name not in found]:
+        raise FileError(f"No variable {absent[0]!r} is in {listed(paths)}.")
+    return [part for part in parts if part.fields]
 
 
-def _origin(contents: Contents, variable: Variable) -> str:
-    name = contents.path.name
-    return f"variable {variable.name!r} of {name}" if variable.name else name
+def _chunked(field: Any, path: Path) -> Any:
+    """What was read whole, as a Dask array too."""
+    dask_array = require("dask.array", path, extra="dask")
+    if getattr(field, "chunks", None) is not None:
+        return field
+    return (
+        field.chunk("auto") if hasattr(field, "dims") else dask_array.from_array(field)
+    )
+
+
+def _several(values: Any) -> list[Any]:
+    if isinstance(values, str | os.PathLike) or not np.iterable(values):
+        return [] if values is None else [values]
+    return list(dict.fromkeys(values))

@@ -1,0 +1,59 @@
+"""The fields of one NumPy, MATLAB or NetCDF file, with their snapshots first."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import choices
+from .contents import Contents, Variable, listed, shape_in_words
+from .formats import open_file
+from .request import Part, Request
+
+
+def read_arrays(path: Path, request: Request) -> Part:
+    """The fields asked for that this file has."""
+    with open_file(path) as contents:
+        fields, accounts = {}, {}
+        for variable in _chosen(contents, request):
+            contents.check(variable)
+            axis = choices.snapshot_axis(contents, variable, request.snapshot_axis)
+            chunks = request.chunks
+            is_lazy = contents.is_large(variable) if chunks is None else chunks
+            values = contents.load(variable, axis if is_lazy else None)
+            fields[variable.name] = _snapshots_first(values, axis)
+            accounts[variable.name] = _account(variable, axis)
+    summary = "; ".join(dict.fromkeys(accounts.values()))
+    return Part(path, fields, f"{origin(path, *fields)}: {summary}")
+
+
+def origin(path: Path, *names: str) -> str:
+    """Variables and their file, in words."""
+    if not any(names):
+        return path.name
+    return f"variable{'s' * (len(names) > 1)} {listed(map(repr, names))} of {path.name}"
+
+
+def _chosen(contents: Contents, request: Request) -> list[Variable]:
+    if not request.names:
+        every = request.all_variables or request.is_one_of_several
+        return choices.snapshot_variables(contents, every, request.own_mask)
+    if not request.is_one_of_several:
+        return [choices.named_variable(contents, name) for name in request.names]
+    named = {name or contents.path.stem: x for name, x in contents.variables.items()}
+    return [named[name] for name in request.names if name in named]
+
+
+def _snapshots_first(values: Any, axis: int) -> Any:
+    if hasattr(values, "dims"):
+        return values.transpose(values.dims[axis], ...)
+    return np.moveaxis(values, axis, 0)
+
+
+def _account(variable: Variable, axis: int) -> str:
+    grid = list(variable.shape)
+    count = grid.pop(axis)
+    along = f"dimension {variable.dims[axis]!r}" if variable.dims else f"axis {axis}"
+    if not variable.dims and len(grid) == 1:
+        along += " (columns)" if axis else " (rows)"
+    return f"{count:,} snapshots along {along}, grid {shape_in_words(tuple(grid))}"

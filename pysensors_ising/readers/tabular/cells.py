@@ -1,0 +1,62 @@
+"""What the text of one cell looks like."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+MISSING_WORDS = {
+    *("na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil"),
+    *("m", "mm", "mq", "miss", "missing", "nd", "n.d.", "n/d", "nodata", "no data"),
+    *("k.a.", "s/d", "\\n", "#n/a", "#na", "#nv", "#n/d", "#n/b"),
+    *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+}
+NUMBER_START = re.compile(r"[-+\u2212<>(]?\s?[.,]?\d")
+CLOCK = r"\d{1,2}:\d\d"
+MONTH_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+COMPACT = r"(?:1[89]|2[01])\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:T?(?:\d\d){1,3}Z?)?"
+DATE = re.compile(
+    rf"\d{{4}}[-/]\d\d?($|[-/]\d)|\d{{1,4}}([-/.]) ?\d\d?\2 ?\d{{1,4}}(?!\d)|{CLOCK}"
+    rf"|(\w+,? )?(\d\d?\w*[-. ]*{MONTH_NAME}[-, ]*\d\d"
+    rf"|{MONTH_NAME} (\d\d?\w*,? )?\d{{4}})",
+    re.IGNORECASE,
+)
+
+
+def text_of(cell: Any) -> str:
+    """A cell as text. Whole numbers lose the ".0" that a spreadsheet gives them."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        # An apostrophe keeps a spreadsheet from taking a label for a formula.
+        return re.sub(r"^'(?=[-=+@\t\r])", "", cell.strip()).strip()
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def texts_of(column: pd.Series) -> pd.Series:
+    """The same for a column, each distinct cell once."""
+    codes, cells = pd.factorize(column)
+    texts = np.array([*map(text_of, cells), ""], dtype=object)
+    return pd.Series(texts[codes], column.index, dtype=object)
+
+
+def key_of(header: str) -> str:
+    """A header without its case, accents, punctuation and bracketed units."""
+    bare = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKD", header.casefold()))
+    return re.sub(r"[\W_]", "", bare)
+
+
+def is_missing(text: str) -> bool:
+    """Whether this is a usual word for a missing value, or mere punctuation."""
+    return text.casefold() in MISSING_WORDS or not re.search(r"[^\W_]|\u221e", text)
+
+
+def is_word(text: str) -> bool:
+    """Whether this is text that is neither a number, nor a date, nor missing."""
+    return not (NUMBER_START.match(text) or DATE.match(text) or is_missing(text))

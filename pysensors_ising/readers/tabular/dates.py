@@ -1,0 +1,131 @@
+"""Cells as times. One order of day and month holds for the whole table."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .cells import CLOCK, COMPACT, DATE, texts_of
+from .headers import Table
+from .numerals import parse
+
+IN_DIGITS = r"^(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})(?![\d])[T_, ]*(.*)$"
+ZONE = r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+CENTURY_BEGINS = 69  # As in C's strptime: 69 is 1969, and 68 is 2068.
+
+
+def times(table: Table, columns: list[int], order: str | None) -> pd.Index:
+    """The time of each row: dates (in UTC if they have zones), durations or numbers.
+
+    Several columns are a date and a time of day, or a year, a month, a day and so on.
+    """
+    column = table.body[columns[0]]
+    if len(columns) == 1 and column.dtype.kind in "mM":
+        found = pd.Index(column)
+        if getattr(found, "tz", None) is not None:
+            found = found.tz_convert(None)
+            table.notes.append("times converted to UTC")
+    else:
+        text = _joined([texts_of(table.body[k]) for k in columns])
+        distinct = text.drop_duplicates()
+        parsed = _parsed(distinct, table, columns[0], order)
+        found = pd.Index(parsed)[pd.Index(distinct).get_indexer(text)]
+    if found.hasnans:
+        trouble = ", where a time belongs. Correct that line, or give --time-column."
+        raise table.complaint(column.index[found.isna()][0], columns[0], trouble)
+    return found.as_unit("ns") if found.dtype.kind in "mM" else found
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    if len(parts) > 1 and parts[0].str.fullmatch(r"\d{4}").any():
+        year, month, day = [*parts, "1"][:3]
+        parts = [year + "-" + month + "-" + day, *parts[3:]]
+    date, *clock = parts
+    if not clock:
+        return date
+    day = _in_iso(date).str.replace(r"[ T]00:00(:00)?$", "", regex=True)
+    time = (
+        clock[0].str.cat([part.str.zfill(2) for part in clock[1:]], ":")
+        if clock[1:]
+        else clock[0]
+    )
+    time = time.str.replace(r"^(\d\d?)(\d\d)$", r"\1:\2", regex=True)
+    return day + " " + time.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
+
+
+def _in_iso(text: pd.Series) -> pd.Series:
+    """Compact dates such as 2014010106, with their hyphens and colons."""
+
+    def spelt(match: re.Match[str]) -> str:
+        d = re.sub(r"\D", "", match[0]).ljust(14, "0")
+        zone = "Z" * match[0].endswith("Z")
+        return f"{d[:4]}-{d[4:6]}-{d[6:8]} {d[8:10]}:{d[10:12]}:{d[12:]}{zone}"
+
+    return text.str.replace(f"^{COMPACT}$", spelt, regex=True)
+
+
+def _parsed(text: pd.Series, table: Table, column: int, order: str | None) -> pd.Series:
+    """Distinct cells, by the line on which each first occurs."""
+    if text.str.fullmatch(COMPACT).mean() > 0.5:
+        text = _in_iso(text)
+    if not text.map(DATE.match).any():
+        counts = text.map(lambda cell: parse(cell, "," if "," in cell else "."))
+        return counts.astype(np.int64) if (counts % 1 == 0).all() else counts
+    if text.str.fullmatch(rf"{CLOCK}(:[\d.]+)?").all():
+        return pd.to_timedelta(
+            text.str.replace(f"^({CLOCK})$", r"\1:00", regex=True), errors="coerce"
+        )
+
+    orders = [order] if order else ["dmy", "mdy", "ymd"]
+    if not text.str.match(r"\d\d?[-/.] ?\d").any():
+        orders = ["ymd"]
+    readings = {each: _dates(text, each) for each in orders}
+    best = min(readings, key=lambda each: readings[each].isna().sum())
+    dates = readings[best]
+    for other, rival in readings.items():
+        if rival.notna().all() and (rival != dates).any():
+            trouble = (
+                ", and no date tells which number is the day. Settle it with "
+                f"--date-order {best} or --date-order {other}."
+            )
+            raise table.complaint((rival != dates).idxmax(), column, trouble)
+    zoned = text.str.contains(f"{CLOCK}.*{ZONE}")
+    if zoned.any() and dates.notna().all():
+        if not zoned.all():
+            trouble = " without a time zone, but other lines have one. Add it."
+            raise table.complaint(zoned.idxmin(), column, trouble)
+        table.notes.append("times converted to UTC")
+    return dates
+
+
+def _dates(text: pd.Series, order: str) -> pd.Series:
+    """NaT for what is no date in this order. Four digits in front are a year."""
+
+    def spelt(match: re.Match[str]) -> str:
+        part = dict(
+            zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=False)
+        )
+        year, month, day = (int(part[letter]) for letter in "ymd")
+        if len(part["y"]) == 2:
+            year += 1900 if year >= CENTURY_BEGINS else 2000
+        # pandas would swap a month above 12 with the day.
+        is_valid = month <= 12 and len(part["y"]) in (2, 4)
+        return f"{year}-{month:02}-{day:02} {match[4]}".strip() if is_valid else ""
+
+    text = text.str.replace(IN_DIGITS, spelt, regex=True)
+    text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+])", "", regex=True)
+    is_next_day = text.str.contains(" 24:00")
+    text = text.str.replace(" 24:00", " 00:00")
+    dates = _in_utc(text, "ISO8601")
+    # pandas would complete a bare time with today's date, and drop a zone's name.
+    is_whole = text.map(DATE.match).notna() & ~text.str.match(CLOCK)
+    has_named_zone = text.str.contains(rf"{CLOCK}.*\b(?!UTC|GMT)[A-Z]{{3,5}}\b")
+    retry = dates.isna() & is_whole & ~has_named_zone
+    dates = dates.mask(retry, _in_utc(text[retry], "mixed"))
+    dates = dates + pd.to_timedelta(is_next_day.astype(int), "D")
+    return dates.where(dates.dt.year.between(1678, 2261))
+
+
+def _in_utc(text: pd.Series, format: str) -> pd.Series:
+    dates = pd.to_datetime(text, format=format, utc=True, errors="coerce")
+    return dates.dt.tz_convert(None).dt.as_unit("us")

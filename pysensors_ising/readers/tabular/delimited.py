@@ -1,0 +1,158 @@
+"""The cells of a text file, whatever its encoding and its separator."""
+
+import bz2
+import codecs
+import csv
+import gzip
+import io
+import lzma
+import re
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import charset_normalizer
+import pandas as pd
+
+from ..contents import FileError, one_line, parsing, total_memory
+from ..request import TableOptions
+
+BYTES_PER_BYTE = 40  # Of memory, for each byte of text that is split into cells.
+OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+SEPARATORS = (
+    "\t",
+    ";",
+    "|",
+    ",",
+    " ",
+)  # Each may occur inside the cells of earlier ones.
+SPELT = {"tab": "\t", "\\t": "\t", "space": " "}
+SAMPLE_LINES = 200
+
+
+def text_cells(
+    path: Path, options: TableOptions
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The cells by line number, the separator, and what was assumed."""
+    text, notes = _decoded(_bytes(path), path, options.encoding)
+    lines = io.StringIO(
+        text.replace("\ufeff", "").rstrip("\x1a"), newline=None
+    ).readlines()
+    separator = options.separator
+    if lines and (hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0])):
+        lines[0], separator = "\n", separator or hint[1]
+    separator = (
+        SPELT.get(separator, separator) if separator else _separator(lines, path)
+    )
+    if len(separator) != 1:
+        raise FileError(f"--separator must be one character or tab, not {separator!r}.")
+
+    reader, rows, line = _reader(lines, separator), {}, 1
+    try:
+        for row in reader:
+            rows[line], line = row, reader.line_num + 1
+    except csv.Error as error:
+        raise FileError(
+            f"Line {line} of {path} cannot be split into cells ({one_line(error)}). "
+            "Look for a stray quotation mark, or give --separator."
+        ) from error
+    check_size(len(rows) * max(map(len, rows.values()), default=0), path)
+    return pd.DataFrame(list(rows.values()), list(rows), dtype=object), separator, notes
+
+
+def check_size(size: int, path: Path) -> None:
+    """Refuse a table of so many bytes or cells that it would exhaust the memory."""
+    if size * BYTES_PER_BYTE > total_memory():
+        raise FileError(
+            f"{path} is too large a table for {total_memory() / 1e9:,.1f} GB of "
+            "memory. "
+            "Save a part of it, or convert it to NetCDF."
+        )
+
+
+def _bytes(path: Path) -> bytes:
+    check_size(path.stat().st_size, path)
+    opener = OPENERS.get(path.suffix.lower(), open)
+    data = bytearray()
+    with parsing(path, path.suffix), opener(path, "rb") as stream:
+        while block := stream.read(2**24):
+            data += block
+            check_size(len(data), path)
+    return bytes(data)
+
+
+def _decoded(data: bytes, path: Path, given: str | None) -> tuple[str, list[str]]:
+    """Unicode marks itself. A code page can only be given or guessed."""
+    encoding = next(
+        (name for mark, name in MARKS.items() if data.startswith(mark)), given
+    )
+    if b"\0" not in data:
+        with suppress(UnicodeError):
+            return data.decode("utf-8"), []
+    notes = []
+    if encoding is None:
+        encoding = _guessed_encoding(data, path)
+        notes.append(f"encoding taken to be {encoding}")
+    try:
+        return data.decode(encoding), notes
+    except (LookupError, UnicodeError) as error:
+        raise FileError(
+            f"{path} cannot be read as {encoding} ({one_line(error)}). Name its "
+            "encoding with --encoding."
+        ) from error
+
+
+def _guessed_encoding(data: bytes, path: Path) -> str:
+    if b"\0" in data:
+        guess = charset_normalizer.from_bytes(data).best()
+    else:
+        # Digits tell nothing, and a few accents suit many code pages. Western Europe's
+        # is the commonest, and other scripts show in it as runs of accented letters.
+        words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data)))
+        if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
+            return "cp1252"
+        guess = charset_normalizer.from_bytes(words).best()
+    if guess is None:
+        raise FileError(f"{path} is not text in a known encoding. Give --encoding.")
+    return guess.encoding
+
+
+def _reader(lines: list[str], separator: str) -> Any:
+    if separator == " ":
+        lines = [line.strip() + "\n" for line in lines]
+    # A quotation mark that is never closed would swallow the rest of the file.
+    is_open = sum(line.count('"') for line in lines) % 2 == 1
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=is_open)
+
+
+def _separator(lines: list[str], path: Path) -> str:
+    """The first that splits most of the last lines. `csv.Sniffer` trips on titles."""
+    filled = (line for line in reversed(lines) if line.strip()[:1] not in ("", "#"))
+    sample = [
+        re.sub('"[^"]*"', "q", line.strip(" \n"))
+        for line in islice(filled, SAMPLE_LINES)
+    ]
+    for separator in SEPARATORS:
+        split = [separator in line for line in sample]
+        if sum(split) > len(split) / 2 or split[:2] == [True, True]:
+            break
+    else:
+        return "\t"  # One column.
+    is_number = [bool(re.fullmatch(r"[-+]?\d+(,\d+)?", line)) for line in sample]
+    if (
+        separator == ","
+        and all(n for n, s in zip(is_number, split, strict=True) if s)
+        and not all(split)
+    ):
+        raise FileError(
+            f"{path} may be one column with decimal commas, or two. Settle it with "
+            "--separator ';' or --separator ','."
+        )
+    return separator

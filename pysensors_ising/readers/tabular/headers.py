@@ -1,0 +1,166 @@
+"""A file as a header and a body, without the titles and the empty rows around them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..contents import FileError, listed
+from ..request import TableOptions
+from .cells import DATE, NUMBER_START, is_word, key_of, text_of
+from .delimited import text_cells
+from .workbooks import columnar_table, sheet_cells
+
+WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+MOST_TITLE_ROWS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells under their headers. Columns go by position, and rows by line number.
+
+    ``notes`` gathers what is assumed while the table is read.
+    """
+
+    path: Path
+    header: list[str]
+    body: pd.DataFrame
+    notes: list[str]
+    separator: str | None = None
+
+    def named(self, pattern: str) -> list[int]:
+        """The columns whose header, as a key, matches."""
+        return [k for k, key in enumerate(self.keys) if re.fullmatch(pattern, key)]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [key_of(header) for header in self.header]
+
+    def column(self, header: str, flag: str) -> int:
+        """The column that the user named."""
+        for headers, name in (self.header, header), (self.keys, key_of(header)):
+            if name in headers:
+                return headers.index(name)
+        raise FileError(
+            f"{flag}: {self.path} has no column {header!r}, but "
+            f"{listed(map(repr, self.header))}."
+        )
+
+    def complaint(self, line: Any, column: int, trouble: str) -> FileError:
+        """An error that points at one cell."""
+        cell = text_of(self.body.at[line, column])
+        return FileError(
+            f"{'Line' if self.separator else 'Row'} {line} of {self.path} has "
+            f"{repr(cell[:40]) if cell else 'nothing'} in column "
+            f"{self.header[column]!r}{trouble}"
+        )
+
+
+def open_table(
+    path: Path, options: TableOptions, is_heading: Callable[[str], Any]
+) -> Table:
+    """A table of any format. ``is_heading`` knows some headers that it may have."""
+    notes: list[str] = []
+    with path.open("rb") as stream:
+        start = stream.read(6)
+    if start.startswith((b"PAR1", b"ARROW1")) or path.suffix.lower() == ".parquet":
+        frame = columnar_table(path, is_parquet=start != b"ARROW1")
+        header, separator = [text_of(name) for name in frame.columns], None
+        body = frame.set_axis(range(len(header)), axis=1)
+    else:
+        if start.startswith(WORKBOOKS):
+            (cells, notes), separator = sheet_cells(path, options.sheet), None
+        else:
+            cells, separator, notes = text_cells(path, options)
+        header, body = _split(cells, path, is_heading, notes)
+    if body.empty:
+        raise FileError(f"{path} has no rows of data under a header.")
+    return Table(path, header, body, notes, separator)
+
+
+def _split(
+    cells: pd.DataFrame, path: Path, is_heading: Callable[[str], Any], notes: list[str]
+) -> tuple[list[str], pd.DataFrame]:
+    codes, distinct = pd.factorize(cells.to_numpy().ravel())
+    is_blank = np.array([*(not str(cell).strip() for cell in distinct), True])
+    filled = ~is_blank[codes].reshape(cells.shape)
+    rows, columns = filled.any(axis=1), filled.any(axis=0)
+    cells, filled = cells.loc[rows, columns], filled[rows][:, columns]
+    if len(cells) < 2:
+        return [], cells[:0]
+
+    top = [list(map(text_of, row)) for row in cells[:MOST_TITLE_ROWS].to_numpy()]
+    at = _header_row(top, is_heading)
+    if at and NUMBER_START.match(top[at][0]) and sum(map(bool, top[at - 1])) > 1:
+        at -= 1  # Not a title above numbered stations, but a header that is too short.
+    header = top[at]
+    if _is_data(header):
+        raise FileError(
+            f"{path} seems to have no header: line {cells.index[at]} holds dates or "
+            "measurements. Put the stations' names above their columns, with a row "
+            "for each time."
+        )
+    keep = np.arange(len(cells)) > at
+    if any(map(is_word, header)):  # Files that were pasted together repeat it.
+        keep &= (cells.to_numpy() != cells.to_numpy()[at]).any(axis=1)
+    if (
+        top[at + 2 :]
+        and all(is_word(cell) for cell in top[at + 1] if cell)
+        and not is_word("".join(top[at + 2][-1:]))
+    ):
+        keep[at + 1] = False
+        notes.append(f"line {cells.index[at + 1]} taken as units")
+    keep &= ~_remarks(cells, filled, keep)
+    used = filled[at] | filled[keep].any(axis=0)
+    body = cells.loc[keep, used]
+    return [h for h, u in zip(header, used, strict=True) if u], body.set_axis(
+        range(used.sum()), axis=1
+    )
+
+
+def _header_row(top: list[list[str]], is_heading: Callable[[str], Any]) -> int:
+    """The first row as wide as those below. One with a known heading goes first."""
+    widths = [max((k for k, cell in enumerate(row) if cell), default=0) for row in top]
+    usual = sorted(widths[len(top) // 2 :])[(len(top) - len(top) // 2) // 2]
+    wide = [k for k in range(len(top) - 1) if widths[k] >= usual] or [0]
+    wide = [k for k in wide if not top[k][0].startswith("# ")] or wide
+    numbers = (
+        k for k in wide if NUMBER_START.match(top[k][0]) or DATE.match(top[k][0])
+    )
+    first_numbers = next(numbers, len(top))
+    known = [
+        k
+        for k in wide
+        if k < first_numbers and any(map(is_heading, top[k])) and not _is_data(top[k])
+    ]
+    return max(
+        known, key=lambda k: sum(map(bool, map(is_heading, top[k]))), default=wide[0]
+    )
+
+
+def _is_data(row: list[str]) -> bool:
+    """Whole numbers may be stations' labels, and so may others after a first word."""
+    has_fractions = any(
+        re.fullmatch(r"[-+]?\d*[.,]\d+(e.*)?", cell, re.I) for cell in row
+    )
+    return any(map(DATE.match, row)) or (
+        has_fractions and bool(NUMBER_START.match(row[0]))
+    )
+
+
+def _remarks(cells: pd.DataFrame, filled: Any, body: Any) -> Any:
+    """The comments, and the notes under the table, that fill only a first cell."""
+    remarks = np.zeros(len(cells), bool)
+    alone = body & ~filled[:, 1:].any(axis=1)
+    end = np.flatnonzero(~alone)[-1] if cells.shape[1] > 1 else len(cells)
+    for k in np.flatnonzero(alone):
+        text = text_of(cells.iat[k, 0])
+        remarks[k] = text.startswith("# ") or (
+            k > end and is_word(text) and " " in text
+        )
+    return remarks

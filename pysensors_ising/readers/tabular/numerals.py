@@ -1,0 +1,124 @@
+"""Cells as numbers. One decimal mark holds for the whole table."""
+
+import re
+import warnings
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import FloatArray
+from ..contents import listed
+from ..request import TableOptions
+from .cells import is_missing, text_of
+from .headers import Table
+
+GROUPING = " '\u2019\u00a0\u202f"
+NUMERALS = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d?\d?([{other}{GROUPING}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+USUAL_FLAGS = -99999, -9999, -999.9, -999, -99.99, -99.9, 999.9, 9999, 9999.9, 99999
+
+
+def numbers(table: Table, columns: list[int], options: TableOptions) -> FloatArray:
+    """These columns as an array of shape (n_rows, n_columns), with NaN for missing."""
+    block = table.body[columns]
+    if all(dtype.kind in "biuf" for dtype in block.dtypes):
+        values = block.to_numpy(float, copy=True, na_value=np.nan)
+    else:
+        values = _parsed(table, block, options)
+    for word in options.missing:
+        flag = parse(word, "." if "." in word else ",")
+        values[(values == flag) | (values == float(np.float32(flag)))] = np.nan
+    if np.isinf(values).any():
+        raise _complaint(
+            table,
+            block,
+            np.isinf(values),
+            ", which is not finite. Correct it, or add --missing inf.",
+        )
+    _warn_of_flags(values, table)
+    return values
+
+
+def parse(text: str, mark: str) -> float:
+    """A numeral with this decimal mark, or NaN if it is none."""
+    text = text.replace("\u2212", "-")
+    if not (NUMERALS[mark].fullmatch(text) or text.lstrip("-") == "inf"):
+        return np.nan
+    return float(
+        re.sub(f"[{'.,'.replace(mark, '')}{GROUPING}]", "", text).replace(",", ".")
+    )
+
+
+def _parsed(table: Table, block: pd.DataFrame, options: TableOptions) -> FloatArray:
+    """Each distinct cell is read once, with each mark that the table may have."""
+    codes, cells = pd.factorize(block.to_numpy(object).ravel())
+    codes, cells = codes.reshape(block.shape), [*cells, ""]  # Code -1 is an empty cell.
+    texts = [text_of(cell) for cell in cells]
+    given = {word.strip().casefold() for word in options.missing}
+    absent = np.array([is_missing(text) or text.casefold() in given for text in texts])
+    if words := sorted(
+        {text for text, a in zip(texts, absent, strict=True) if a and text}
+    ):
+        table.notes.append(f"{listed(map(repr, words))} taken as missing")
+
+    marks = options.decimal or (".," if _may_have_commas(table, texts) else ".")
+    readings = [
+        np.array(
+            [_value(cell, text, mark) for cell, text in zip(cells, texts, strict=True)]
+        )
+        for mark in marks
+    ]
+    failures = [(np.isnan(reading) & ~absent)[codes] for reading in readings]
+    best = int(np.argmin([failed.sum() for failed in failures]))
+    if failures[best].any():
+        trouble = (
+            f", which is no number with the decimal mark {marks[best]!r}. Correct it, "
+            "or list it under --missing."
+        )
+        raise _complaint(table, block, failures[best], trouble)
+    differ = ((readings[0] != readings[-1]) & ~absent)[codes]
+    if differ.any() and not any(failed.any() for failed in failures):
+        trouble = (
+            ", whose mark may set off decimals or thousands. Name the decimal mark "
+            "with "
+            "--decimal ',' or --decimal '.'."
+        )
+        raise _complaint(table, block, differ, trouble)
+    return np.where(absent, np.nan, readings[best])[codes]
+
+
+def _may_have_commas(table: Table, texts: list[str]) -> bool:
+    """Without any comma, 1.234 is in doubt only beside 987 in a file of semicolons."""
+    if any("," in text for text in texts):
+        return True
+    return table.separator == ";" and any(text.isdigit() for text in texts)
+
+
+def _value(cell: Any, text: str, mark: str) -> float:
+    return float(cell) if isinstance(cell, Real | Decimal) else parse(text, mark)
+
+
+def _complaint(table: Table, block: pd.DataFrame, bad: Any, trouble: str) -> Exception:
+    row, column = np.argwhere(bad)[0]
+    return table.complaint(block.index[row], block.columns[column], trouble)
+
+
+def _warn_of_flags(values: FloatArray, table: Table) -> None:
+    """Point out a usual flag that lies far from the other values of its column."""
+    is_flag = np.isin(values, USUAL_FLAGS)
+    for flag in np.unique(values[is_flag]):
+        is_near = (np.abs(values - flag) < abs(flag) / 2) & ~is_flag
+        if ((values == flag).any(axis=0) & ~is_near.any(axis=0)).any():
+            warnings.warn(
+                f"{table.path} holds {flag:g}, which is taken as a measurement. If it "
+                f"means missing, add --missing={flag:g}.",
+                stacklevel=2,
+            )

@@ -1,0 +1,142 @@
+"""Where the stations are: from a table of their own, or from columns of the records."""
+
+import re
+import warnings
+from functools import partial, reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...typing import PathLike
+from ..contents import FileError, listed
+from ..formats import is_table
+from ..request import TableOptions
+from .cells import is_missing, texts_of
+from .headers import Table, open_table
+from .numerals import parse
+from .roles import STATION, is_heading, site_columns
+
+# The letters of the hemispheres, the positive one first, and the largest angle.
+ANGLES = {"lat": ("NS", 90), "lon": ("EW", 360)}
+UNITS = {"lat": {"units": "degrees_north"}, "lon": {"units": "degrees_east"}}
+PART = r"(\d+(?:\.\d+)?)"
+MARK = "[\\s\u00b0\u00ba\u02dad:'\"\u2019\u201d\u2032\u2033]"
+ANGLE = re.compile(
+    rf"([-+NSEW]?)\s*{PART}(?:{MARK}+{PART})?(?:{MARK}+{PART})?{MARK}*([NSEW]?)"
+)
+
+
+def with_positions(
+    snapshots: Any,
+    sites: list[pd.DataFrame],
+    path: PathLike | None,
+    encoding: str | None,
+) -> Any:
+    """With what the records and the table of stations tell, as coordinates."""
+    sites = [each for each in sites if not each.empty]
+    if path is None and not sites:
+        return snapshots
+    if "station" not in getattr(snapshots, "indexes", ()):
+        raise FileError("--stations is for tables, whose stations have labels.")
+    labels = pd.Index(texts_of(snapshots.indexes["station"].to_series()))
+    if path is not None:
+        sites.insert(0, _station_table(Path(path).expanduser(), labels, encoding))
+    known = reduce(pd.DataFrame.combine_first, sites).reindex(labels)
+    lost = labels[known.drop(columns="name", errors="ignore").isna().any(axis=1)]
+    if len(lost):
+        warnings.warn(
+            f"{len(lost):,} of {len(labels):,} stations have no position"
+            f"{f' in {path}' if path else ''}: {listed(lost)}.",
+            stacklevel=3,
+        )
+    if "name" in known:
+        known["name"] = known["name"].astype(object).where(known["name"].notna(), "")
+    coords = {
+        role: ("station", known[role].to_numpy(), UNITS.get(role)) for role in known
+    }
+    return snapshots.assign_coords(coords)
+
+
+def sites_of(
+    table: Table, stations: pd.Series, columns: dict[str, int]
+) -> pd.DataFrame:
+    """A row for each station, with a column for each of these roles."""
+    sites = {}
+    for role, column in columns.items():
+        texts = texts_of(table.body[column])
+        if role == "name":
+            sites[role] = texts[texts != ""].sort_values().groupby(stations).first()
+            continue
+        values = texts.map({text: _coordinate(text, role) for text in texts.unique()})
+        if (bad := values.isna() & ~texts.map(is_missing)).any():
+            example = (
+                "48.855 or 48\u00b051'18\"" + ANGLES[role][0][0]
+                if role in ANGLES
+                else "1200.5"
+            )
+            raise table.complaint(
+                bad.idxmax(), column, f", which is no position such as {example}."
+            )
+        groups = values.groupby(stations)
+        if (moved := groups.nunique() > 1).any():
+            warnings.warn(
+                f"Station {moved.idxmax()} has several values of {role} in "
+                f"{table.path}. "
+                "Their median is used.",
+                stacklevel=2,
+            )
+        sites[role] = groups.median()
+    return pd.DataFrame(sites)
+
+
+def _station_table(path: Path, labels: pd.Index, encoding: str | None) -> pd.DataFrame:
+    """Its column of labels is the one that holds the most of the records' stations."""
+    if not is_table(path):
+        raise FileError(f"--stations needs a CSV, Excel or Parquet table, not {path}.")
+    options = TableOptions(encoding=encoding)
+    table = open_table(path, options, partial(is_heading, options=options))
+    columns = site_columns(table, but=[])
+    if not columns.keys() - {"name"}:
+        raise FileError(
+            f"{path} needs the columns latitude and longitude, or x and y, but has "
+            f"{listed(map(repr, table.header))}."
+        )
+    axes = [k for role, k in columns.items() if role != "name"]
+    candidates = [
+        k for k in [*table.named(STATION), *table.body.columns] if k not in axes
+    ]
+    spellings = [_respelt(texts_of(table.body[k]), labels) for k in candidates]
+    stations = max(spellings, key=pd.Series.nunique, default=pd.Series())
+    if not stations.notna().any():
+        raise FileError(
+            f"No column of {path} holds stations of the records: {listed(labels)}."
+        )
+    return sites_of(table, stations, columns)
+
+
+def _respelt(texts: pd.Series, labels: pd.Index) -> pd.Series:
+    """The label that each cell means, or NaN. Spreadsheets drop leading zeros."""
+    bare = labels.str.lstrip("0")
+    alike = pd.Series(labels, bare)[
+        ~bare.duplicated(keep=False) & ~labels.isin(texts) & (bare != "")
+    ]
+    return texts.where(texts.isin(labels), texts.str.lstrip("0").map(alike))
+
+
+def _coordinate(text: str, role: str) -> float:
+    """A number, or degrees, minutes and seconds with a hemisphere. NaN if neither."""
+    number = parse(text, "." if "." in text else ",")
+    if role not in ANGLES:
+        return number
+    letters, largest = ANGLES[role]
+    if match := ANGLE.fullmatch(text.replace(",", ".").replace("\u2212", "-")):
+        before, *parts, after = match.groups()
+        degrees, minutes, seconds = (float(part or 0) for part in parts)
+        side = before + after
+        if side not in ("", "+", "-", *letters) or max(minutes, seconds) >= 60:
+            return np.nan
+        number = degrees + minutes / 60 + seconds / 3600
+        number *= -1 if side in ("-", letters[1]) else 1
+    return number if abs(number) <= largest else np.nan

@@ -1,0 +1,189 @@
+"""A wide or a long table as fields along time and station."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..contents import FileError, listed, total_memory
+from ..request import ROUNDING, Part, Request, two_values
+from .cells import texts_of
+from .dates import times
+from .headers import Table, open_table
+from .numerals import numbers
+from .positions import sites_of
+from .roles import Roles, is_heading, roles
+
+GRID_SHARE = 0.25  # Of the machine's memory, for a long table's grid.
+
+
+def read_table(path: Path, request: Request) -> Part:
+    """The fields asked for that this table has. That of a wide table has no name."""
+    options = request.table
+    if request.snapshot_axis not in (None, 0, "0", "time"):
+        raise FileError(
+            f"--snapshot-axis is not for tables such as {path}. Use --time-column."
+        )
+    table = open_table(path, options, partial(is_heading, options=options))
+    role = roles(table, options)
+    if role.time:
+        when = times(table, role.time, options.date_order)
+    else:
+        n_rows = len(table.body)
+        when = (
+            pd.RangeIndex(n_rows)
+            if role.station is None
+            else pd.Index(np.zeros(n_rows, int))
+        )
+
+    if role.station is None:
+        shape, sites = "wide", pd.DataFrame()
+        grids = _wide(table, role, when, request)
+    else:
+        stations = _labels(table, role.station, "station")
+        shape, sites = "long", sites_of(table, stations, role.site)
+        grids = _long(table, role, when, stations, request)
+    fields = {name: _field(grid, bool(role.time)) for name, grid in grids.items()}
+    names = f" of {listed(map(repr, fields))}" if any(fields) else ""
+    n_times, n_stations = next((grid.shape for grid in grids.values()), (0, 0))
+    notes = f" ({'; '.join(table.notes)})" if table.notes else ""
+    sizes = f"{n_times:,} snapshots at {n_stations:,} stations"
+    return Part(
+        path, fields, f"{path.name}, a {shape} table{names}: {sizes}{notes}", sites
+    )
+
+
+def _wide(
+    table: Table, role: Roles, when: pd.Index, request: Request
+) -> dict[str, Any]:
+    stations = pd.Index([table.header[k] for k in role.values], dtype=object)
+    if "" in stations:
+        column = role.values[list(stations).index("")]
+        line = (texts_of(table.body[column]) != "").idxmax()
+        trouble = ", which has no header. Name that column, or check --separator."
+        raise table.complaint(line, column, trouble)
+    if request.is_one_of_several:
+        name, is_wanted = "", table.path.name.partition(".")[0] in request.names
+    else:
+        name = request.names[0] if len(request.names) == 1 else ""
+        is_wanted = bool(name) and name not in stations
+    if request.names and not is_wanted:
+        if request.is_one_of_several:
+            return {}
+        raise FileError(
+            f"{table.path} is a wide table: its columns are stations of one variable. "
+            "Leave out --variable, or name the column of stations with "
+            "--station-column."
+        )
+    values = numbers(table, role.values, request.table)
+    grid = pd.DataFrame(values, when, stations)
+    advice = ", or name the column of stations with --station-column"
+    grid = _once(grid, table, request, table.body.index, advice)
+    return {name: _once(grid.T, table, request).T.sort_index()}
+
+
+def _long(
+    table: Table, role: Roles, when: pd.Index, stations: pd.Series, request: Request
+) -> dict[str, Any]:
+    keys, columns = [when, stations], role.values
+    if role.variable is None:
+        offered = [table.header[k] for k in columns]
+        if len({*offered} - {""}) < len(offered):
+            raise FileError(
+                f"The value columns of {table.path} need distinct headers: "
+                f"{listed(map(repr, offered))}."
+            )
+    else:
+        keys.append(_labels(table, role.variable, "variable"))
+        offered = sorted(keys[-1].unique())
+        columns = table.named("values?|valeur|wert|valor|reading|result") or columns
+        if len(columns) > 1:
+            raise FileError(
+                f"{table.path} has a column of variables, and several of numbers. Call "
+                "the one to read 'value'."
+            )
+    names = [name for name in request.names if name in offered]
+    if len(names) < len(request.names) and not request.is_one_of_several:
+        absent = next(name for name in request.names if name not in offered)
+        raise FileError(
+            f"{table.path} has no variable {absent!r}. It holds "
+            f"{listed(map(repr, offered))}."
+        )
+    if not request.names:
+        names = [name for name in offered if name != request.own_mask]
+    if not names:
+        return {}
+    if role.variable is None:
+        columns = [columns[offered.index(name)] for name in names]
+
+    index = pd.MultiIndex.from_arrays(keys, names=range(len(keys)))
+    all_times, all_stations = index.levels[:2]
+    _check_grid(table, len(all_times), len(all_stations), len(names))
+    values = numbers(table, columns, request.table)
+    rows = pd.DataFrame(values, index, [table.header[k] for k in columns])
+    rows = _once(rows, table, request, table.body.index)
+    grids = {}
+    for name in names:
+        series = (
+            rows[name] if role.variable is None else rows.iloc[:, 0].xs(name, level=2)
+        )
+        grids[name] = series.unstack().reindex(index=all_times, columns=all_stations)
+    return grids
+
+
+def _labels(table: Table, column: int, what: str) -> pd.Series:
+    labels = texts_of(table.body[column])
+    if (labels == "").any():
+        raise table.complaint(
+            (labels == "").idxmax(), column, f", where a {what} belongs. Fill it in."
+        )
+    return labels
+
+
+def _once(
+    rows: pd.DataFrame,
+    table: Table,
+    request: Request,
+    lines: Any = None,
+    advice: str = "",
+) -> pd.DataFrame:
+    """One row for each label. Gaps and equal values need no settling."""
+    if rows.index.is_unique:
+        return rows
+    groups = rows.groupby(level=list(range(rows.index.nlevels)), sort=False)
+    if request.table.duplicates is None:
+        first = groups.transform("first")
+        differ = rows.notna().to_numpy() & ~np.isclose(rows, first, ROUNDING, 0)
+        if differ.any():
+            row, column = np.argwhere(differ)[0]
+            label = listed(
+                [*np.ravel(np.array(rows.index[row], object)), rows.columns[column]]
+            )
+            line = "" if lines is None else f" on line {lines[row]}"
+            raise two_values(
+                f"{table.path} has two values for {label}: {first.iat[row, column]} "
+                f"and{line or ' also'} {rows.iat[row, column]}",
+                advice,
+            )
+    return groups.agg(request.table.duplicates or "first")
+
+
+def _check_grid(table: Table, n_times: int, n_stations: int, n_variables: int) -> None:
+    needed = 8 * n_times * n_stations * n_variables
+    if needed > GRID_SHARE * total_memory():
+        raise FileError(
+            f"{table.path} has {n_times:,} times and {n_stations:,} stations, whose "
+            "grid "
+            f"of {needed / 1e9:,.1f} GB is too much for the memory. Round the times to "
+            "a "
+            "common step, or check --time-column and --station-column."
+        )
+
+
+def _field(grid: pd.DataFrame, is_timed: bool) -> xr.DataArray:
+    coords = {"time": grid.index.to_numpy()} if is_timed else {}
+    coords["station"] = grid.columns.to_numpy(object)
+    return xr.DataArray(grid.to_numpy(float, copy=True), coords, ("time", "station"))

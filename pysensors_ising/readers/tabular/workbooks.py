@@ -1,0 +1,77 @@
+"""The cells of a workbook or of a Parquet file, which keep their types."""
+
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..contents import FileError, listed, parsing, require
+from .delimited import check_size
+
+
+def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list[str]]:
+    """The cells by row number of the sheet given, or of the only one with records."""
+    calamine = require("python_calamine", path)
+    with parsing(path, "spreadsheet"), path.open("rb") as stream:
+        if zipfile.is_zipfile(path):
+            _check_extent(path)
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+        names = book.sheet_names
+        if sheet is not None:
+            by_position = {str(position): name for position, name in enumerate(names)}
+            name = sheet if sheet in names else by_position.get(str(sheet))
+            if name is None:
+                raise FileError(
+                    f"{path} has no sheet {sheet!r}, but {listed(map(repr, names))}."
+                )
+            names = [name]
+        rows = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in names
+        }
+    names = [name for name in names if _holds_records(rows[name])] or names[:1]
+    if len(names) > 1:
+        raise FileError(
+            f"{path} has several tables. Choose with --sheet: "
+            f"{listed(map(repr, names))}."
+        )
+    cells = pd.DataFrame(rows[names[0]], dtype=object)
+    return cells.set_axis(cells.index + 1), [f"sheet {names[0]!r}"] * (len(rows) > 1)
+
+
+def columnar_table(path: Path, is_parquet: bool) -> pd.DataFrame:
+    """A Parquet or Feather file, with any index of pandas as its first columns."""
+    module = require("pyarrow.parquet" if is_parquet else "pyarrow.feather", path)
+    with (
+        parsing(path, "Parquet" if is_parquet else "Feather"),
+        path.open("rb") as stream,
+    ):
+        if is_parquet:
+            file = module.ParquetFile(stream)
+            check_size(file.metadata.num_rows * file.metadata.num_columns, path)
+        frame = (file.read() if is_parquet else module.read_table(stream)).to_pandas()
+    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(
+            names=[name or "" for name in frame.index.names], allow_duplicates=True
+        )
+    return frame.set_axis(range(1, len(frame) + 1))
+
+
+def _holds_records(rows: list[list[Any]]) -> bool:
+    return any(re.match(r"[-+]?\d", str(cell)) for row in rows[1:] for cell in row)
+
+
+def _check_extent(path: Path) -> None:
+    """A sheet is read as a full rectangle, out to its farthest cell."""
+    with zipfile.ZipFile(path) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()) // 10, path)
+        for name in archive.namelist():
+            with archive.open(name) as stream:
+                corner = re.search(
+                    rb'<dimension ref="\w+:([A-Z]+)(\d+)', stream.read(4096)
+                )
+            if corner:
+                columns = sum((c - 64) * 26**k for k, c in enumerate(corner[1][::-1]))
+                check_size(columns * int(corner[2]), path)
