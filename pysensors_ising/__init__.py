@@ -14,6 +14,7 @@ from .optimizers import (
     RandomPlacement,
     RiskGreedy,
 )
+from .probes import Probes
 from .reconstruction import LeastSquares, RegularizedBayes
 from .sspor import SSPOR, load
 
@@ -30,6 +31,7 @@ __all__ = [
     "IsingGreedy",
     "Landscape",
     "LeastSquares",
+    "Probes",
     "RandomPlacement",
     "RegularizedBayes",
     "RiskGreedy",

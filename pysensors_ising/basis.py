@@ -7,9 +7,11 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from pysensors.basis import Custom, Identity
 from pysensors.basis._base import InvertibleBasis, MatrixMixin
 from sklearn.base import BaseEstimator
 
+from .compat.hand_made import looks_hand_made
 from .compat.parts import fresh
 from .compat.stock_bases import fit_stock, modes_of
 from .core.arrays import FloatArray
@@ -164,21 +166,41 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         )
 
 
+def is_automatic(basis: Any) -> bool:
+    """Whether this is the default basis, whose rank the user has left to us."""
+    return type(basis) is POD and basis.get_params()["n_basis_modes"] is None
+
+
 def learn_basis(
-    basis: Any, prefit: Any, at_least: int | None, training: Training, hold_out: bool
+    basis: Any,
+    at_least: int | None,
+    n_sensors: int | None,
+    training: Training,
+    hold_out: bool,
 ) -> tuple[Any, Statistics]:
-    """A fitted copy of any basis, or of ``prefit`` if given, and its statistics."""
-    if prefit is None:
-        if isinstance(basis, type) or not hasattr(basis, "matrix_representation"):
-            raise ValueError(
-                f"basis must be POD(...) or one of PySensors' bases, not {basis!r:.80}."
-            )
-        prefit = fresh(basis)
-        own: Any = getattr(prefit, "n_basis_modes", None)
-        if at_least and not (is_integer(own) and own >= at_least):
-            prefit.n_basis_modes = at_least
-        if type(prefit) is POD:
-            return prefit, prefit.learn(training, hold_out)
-        fit_stock(prefit, training)
-    modes = modes_of(prefit, training.layout)
-    return copy.copy(prefit), learn(training.snapshots, modes, hold_out)
+    """A fitted copy of any basis, with at least so many modes, and its statistics."""
+    if isinstance(basis, type) or not hasattr(basis, "matrix_representation"):
+        raise ValueError(
+            f"basis must be POD(...) or one of PySensors' bases, not {basis!r:.80}."
+        )
+    basis = fresh(basis)
+    own: Any = getattr(basis, "n_basis_modes", None)
+    if at_least and not (is_integer(own) and own >= at_least):
+        basis.n_basis_modes = at_least
+    if is_automatic(basis) and looks_hand_made(training, n_sensors):
+        basis = Identity()
+    if type(basis) is POD:
+        return basis, basis.learn(training, hold_out)
+    fit_stock(basis, training)
+    return learn_with(
+        basis, training, hold_out, is_standardized=type(basis) is not Custom
+    )
+
+
+def learn_with(
+    basis: Any, training: Training, hold_out: bool, is_standardized: bool
+) -> tuple[Any, Statistics]:
+    """The same for a basis that is fitted already, perhaps in the data's own units."""
+    modes = modes_of(basis, training.layout)
+    modes = modes if is_standardized else training.scaling.shrink(modes.T).T
+    return copy.copy(basis), learn(training.snapshots, modes, hold_out)

@@ -18,6 +18,8 @@ from .inputs.checks import is_integer, positive_integer
 from .inputs.layout import Layout
 from .typing import Field, Places
 
+HIGHEST_ORDER = 10_000
+
 
 class Landscape:
     """The energy of sensor sets: E = E_b + sum_i h_i + sum_{i != j} J_ij + ...
@@ -266,8 +268,11 @@ class Enumeration:
 
 
 def _checked(order: int | str) -> energy.Order:
-    if is_integer(order) and int(order) >= 1:
+    if is_integer(order) and 1 <= int(order) <= HIGHEST_ORDER:
         return int(order)
     if isinstance(order, str) and order == "exact":
         return order
-    raise ValueError(f'order must be "exact" or an integer from 1, not {order!r}.')
+    raise ValueError(
+        f'order must be "exact" or an integer from 1 to {HIGHEST_ORDER:,}, '
+        f"not {order!r}."
+    )

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 import pysensors
+from numpy.typing import NDArray
 from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
 
 from .basis import POD
 from .compat import parts
@@ -21,6 +25,7 @@ from .fit.state import Fit
 from .inputs import checks, locations
 from .landscape import Landscape
 from .optimizers import RiskGreedy
+from .probes import Probes
 from .reconstruction import Reconstruction, RegularizedBayes
 from .storage import model_file
 from .typing import (
@@ -63,7 +68,16 @@ class SSPOR(pysensors.SSPOR):
         What turns readings into a field.
     noise : float or one value per cell, optional
         The standard deviation of a reading, in the data's units. By default the
-        optimizer's, or else readings as clean as the training data.
+        optimizer's, or else readings as clean as the training data. With several
+        variables, a dict by variable.
+    probes : Probes or list of Probes, optional
+        The kinds of sensor. By default one for each cell, which reads all variables.
+    budget : float, optional
+        The most that the sensors' prices may sum to. ``n_sensors`` is then a second
+        limit, and fewer may be placed.
+    standardize : {"variable", "location", None}, default "variable"
+        Measure each of several variables, or each cell, by its own deviation, so that
+        units change nothing. Errors that are one number are then in those deviations.
 
     Examples
     --------
@@ -85,6 +99,9 @@ class SSPOR(pysensors.SSPOR):
         *,
         reconstruction: Reconstruction | None = None,
         noise: PerCell | None = None,
+        probes: Probes | Sequence[Probes] | None = None,
+        budget: float | None = None,
+        standardize: str | None = "variable",
     ) -> None:
         if n_sensors is not None:
             checks.positive_integer(n_sensors, "n_sensors")
@@ -92,6 +109,7 @@ class SSPOR(pysensors.SSPOR):
         self.optimizer = RiskGreedy() if optimizer is None else optimizer
         self.reconstruction = reconstruction or RegularizedBayes()
         self.n_sensors, self.noise = n_sensors, noise
+        self.probes, self.budget, self.standardize = probes, budget, standardize
         self.n_basis_modes: int | None = None
 
     # Where do the sensors go?
@@ -104,7 +122,7 @@ class SSPOR(pysensors.SSPOR):
         seed: Seed = None,
         *,
         quiet: bool = False,
-        snapshot_dim: Hashable | None = None,
+        snapshot_dim: Hashable | Sequence[Hashable] | None = None,
         **optimizer_kws: Option,
     ) -> SSPOR:
         """Learn the field's statistics and place the sensors.
@@ -113,7 +131,7 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        x : array-like of shape (n_snapshots, *grid), DataFrame, DataArray or Dask array
+        x : array-like of shape (n_snapshots, *grid), table, Dataset or dict of those
             The training snapshots, also accepted as ``X``. NaN marks what is missing.
             Keep them in time order, and do not centre them.
         y : ignored
@@ -125,8 +143,8 @@ class SSPOR(pysensors.SSPOR):
             that has no ``random_state`` of its own.
         quiet : bool, default False
             Hide the warnings about the data and the basis.
-        snapshot_dim : str, optional
-            The dimension of a DataArray that counts the snapshots, if it is not time.
+        snapshot_dim : str or list of str, optional
+            The dimensions that count the snapshots, if not time and ensemble member.
         **optimizer_kws
             For the optimizer: the keywords of ``GQR.fit``.
 
@@ -185,6 +203,22 @@ class SSPOR(pysensors.SSPOR):
         problem = self._fit.problem
         return problem.sites.table(problem.indices(self._fit.sensors(sensors)))
 
+    def locate(self, where: Places) -> IntArray:
+        """Find the sensors at some places.
+
+        Parameters
+        ----------
+        where : labels, or a table with a column for each coordinate
+            A point stands for the nearest candidate, by great circle on latitude and
+            longitude. With probes, a column ``kind`` chooses among those there.
+
+        Returns
+        -------
+        ndarray of shape (n_places,)
+            Sensor indices, in the order given.
+        """
+        return locations.cells(self._fit.problem.sites, where, "where")
+
     def set_number_of_sensors(self, n_sensors: int) -> None:
         """Change the number of sensors, without refitting the basis.
 
@@ -220,6 +254,36 @@ class SSPOR(pysensors.SSPOR):
         self.n_basis_modes = count
 
     # What is the whole field, and how far can it be trusted?
+
+    def observe(
+        self,
+        X: Snapshots,
+        sensors: Places | None = None,
+        *,
+        noisy: bool = False,
+        random_state: Seed = None,
+    ) -> Field:
+        """What the sensors read of some snapshots, in a form that `predict` takes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_snapshots, *grid) or (*grid), Dataset or dict
+            Whole fields. A reading that needs a missing value is NaN.
+        sensors : indices, labels or mask, optional
+            By default the selected sensors.
+        noisy : bool, default False
+            Add the sensors' noise.
+        random_state : int or numpy.random.Generator, optional
+            The seed of that noise.
+
+        Returns
+        -------
+        shape (n_snapshots, n_readings) or (n_readings,)
+            By sensor, and then in the order of ``reads``, in the data's units. It is
+            labelled if the training data was.
+        """
+        rng = checks.generator(random_state) if noisy else None
+        return self._fit.observed(X, sensors, rng)
 
     def predict(
         self,
@@ -264,11 +328,13 @@ class SSPOR(pysensors.SSPOR):
         readout = fit.reconstructor.readout(method, prior, noise, solve_kws)
         readings, rows, labels = fit.readings(x, sensors)
         repeated = sensors is None and not solve_kws
-        field = fit.layout.restore(readout.fields(readings, rows, repeated), labels)
+        if method:
+            fit.warn_of_least_squares(len(rows))
+        field = fit.field(readout.fields(readings, rows, repeated), labels)
         if not return_std:
             return field
         deviations = readout.deviations(readings, rows) * fit.widening
-        return field, fit.layout.restore(deviations, labels)
+        return field, fit.spread(deviations, labels)
 
     def predict_interval(
         self, y: Readings, level: float = 0.95, *, sensors: Places | None = None
@@ -292,7 +358,7 @@ class SSPOR(pysensors.SSPOR):
         fit, level = self._fit, checks.share(level, "level")
         width = fit.calibration.width(level) if fit.calibration else normal_width(level)
         readings, rows, labels = fit.readings(y, sensors)
-        readout, restore = fit.reconstructor.readout(), fit.layout.restore
+        readout, restore = fit.reconstructor.readout(), fit.field
         fields = readout.fields(readings, rows, repeated=sensors is None)
         reach = width * readout.deviations(readings, rows)
         return restore(fields - reach, labels), restore(fields + reach, labels)
@@ -329,7 +395,7 @@ class SSPOR(pysensors.SSPOR):
         samples = readout.errors(readings, rows, count, rng) * fit.widening
         samples += readout.fields(readings, rows)
         draws = pd.RangeIndex(count, name="sample")
-        return fit.layout.restore(samples, [draws, *labels])
+        return fit.field(samples, [draws, *labels])
 
     def uncertainty(self, kind: str = "total", sensors: Places | None = None) -> Field:
         """The standard deviation of the error at each cell, whatever the readings are.
@@ -350,8 +416,8 @@ class SSPOR(pysensors.SSPOR):
         checks.one_of(kind, "kind", ("total", "noise"))
         judgement = fit.reconstructor.readout().at(fit.rows(sensors))
         if kind == "noise":
-            return fit.layout.restore(np.sqrt(judgement.noise_variance()))
-        return fit.layout.restore(np.sqrt(judgement.variance) * fit.widening)
+            return fit.spread(np.sqrt(judgement.noise_variance()))
+        return fit.spread(np.sqrt(judgement.variance) * fit.widening)
 
     def std(self, prior: Prior | None = None, noise: PerCell | None = None) -> Field:
         """The paper's heatmap: sensor noise, through its reconstruction formula.
@@ -372,7 +438,7 @@ class SSPOR(pysensors.SSPOR):
         """
         fit = self._fit
         judgement = fit.reconstructor.papers(prior, noise).at(fit.rows())
-        return fit.layout.restore(np.sqrt(judgement.noise_variance()))
+        return fit.spread(np.sqrt(judgement.noise_variance()))
 
     def calibrate(
         self, X: Snapshots, *, readings: Readings | None = None, random_state: Seed = 0
@@ -454,7 +520,8 @@ class SSPOR(pysensors.SSPOR):
         sensor_range : sequence of int, optional
             How many to take from the start of the ranking. By default 1 to n_sensors.
         score : callable, optional
-            Called with the reconstruction and the truth, in that order.
+            Called with ``y_true`` and ``y_pred`` by name if it has those, and else with
+            the reconstruction and the truth, in that order.
         **solve_kws
             For SciPy's ``solve`` or ``lstsq``, in least squares.
 
@@ -701,9 +768,21 @@ class SSPOR(pysensors.SSPOR):
         return self._fit.layout.size
 
     @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        """The training table's column names, (n_cells,), if they were all text."""
+        columns = getattr(self._fit.layout.labels, "columns", None)
+        if columns is None or columns.inferred_type != "string":
+            raise AttributeError(
+                "feature_names_in_ needs columns that are named by text."
+            )
+        return columns.to_numpy(dtype=object, copy=True)
+
+    @property
     def basis_matrix_(self) -> FloatArray:
         """The modes in use, (n_cells, n_modes): read-only, and zero where masked."""
-        matrix = self._fit.layout.expand(self._fit.problem.learnt.modes.T, fill=0).T
+        problem = self._fit.problem
+        modes = problem.scaling.stretch(problem.learnt.modes.T)
+        matrix = problem.layout.expand(modes, fill=0).T
         matrix.flags.writeable = False
         return matrix
 
@@ -715,7 +794,7 @@ class SSPOR(pysensors.SSPOR):
     @property
     def mean_(self) -> Field:
         """The mean training snapshot, of shape (*grid)."""
-        return self._fit.layout.restore(self._fit.problem.learnt.mean.copy())
+        return self._fit.field(self._fit.problem.learnt.mean.copy())
 
     @property
     def scale_(self) -> float:
@@ -725,7 +804,7 @@ class SSPOR(pysensors.SSPOR):
     @property
     def residual_std_(self) -> Field:
         """The deviation that the modes miss on unseen snapshots, of shape (*grid)."""
-        return self._fit.layout.restore(np.sqrt(self._fit.problem.learnt.residual))
+        return self._fit.spread(np.sqrt(self._fit.problem.learnt.residual))
 
     @property
     def basis_(self) -> Basis:
@@ -747,7 +826,8 @@ class SSPOR(pysensors.SSPOR):
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
     ) -> road.Request:
         chosen = self.basis, self.optimizer, self.n_sensors, self.reconstruction
-        return road.Request(*chosen, self.noise, n_modes, keywords, seed)
+        network = self.probes, self.budget, self.standardize
+        return road.Request(*chosen, self.noise, n_modes, keywords, seed, *network)
 
     # scikit-learn's protocol.
 
@@ -799,6 +879,15 @@ class SSPOR(pysensors.SSPOR):
                 setattr(self, key, PARTS[key]() if is_default else value)
         return self
 
+    # PySensors calls the data x, which scikit-learn would take for metadata.
+    __metadata_request__fit: ClassVar = {"x": UNUSED}
+    __metadata_request__predict = __metadata_request__score = __metadata_request__fit
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags
+
     def __sklearn_is_fitted__(self) -> bool:
         return self._state is not None
 
@@ -812,6 +901,13 @@ class SSPOR(pysensors.SSPOR):
         shown["noise"] = (
             f"{self.noise}" if isinstance(self.noise, Real | None) else "..."
         )
+        for name, usual in (
+            ("probes", None),
+            ("budget", None),
+            ("standardize", "variable"),
+        ):
+            if getattr(self, name) != usual:
+                shown[name] = repr(getattr(self, name))
         listed = ", ".join(f"{name}={text}" for name, text in shown.items())
         return f"{type(self).__name__}({listed})"
 

@@ -1,11 +1,12 @@
 """Names for the kinds of argument that the public API takes, and of its results.
 
 A *cell* is an entry of a snapshot, masked or not. A *sensor index* is the number of a
-cell in the grid flattened in C order.
+cell in the grid flattened in C order or, with `Probes`, that of a candidate.
 
 Snapshots
     Fields along one axis: an array of shape (n_snapshots, *grid), a table with one
-    column for each cell, a DataArray, or a Dask array. NaN marks what is missing.
+    column for each cell, a DataArray, a Dask array, or a list of runs. Several
+    variables come in a Dataset or a dict. NaN marks what is missing.
 Readings
     What the sensors read: shape (n_sensors,) or (n_snapshots, n_sensors). Labelled
     readings are matched by label. NaN means that a sensor is down.
@@ -13,10 +14,14 @@ Field
     One field or several, in the shape and with the labels of the training data.
 PerCell
     One number for all cells, or one for each: flat, in the grid's shape, or labelled.
+    With several variables, a dict of those by variable.
 Places
-    Sensor indices, labels, or a boolean mask of the grid.
+    Sensor indices, labels (text, or a ``pandas.Index``), a boolean mask of the grid, or
+    a table of coordinates, whose points stand for the nearest candidates.
 Coordinates
     The position of each cell: shape (n_cells, d) or (*grid, d).
+Matrix
+    A dense or sparse matrix.
 Counts
     One number of sensors, or several.
 Prior
@@ -38,12 +43,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 # Tables and DataArrays count as array-like.
-Snapshots: TypeAlias = ArrayLike
-Readings: TypeAlias = ArrayLike | Mapping[Any, float]
+Snapshots: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
+Readings: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 Field: TypeAlias = Any  # Its type is the training data's, which no checker can know.
-PerCell: TypeAlias = ArrayLike | Mapping[Any, float]
+PerCell: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 Places: TypeAlias = ArrayLike | Iterable[Hashable]
 Coordinates: TypeAlias = ArrayLike
+Matrix: TypeAlias = Any  # Array-like or sparse, for which SciPy has no common type.
 Counts: TypeAlias = int | Iterable[int]
 Prior: TypeAlias = str | ArrayLike
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

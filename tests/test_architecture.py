@@ -8,7 +8,7 @@ PACKAGE = Path(__file__).parents[1] / "pysensors_ising"
 FLOORS = [
     {"core", "typing"},
     {"inputs", "compat"},
-    {"optimizers", "basis", "reconstruction"},
+    {"optimizers", "basis", "reconstruction", "probes"},
     {"sspor", "fit", "storage", "landscape"},
     {"cli", "comparison", "plotting", "datasets", "readers"},
 ]

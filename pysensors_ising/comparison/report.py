@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.training import as_matrix
+from ..inputs.matrix import as_matrix
 
 LEGEND = """\
 qr is PySensors' placement, and 2-point is the paper's. They, random, 1-point and exact
@@ -44,7 +44,7 @@ def write(table: pd.DataFrame, snapshots: Any, folder: Path) -> list[str]:
     names = ["benchmark.csv", "sensors.csv", "error.png"]
     table.drop(columns="sensors").to_csv(folder / names[0], index=False)
 
-    layout = as_matrix(snapshots, getattr(snapshots, "dims", [None])[0])[1]
+    layout = as_matrix(snapshots, getattr(snapshots, "dims", [None])[0]).layout
     chosen = table[["method", "n_sensors", "sensors"]].explode("sensors")
     cells = chosen.pop("sensors").to_numpy(dtype=np.intp)
     chosen["rank"] = chosen.groupby(level=0).cumcount() + 1

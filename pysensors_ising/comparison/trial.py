@@ -14,7 +14,8 @@ from ..core.arrays import CERTAIN, FloatArray, IntArray
 from ..core.infer.conformal import normal_width
 from ..inputs.checks import one_of
 from ..inputs.layout import Layout
-from ..inputs.training import as_matrix, open_training
+from ..inputs.matrix import as_matrix
+from ..inputs.training import open_training
 from ..sspor import SSPOR
 
 
@@ -40,10 +41,13 @@ class Trial:
     ) -> "Trial":
         """Split 4:1, with the training snapshots left in order."""
         one_of(split, "split", ("random", "time"))
-        matrix, layout = as_matrix(X, snapshot_dim)
+        given = as_matrix(X, snapshot_dim)
+        matrix, layout = given.values, given.layout
+        if len(getattr(layout.labels, "parts", "")) > 1:
+            raise ValueError("benchmark compares methods on one variable. Pass one.")
         if not isinstance(matrix, np.ndarray):
             raise ValueError("benchmark needs the data in memory. Pass X.compute().")
-        matrix = layout.fields(matrix, "X")
+        matrix = layout.fields(matrix, "X")[0]
         rows = np.flatnonzero(~np.isnan(matrix).all(axis=1))
         if len(rows) < 3:
             raise ValueError(
@@ -81,7 +85,7 @@ class Trial:
         if isinstance(model, SSPOR):
             readings = self.noisy[:, self.layout.location_of[sensors]]
             fields, deviations = (
-                self.layout.fields(result, "The reconstruction")
+                self.layout.fields(result, "The reconstruction")[0]
                 for result in model.predict(readings, return_std=True)
             )
         else:

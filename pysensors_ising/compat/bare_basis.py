@@ -10,6 +10,7 @@ from ..core.model import Candidates, FieldModel
 from ..core.place.sensing import SensingVectors
 from ..inputs.checks import real_array
 from ..inputs.layout import Layout
+from ..inputs.network import Network
 from ..inputs.problem import ENERGY_NOISE, Problem
 from ..typing import PerCell, Prior
 
@@ -36,9 +37,9 @@ class BareBasis(Problem):
         root = lengths / np.where(squares > 0, squares, np.inf)
         scale = float(np.sqrt(root**2 @ squares / len(modes)))
         grid, field = Layout.flat(len(modes)), FieldModel(nothing, modes, root, nothing)
-        candidates = Candidates(nothing + ENERGY_NOISE * scale)
+        network = Network(grid, Candidates(nothing + ENERGY_NOISE * scale))
         known = lengths[:0] if values is None else lengths
-        return cls(grid, grid, candidates, field, "decreasing", known, lengths, scale)
+        return cls(grid, network, field, "decreasing", known, lengths, scale)
 
     def sensing_vectors(self, prior: Prior, noise: PerCell | None) -> SensingVectors:
         if not self.root(prior).size:

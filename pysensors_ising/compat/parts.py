@@ -8,6 +8,7 @@ import copy
 from typing import Any
 
 from pysensors.basis import SVD, Custom
+from pysensors.optimizers import GQR
 from sklearn.decomposition import TruncatedSVD
 
 
@@ -29,6 +30,13 @@ def arguments(part: Any) -> dict[str, Any]:
         hidden = TruncatedSVD().get_params().keys() - {"n_components"}
         given |= {name: getattr(part, name) for name in sorted(hidden)}
     return given
+
+
+def settings(part: Any) -> dict[str, Any]:
+    """What `arguments` misses: GQR takes its constraints as attributes."""
+    if not isinstance(part, GQR):
+        return {}
+    return {name: getattr(part, name) for name in vars(GQR()) if name != "pivots_"}
 
 
 def set_argument(part: Any, name: str, value: Any) -> None:

@@ -1,23 +1,48 @@
 """PySensors' bases, and anyone else's: fitting them, and getting their modes."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pysensors.basis import Custom
 
 from ..core.arrays import FloatArray
 from ..inputs.checks import real_array
+from ..inputs.containers import familiar, is_data_array
 from ..inputs.layout import Layout
+from ..inputs.matching import is_count
 from ..inputs.training import Training
 
 
 def fit_stock(basis: Any, training: Training) -> None:
     """Fit a basis on all the data at once, unless it needs none."""
     if type(basis) is Custom:
-        basis.custom_basis_ = real_array(basis.custom_basis_, "The basis")
+        basis.custom_basis_ = _by_cell(basis.custom_basis_, training.layout)
         basis.fit(None)
     else:
         basis.fit(training.to_array(f"The basis {type(basis).__name__}"))
+
+
+def _by_cell(matrix: Any, layout: Layout) -> FloatArray:
+    """A basis (cells, r), with its rows in the data's order if they have labels."""
+    matrix = familiar(matrix, "The basis")
+    if isinstance(matrix, pd.DataFrame) and not is_count(matrix.index):
+        return layout.rows(matrix.T, "The basis")[0].T
+    if is_data_array(matrix) and set(matrix.dims) & set(layout.labels.axes()):
+        return layout.rows(matrix, "The basis")[0].T
+    return real_array(matrix, "The basis")
+
+
+def as_snapshots(basis: Any) -> FloatArray:
+    """Stand-ins for missing data: each mode with either sign, so that the mean is 0."""
+    warnings.warn(
+        "X holds no value, so the prefit basis stands in for it, with a mean of zero. "
+        "Pass the training snapshots for error bars and a mean that hold.",
+        stacklevel=2,
+    )
+    modes = real_array(basis.basis_matrix_, "The basis").T
+    return np.vstack([modes, -modes])
 
 
 def modes_of(basis: Any, layout: Layout) -> FloatArray:
@@ -25,7 +50,7 @@ def modes_of(basis: Any, layout: Layout) -> FloatArray:
     # RandomProjection("auto") cannot give its own matrix representation.
     unsized = isinstance(getattr(basis, "n_basis_modes", None), str)
     matrix = basis.basis_matrix_ if unsized else basis.matrix_representation()
-    modes = real_array(matrix, "The basis")
+    modes = _by_cell(matrix, layout)
     if modes.ndim != 2 or len(modes) not in (layout.size, len(layout.valid)):
         raise ValueError(
             f"The basis has shape {modes.shape}, but X has {layout.size:,} locations. "

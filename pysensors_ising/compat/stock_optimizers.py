@@ -9,22 +9,37 @@ from pysensors.optimizers import CCQR, GQR, TPGR
 
 from ..core.arrays import Sensors
 from ..core.place.plans import Plan, RankedPlan
+from ..inputs import locations
 from ..inputs.checks import generator
 from ..inputs.problem import Problem
 from ..typing import Seed
 
+# Padding is this share of the modes' size, so that it only counts once they are spent.
+FAINT = 1e-6
+
 
 def stock_plan(
-    optimizer: Any, problem: Problem, keywords: dict[str, Any], seed: Seed
+    optimizer: Any, problem: Problem, keywords: dict[str, Any], seed: Seed, pad: bool
 ) -> Plan:
-    """Bind the optimizer to a problem, and call it as PySensors would."""
+    """Bind the optimizer to a problem, and call it as PySensors would.
+
+    With ``pad``, CCQR and GQR get as many modes as there are sensors to steer.
+    """
+    if problem.candidates.owned is not None:
+        raise ValueError(
+            f"{type(optimizer).__name__} places sensors that take one reading each, "
+            "but "
+            "these take several. Use RiskGreedy or IsingGreedy, or Probes that each "
+            "read one variable."
+        )
+    pad = pad and isinstance(optimizer, CCQR | GQR)
     if not isinstance(optimizer, TPGR):
-        rank = partial(_pivots, optimizer, problem, keywords, seed)
+        rank = partial(_pivots, optimizer, problem, keywords, seed, pad)
     elif keywords:
         raise TypeError(f"TPGR takes no keywords, but got {sorted(keywords)}.")
     else:
         rank = partial(_two_point, optimizer, problem)
-    return RankedPlan(problem.unconstrained(), rank)
+    return RankedPlan(problem.unconstrained(), rank, problem.n_modes if pad else None)
 
 
 def warn_of_random_tail(optimizer: Any, count: int, n_modes: int) -> None:
@@ -39,17 +54,27 @@ def warn_of_random_tail(optimizer: Any, count: int, n_modes: int) -> None:
 
 
 def _pivots(
-    optimizer: Any, problem: Problem, keywords: dict[str, Any], seed: Seed, count: int
+    optimizer: Any,
+    problem: Problem,
+    keywords: dict[str, Any],
+    seed: Seed,
+    pad: bool,
+    count: int,
 ) -> Sensors:
     """All candidates, as QR ranks them. What follows one for each mode is shuffled."""
-    sites, modes, r = problem.sites, problem.learnt.modes, problem.n_modes
+    sites, modes = problem.sites, problem.candidates.read(problem.learnt.modes)
+    if pad and problem.n_modes < count < len(modes):
+        shape = len(modes), count - problem.n_modes
+        faint = np.random.default_rng(0).normal(0, FAINT * np.abs(modes).max(), shape)
+        modes = np.hstack([modes, faint])
+    r = modes.shape[1]
     costs = getattr(optimizer, "sensor_costs", None)
     if isinstance(optimizer, GQR):  # Its constraints number the masked cells too.
         optimizer.fit(sites.expand(modes.T, fill=0).T.copy(), **keywords)
         order = sites.location_of[optimizer.get_sensors()]
         order = order[order >= 0]
     elif isinstance(optimizer, CCQR) and costs is not None:
-        unmasked = CCQR(sites.compact(sites.cells(costs, "sensor_costs")))
+        unmasked = CCQR(sites.compact(locations.costs(sites, costs, "sensor_costs")))
         order = unmasked.fit(modes.copy(order="K"), **keywords).get_sensors()
         optimizer.pivots_ = problem.indices(order)
     else:
@@ -62,6 +87,8 @@ def _pivots(
 
 def _two_point(optimizer: TPGR, problem: Problem, count: int) -> Sensors:
     noise = problem.candidates.noise
+    if problem.unconstrained().limits():  # Some will be passed over.
+        count = min(len(noise), 4 * count)
     optimizer.n_sensors = max(count, optimizer.n_sensors or 0)
     if optimizer.noise is None and noise.any():
         if np.ptp(noise):
@@ -70,5 +97,5 @@ def _two_point(optimizer: TPGR, problem: Problem, count: int) -> Sensors:
                 "IsingGreedy."
             )
         optimizer.noise = noise[0]
-    optimizer.fit(problem.learnt.modes, problem.lengths)
+    optimizer.fit(problem.candidates.read(problem.learnt.modes), problem.lengths)
     return np.array(optimizer.get_sensors(), dtype=np.intp)

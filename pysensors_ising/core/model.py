@@ -116,7 +116,27 @@ class Candidates:
 
     def sizes(self, sensors: Sensors) -> IntArray:
         """How many readings each of these sensors takes."""
-        return self.by_sensor(np.ones(len(self.noise), np.intp))[sensors].sum(axis=1)
+        if self.owned is None:
+            return np.ones(len(sensors), np.intp)
+        return np.sum(self.owned[sensors] >= 0, axis=1)
+
+    def spots(self) -> IntArray | None:
+        """(candidates, m) numbers that equal rows of H share, or None if none do."""
+        if self.matrix is None:
+            return None
+        random = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[1])
+        prints = np.float64(self.matrix @ random).view(np.int64) >> 8  # Less rounding.
+        distinct, spots = np.unique(prints, return_inverse=True)
+        return self.by_sensor(spots, padding=-1) if len(distinct) < len(spots) else None
+
+    def are_picks(self) -> bool:
+        """Whether each reading picks a location, and no sensor picks one twice."""
+        if self.matrix is None:
+            return True
+        if self.matrix.nnz > len(self.noise) or np.any(self.matrix.data != 1):
+            return False
+        picked = np.sort(self.by_sensor(self.matrix.indices, padding=-1))
+        return not np.any((np.diff(picked) == 0) & (picked[:, 1:] >= 0))
 
     def by_sensor(self, values: FloatArray, padding: float = 0) -> FloatArray:
         """Values (readings, ...) as (candidates, m, ...): for one row each, a view."""

@@ -19,19 +19,25 @@ from ..typing import Prior, Seed
 
 @dataclass(frozen=True, eq=False)
 class Placer(Value):
-    """The optimizer, with the arguments that `fit` got for it."""
+    """The optimizer, with the arguments that `fit` got for it.
+
+    ``is_automatic`` says that the number of modes was ours to choose.
+    """
 
     problem: Problem
     optimizer: Any
     keywords: dict[str, Any]
     seed: Seed
+    is_automatic: bool
 
     @cached_property
     def plan(self) -> Plan:
         """What places any count."""
         if isinstance(self.optimizer, Optimizer):
             return self.optimizer.plan(self.problem, self.keywords, self.seed)
-        return stock_plan(self.optimizer, self.problem, self.keywords, self.seed)
+        return stock_plan(
+            self.optimizer, self.problem, self.keywords, self.seed, self.is_automatic
+        )
 
     @cached_property
     def search(self) -> Search:
@@ -67,8 +73,14 @@ class Placer(Value):
             placement = earlier
         else:
             placement = self.plan.place(count)
+        count = (
+            min(count, len(placement.sensors))
+            if self.problem.budget is not None
+            else count
+        )
         self.show(placement, count)
-        warn_of_random_tail(self.optimizer, count, self.problem.n_modes)
+        if not self.is_automatic or count == len(self.problem.candidates):
+            warn_of_random_tail(self.optimizer, count, self.problem.n_modes)
         return placement, count
 
     def show(self, placement: Placement, count: int) -> None:

@@ -1,5 +1,6 @@
 """A reconstruction bound to a problem, with the factorizations that it has made."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -54,7 +55,18 @@ class Reconstructor(Value):
         problem, field = self.problem, self.problem.learnt
         root = problem.root(problem.prior if prior is None else prior)
         field = replace(field, root=root, residual=np.zeros_like(field.residual))
-        return Readout(Posterior(field, problem.with_noise(noise)))
+        candidates = problem.with_noise(noise)
+        if noise is None and not candidates.noise.any():
+            usual = float(
+                np.mean(problem.lengths if root is problem.sample_root else root)
+            )
+            warnings.warn(
+                "The model has no noise, so this map would be zero. It is drawn for "
+                f"the prior's mean, {usual:.3g}, as in PySensors. Pass noise.",
+                stacklevel=3,
+            )
+            candidates = replace(candidates, noise=candidates.noise + usual)
+        return Readout(Posterior(field, candidates))
 
     def meter(self, weights: PerCell | None) -> ErrorMeter:
         """What sums the errors of the model's own reconstruction over the field."""

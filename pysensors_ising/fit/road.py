@@ -8,21 +8,29 @@ the road after the statistics.
 
 import copy
 import warnings
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from pysensors.basis import Custom
+from pysensors.optimizers import QR
 from sklearn.exceptions import NotFittedError
 
-from ..basis import learn_basis
+from ..basis import is_automatic, learn_basis, learn_with
 from ..compat import gqr
 from ..compat.parts import fresh
+from ..compat.stock_bases import as_snapshots
 from ..core.learn.statistics import Statistics
-from ..core.model import Candidates
-from ..inputs.checks import positive_integer, quietly
+from ..inputs.checks import magnitude, one_of, positive_integer, quietly
+from ..inputs.containers import is_list_of
+from ..inputs.kinds import network_of
 from ..inputs.layout import Layout
+from ..inputs.network import Network, noise_at_locations
 from ..inputs.problem import Problem
+from ..inputs.scaling import Scaling
 from ..inputs.training import open_training
+from ..probes import Probes
 from ..reconstruction import Reconstruction
 from ..typing import PerCell, Seed, Snapshots
 from .placer import Placer
@@ -46,6 +54,9 @@ class Request:
     n_modes: int | None
     keywords: dict[str, Any]
     seed: Seed
+    probes: Any = None
+    budget: float | None = None
+    standardize: str | None = "variable"
     prefit: Any = None
     prefit_on: Layout | None = None
 
@@ -58,32 +69,78 @@ class Request:
         return replace(self, prefit=earlier.basis, prefit_on=earlier.layout)
 
 
-def fitted(
-    request: Request, data: Snapshots, snapshot_dim: Hashable | None, quiet: bool
-) -> Fit:
+def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fit:
     """Travel the whole road."""
     request = _checked(request)
-    rule, noise = request.reconstruction, request.noise
-    with quietly(quiet), open_training(data, snapshot_dim) as training:
-        layout = training.layout
-        if request.prefit_on:
-            request.prefit_on.check_same_cells(layout)
-        candidates = Candidates(layout.values(0 if noise is None else noise, "noise"))
-        basis, statistics = learn_basis(
-            request.basis, request.prefit, request.n_modes, training, rule.residual
-        )
-    problem = _problem(layout, candidates, statistics, request.n_modes, rule)
-    placer = Placer(problem, request.optimizer, request.keywords, request.seed)
+    rule, prefit, n_modes = request.reconstruction, request.prefit, request.n_modes
+    if prefit is not None and isinstance(data, np.ndarray) and pd.isna(data).all():
+        data = as_snapshots(prefit)
+    with (
+        quietly(quiet),
+        open_training(data, snapshot_dim, request.standardize) as training,
+    ):
+        layout, scaling = training.layout, training.scaling
+        network = _network(request, layout, scaling)
+        if prefit is None:
+            basis, statistics = learn_basis(
+                request.basis, n_modes, request.n_sensors, training, rule.residual
+            )
+        else:
+            if own := request.prefit_on:
+                own.check_same_cells(layout)
+            is_ours = bool(own) and type(prefit) is not Custom
+            basis, statistics = learn_with(prefit, training, rule.residual, is_ours)
+    problem = Problem(
+        layout,
+        network,
+        scaling=scaling,
+        budget=request.budget,
+        **_model(statistics, n_modes, rule),
+    )
+    problem.root(rule.prior)  # A bad prior fails the fit, not the first prediction.
+    optimizer = request.optimizer
+    is_hand_made = is_automatic(request.basis) and not is_automatic(basis)
+    if (
+        is_hand_made
+        and repr(optimizer) == "RiskGreedy()"
+        and network.sites is layout
+        and not request.keywords
+        and not n_modes
+    ):
+        optimizer = QR()  # Functions are no sample, so they say nothing about risk.
+    placer = Placer(
+        problem, optimizer, request.keywords, request.seed, is_automatic(basis)
+    )
     asked, reconstructor = placer.asked(request.n_sensors), Reconstructor(problem, rule)
     return Fit(basis, statistics, reconstructor, placer, asked, *placer.place(asked))
+
+
+def _network(request: Request, layout: Layout, scaling: Scaling) -> Network:
+    """The candidates, each reading with its probe's noise or else the model's."""
+    if request.probes is None:
+        network = Network.of_cells(layout, scaling)
+    else:
+        network = network_of(request.probes, layout, scaling)
+    own = network.candidates.noise
+    given = network.with_noise(noise_at_locations(layout, request.noise)).noise
+    noise = np.where(np.isnan(own), given, own)
+    if np.isnan(noise).any():
+        name = network.names[
+            0 if network.channel is None else network.channel[np.isnan(noise)][0]
+        ]
+        raise ValueError(
+            f"noise has no entry for {name!r}, which sensors read. Add one, or say "
+            "what the sensors read with probes=Probes(...)."
+        )
+    return replace(network, candidates=replace(network.candidates, noise=noise))
 
 
 def with_count(fit: Fit, count: int) -> Fit:
     """The same fit with another number of sensors."""
     if count == fit.count:
         return replace(fit, asked=count)
-    placement = fit.placer.place(count, fit.placement)[0]
-    return _uncalibrated(replace(fit, placement=placement, asked=count, count=count))
+    placement, placed = fit.placer.place(count, fit.placement)
+    return _uncalibrated(replace(fit, placement=placement, asked=count, count=placed))
 
 
 def refitted(
@@ -100,6 +157,9 @@ def refitted(
             "fitted, so x cannot be None. Pass the training snapshots."
         )
     if fit is None:
+        modes = getattr(request.basis, "basis_matrix_", np.empty((0, 0)))
+        if np.shape(modes)[1] >= (request.n_modes or 0):
+            request = request.keeping_basis(None)
         return fitted(request, data, None, quiet)
     keywords = fit.placer.keywords
     if request.n_sensors and "n_sensors" in keywords:
@@ -113,7 +173,8 @@ def refitted(
 def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
     """The fit on the first modes of the same basis, with new sensors."""
     old, rule = fit.problem, fit.reconstructor.reconstruction
-    problem = _problem(old.layout, old.candidates, fit.statistics, n_modes, rule)
+    problem = replace(old, **_model(fit.statistics, n_modes, rule))
+    problem.root(rule.prior)
     placer = replace(fit.placer, problem=problem, optimizer=fresh(fit.placer.optimizer))
     placement, count = placer.place(fit.asked)
     fit = replace(fit, reconstructor=Reconstructor(problem, rule), placer=placer)
@@ -136,8 +197,17 @@ def _checked(request: Request) -> Request:
         )
     if rule.residual not in (True, False):
         raise ValueError(f"residual must be True or False, not {rule.residual!r}.")
+    one_of(request.standardize, "standardize", ("variable", "location", None))
+    probes, budget = request.probes, request.budget
+    probes = [probes] if isinstance(probes, Probes) else probes
+    if probes is not None and not is_list_of(probes, lambda p: isinstance(p, Probes)):
+        raise ValueError(
+            f"probes must be Probes(...) or a list of them, not {probes!r:.80}."
+        )
     return replace(
         request,
+        probes=probes,
+        budget=None if budget is None else magnitude(budget, "budget"),
         optimizer=fresh(optimizer),
         n_sensors=None if count is None else positive_integer(count, "n_sensors"),
         reconstruction=fresh(rule),
@@ -147,20 +217,18 @@ def _checked(request: Request) -> Request:
     )
 
 
-def _problem(
-    layout: Layout,
-    candidates: Candidates,
-    statistics: Statistics,
-    n_modes: int | None,
-    rule: Reconstruction,
-) -> Problem:
-    """The field model on the first modes, with its candidates."""
+def _model(
+    statistics: Statistics, n_modes: int | None, rule: Reconstruction
+) -> dict[str, Any]:
+    """What a `Problem` holds of the field, on the first modes."""
     used = statistics.narrowed(n_modes or statistics.modes.shape[1])
-    field = used.field(rule.residual)
-    sample = used.decreasing(), used.projections, used.scale
-    problem = Problem(layout, layout, candidates, field, rule.prior, *sample)
-    problem.root(rule.prior)  # A bad prior fails the fit, not the first prediction.
-    return problem
+    return {
+        "learnt": used.field(rule.residual),
+        "prior": rule.prior,
+        "sample_root": used.decreasing(),
+        "lengths": used.projections,
+        "scale": used.scale,
+    }
 
 
 def _uncalibrated(fit: Fit) -> Fit:

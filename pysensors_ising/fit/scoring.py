@@ -1,17 +1,19 @@
 """A fit against snapshots that it has not seen: scores, and calibration."""
 
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import CERTAIN, FloatArray
 from ..core.infer.conformal import Calibration
 from ..core.infer.meter import ErrorMeter
 from ..core.progress import progress
 from ..inputs.checks import generator
-from ..inputs.labels import row_labels
-from ..inputs.matching import holds, positions
+from ..inputs.matching import is_count, positions
 from ..typing import Counts, Readings, Seed, Snapshots
 from .state import Fit
 
@@ -23,7 +25,7 @@ def rmse(fields: FloatArray, truth: FloatArray) -> float:
 
 def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> FloatArray:
     """Test snapshots as a matrix (m, n)."""
-    fields = fit.layout.fields(snapshots, name)
+    fields = fit.truth(snapshots, name)[0]
     if np.isnan(fields).all():
         raise ValueError(f"{name} holds no observed value to compare with.")
     return fields
@@ -43,20 +45,32 @@ def error_curve(
         meter = ErrorMeter(readout.method, problem.weights(None))
         return np.sqrt(meter.measured(truth, ranking, counts))
     rows = (problem.candidates.rows(ranking[:k]) for k in progress(counts, "Scoring"))
-    scores = [(score or rmse)(readout.of_fields(truth, each), truth) for each in rows]
+    scores = [_scored(score or rmse, readout.of_fields(truth, r), truth) for r in rows]
     return np.array(scores, dtype=float)
+
+
+def _scored(
+    score: Callable[..., float], fields: FloatArray, truth: FloatArray
+) -> float:
+    """By name for scikit-learn's metrics, and else in PySensors' order."""
+    names: list[str] = []
+    with suppress(TypeError, ValueError):  # Some built-in functions show no signature.
+        names = list(inspect.signature(score).parameters)
+    if {"y_true", "y_pred"} <= set(names):
+        return score(y_true=truth, y_pred=fields)
+    return score(fields, truth)
 
 
 def calibration_on(
     fit: Fit, X: Snapshots, readings: Readings | None, random_state: Seed
 ) -> Calibration:
     """The scores |error| / deviation of held-out snapshots."""
-    truth, rows = fit.layout.fields(X, "X"), fit.rows()
+    (truth, times), rows = fit.truth(X, "X"), fit.rows()
     if readings is None:
         observation = fit.problem.candidates.observation(rows)
         read = observation.measure(truth, generator(random_state))
     else:
-        read = _readings_of(fit, X, readings, len(truth))
+        read = _readings_of(fit, readings, times, len(truth))
     readout = fit.reconstructor.readout()
     errors = np.abs(readout.fields(read, rows) - truth)
     deviations = readout.deviations(read, rows)
@@ -64,12 +78,13 @@ def calibration_on(
     return Calibration.from_scores(errors[usable] / deviations[usable])
 
 
-def _readings_of(fit: Fit, X: Snapshots, readings: Readings, count: int) -> FloatArray:
+def _readings_of(
+    fit: Fit, readings: Readings, times: list[pd.Index], count: int
+) -> FloatArray:
     """One row of readings for each snapshot, by label where both have them."""
     read, _, labels = fit.readings(readings, None)
+    if labels and times and not is_count(labels[0]) and not is_count(times[0]):
+        return read[positions(labels[0], times[0], "The times of readings")]
     if len(read) != count:
         raise ValueError(f"X has {count} snapshots, but readings has {len(read)} rows.")
-    snapshots = row_labels(fit.layout.labels.aligned(X, "X"), count)
-    if count > 1 and holds(labels[0], snapshots):
-        return read[positions(labels[0], snapshots, "The rows of readings")]
     return read

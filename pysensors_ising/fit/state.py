@@ -1,8 +1,11 @@
 """Everything that a fit leaves behind, in one value that is replaced whole."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, Rows, Sensors
@@ -14,7 +17,7 @@ from ..inputs import locations
 from ..inputs.checks import positive_integers
 from ..inputs.layout import Layout
 from ..inputs.problem import Problem
-from ..typing import Counts, Places, Readings
+from ..typing import Counts, Field, Places, Readings, Snapshots
 from .placer import Placer
 from .reconstructor import Reconstructor
 
@@ -66,17 +69,63 @@ class Fit:
     ) -> tuple[FloatArray, Rows, list[pd.Index]]:
         """Readings as a matrix (m, q), their rows of H, and their snapshots' labels."""
         problem, sensors = self.problem, self.sensors(given)
-        matrix, labels = problem.sites.readings(readings, sensors, problem.magnitude)
+        matrix, labels = problem.network.readings(readings, sensors, problem.magnitude)
         return matrix, problem.candidates.rows(sensors), labels
+
+    def truth(
+        self, snapshots: Snapshots, name: str
+    ) -> tuple[FloatArray, list[pd.Index]]:
+        """Whole snapshots as a matrix (m, n) in the model's units, and their labels."""
+        fields, times = self.layout.fields(snapshots, name)
+        return self.problem.scaling.inward(fields), [] if times is None else [times]
+
+    def field(self, values: FloatArray, labels: Sequence[pd.Index] = ()) -> Field:
+        """Fields in the user's units, shape and labels."""
+        return self.layout.restore(self.problem.scaling.outward(values), labels)
+
+    def spread(self, deviations: FloatArray, labels: Sequence[pd.Index] = ()) -> Field:
+        """The same for deviations."""
+        return self.layout.restore(self.problem.scaling.stretch(deviations), labels)
+
+    def observed(
+        self,
+        snapshots: Snapshots,
+        given: Places | None,
+        rng: np.random.Generator | None,
+    ) -> Readings:
+        """What sensors read of these snapshots, with their noise if given ``rng``."""
+        network, sensors = self.problem.network, self.sensors(given)
+        rows = network.candidates.rows(sensors)
+        (fields, labels), taken = (
+            self.truth(snapshots, "X"),
+            network.candidates.observation(rows),
+        )
+        read = taken.read(fields) if rng is None else taken.measure(fields, rng)
+        read = network.scaling[rows].outward(read if labels else read[0])
+        return self.layout.labels.wrap_readings(read, labels, network.describe(sensors))
+
+    def warn_of_least_squares(self, count: int) -> None:
+        """The default basis differs from PySensors' unless its modes are determined."""
+        r, snapshots = self.problem.n_modes, self.statistics.n_snapshots
+        if self.placer.is_automatic and (
+            count < r or r < snapshots <= count < len(self.layout.valid)
+        ):
+            warnings.warn(
+                f"Least squares on {count} readings and the {r} modes of the default "
+                "basis can be far worse than in PySensors, whose default is the "
+                "snapshots themselves. Pass basis=Identity() for that, or leave method "
+                "out for the regularized reconstruction.",
+                stacklevel=3,
+            )
 
     def prefixes(
         self, sensor_range: Counts | None, given: Places | None
     ) -> tuple[Sensors, list[int]]:
         """Some counts, and a ranking that is as long as the largest of them."""
         ranking, placement = self.sensors(given), self.placement
-        if sensor_range is None:
-            sensor_range = range(1, len(ranking) + 1)
-        counts = positive_integers(sensor_range, "sensor_range")
+        counts = list(range(1, len(ranking) + 1))
+        if sensor_range is not None or not counts:
+            counts = positive_integers(sensor_range, "sensor_range")
         if given is None:
             # The count in force exceeds those placed only if it stands for all.
             most = max((count for count in counts if count != self.count), default=0)

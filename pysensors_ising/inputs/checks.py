@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import islice
 from numbers import Integral, Number, Real
 from typing import Any
 
@@ -16,6 +17,8 @@ from ..core.arrays import FloatArray
 # Fill values start at 1e20. Up to the second limit, a value only counts as one if it
 # dwarfs all the ordinary values.
 MAYBE_FILL, SURELY_FILL = 1e19, 1e30
+
+MOST_COUNTS = 100_000
 
 
 def is_integer(value: object) -> bool:
@@ -53,7 +56,9 @@ def positive_integer(value: Any, name: str) -> int:
 
 def positive_integers(values: Any, name: str) -> list[int]:
     """One or more integers from 1."""
-    values = list(values) if np.iterable(values) else [values]
+    values = list(islice(values, MOST_COUNTS + 1)) if np.iterable(values) else [values]
+    if len(values) > MOST_COUNTS:
+        raise ValueError(f"{name} holds more than {MOST_COUNTS:,} counts. Give fewer.")
     if not values:
         raise ValueError(f"{name} is empty. Give at least one sensor count.")
     return [positive_integer(value, f"Each count in {name}") for value in values]

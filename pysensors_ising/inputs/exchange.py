@@ -14,7 +14,7 @@ from dask.base import get_scheduler
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
-from .checks import is_instance
+from .checks import is_instance, real_array
 
 
 @contextmanager
@@ -31,6 +31,8 @@ def whole_rows(data: da.Array) -> Iterator[da.Array]:
         yield data.rechunk({1: -1}, method="tasks")
         return
     parent = dask.config.get("temporary-directory", None)
+    if parent:
+        Path(parent).mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
         if _workers_see(folder):
             yield _through_files(data, height, Path(folder))
@@ -48,30 +50,25 @@ def _workers_see(folder: str) -> bool:
 def _through_files(data: da.Array, height: int, folder: Path) -> da.Array:
     dask.compute(
         *(
-            delayed(_write)(folder / f"{i}-{j}", chunk, data.dtype)
+            delayed(_write)(folder / f"{i}-{j}", chunk)
             for (i, j), chunk in np.ndenumerate(data.to_delayed())
         )
     )
-    widths, parts = np.array(data.chunks[1]), []
+    parts = []
     for i, n_rows in enumerate(data.chunks[0]):
         for start in range(0, n_rows, height):
             count = min(height, n_rows - start)
-            rows = delayed(_read)(folder / str(i), widths, data.dtype, start, count)
+            rows = delayed(_read)(folder / str(i), len(data.chunks[1]), start, count)
             parts.append(da.from_delayed(rows, (count, data.shape[1]), data.dtype))
     return da.concatenate(parts)
 
 
-def _write(path: Path, chunk: Any, dtype: np.dtype[Any]) -> None:
-    np.ascontiguousarray(chunk, dtype).tofile(path)
+def _write(path: Path, chunk: Any) -> None:
+    """In the chunk's own dtype, which need not be the one that the array declares."""
+    np.save(path, np.ascontiguousarray(real_array(chunk, "X")))
 
 
-def _read(
-    prefix: Path, widths: NDArray[Any], dtype: np.dtype[Any], start: int, count: int
-) -> NDArray[Any]:
+def _read(prefix: Path, n_files: int, start: int, count: int) -> NDArray[Any]:
     """Some rows, from the files that hold them side by side."""
-    pieces = []
-    for j, width in enumerate(widths):
-        skipped = start * width * dtype.itemsize
-        values = np.fromfile(f"{prefix}-{j}", dtype, count * width, offset=skipped)
-        pieces.append(values.reshape(count, width))
-    return np.hstack(pieces)
+    files = (np.load(f"{prefix}-{j}.npy", mmap_mode="r") for j in range(n_files))
+    return np.hstack([np.array(file[start : start + count]) for file in files])

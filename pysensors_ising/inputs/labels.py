@@ -1,88 +1,135 @@
-"""Labels of locations: matching inputs by them, and putting them on results."""
+"""Labels of cells: matching inputs by them, and putting them on results."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray
-from .matching import as_series, holds, positions, select
+from ..core.arrays import BoolArray, Cells, FloatArray
+from .containers import as_table, familiar, is_data_array
+from .matching import holds, select
+from .time_axis import indexed_by_time
+from .units import check_units
+
+# A row for each reading, and an index that tells them apart if their cells do not.
+About = tuple[pd.DataFrame, pd.Index | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Plain arrays, whose locations have nothing but a position."""
+    """Plain arrays, whose cells have nothing but a position."""
 
-    def snapshot_dim(self, data: Any) -> Hashable | None:
-        """The dimension that counts the snapshots of more data like the training's."""
+    @property
+    def stated_units(self) -> str | None:
+        """The units that the training data declared."""
         return None
 
-    def aligned(self, values: Any, name: str, *, broadcast: bool = False) -> Any:
-        """Fields with their locations in the training data's order, snapshots first.
+    def without_units(self) -> "Labels":
+        """The labels of the places alone, for a grid that several variables share."""
+        return self
 
-        With ``broadcast``, a field may leave out dimensions that it is constant along.
+    def snapshot_dim(self, data: Any) -> Any:
+        """What counts the snapshots of more data like the training's."""
+        return None
+
+    def axes(self) -> list[Any]:
+        """The names of the dimensions or levels that the cells are laid out along."""
+        return []
+
+    def snapshots(self, values: Any, name: str, masked: BoolArray) -> Any:
+        """Fields with their cells in the training data's order, and snapshots first.
+
+        Labelled ones may leave out the cells that are ``masked``.
         """
-        return values
+        return indexed_by_time(familiar(values, name))
 
-    def readings(self, readings: Any, sensors: IntArray) -> Any:
-        """The readings of these sensors, in their order, with snapshots first."""
+    def per_cell(self, values: Any, name: str, masked: BoolArray) -> Any:
+        """The same for one map, which may leave out what it is constant along."""
+        return familiar(values, name)
+
+    def readings(self, readings: Any, cells: Cells) -> Any:
+        """The readings at these cells, in their order, with snapshots first."""
+        readings = indexed_by_time(familiar(readings, "The readings"))
         table = as_table(readings)
         if table is None:
             return readings
-        if isinstance(readings, dict) or holds(table.axes[-1], pd.Index(sensors)):
-            return select(table, pd.Index(sensors), "The readings")
+        if isinstance(readings, dict) or holds(table.axes[-1], pd.Index(cells)):
+            return select(table, pd.Index(cells), "The readings")
         return readings
 
-    def locate(self, names: Any, name: str) -> Any:
-        """Locations that are given by name, as indices."""
-        return names
+    def naming(self, found: pd.Index, cells: Cells) -> pd.Index | None:
+        """The labels of these cells, in the terms that ``found`` uses if any."""
+        return None
 
     def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
         """Label an array of shape (*leading, *grid)."""
         return fields
 
-    def describe(self, locations: IntArray) -> dict[str, Any]:
-        """The labels or coordinates of some locations, by name."""
+    def wrap_readings(
+        self, readings: FloatArray, leading: Sequence[pd.Index], about: About
+    ) -> Any:
+        """Label an array of shape (*leading, q)."""
+        return readings
+
+    def describe(self, cells: Cells) -> dict[str, Any]:
+        """The labels or coordinates of some cells, by name."""
         return {}
 
 
 @dataclass(frozen=True, eq=False)
-class FrameLabels(Labels):
-    """The columns of a DataFrame."""
+class ColumnLabels(Labels):
+    """The columns of a table. ``clock`` names the one that told the time, if any."""
 
     columns: pd.Index
+    units: str | None = None
+    clock: Hashable | None = None
 
-    def aligned(self, values: Any, name: str, *, broadcast: bool = False) -> Any:
-        table = as_table(values)
-        return values if table is None else select(table, self.columns, name)
+    def axes(self) -> list[Any]:
+        return list(self.columns.names)
 
-    def readings(self, readings: Any, sensors: IntArray) -> Any:
-        table = as_table(readings)
-        if table is None:
+    @property
+    def stated_units(self) -> str | None:
+        return self.units
+
+    def without_units(self) -> Labels:
+        return replace(self, units=None)
+
+    def snapshots(self, values: Any, name: str, masked: BoolArray) -> Any:
+        return self.per_cell(self._checked(values, name), name, masked)
+
+    def per_cell(self, values: Any, name: str, masked: BoolArray) -> Any:
+        table = as_table(values := familiar(values, name))
+        return values if table is None else select(table, self.columns, name, masked)
+
+    def readings(self, readings: Any, cells: Cells) -> Any:
+        table = as_table(readings := self._checked(readings, "The readings"))
+        if table is None or _is_unnamed(table.axes[-1], cells, self.columns):
             return readings
-        if table.axes[-1].equals(self.columns):
-            return table.take(sensors, axis=table.ndim - 1)
-        return select(table, self.columns[sensors], "The readings")
+        is_numbered = table.axes[-1].name == "sensor" != self.columns.name
+        if is_numbered and table.axes[-1].dtype.kind in "iu":
+            return super().readings(table, cells)
+        if table.axes[-1].identical(self.columns):
+            return table.take(cells, axis=table.ndim - 1)
+        return select(table, self.columns[cells], "The readings")
 
-    def locate(self, names: Any, name: str) -> Any:
-        listed = np.ravel(np.asarray(names, dtype=object))
-        if not any(isinstance(each, str) for each in listed):
-            return names
-        return positions(self.columns, pd.Index(listed), name)
+    def _checked(self, values: Any, name: str) -> Any:
+        values = familiar(values, name)
+        check_units(self.units, values, name)
+        if is_data_array(values) and values.ndim == 2:
+            values = values.transpose(..., *self._dim_in(values))
+        return indexed_by_time(values, self.clock)
 
-    def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
-        if not leading:
-            return pd.Series(fields, index=self.columns)
-        index = leading[0]
-        if len(leading) > 1:
-            rows = [axis.to_flat_index() for axis in leading]
-            index = pd.MultiIndex.from_product(rows)
-        return pd.DataFrame(fields.reshape(-1, len(self.columns)), index, self.columns)
+    def _dim_in(self, values: Any) -> list[Hashable]:
+        indexes = values.indexes.items()
+        return [dim for dim, index in indexes if self.columns.isin(index).any()][-1:]
 
-    def describe(self, locations: IntArray) -> dict[str, Any]:
-        chosen = self.columns[locations]
+    def naming(self, found: pd.Index, cells: Cells) -> pd.Index:
+        return self.columns[cells]
+
+    def describe(self, cells: Cells) -> dict[str, Any]:
+        chosen = self.columns[cells]
         unnamed = "label" if chosen.nlevels == 1 else "label_{}"
         return {
             str(name or unnamed.format(level)): chosen.get_level_values(level)
@@ -90,22 +137,35 @@ class FrameLabels(Labels):
         }
 
 
-def as_table(values: Any) -> Any:
-    """A Series or DataFrame of values whose last axis is labelled, or else None."""
-    values = as_series(values)
-    if isinstance(values, list | tuple) and values:
-        is_labelled = all(isinstance(row, dict | pd.Series) for row in values)
-        return pd.DataFrame(map(as_series, values)) if is_labelled else None
-    if hasattr(values, "indexes") and values.ndim in (1, 2):
-        return values.to_pandas() if values.dims[-1] in values.indexes else None
-    return values if isinstance(values, pd.DataFrame | pd.Series) else None
+def _is_unnamed(found: pd.Index, cells: Cells, columns: pd.Index) -> bool:
+    """Whether polars has only numbered the readings, as it does for an array."""
+    return len(cells) < len(columns) and all(
+        len(found) == len(cells) and name == f"column_{k}"
+        for k, name in enumerate(found)
+    )
 
 
-def row_labels(readings: Any, count: int) -> pd.Index:
-    """The labels of the snapshots in a table of readings, snapshots first."""
-    if isinstance(readings, pd.DataFrame):
-        return readings.index
-    if hasattr(readings, "dims"):
-        dim = readings.dims[0]
-        return readings.indexes.get(dim, pd.RangeIndex(count, name=dim))
-    return pd.RangeIndex(count)
+class FrameLabels(ColumnLabels):
+    """The columns of a DataFrame, which results get too."""
+
+    def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
+        return as_pandas(fields, leading, self.columns)
+
+    def wrap_readings(
+        self, readings: FloatArray, leading: Sequence[pd.Index], about: About
+    ) -> Any:
+        table, index = about
+        own = self.columns[table.iloc[:, 0]] if index is None else index
+        return as_pandas(readings, leading, own)
+
+
+def as_pandas(
+    values: FloatArray, leading: Sequence[pd.Index], columns: pd.Index
+) -> pd.Series | pd.DataFrame:
+    """An array of shape (*leading, columns) as a table."""
+    if not leading:
+        return pd.Series(values, index=columns)
+    index = leading[0]
+    if len(leading) > 1:
+        index = pd.MultiIndex.from_product([axis.to_flat_index() for axis in leading])
+    return pd.DataFrame(np.reshape(values, (len(index), -1)), index, columns)

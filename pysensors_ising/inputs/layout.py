@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Cells, FloatArray, Locations, Sensors
+from ..core.arrays import BoolArray, Cells, FloatArray, Locations, Sensors
 from .checks import check_ordinary, real_array
-from .labels import Labels, row_labels
+from .containers import row_labels
+from .labels import Labels
+
+ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,15 @@ class Layout:
         locations[self.valid] = np.arange(len(self.valid))
         return locations
 
+    @cached_property
+    def masked(self) -> BoolArray:
+        """Whether each cell is without data."""
+        return self.location_of < 0
+
+    def masking(self, masked: BoolArray) -> "Layout":
+        """The same grid, with these cells masked."""
+        return replace(self, valid=np.flatnonzero(~masked))
+
     def place(self, cell: int | Cells) -> str:
         """A cell in words, for an error message."""
         row = self.table(np.array([cell])).iloc[0, 1:]
@@ -77,9 +89,22 @@ class Layout:
                 "same in another order. Reorder X, or fit the basis again."
             )
 
+    def counterparts(self, other: "Layout", name: str) -> Cells:
+        """Each cell's number on the same grid in another order."""
+        if other.size != self.size or (
+            other.shape != self.shape and type(self.labels) is Labels
+        ):
+            raise ValueError(
+                f"{name} has snapshots of shape {other.shape}, not {self.shape}."
+            )
+        numbers = other.labels.wrap(
+            np.arange(other.size).reshape(other.shape) + 0.0, []
+        )
+        return self.cells(numbers, name).astype(np.intp)
+
     def cells(self, values: Any, name: str) -> FloatArray:
         """One number per cell, from a number, a flat array or the grid's shape."""
-        array = real_array(self.labels.aligned(values, name, broadcast=True), name)
+        array = real_array(self.labels.per_cell(values, name, self.masked), name)
         lengths = zip(array.shape, self.shape, strict=False)
         spreads = array.ndim == len(self.shape) > 1 and all(
             length in (1, full) for length, full in lengths
@@ -98,6 +123,8 @@ class Layout:
     def values(self, values: Any, name: str, *, signed: bool = False) -> FloatArray:
         """One finite number per location. Masked cells may hold anything."""
         array = self.compact(self.cells(values, name))
+        if not signed:  # Such as the cosine of a pole's latitude, in single precision.
+            array[(array < 0) & (array >= -ROUNDING * array.max())] = 0
         bad = ~np.isfinite(array) if signed else ~((array >= 0) & (array < np.inf))
         if bad.any():
             first = int(np.argmax(bad))
@@ -106,20 +133,25 @@ class Layout:
             raise ValueError(f"{name} must be {wanted}, but is {array[first]}{where}.")
         return array
 
-    def fields(self, snapshots: Any, name: str) -> FloatArray:
-        """Whole snapshots, or a single one, as a matrix (m, n). Gaps stay NaN."""
-        array = real_array(self.labels.aligned(snapshots, name), name)
-        shapes = self.shape, (self.size,)
+    def rows(self, snapshots: Any, name: str) -> tuple[Any, pd.Index | None]:
+        """Whole snapshots as a matrix (m, cells), and their labels, or None for one."""
+        snapshots = self.labels.snapshots(snapshots, name, self.masked)
+        array, shapes = real_array(snapshots, name), (self.shape, (self.size,))
         if not array.size or not (array.shape in shapes or array.shape[1:] in shapes):
             raise ValueError(
                 f"{name} has shape {array.shape}, but needs whole snapshots of the "
                 f"training data's {self.size:,} locations, each of shape "
                 f"{self._shapes()}."
             )
-        matrix = self.compact(array.reshape(-1, self.size))
-        matrix = np.ascontiguousarray(matrix, dtype=np.float64)
+        times = None if array.shape in shapes else row_labels(snapshots, len(array))
+        return array.reshape(-1, self.size), times
+
+    def fields(self, snapshots: Any, name: str) -> tuple[FloatArray, pd.Index | None]:
+        """The same at the n locations, checked. Gaps stay NaN."""
+        matrix, times = self.rows(snapshots, name)
+        matrix = np.ascontiguousarray(self.compact(matrix), dtype=np.float64)
         check_ordinary(matrix, name, self.entry("snapshot", self.valid))
-        return matrix
+        return matrix, times
 
     def readings(
         self, readings: Any, sensors: Sensors, usual: float

@@ -6,7 +6,7 @@ spell, coordinates up to their last digits, and longitudes in either convention.
 """
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..core.arrays import IntArray
 # single precision or in text of seven digits.
 TOLERANCES = 1e-12, 1e-6
 
-LONGITUDE = re.compile(r"(.*_|x)?lon(g|gitude)?s?(_.*)?", re.IGNORECASE)
+LONGITUDE = re.compile(r"(.*_|[xtu])?lon(g|gitude)?s?(_.*)?", re.IGNORECASE)
 
 
 def find(found: pd.Index, wanted: pd.Index) -> IntArray:
@@ -38,8 +38,19 @@ def find(found: pd.Index, wanted: pd.Index) -> IntArray:
     return where
 
 
-def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
-    """The same, for labels that must all be there, and only once."""
+def agree(found: pd.Index, wanted: pd.Index) -> bool:
+    """Whether two coordinates mean the same, entry by entry."""
+    apart = np.asarray(found, dtype=float) - np.asarray(wanted, dtype=float)
+    if LONGITUDE.fullmatch(str(wanted.name)):
+        apart = (apart + 180) % 360 - 180
+    slack = TOLERANCES[-1] * max(np.nanmax(np.abs(each)) for each in (found, wanted))
+    return bool(np.all((np.abs(apart) <= slack) | (found.isna() & wanted.isna())))
+
+
+def positions(
+    found: pd.Index, wanted: pd.Index, name: str, optional: Any = False
+) -> IntArray:
+    """As `find`, for labels that must be there once. The ``optional`` may be absent."""
     where = find(found, wanted)
     if len(found) == len(wanted) and np.array_equal(where, np.arange(len(wanted))):
         return where
@@ -50,8 +61,7 @@ def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
                 f"{labels[labels.duplicated()].tolist()[0]!r} occurs more than once. "
                 "Pass a plain array to match by position."
             )
-    if (where < 0).any():
-        missing = wanted[where < 0].tolist()
+    if missing := wanted[(where < 0) & ~np.asarray(optional)].tolist():
         raise ValueError(
             f"{name}: {len(missing):,} of the {len(wanted):,} labels needed are "
             f"missing, first {missing[0]!r}. Give NaN for a missing value, or pass a "
@@ -60,9 +70,13 @@ def positions(found: pd.Index, wanted: pd.Index, name: str) -> IntArray:
     return where
 
 
-def select(table: Any, wanted: pd.Index, name: str) -> Any:
+def select(table: Any, wanted: pd.Index, name: str, optional: Any = False) -> Any:
     """The columns of a DataFrame, or the entries of a Series, with these labels."""
-    return table.take(positions(table.axes[-1], wanted, name), axis=table.ndim - 1)
+    where, axis = positions(table.axes[-1], wanted, name, optional), table.ndim - 1
+    if np.any(optional):  # What is not needed may hold anything, such as dates.
+        table = table.set_axis(range(table.shape[-1]), axis=axis)
+        return table.reindex(np.where(optional, -1, where), axis=axis)
+    return table.take(where, axis=axis)
 
 
 def holds(found: pd.Index, wanted: pd.Index) -> bool:
@@ -86,7 +100,15 @@ def as_series(values: Any) -> Any:
     """A dict as a Series, whose keys stay labels even if they count from 0."""
     if not isinstance(values, dict):
         return values
-    return pd.Series(list(values.values()), pd.Index(list(values), dtype=object))
+    return pd.Series(list(values.values()), keys_of(values))
+
+
+def keys_of(labels: Iterable[Hashable]) -> pd.Index:
+    """Labels as an Index, with one level for each part of a tuple."""
+    labels = list(labels)
+    if labels and all(isinstance(label, tuple) for label in labels):
+        return pd.MultiIndex.from_tuples(labels)
+    return pd.Index(labels, dtype=object)
 
 
 def _named_alike(found: pd.Index, wanted: pd.Index) -> bool:

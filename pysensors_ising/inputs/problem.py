@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import FloatArray, Sensors
 from ..core.model import Candidates, FieldModel, Value
-from ..core.place.rules import Rules
+from ..core.place.rules import Purse, Rules
 from ..core.place.sensing import SensingVectors
 from ..typing import PerCell, Prior
 from .checks import one_of, real_array
+from .geometry import areas
 from .layout import Layout
+from .network import Network, noise_at_locations
+from .scaling import UNSCALED, Scaling
+from .variables import VariableLabels
 
 # Energies need some noise. Where there is none, they take this share of the scale.
 ENERGY_NOISE = 0.01
@@ -23,8 +28,10 @@ class Problem(Value):
 
     Attributes
     ----------
-    layout, sites : Layout
-        The cells of the field, and the candidates as the user numbers and names them.
+    layout : Layout, and scaling : Scaling
+        The cells of the field, and their units.
+    network : Network, and budget : float or None
+        The candidates, and the most that their prices may sum to.
     learnt : FieldModel
         The field as it was estimated, which is the prior "decreasing".
     prior : Prior
@@ -38,13 +45,24 @@ class Problem(Value):
     """
 
     layout: Layout
-    sites: Layout
-    candidates: Candidates
+    network: Network
     learnt: FieldModel
     prior: Prior
     sample_root: FloatArray
     lengths: FloatArray
     scale: float
+    scaling: Scaling = UNSCALED
+    budget: float | None = None
+
+    @property
+    def sites(self) -> Layout:
+        """The candidates, as the user numbers and names them."""
+        return self.network.sites
+
+    @property
+    def candidates(self) -> Candidates:
+        """Their readings."""
+        return self.network.candidates
 
     @property
     def n_modes(self) -> int:
@@ -59,7 +77,9 @@ class Problem(Value):
     @cached_property
     def magnitude(self) -> float:
         """How large the training data's values are."""
-        return float(np.abs(self.learnt.mean).max()) + self.scale
+        return float(
+            np.abs(self.scaling.outward(np.abs(self.learnt.mean) + self.scale)).max()
+        )
 
     def under(self, prior: Prior) -> FieldModel:
         """The field with another prior."""
@@ -92,7 +112,7 @@ class Problem(Value):
         """The candidates with this noise, or with their own for None."""
         if noise is None:
             return self.candidates
-        return replace(self.candidates, noise=self.layout.values(noise, "noise"))
+        return self.network.with_noise(noise_at_locations(self.layout, noise))
 
     def sensing_vectors(self, prior: Prior, noise: PerCell | None) -> SensingVectors:
         """The vectors that define the energies."""
@@ -102,17 +122,55 @@ class Problem(Value):
             candidates = replace(candidates, noise=np.where(eta > 0, eta, small))
         return SensingVectors.of(self.learnt.modes, self.root(prior), candidates)
 
-    def weights(self, weights: PerCell | None) -> FloatArray:
+    def weights(self, weights: Any) -> FloatArray:
         """Each location's share of the mean squared error."""
-        shares = self.layout.values(1 if weights is None else weights, "weights")
+        layout, labels = self.layout, self.layout.labels
+        weights = 1 if weights is None else weights
+        if isinstance(labels, VariableLabels):
+            if isinstance(weights, str):
+                weights = dict.fromkeys(labels.parts, weights)
+            if isinstance(weights, dict):
+                labels.check_known(weights, "weights")
+                weights = {k: _sized(labels.parts[k], w) for k, w in weights.items()}
+            shares = labels.values(layout, weights, "weights", absent=0)
+        else:
+            shares = layout.values(_sized(layout, weights), "weights")
         if not shares.any():
             raise ValueError("weights are zero at every location that holds data.")
         return shares / shares.sum()
 
     def unconstrained(self) -> Rules:
-        """The rules that allow every candidate."""
-        return Rules.none(len(self.candidates), self.sites.n_masked)
+        """The rules that forbid no candidate."""
+        return self.limited(Rules.none(len(self.candidates), self.sites.n_masked))
+
+    def limited(self, rules: Rules) -> Rules:
+        """The rules with the budget, and with sensors that exclude each other."""
+        network, spots = self.network, self.candidates.spots()
+        for sensor in rules.required if spots is not None else ():
+            clash = np.intersect1d(
+                replace(rules, spots=spots).rivals(sensor), rules.required
+            )
+            if len(clash) > 1:
+                raise ValueError(
+                    f"The required sensors {clash.tolist()} read the same variable at "
+                    "the same place. Require only one of them."
+                )
+        if self.budget is None:
+            return replace(rules, spots=spots)
+        count = len(rules.allowed)
+        prices = np.ones(count) if network.prices is None else network.prices.copy()
+        prices[rules.required] = 0  # They are installed already.
+        kinds = np.zeros(count, np.intp) if network.kinds is None else network.kinds
+        return replace(rules, spots=spots, purse=Purse(self.budget, prices, kinds))
 
     def indices(self, sensors: Sensors) -> Sensors:
         """Candidates as the user numbers them."""
         return self.sites.valid[sensors]
+
+
+def _sized(grid: Layout, weights: Any) -> Any:
+    if isinstance(weights, str):
+        one_of(weights, "A word for weights", ["area"])
+        shares = areas(grid)
+        return shares / shares.mean()
+    return weights

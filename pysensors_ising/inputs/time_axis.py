@@ -1,28 +1,53 @@
-"""Which dimension of labelled data counts the snapshots."""
+"""What counts the snapshots: dimensions of labelled data, and columns of a table."""
 
 import re
+import warnings
 from collections.abc import Hashable
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .checks import is_instance
 
 TIME_NAME = re.compile(r"t|times?|valid_time|dates?|snapshots?", re.IGNORECASE)
 STEP_NAME = re.compile(r"year|month|week|day|hour|step|frame", re.IGNORECASE)
+RUN_NAME = re.compile(
+    r"(ens(emble)?_?)?members?(_id)?|ens(emble)?|reali[sz]ations?|runs?|number",
+    re.IGNORECASE,
+)
+STAMP_NAME = re.compile(r".*(time|date|epoch|unix).*|ts?|index|unnamed: 0", re.I)
+TIME_TYPES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
+
+# So many even steps do not happen by chance.
+LEAST_STEPS = 10
 
 
-def find_snapshot_dim(data: Any, given: Hashable | None) -> Hashable:
-    """The dimension given, or the one named or typed as time, or else the first."""
+def snapshot_dims(data: Any, given: Any) -> list[Hashable]:
+    """Those given, or else time and the runs, or else the first. Time is last."""
     if given is not None:
-        if given not in data.dims:
-            raise ValueError(f"snapshot_dim={given!r} is none of {data.dims}.")
-        return given
-    found = time_dims(data)
+        dims = list(given) if isinstance(given, list | tuple) else [given]
+        if not dims or len(set(dims) & set(data.dims)) < len(dims):
+            raise ValueError(f"snapshot_dim={given!r} is none of {tuple(data.dims)}.")
+        return sorted(dims, key=time_dims(data).__contains__)
+    found = time_dims(data) or _carrying_times(data)
     if len(found) > 1:
         raise ValueError(
-            f"Any of {found} could count the snapshots. Name one: "
-            "fit(X, snapshot_dim=...)."
+            f"Any of {found} could count the snapshots. Name one, or a list of "
+            "several: fit(X, snapshot_dim=...)."
         )
-    return found[0] if found else data.dims[0]
+    runs = [dim for dim in data.dims if RUN_NAME.fullmatch(str(dim))]
+    dims = [*runs, *found] or list(data.dims)[:1]
+    if len(dims) == len(data.dims):  # A lone "number" is then that of the stations.
+        return dims[-1:]
+    if rivals := [dim for dim in time_dims(data, rivals=True) if dim not in dims]:
+        warnings.warn(
+            f"{rivals[0]!r} looks like time too, but is taken to be a part of the "
+            f"grid. Pass snapshot_dim={[*dims, rivals[0]]} if it counts snapshots, or "
+            f"snapshot_dim={dims} if not.",
+            stacklevel=2,
+        )
+    return dims
 
 
 def time_dims(data: Any, *, rivals: bool = False) -> list[Hashable]:
@@ -52,3 +77,59 @@ def holds_times(coordinate: Any) -> bool:
         or str(attrs.get("standard_name")) == "time"
         or " since " in str(attrs.get("units"))
     )
+
+
+def _carrying_times(data: Any) -> list[Hashable]:
+    """Dimensions that time was stacked into, or that it is a coordinate along."""
+    found = {
+        coord.dims[0]: None
+        for name, coord in data.coords.items()
+        if coord.ndim == 1 and TIME_NAME.fullmatch(str(name))
+    }
+    return list(found)
+
+
+def stamp_columns(table: pd.DataFrame) -> list[int]:
+    """The positions of the columns that tell the time, and are no measurements."""
+    kinds = np.array([dtype.kind for dtype in table.dtypes])
+    named = [
+        k
+        for k, name in enumerate(map(str, table.columns))
+        if STAMP_NAME.fullmatch(name) or STEP_NAME.fullmatch(name)
+    ]
+    ends = {0, len(kinds) - 1} if len(kinds) > 2 else set()
+    suspects = {*named, *ends, *np.flatnonzero(~np.isin(kinds, list("biuf"))).tolist()}
+    found = [k for k in sorted(suspects) if _tells_time(table.iloc[:, k], k in named)]
+    # In a table of ramps, even steps are no sign of a clock.
+    is_ramps = len(kinds) > 2 and 1 not in named and _steps_evenly(table.iloc[:, 1])
+    return [k for k in found if k in named or kinds[k] not in "iuf" or not is_ramps]
+
+
+def _tells_time(column: pd.Series, is_named: bool) -> bool:
+    kind = pd.api.types.infer_dtype(column)
+    if kind in TIME_TYPES or (is_named and kind == "string"):
+        return True
+    if not is_named or column.dtype.kind not in "iuf":
+        return _steps_evenly(column)
+    if STEP_NAME.fullmatch(str(column.name)) or column.min() > 1e7:
+        return bool((column % 1 == 0).all()) or column.is_monotonic_increasing
+    return len(column) >= LEAST_STEPS and column.is_monotonic_increasing
+
+
+def _steps_evenly(column: pd.Series) -> bool:
+    if column.dtype.kind not in "iuf" or len(column) <= LEAST_STEPS:
+        return False
+    steps = np.diff(column.to_numpy(dtype=np.float64, na_value=np.nan))
+    return bool(steps.min() > 0 and np.isclose(steps, steps.min()).mean() > 0.8)
+
+
+def indexed_by_time(table: Any, column: Hashable | None = None) -> Any:
+    """A table, with a column of dates or else the one named as its index."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    dated = [dtype.kind == "M" for dtype in table.dtypes]
+    if any(dated) or (column is not None and column in table):
+        at = dated.index(True) if any(dated) else list(table).index(column)
+        rest = np.delete(np.arange(table.shape[1]), at)
+        return table.iloc[:, rest].set_index(pd.Index(table.iloc[:, at]))
+    return table

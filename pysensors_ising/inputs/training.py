@@ -1,23 +1,22 @@
 """Training data in any container, checked and ready for the mathematics."""
 
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray
 from ..core.learn.gaps import fill_gaps
 from ..core.learn.snapshots import InMemory, Snapshots
-from .checks import check_ordinary, check_real, is_instance, real_array
-from .labels import FrameLabels, Labels
+from .checks import check_ordinary
 from .layout import Layout
+from .matrix import as_matrix
+from .scaling import Scaling, groups_of, scaling_of, warn_of_mixed_units
 from .survey import Survey
-from .time_axis import find_snapshot_dim
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +26,7 @@ class Training:
     layout: Layout
     snapshots: Snapshots
     in_memory: InMemory | None
+    scaling: Scaling
 
     def to_array(self, user: str) -> FloatArray:
         """All the data as one matrix, which a Dask array is never made into."""
@@ -39,11 +39,14 @@ class Training:
 
 
 @contextmanager
-def open_training(X: Any, snapshot_dim: Hashable | None = None) -> Iterator[Training]:
+def open_training(
+    X: Any, snapshot_dim: Any = None, standardize: str | None = None
+) -> Iterator[Training]:
     """Check the snapshots, mask what is never observed, and fill scattered gaps."""
-    data, layout = as_matrix(X, snapshot_dim)
+    matrix = as_matrix(X, snapshot_dim)
+    data, layout = matrix.values, matrix.layout
     if isinstance(data, np.ndarray):
-        yield _in_memory(data, layout)
+        yield _in_memory(data, layout, standardize)
         return
 
     from . import chunked
@@ -58,61 +61,27 @@ def open_training(X: Any, snapshot_dim: Hashable | None = None) -> Iterator[Trai
             "the gaps, mask those locations, or pass X.compute()."
         )
     with chunked.snapshots(data, layout.valid, survey.mean(layout.valid)) as snapshots:
-        yield Training(layout, snapshots, None)
+        yield Training(layout, snapshots, None, Scaling())
 
 
-def as_matrix(X: Any, snapshot_dim: Hashable | None = None) -> tuple[Any, Layout]:
-    """A NumPy or Dask matrix (N, cells), and a layout that masks nothing yet."""
-    labels, axis = Labels(), 0
-    if is_instance(X, "xarray", "Dataset"):
-        raise ValueError(f"X is a Dataset. Pass one of its variables: {list(X)}.")
-    if is_instance(X, "xarray", "DataArray") and X.ndim > 1 and X.size:
-        from .xarray_labels import XarrayLabels
-
-        labels = XarrayLabels.of(X, find_snapshot_dim(X, snapshot_dim))
-        X, axis = X.data, labels.axis
-    elif snapshot_dim is not None:
-        raise ValueError(
-            f"snapshot_dim={snapshot_dim!r} is for a DataArray. Other data has its "
-            "snapshots along the first axis: pass X.T, or use numpy.moveaxis."
-        )
-    elif isinstance(X, pd.DataFrame):
-        labels = FrameLabels(X.columns)
-
-    if is_instance(X, "dask.array", "Array"):
-        check_real(X.dtype, "X")
-        X = X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
-    else:
-        X = real_array(X, "X")
-    if X.ndim < 2 or not X.size or X.shape[axis] < 2:
-        raise ValueError(
-            f"X has shape {X.shape}, but needs at least two snapshots to learn how "
-            "the field varies: shape (n_snapshots, n_locations) or "
-            "(n_snapshots, *grid)."
-        )
-    X = np.moveaxis(X, axis, 0)
-    matrix = X.reshape(len(X), -1)
-    return matrix, Layout(X.shape[1:], np.arange(matrix.shape[1]), labels)
-
-
-def labels_like(field: Any) -> Labels:
-    """The labels that one field of a model's results carries."""
-    if is_instance(field, "xarray", "DataArray"):
-        return as_matrix(field.expand_dims(_snapshot=2), "_snapshot")[1].labels
-    return FrameLabels(field.index) if isinstance(field, pd.Series) else Labels()
-
-
-def _in_memory(data: NDArray[Any], layout: Layout) -> Training:
+def _in_memory(data: NDArray[Any], layout: Layout, standardize: str | None) -> Training:
     survey = Survey.of(data)
     layout = _observed(data, survey, layout)
     columns, doubt = layout.valid, np.zeros(len(layout.valid))
+    scaling = Scaling()
+    if (groups := groups_of(layout, standardize)) is not None:
+        scaling = scaling_of(data[:, columns], survey.mean(columns), groups)
+        data, columns = scaling.inward(data[:, columns]), np.arange(len(columns))
+        survey = Survey.of(data)
+    elif standardize:
+        warn_of_mixed_units(layout, layout.compact(survey.high - survey.low))
     if _count_gaps(survey, len(data)):
         data, doubt = _filled(data[:, columns])
         columns, survey = np.arange(len(columns)), Survey.of(data)
     whole = InMemory(data, columns, survey.mean(columns))
     snapshots = whole.reduced()
     snapshots.doubt = doubt
-    return Training(layout, snapshots, whole)
+    return Training(layout, snapshots, whole, scaling)
 
 
 def _observed(data: Any, survey: Survey, layout: Layout) -> Layout:

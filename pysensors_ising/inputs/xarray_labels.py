@@ -2,175 +2,229 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.arrays import FloatArray, IntArray
-from .labels import Labels, as_table
-from .matching import holds, index_of, is_count, positions, select
+from ..core.arrays import BoolArray, Cells, FloatArray
+from .containers import STACKED, as_table, familiar, in_order_of, stacked, steadied
+from .labels import About, Labels
+from .matching import find, holds, index_of, is_count, positions, select
+from .time_axis import indexed_by_time
+from .units import check_units, units_of
 
 
 @dataclass(frozen=True, eq=False)
 class XarrayLabels(Labels):
-    """``template`` is one empty field; the snapshots ran along ``dim``, at ``axis``."""
+    """``template`` is one empty field.
+
+    The snapshots ran along ``dim``, at ``axis``, and along the ``runs`` if any.
+    """
 
     template: xr.DataArray
     dim: Hashable
     axis: int
+    runs: tuple[Hashable, ...] = ()
 
     @classmethod
-    def of(cls, data: xr.DataArray, dim: Hashable) -> "XarrayLabels":
+    def of(cls, data: xr.DataArray, dims: Sequence[Hashable]) -> "XarrayLabels":
         """The labels of training data, holding on to none of its values."""
+        *runs, dim = dims
+        data = steadied(data, dims)
         dropped = [
             name
             for name, coord in data.coords.items()
-            if dim in coord.dims or (coord.dtype == object and not coord.ndim)
+            if set(dims) & set(coord.dims) or (coord.dtype == object and not coord.ndim)
         ]
-        field = data.drop_vars(dropped).isel({dim: 0})
+        field = data.drop_vars(dropped).isel(dict.fromkeys(dims, 0))
         template = field.copy(data=np.zeros(field.shape, dtype=bool)).compute()
         units = {"units": data.attrs["units"]} if "units" in data.attrs else {}
         template.attrs, template.encoding = units, {}
-        return cls(template, dim, data.dims.index(dim))
+        axis = [each for each in data.dims if each not in runs].index(dim)
+        return cls(template, dim, axis, tuple(runs))
 
-    def snapshot_dim(self, data: Any) -> Hashable | None:
-        return self.dim if self.dim in getattr(data, "dims", ()) else None
+    def snapshot_dim(self, data: Any) -> Any:
+        own = [d for d in (*self.runs, self.dim) if d in getattr(data, "dims", ())]
+        return own if self.dim in own else None
 
-    def aligned(self, values: Any, name: str, *, broadcast: bool = False) -> Any:
-        grid = self.template
+    def axes(self) -> list[Any]:
+        stacks = [self.template.indexes.get(dim) for dim in self.template.dims]
+        named = zip(self.template.dims, stacks, strict=True)
+        return [k for dim, index in named for k in getattr(index, "names", [dim])]
+
+    @property
+    def stated_units(self) -> str | None:
+        return units_of(self.template)
+
+    def without_units(self) -> Labels:
+        return replace(self, template=self.template.drop_attrs(deep=False).rename(None))
+
+    def snapshots(self, values: Any, name: str, masked: BoolArray) -> Any:
+        values, grid = self._checked(values, name), self.template
         if not isinstance(values, xr.DataArray):
-            if grid.ndim > 1 or (table := as_table(values)) is None:
-                return values
-            return self._selected(table, np.arange(grid.size), name)
+            return self.per_cell(values, name, masked)
+        if not set(grid.dims) <= set(values.dims):
+            raise self._other_dims(values, name)
+        return self._snapshots_first(self.per_cell(values, name, masked), grid.dims)
+
+    def per_cell(self, values: Any, name: str, masked: BoolArray) -> Any:
+        values, grid = familiar(values, name), self.template
+        table = None if isinstance(values, xr.DataArray) else as_table(values)
+        if table is not None:
+            if {axis.name for axis in table.axes} <= set(grid.dims) and grid.ndim > 1:
+                return self.per_cell(xr.DataArray(table), name, masked)
+            if grid.ndim == 1 or set(table.axes[-1].names) <= set(grid.coords):
+                return self._selected(table, np.arange(grid.size), name, masked)
+        if not isinstance(values, xr.DataArray):
+            return values
         absent = {dim: grid.sizes[dim] for dim in grid.dims if dim not in values.dims}
-        if absent and not (broadcast and set(values.dims) <= set(grid.dims)):
-            raise ValueError(
-                f"{name} has the dimensions {values.dims}, but the training data's "
-                f"locations have {grid.dims}."
-            )
-        for dim in set(grid.dims) & set(values.dims):
-            values = values.isel({dim: _order_along(values, grid, dim, name)})
-        _check_curvilinear(values, grid, name)
+        if absent and not set(values.dims) <= set(grid.dims):
+            raise self._other_dims(values, name)
+        values = steadied(values, set(values.dims) - set(grid.dims))
+        values = in_order_of(grid, values, set(grid.dims) - set(absent), name)
         values = values.drop_vars(list(absent), errors="ignore").expand_dims(absent)
         return values.transpose(..., *grid.dims)
 
-    def readings(self, readings: Any, sensors: IntArray) -> Any:
-        grid = self.template
+    def readings(self, readings: Any, cells: Cells) -> Any:
+        readings, grid = self._checked(readings, "The readings"), self.template
         if not isinstance(readings, xr.DataArray):
             table = as_table(readings)
             if table is None:
                 return readings
-            return self._selected(table, sensors, "The readings")
+            return self._selected(table, cells, "The readings")
         if grid.ndim > 1 and set(grid.dims) <= set(readings.dims):
-            fields = self.aligned(readings, "The readings")
-            points = np.unravel_index(sensors, grid.shape)
-            return fields[(..., *(xr.Variable("sensor", at) for at in points))]
+            fields = self.per_cell(readings, "The readings", np.zeros(grid.size, bool))
+            points = (
+                xr.Variable("_", at) for at in np.unravel_index(cells, grid.shape)
+            )
+            return self._snapshots_first(fields[(..., *points)], ["_"])
 
-        wanted = self.describe(sensors)
-        names = [name for name in wanted if name in readings.coords]
-        names = [name for name in names if name in grid.dims] or names
-        if not names and "sensor" in readings.coords:
-            numbers = pd.Index(np.ravel(readings["sensor"]).tolist())
-            if holds(numbers, pd.Index(sensors)):
-                names, wanted = ["sensor"], {"sensor": sensors}
-        along = {dim for name in names for dim in readings[name].dims}
+        readings = steadied(readings, {self.dim, *self.runs} & set(readings.dims))
+        wanted = self._identifying(readings, cells)
+        along = {dim for name in wanted for dim in readings[name].dims}
         if len(along) != 1:
             return self._by_position(readings)
-        dim = along.pop()
+        dim, names = along.pop(), list(wanted)
         found = [np.broadcast_to(readings[name], readings.sizes[dim]) for name in names]
-        labels = index_of(found), index_of([wanted[name] for name in names])
+        labels = index_of(found, names), index_of(list(wanted.values()), names)
         order = positions(*labels, "The readings")
-        return readings.isel({dim: order}).transpose(..., dim)
+        return self._snapshots_first(readings.isel({dim: order}), [dim])
+
+    def _identifying(self, readings: xr.DataArray, cells: Cells) -> dict[str, Any]:
+        """The coordinates that tell the readings' sensors apart, with those wanted."""
+        known = self.describe(cells)
+        shared = {name: known[name] for name in known if name in readings.coords}
+        if "sensor" in readings.coords and not shared:
+            numbers = pd.Index(np.ravel(readings["sensor"]).tolist())
+            if holds(numbers, pd.Index(cells)):
+                return {"sensor": cells}
+        return {k: v for k, v in shared.items() if k in self.template.dims} or shared
+
+    def _checked(self, values: Any, name: str) -> Any:
+        values = indexed_by_time(familiar(values, name))
+        check_units(self.stated_units, values, name)
+        return values
+
+    def _other_dims(self, values: xr.DataArray, name: str) -> ValueError:
+        return ValueError(
+            f"{name} has the dimensions {values.dims}, but the training data's "
+            f"locations have {self.template.dims}."
+        )
+
+    def _snapshots_first(self, values: xr.DataArray, last: Any) -> xr.DataArray:
+        leading = [dim for dim in values.dims if dim not in last]
+        return stacked(values, sorted(leading, key=lambda dim: dim == self.dim), last)
 
     def _by_position(self, readings: xr.DataArray) -> xr.DataArray:
-        timed = [self.dim] if self.dim in readings.dims else []
-        readings = readings.transpose(*timed, ...)
-        last = readings.dims[-1:]
-        if unknown := [name for name, c in readings.coords.items() if c.dims == last]:
+        counting = {self.dim, *self.runs}
+        last = [d for d in readings.dims if d not in counting][-1:] or readings.dims[
+            -1:
+        ]
+        if unknown := [k for k, c in readings.coords.items() if c.dims == (*last,)]:
             warnings.warn(
                 f"The readings are matched by position, since their labels {unknown} "
                 f"are not the training data's, {list(self.template.coords)}.",
                 stacklevel=6,
             )
-        return readings
+        return self._snapshots_first(readings, last)
 
-    def _selected(self, table: Any, cells: IntArray, name: str) -> Any:
+    def _selected(
+        self, table: Any, cells: Cells, name: str, masked: Any = False
+    ) -> Any:
         """These cells from a table labelled by coordinates, or else by indices."""
-        found, known = table.axes[-1], self.describe(cells)
-        choices = [found.names, self.template.dims, *([key] for key in known)]
-        labels = [
-            index_of([known[str(key)] for key in keys])
-            for keys in choices
-            if set(keys) <= set(known)
-        ]
-        for wanted in (*labels, pd.Index(cells)):
-            if holds(found, wanted):
+        found, numbers = table.axes[-1], pd.Index(cells)
+        is_numbered = found.name == "sensor" and "sensor" not in self.template.coords
+        labels = None if is_numbered else self.naming(found, cells)
+        for wanted in (labels, numbers):
+            if wanted is not None and holds(found, wanted):
                 return select(table, wanted, name)
         if is_count(found):
             return table
-        return select(table, labels[0] if labels else pd.Index(cells), name)
+        return select(table, numbers if labels is None else labels, name, masked)
+
+    def naming(self, found: pd.Index, cells: Cells) -> pd.Index | None:
+        known = self.describe(cells)
+        choices = [found.names, self.template.dims, *([key] for key in known)]
+        fitting = [
+            index_of([known[str(key)] for key in keys], list(keys))
+            for keys in choices
+            if set(keys) <= set(known)
+            and len(keys) == found.nlevels
+            # One coordinate of a grid names no cell, unless it is asked for by name.
+            and (keys == found.names or self.template.ndim in (1, len(keys)))
+        ]
+        if not fitting or fitting[0].names == found.names:
+            return fitting[0] if fitting else None
+        return max(fitting, key=lambda labels: np.sum(find(found, labels) >= 0))
 
     def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> xr.DataArray:
-        grid = self.template
-        dims = [self.dim if axis.name is None else axis.name for axis in leading]
+        return self._labelled(fields, leading, self.template, self.axis)
+
+    def wrap_readings(
+        self, readings: FloatArray, leading: Sequence[pd.Index], about: About
+    ) -> xr.DataArray:
+        table, index = about
+        coords = {name: ("reading", np.asarray(v)) for name, v in table.items()}
+        like = xr.DataArray(np.zeros(len(table)), coords, ["reading"])
+        if index is None:
+            like.name, like.attrs = self.template.name, self.template.attrs
+        return self._labelled(readings, leading, like, 0, unstack=False)
+
+    def _labelled(
+        self,
+        values: FloatArray,
+        leading: Sequence[pd.Index],
+        grid: xr.DataArray,
+        axis: int,
+        unstack: bool = True,
+    ) -> xr.DataArray:
+        dims = [self.dim if index.name is None else index.name for index in leading]
         if dims and dims[0] in (*dims[1:], *grid.dims, *grid.coords):
             dims[0] = f"{dims[0]}_"  # The user's data has "sample" or "sensor" already.
         every = [*dims, *grid.dims]
-        labelled = xr.DataArray(fields, grid.coords, every, grid.name, grid.attrs)
-        for dim, axis in zip(dims, leading, strict=True):
-            if not axis.equals(pd.RangeIndex(len(axis))):
-                labelled = labelled.assign_coords({dim: (dim, axis.to_flat_index())})
-        if self.dim in dims:
-            order = list(grid.dims)
-            order.insert(self.axis, self.dim)
-            labelled = labelled.transpose(..., *order)
-        return labelled
+        result = xr.DataArray(values, grid.coords, every, grid.name, grid.attrs)
+        for dim, index in zip(dims, leading, strict=True):
+            levels = set(index.names)
+            if len(levels - {None, *every, *grid.coords}) == index.nlevels > 1:
+                coords = xr.Coordinates.from_pandas_multiindex(index, dim)
+                result = result.assign_coords(coords)
+            elif not index.equals(pd.RangeIndex(len(index))):
+                result = result.assign_coords({dim: (dim, index.to_flat_index())})
+        if unstack and STACKED in dims:
+            result = result.unstack(STACKED)
+        order = list(grid.dims)
+        if self.dim in result.dims:
+            order.insert(axis, self.dim)
+        return result.transpose(..., *order)
 
-    def describe(self, locations: IntArray) -> dict[str, Any]:
+    def describe(self, cells: Cells) -> dict[str, Any]:
         grid = self.template
-        at = np.unravel_index(locations, grid.shape)
+        at = np.unravel_index(cells, grid.shape or 1)
         return {
             str(name): coord.variable.set_dims(dict(grid.sizes)).to_numpy()[at]
             for name, coord in grid.coords.items()
             if coord.ndim
         }
-
-
-def _order_along(
-    values: xr.DataArray, grid: xr.DataArray, dim: Hashable, name: str
-) -> Any:
-    """What puts a dimension in the grid's order: by its index or its coordinates."""
-    shared = [
-        key
-        for key, coord in grid.coords.items()
-        if key in values.coords and coord.dims == values[key].dims == (dim,)
-    ]
-    if dim in shared:
-        found, wanted = values.get_index(dim), grid.get_index(dim)
-    elif shared:
-        found, wanted = (index_of([a[k].data for k in shared]) for a in (values, grid))
-    else:
-        return slice(None)
-    if found.equals(wanted):
-        return slice(None)
-    return positions(found, wanted, f"{name}, along {dim!r}")
-
-
-def _check_curvilinear(values: xr.DataArray, grid: xr.DataArray, name: str) -> None:
-    """Coordinates of several dimensions cannot reorder, but they can disagree."""
-    for key, coord in grid.coords.items():
-        indexed = set(coord.dims) <= set(values.indexes) & set(grid.indexes)
-        if indexed or coord.dtype.kind not in "fiu" or key not in values.coords:
-            continue
-        if set(values[key].dims) == set(coord.dims):
-            found = values[key].transpose(*coord.dims)
-            if found.shape == coord.shape and not np.allclose(
-                found, coord, rtol=1e-6, atol=0, equal_nan=True
-            ):
-                raise ValueError(
-                    f"The coordinate {key!r} of {name} differs from the training "
-                    "data's. Put the grid in the same order, or pass an array."
-                )

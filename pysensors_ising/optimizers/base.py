@@ -6,17 +6,21 @@ import warnings
 from abc import ABC, abstractmethod
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pysensors.optimizers import TPGR
 from sklearn.utils.validation import check_is_fitted
 
 from ..compat import gqr
 from ..compat.bare_basis import BareBasis
-from ..core.arrays import IntArray
+from ..compat.least_squares import host_count
+from ..core.arrays import FloatArray, IntArray
+from ..core.place.budget import BudgetPlan
 from ..core.place.greedy import Search
 from ..core.place.objectives import Objective
 from ..core.place.plans import GreedyPlan, Plan
 from ..core.place.rules import Rules
+from ..inputs import locations
 from ..inputs.checks import generator, one_of
 from ..inputs.problem import Problem
 from ..typing import Option, PerCell, Seed
@@ -83,7 +87,11 @@ class Optimizer(TPGR, ABC):
             self.sensors_ = plan.place(count).order
         else:
             self.sensors_ = plan.place(count).sensors[:count]
+        self._review(problem.learnt.modes, self.sensors_[: count or host_count() or r])
         return self
+
+    def _review(self, modes: FloatArray, sensors: IntArray) -> None:
+        """Warn if stock PySensors will make poor use of these sensors."""
 
     def get_sensors(self) -> IntArray:
         """The sensors that `fit` placed, best first, in a fresh array.
@@ -138,8 +146,14 @@ class GreedyOptimizer(Optimizer):
             )
         sites, own = problem.sites, self.constraints or Constraints()
         constraints, last = gqr.translate(keywords, own, sites)
-        given = 0 if self.sensor_costs is None else self.sensor_costs
-        costs = sites.values(given, "sensor_costs", signed=True)
-        search = Search(self._objective(problem), constraints.rules(sites), costs)
+        rules, costs = (
+            problem.limited(constraints.rules(sites)),
+            np.zeros(len(sites.valid)),
+        )
+        if self.sensor_costs is not None:
+            given = locations.costs(sites, self.sensor_costs, "sensor_costs")
+            costs = sites.values(given, "sensor_costs", signed=True)
+        search = Search(self._objective(problem), rules, costs)
         seed = seed if self.random_state is None else self.random_state
-        return GreedyPlan(search, self.refine, partial(generator, seed), last)
+        kind = BudgetPlan if rules.purse else GreedyPlan
+        return kind(search, self.refine, partial(generator, seed), last)

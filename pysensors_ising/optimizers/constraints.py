@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ import pandas as pd
 
 from ..core.arrays import FloatArray
 from ..core.place.rules import Quota, Rules
-from ..inputs import locations
+from ..inputs import geometry, locations
 from ..inputs.checks import is_integer, magnitude, real_array
+from ..inputs.containers import familiar
 from ..inputs.layout import Layout
 from ..typing import Coordinates, Places
 
@@ -21,8 +22,8 @@ from ..typing import Coordinates, Places
 class Constraints:
     """Rules that every placement meets, in any combination.
 
-    Locations are indices into the flattened grid, boolean masks, or what PySensors'
-    shape helpers return.
+    Locations are sensor indices, labels, boolean masks, a table of coordinates, or what
+    PySensors' shape helpers return.
 
     Parameters
     ----------
@@ -33,9 +34,10 @@ class Constraints:
     quotas : list of (locations, at_least, at_most), optional
         How many sensors each region gets. None leaves a bound open.
     min_distance : float, optional
-        The least Euclidean distance between two sensors, in the coordinates' units.
+        The least distance between two sensors, in the coordinates' units. On the data's
+        own latitude and longitude, that is great-circle kilometres.
     coordinates : array of shape (n_locations, d) or (*grid, d), optional
-        The positions that ``min_distance`` is measured between.
+        Positions to measure Euclidean distances between, in place of the data's own.
     """
 
     forbidden: Places | None = None
@@ -69,9 +71,12 @@ class Constraints:
             required=locations.sensors(layout, required, "required"),
             quotas=self._quotas(layout),
             min_distance=distance,
-            coordinates=self._points(layout) if distance else np.empty((0, 0)),
             n_masked=layout.n_masked,
         )
+        if distance and self.coordinates is None:
+            rules = _on_own_coordinates(rules, layout)
+        elif distance:
+            rules = replace(rules, coordinates=self._points(layout))
         _check_required(rules, layout)
         return rules
 
@@ -85,9 +90,7 @@ class Constraints:
         return tuple(_quota(layout, q, f"quotas[{k}]") for k, q in enumerate(quotas))
 
     def _points(self, layout: Layout) -> FloatArray:
-        given: Any = self.coordinates
-        if given is None:
-            raise ValueError("min_distance needs coordinates, of shape (n_cells, d).")
+        given = familiar(self.coordinates, "coordinates")
         if isinstance(given, pd.DataFrame):
             axes = [column for _, column in given.items()]
         else:
@@ -106,6 +109,24 @@ class Constraints:
                 )
         columns = [layout.values(axis, "coordinates", signed=True) for axis in axes]
         return np.column_stack(columns)
+
+
+def _on_own_coordinates(rules: Rules, layout: Layout) -> Rules:
+    known = geometry.described(layout)
+    if not (axes := geometry.own_axes(layout, known)):
+        raise ValueError(
+            "min_distance needs coordinates, and the data has none of its own. Pass "
+            "coordinates, of shape (n_locations, d)."
+        )
+    points = geometry.in_space(known[axes].iloc[layout.valid], "The data")
+    if (unknown := rules.allowed & np.isnan(points).any(axis=1)).any():
+        raise ValueError(
+            "min_distance needs coordinates, and "
+            f"{layout.place(layout.valid[unknown][0])} "
+            f"has none. Add them, or forbid the {unknown.sum()} such locations."
+        )
+    radius = geometry.EARTH_RADIUS if axes == geometry.SPHERE else None
+    return replace(rules, coordinates=points, radius=radius)
 
 
 def _quota(layout: Layout, given: Any, name: str) -> Quota:
@@ -134,9 +155,9 @@ def _check_required(rules: Rules, layout: Layout) -> None:
             raise ValueError(f"{layout.place(cell)} is both required and forbidden.")
         if not rules.min_distance:
             continue
-        near = rules.too_close(sensor)
+        near = rules.rivals(sensor)
         for other in np.intersect1d(near, rules.required[rules.required != sensor]):
-            apart = np.linalg.norm(rules.coordinates[sensor] - rules.coordinates[other])
+            apart = rules.distances(sensor)[other]
             raise ValueError(
                 f"The required locations {cell} and {layout.valid[other]} are "
                 f"{apart:.4g} apart, {rules.min_distance - apart:.4g} short of "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..compat.least_squares import warn_if_ill_conditioned
+from ..core.arrays import FloatArray, IntArray
 from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
 from ..inputs.checks import one_of
 from ..inputs.problem import Problem
@@ -63,3 +65,7 @@ class IsingGreedy(GreedyOptimizer):
         if self.energy == "exact":
             return ExactEnergy.start(vectors)
         return IsingEnergy.start(vectors, 1 if self.energy == "one_point" else 2)
+
+    def _review(self, modes: FloatArray, sensors: IntArray) -> None:
+        if self.energy != "exact":
+            warn_if_ill_conditioned(modes, sensors)

@@ -14,7 +14,7 @@ from ..core.arrays import FloatArray
 from ..inputs.checks import real_array
 from ..inputs.layout import Layout
 from ..inputs.locations import cells
-from ..inputs.training import labels_like
+from ..inputs.matrix import layout_like
 from ..sspor import SSPOR
 from ..typing import Coordinates, Option, PerCell, Places, Prior, Readings, Snapshots
 from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes, with_units
@@ -221,7 +221,7 @@ def reconstruction(
         The Axes of the truth, the reconstruction, the error and the uncertainty.
     """
     like, placed = checked(model).mean_, _placed(model, sensors)
-    truth = labels_like(like).aligned(truth, "truth")
+    truth = layout_like(like).labels.snapshots(truth, "truth", np.isnan(np.ravel(like)))
     actual = _drawable(_snapshot(truth, like), None)
     if readings is None:
         readings = actual.flat[placed]

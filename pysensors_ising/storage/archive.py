@@ -4,6 +4,7 @@ import json
 import math
 import os
 import secrets
+import shutil
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -39,6 +40,8 @@ def write(path: Path, content: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
     scratch = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with open(scratch, "xb") as file:
+            if target.exists():
+                shutil.copymode(target, scratch)
             with zipfile.ZipFile(file, "w") as archive:
                 for name, array in {"header": text, **arrays}.items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

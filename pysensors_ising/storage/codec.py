@@ -46,6 +46,8 @@ class Encoder:
             return value
         if isinstance(value, list):
             return [self(item) for item in value]
+        if isinstance(value, Mapping):  # A Dataset, which serves as a dict does.
+            value = dict(value)
         form = _form(value) or labelled.form(value) or self.more(value)
         if form:
             return {"type": form[0], "args": [self(part) for part in form[1:]]}

@@ -10,7 +10,7 @@ from pysensors.basis import SVD, Custom, Identity, RandomProjection
 from pysensors.optimizers import CCQR, GQR, QR, TPGR
 
 from ..basis import POD
-from ..compat.parts import arguments
+from ..compat.parts import arguments, settings
 from ..optimizers import (
     Constraints,
     Exhaustive,
@@ -54,7 +54,7 @@ def form(value: Any) -> tuple[Any, ...] | None:
     if hasattr(value, "get_sensors") or hasattr(value, "matrix_representation"):
         if type(value) not in KNOWN.values():
             return _foreign_form(value)
-        return "part", type(value).__name__, arguments(value)
+        return "part", type(value).__name__, arguments(value), settings(value)
     for name, kind in KNOWN.items():  # Plain settings, which a subclass has too.
         if isinstance(value, kind):
             given = inspect.signature(kind).parameters
@@ -72,11 +72,14 @@ def _foreign_form(value: Any) -> tuple[Any, ...]:
     return "foreign", name, getattr(value, "prior", None), getattr(value, "noise", None)
 
 
-def _part(name: str, given: dict[str, Any]) -> Any:
+def _part(name: str, given: dict[str, Any], attributes: Any = None) -> Any:
     # PySensors' constructors take no NumPy integer for a count.
     if isinstance(given.get("n_basis_modes"), np.integer):
         given["n_basis_modes"] = int(given["n_basis_modes"])
-    return KNOWN[name](**given)
+    part = KNOWN[name](**given)
+    for key in settings(part).keys() & (attributes or {}).keys():
+        setattr(part, key, attributes[key])
+    return part
 
 
 BUILDERS: dict[str, Any] = {"part": _part, "foreign": Foreign, "unseeded": lambda: None}

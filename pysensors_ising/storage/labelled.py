@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,10 +43,20 @@ def _index_form(index: Any) -> tuple[Any, ...]:
     if isinstance(index, pd.PeriodIndex):
         return "periods", index.asi8, index.freqstr, index.name
     if getattr(index, "tz", None) is not None:
-        return "zoned", index.tz_convert(None), str(index.tz)
+        return "zoned", index.tz_convert(None), _zone_name(index.tz)
     plain = isinstance(index.dtype, np.dtype)
     values = index.to_numpy() if plain else index.to_numpy(dtype=object)
     return "index", values, str(index.dtype), index.name
+
+
+def _zone_name(zone: Any) -> str:
+    """A name that pandas knows the zone by, or else UTC, for the same instants."""
+    path = str(getattr(zone, "_filename", ""))
+    for name in str(zone), f"dateutil/{path.rpartition('zoneinfo/')[2]}":
+        with suppress(LookupError, TypeError, ValueError):
+            if pd.Timestamp(0, tz=name).tz == zone or name == str(zone):
+                return name
+    return "UTC"
 
 
 def _data_array_form(array: Any) -> tuple[Any, ...]:

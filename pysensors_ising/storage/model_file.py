@@ -10,21 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from ..basis import POD
+from ..basis import POD, is_automatic
 from ..core.infer.conformal import Calibration
 from ..core.learn.statistics import Statistics
-from ..core.model import Candidates, FieldModel
+from ..core.model import FieldModel
 from ..core.place.plans import Placement
 from ..fit.placer import Placer
 from ..fit.reconstructor import Reconstructor
 from ..fit.state import Fit
-from ..inputs.labels import FrameLabels, Labels
-from ..inputs.layout import Layout
 from ..inputs.problem import Problem
 from ..typing import PathLike
-from . import archive, codec, components, version_1
+from . import archive, codec, components, records, version_1
 
 SAMPLE = ("sample_root", "lengths", "scale")
+UNFIT = AttributeError, LookupError, TypeError, ValueError
 
 
 def write(
@@ -35,10 +34,12 @@ def write(
     content = {
         "arguments": arguments,
         "n_basis_modes": n_basis_modes,
-        "layout": _named(fit.layout) | {"labels": _named(fit.layout.labels)},
+        "layout": fit.layout,
+        "scaling": problem.scaling,
         "model": _named(problem.learnt),
         "sample": {name: getattr(problem, name) for name in SAMPLE},
-        "candidates": _named(problem.candidates),
+        "candidates": problem.network,
+        "budget": problem.budget,
         "dynamics": None,
         "basis": fit.basis,
         "statistics": _named(fit.statistics),
@@ -55,24 +56,32 @@ def write(
         "count": fit.count,
         "calibration": fit.calibration and _named(fit.calibration),
     }
-    encode = codec.Encoder(components.form)
+    encode = codec.Encoder(lambda value: records.form(value) or components.form(value))
     encoded = {name: encode(value) for name, value in content.items()}
-    archive.write(Path(path), encoded, encode.arrays)
+    try:
+        _fit(_decoded(encoded, encode.arrays))
+    except UNFIT as error:
+        raise ValueError(
+            f"The model is not saved, since it could not be loaded again: {error}"
+        ) from error
+    archive.write(Path(path).expanduser(), encoded, encode.arrays)
 
 
 def read(path: PathLike) -> tuple[dict[str, Any], int | None, Fit]:
     """What `write` was given, from a file of any version."""
-    version, encoded, arrays = archive.read(Path(path))
+    version, encoded, arrays = archive.read(Path(path).expanduser())
     try:
-        content = {
-            name: codec.decode(node, arrays, components.BUILDERS)
-            for name, node in encoded.items()
-        }
+        content = _decoded(encoded, arrays)
         if version == 1:
             content = version_1.migrated(content)
         return content["arguments"], content["n_basis_modes"], _fit(content)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except UNFIT as error:
         raise archive.damaged(Path(path), repr(error)) from error
+
+
+def _decoded(encoded: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
+    builders = components.BUILDERS | records.BUILDERS
+    return {key: codec.decode(node, arrays, builders) for key, node in encoded.items()}
 
 
 def _named(record: Any) -> dict[str, Any]:
@@ -80,14 +89,12 @@ def _named(record: Any) -> dict[str, Any]:
 
 
 def _fit(content: dict[str, Any]) -> Fit:
-    grid = content["layout"]
-    layout = Layout(grid["shape"], grid["valid"], _labels(grid["labels"]))
+    layout, network = content["layout"], content["candidates"]
     field = FieldModel(**content["model"])
-    candidates = Candidates(**content["candidates"])
     statistics, ranking = Statistics(**content["statistics"]), content["ranking"]
     order, count = ranking["order"], content["count"]
     sizes = set(map(len, (field.mean, field.modes, field.residual, statistics.modes)))
-    in_order = np.array_equal(np.sort(order), np.arange(len(candidates)))
+    in_order = np.array_equal(np.sort(order), np.arange(len(network.candidates)))
     if sizes != {len(layout.valid)} or not in_order:
         raise ValueError("its arrays differ in their number of locations")
 
@@ -95,20 +102,13 @@ def _fit(content: dict[str, Any]) -> Fit:
     basis.basis_matrix_ = layout.expand(statistics.modes.T, fill=0).T
     if isinstance(basis, POD):
         basis.singular_values_ = statistics.projections * statistics.n_snapshots**0.5
-    sample = content["sample"]
-    problem = Problem(layout, layout, candidates, field, rule.prior, **sample)
-    placer = Placer(problem, content["optimizer"], content["keywords"], content["seed"])
+    more = {name: content[name] for name in ("scaling", "budget")} | content["sample"]
+    problem = Problem(layout, network, field, rule.prior, **more)
+    chosen = {name: content[name] for name in ("optimizer", "keywords", "seed")}
+    placer = Placer(problem, **chosen, is_automatic=is_automatic(basis))
     placed, scores = order[: ranking["n_ranked"]], -np.argsort(order)
     placement = Placement(placed, scores, ranking["shortest"])
     placer.show(placement, count)
     calibration = content["calibration"] and Calibration(**content["calibration"])
     parts = basis, statistics, Reconstructor(problem, rule), placer
     return Fit(*parts, content["asked"], placement, count, calibration)
-
-
-def _labels(given: dict[str, Any]) -> Labels:
-    if "template" not in given:
-        return FrameLabels(**given) if given else Labels()
-    from ..inputs.xarray_labels import XarrayLabels
-
-    return XarrayLabels(**given)

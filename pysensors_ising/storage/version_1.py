@@ -10,7 +10,11 @@ import numpy as np
 
 from ..core.arrays import FloatArray
 from ..core.learn.statistics import Statistics
-from ..core.model import FieldModel
+from ..core.model import Candidates, FieldModel
+from ..inputs.labels import FrameLabels, Labels
+from ..inputs.layout import Layout
+from ..inputs.network import Network
+from ..inputs.scaling import Scaling
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
@@ -23,12 +27,23 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         root = left * values * np.sqrt(ratios)
     residual = _residual(used) * bool(content["reconstruction"].residual)
     sample = {"lengths": used.projections, "scale": used.scale}
+    layout = Layout(content["shape"], content["valid"], _labels(content["labels"]))
     return content | {
-        "layout": {name: content[name] for name in ("shape", "valid", "labels")},
+        "layout": layout,
+        "scaling": Scaling(),
+        "budget": None,
         "model": vars(FieldModel(used.mean, used.modes, root, residual)),
         "sample": sample | {"sample_root": used.decreasing()},
-        "candidates": {"noise": content["noise"]},
+        "candidates": Network(layout, Candidates(content["noise"])),
     }
+
+
+def _labels(given: dict[str, Any]) -> Labels:
+    if "template" not in given:
+        return FrameLabels(**given) if given else Labels()
+    from ..inputs.xarray_labels import XarrayLabels
+
+    return XarrayLabels(**given)
 
 
 def _residual(used: Statistics) -> FloatArray:

@@ -84,9 +84,17 @@ class ExhaustivePlan(GreedyPlan):
 
     def place(self, count: int) -> Placement:
         check_counts(self.rules, count)
-        batches = _batches(self.vectors, count)
-        winners = ((exact.min(), sets[exact.argmin()]) for _, sets, exact in batches)
-        return self.ordered(min(winners, key=lambda winner: winner[0])[1])
+        rules, winners = self.rules, []
+        for size in (
+            range(1, min(count, len(rules.allowed)) + 1) if rules.purse else [count]
+        ):
+            for _, sets, exact in _batches(self.vectors, size):
+                exact[~rules.admit(sets)] = np.inf
+                winners.append((exact.min(), sets[exact.argmin()]))
+        energy, sensors = min(winners, key=lambda winner: winner[0])
+        if energy == np.inf:
+            raise ValueError(f"No {count} sensors fit under {rules.limits()[0]}.")
+        return self.ordered(sensors)
 
     def place_all(self, n_modes: int) -> tuple[Placement, int]:
         raise ValueError("Exhaustive needs n_sensors: a positive integer, not None.")

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.spatial import KDTree
 
 from ..arrays import BoolArray, Sensors
 from .rules import Rules
@@ -16,7 +15,14 @@ SOLVER_SECONDS = 10.0
 def check_counts(rules: Rules, count: int) -> None:
     """Refuse a sensor count that simple counting shows to be impossible."""
     allowed, required = np.count_nonzero(rules.allowed), len(rules.required)
-    if count > allowed:
+    if rules.purse and not required:
+        least = rules.purse.prices[rules.allowed].min(initial=np.inf)
+        if not rules.purse.affords(least):
+            raise ValueError(
+                f"budget={rules.purse.budget:g} buys nothing: the cheapest sensor that "
+                f"is allowed costs {least:g}. Raise the budget."
+            )
+    if count > allowed and not rules.purse:
         raise ValueError(
             f"n_sensors={count}, but only {allowed:,} locations are allowed "
             f"({rules.n_masked:,} are masked, {len(rules.allowed) - allowed:,} "
@@ -61,7 +67,7 @@ def feasible_set(rules: Rules, count: int, preference: Sensors) -> Sensors:
         LinearConstraint(np.hstack([switches, slack]), lb=at_least),
         LinearConstraint(np.hstack([switches, 0 * slack]), ub=at_most),
     ]
-    if rules.min_distance:
+    if rules.has_rivals:
         conflicts = _conflicts(rules, candidates)
         conflicts.resize(len(candidates), len(candidates) + len(totals))
         limits.append(LinearConstraint(conflicts, ub=conflicts.diagonal()))
@@ -95,7 +101,7 @@ def _candidates(rules: Rules, count: int, preference: Sensors) -> tuple[Sensors,
     regions = np.array([rules.allowed, *(quota.region for quota in rules.quotas)])
     kinds = np.unique(regions[:, order], axis=1, return_inverse=True)[1].ravel()
     groups = [order[kinds == kind] for kind in np.unique(kinds)]
-    if not rules.min_distance:
+    if not rules.has_rivals:
         # Locations in the same regions are interchangeable.
         chosen, complete = [group[:count] for group in groups], True
     elif len(order) <= MAX_CANDIDATES:
@@ -103,7 +109,8 @@ def _candidates(rules: Rules, count: int, preference: Sensors) -> tuple[Sensors,
     else:
         # Packing along a sweep is dense, where packing by preference leaves holes.
         groups.append(order)
-        groups += [group[np.lexsort(rules.coordinates[group].T)] for group in groups]
+        if rules.min_distance:
+            groups += [each[np.lexsort(rules.coordinates[each].T)] for each in groups]
         chosen, complete = [_pack(rules, group, count) for group in groups], False
     return np.unique(np.concatenate([rules.required, *chosen])), complete
 
@@ -115,20 +122,13 @@ def _pack(rules: Rules, order: Sensors, count: int) -> Sensors:
     for location in np.concatenate([rules.required, order]):
         if free[location] and len(taken) < count:
             taken.append(location)
-            free[rules.too_close(location)] = False
+            free[rules.rivals(location)] = False
     return np.array(taken, dtype=np.intp)
 
 
 def _conflicts(rules: Rules, candidates: Sensors) -> sparse.csr_array:
     """Rows m x_i + (sum of x over the m candidates too close to i) <= m."""
-    points = rules.coordinates[candidates]
-    pairs = KDTree(points).query_pairs(
-        rules.min_distance * 1.001, output_type="ndarray"
-    )
-    apart = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
-    first, second = pairs[apart < rules.min_distance].T
-    near = sparse.csr_array(
-        (np.ones(len(first)), (first, second)), shape=(len(points),) * 2
-    )
-    near = near + near.T
-    return sparse.csr_array(near + sparse.diags_array(near.sum(axis=1)))
+    rivals = [np.flatnonzero(np.isin(candidates, rules.rivals(c))) for c in candidates]
+    starts, columns = np.cumsum([0, *map(len, rivals)]), np.concatenate(rivals)
+    near = sparse.csr_array((np.ones(len(columns)), columns, starts))
+    return sparse.csr_array(near + sparse.diags_array(np.diff(starts) - 2.0))

@@ -17,11 +17,15 @@ TIE = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Minimize an objective plus the sensors' costs, within the rules."""
+    """Minimize an objective plus the sensors' costs, within the rules.
+
+    A step takes the best gain less cost, times the candidate's ``thrift`` if any.
+    """
 
     objective: Objective
     rules: Rules
     costs: FloatArray
+    thrift: FloatArray | None = None
 
     @classmethod
     def free(cls, objective: Objective, rules: Rules) -> "Search":
@@ -32,9 +36,17 @@ class Search:
         """The objective of a set, with its costs."""
         return self.objective.value(sensors) + float(self.costs[sensors].sum())
 
-    def scores(self, state: Objective, eligible: BoolArray) -> FloatArray:
-        """Gain less cost where a sensor may go, and -inf elsewhere."""
-        return np.where(eligible, state.gains() - self.costs, -np.inf)
+    def scores(
+        self,
+        state: Objective,
+        eligible: BoolArray,
+        among: Sensors | slice = slice(None),
+    ) -> FloatArray:
+        """The worth of a step to each candidate that the state tracks, or -inf."""
+        scores = state.gains() - self.costs[among]
+        if self.thrift is not None:
+            scores *= self.thrift[among]
+        return np.where(eligible[among], scores, -np.inf)
 
     def stand_ins(self, sensors: Sensors, lost: int) -> Sensors:
         """Every candidate that may take a lost sensor's place, best first."""
@@ -64,9 +76,9 @@ def greedy(search: Search, count: int, start: Sensors) -> tuple[Sensors, FloatAr
         return start, scores
     # A quota that is yet to fill can reopen candidates, so their scores may rise.
     only_fall = state.diminishing and not search.rules.has_minimums
-    everywhere = _Pool(state, np.arange(len(scores)), search.costs, scores, -np.inf)
+    everywhere = _Pool(state, np.arange(len(scores)), scores, -np.inf)
     lazy = only_fall and len(scores) > 2 * POOL_SIZE
-    return everywhere.pick(search.rules, start, count, lazy)
+    return everywhere.pick(search, start, count, lazy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,26 +92,27 @@ class _Pool:
 
     state: Objective
     members: Sensors
-    costs: FloatArray
     scores: FloatArray
     bound: float
 
     def pick(
-        self, rules: Rules, sensors: Sensors, count: int, lazy: bool = False
+        self, search: Search, sensors: Sensors, count: int, lazy: bool = False
     ) -> tuple[Sensors, FloatArray]:
         """Add sensors for as long as that is exact; if ``lazy``, from smaller pools."""
         state, scores = self.state, self.scores
         while True:
             before = len(sensors)
             if lazy:
-                sensors = self._best(state, scores).pick(rules, sensors, count)[0]
+                sensors = self._best(state, scores).pick(search, sensors, count)[0]
             else:
                 sensors = np.concatenate([sensors, [self.members[best(scores)]]])
             if len(sensors) == count:
                 return sensors, scores
             state = state.add(self.members.searchsorted(sensors[before:]))
-            eligible = rules.eligible(sensors, count)[self.members]
-            scores = np.where(eligible, state.gains() - self.costs, -np.inf)
+            eligible = search.rules.eligible(sensors, count)
+            scores = search.scores(
+                state, eligible, slice(None) if lazy else self.members
+            )
             if not _tied_with(scores.max()) > self.bound:
                 return sensors, scores
 
@@ -109,4 +122,4 @@ class _Pool:
         inside = scores > cut
         inside[best(scores)] = True
         at = np.flatnonzero(inside)
-        return _Pool(state.restrict(at), at, self.costs[at], scores[at], cut)
+        return _Pool(state.restrict(at), at, scores[at], cut)

@@ -53,7 +53,10 @@ class Plan(ABC):
 
     def place_all(self, n_modes: int) -> tuple[Placement, int]:
         """The placement when no count is given, and the count that stands for all."""
-        return self.place(len(self.rules.allowed)), len(self.rules.allowed)
+        rules = self.rules
+        count = len(rules.allowed) if rules.purse or not rules.limits() else n_modes
+        placed = self.place(min(count, len(rules.allowed)))
+        return placed, len(placed.sensors)
 
     def extend(self, sensors: Sensors, count: int) -> Sensors:
         """These sensors and those that follow, up to ``count`` if that many fit."""
@@ -63,18 +66,37 @@ class Plan(ABC):
 
 @dataclass(frozen=True, eq=False)
 class RankedPlan(Plan):
-    """Sensors in the order that ``rank`` gives for a count."""
+    """Sensors in the order that ``rank`` gives for a count, as far as rules allow.
+
+    ``steered`` says how many of that order are more than filling, by default all.
+    """
 
     rules: Rules
     rank: Callable[[int], Sensors]
+    steered: int | None = None
 
     def place(self, count: int) -> Placement:
-        check_counts(self.rules, count)
-        if count > len(sensors := self.rank(count)):
+        rules = self.rules
+        check_counts(rules, count)
+        order = sensors = self.rank(min(count, len(rules.allowed)))
+        if rules.limits():
+            sensors = order[:0]
+            while (
+                len(sensors) < count
+                and (free := rules.eligible(sensors, count)[order]).any()
+            ):
+                sensors = np.append(sensors, order[free.argmax()])
+        elif self.steered:
+            sensors = order[: max(count, self.steered)]
+        if count > len(sensors) and not rules.purse:
+            under = "".join(f" under {limit}" for limit in rules.limits())
             raise ValueError(
-                f"n_sensors={count}, but the optimizer ranks only {len(sensors)}."
+                f"n_sensors={count}, but the optimizer ranks only "
+                f"{len(sensors)}{under}."
             )
-        return Placement(sensors, np.zeros(len(self.rules.allowed)))
+        scores = np.zeros(len(rules.allowed))
+        scores[order] = np.arange(len(order), 0, -1)
+        return Placement(sensors, scores)
 
 
 class GreedyPlan(Plan):
@@ -112,9 +134,13 @@ class GreedyPlan(Plan):
             sensors = feasible_set(rules, count, Placement(sensors, alone).order)
         elif self.refine is None:
             return placed
+        return self.ordered(self.refined(sensors, rng))
+
+    def refined(self, sensors: Sensors, rng: np.random.Generator) -> Sensors:
+        """The set after annealing if that is asked for, or else after swaps."""
         if self.refine == "anneal":
-            return self.ordered(anneal(search, sensors, rng))
-        return self.ordered(swap(search, sensors))
+            return anneal(self.search, sensors, rng)
+        return swap(self.search, sensors)
 
     def _greedy(self, count: int) -> Placement:
         """Up to ``count`` sensors. After them, the blocked precede the forbidden."""

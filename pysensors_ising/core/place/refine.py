@@ -32,7 +32,6 @@ class Walk:
         self.pool = np.arange(len(search.costs))
         if pool is not None:
             self.pool, self.start = pool, search.objective.restrict(pool)
-        self.costs = search.costs[self.pool]
         self.local = np.searchsorted(self.pool, sensors)
         self.movable = np.flatnonzero(~np.isin(sensors, search.rules.required)).tolist()
         self.state = self.start.add(self.local)
@@ -47,7 +46,7 @@ class Walk:
         others = np.delete(self.local, position)
         state = self.state.remove(self.local[position], others)
         eligible = self.search.rules.eligible(self.pool[others], len(self.local))
-        return state, np.where(eligible[self.pool], state.gains() - self.costs, -np.inf)
+        return state, self.search.scores(state, eligible, self.pool)
 
     def sweep(self, choose: Choose) -> None:
         """Offer each sensor a move, then clear the rounding that updates gather."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, Sensors
+from ..arrays import BoolArray, FloatArray, IntArray, Sensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,26 @@ class Quota:
 
 
 @dataclass(frozen=True, eq=False)
+class Purse:
+    """A budget, with each candidate's price and the number of its kind."""
+
+    budget: float
+    prices: FloatArray
+    kinds: IntArray
+
+    def affords(self, spent: FloatArray) -> BoolArray:
+        """Whether these sums are within the budget, rounding aside."""
+        return spent <= self.budget * (1 + 1e-13)
+
+
+@dataclass(frozen=True, eq=False)
 class Rules:
-    """Where sensors may and must go. ``n_masked`` only informs error messages."""
+    """Where sensors may and must go.
+
+    With a ``radius``, the coordinates lie on that sphere and distances run along it.
+    Sensors that have one of their ``spots`` (candidates, m) in common exclude each
+    other. ``n_masked`` only informs error messages.
+    """
 
     allowed: BoolArray
     required: Sensors
@@ -28,6 +46,9 @@ class Rules:
     min_distance: float = 0.0
     coordinates: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     n_masked: int = 0
+    radius: float | None = None
+    spots: IntArray | None = None
+    purse: Purse | None = None
     _neighbours: dict[int, Sensors] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -41,11 +62,30 @@ class Rules:
         """Whether the first picks depend on how many sensors will follow."""
         return any(quota.at_least for quota in self.quotas)
 
-    def too_close(self, sensor: int) -> Sensors:
-        """The candidates nearer than ``min_distance``, this one included."""
+    @property
+    def has_rivals(self) -> bool:
+        """Whether one sensor can keep another out."""
+        return bool(self.min_distance) or self.spots is not None
+
+    def distances(
+        self, sensor: int, others: Sensors | slice = slice(None)
+    ) -> FloatArray:
+        """How far other candidates are from this one."""
+        chords = np.linalg.norm(
+            self.coordinates[others] - self.coordinates[sensor], axis=1
+        )
+        if self.radius is None:
+            return chords
+        return 2 * self.radius * np.arcsin(np.minimum(chords / (2 * self.radius), 1))
+
+    def rivals(self, sensor: int) -> Sensors:
+        """The candidates that are too close or share a spot, this one included."""
         if sensor not in self._neighbours:
-            offsets = self.coordinates - self.coordinates[sensor]
-            near = np.linalg.norm(offsets, axis=1) < self.min_distance
+            near = np.arange(len(self.allowed)) == sensor
+            if self.min_distance:
+                near |= self.distances(sensor) < self.min_distance
+            for spot in () if self.spots is None else self.spots[sensor]:
+                near |= (self.spots == spot).any(axis=1) & (spot >= 0)
             self._neighbours[sensor] = np.flatnonzero(near)
         return self._neighbours[sensor]
 
@@ -58,9 +98,10 @@ class Rules:
         """
         eligible = self.allowed.copy()
         eligible[sensors] = False
-        if self.min_distance:
-            for sensor in sensors:
-                eligible[self.too_close(sensor)] = False
+        for sensor in sensors if self.has_rivals else ():
+            eligible[self.rivals(sensor)] = False
+        if purse := self.purse:
+            eligible &= purse.affords(purse.prices + purse.prices[sensors].sum())
         places, lacking, wanting = count - len(sensors), 0, []
         for quota in self.quotas:
             placed = int(quota.region[sensors].sum())
@@ -96,7 +137,21 @@ class Rules:
         ]
         if self.min_distance:
             limits.append(f"min_distance={self.min_distance:g}")
+        if self.spots is not None:
+            limits.append("one sensor for each variable at a place")
+        if self.purse:
+            limits.append(f"budget={self.purse.budget:g}")
         return limits
+
+    def admit(self, sets: Sensors) -> BoolArray:
+        """Whether each of these sets (k, p) is within budget, and shares no spot."""
+        admitted = np.ones(len(sets), dtype=bool)
+        if self.spots is not None:
+            spots = np.sort(self.spots[sets].reshape(len(sets), -1))
+            admitted &= ~np.any((np.diff(spots) == 0) & (spots[:, 1:] >= 0), axis=1)
+        if self.purse:
+            admitted &= self.purse.affords(self.purse.prices[sets].sum(axis=1))
+        return admitted
 
     def within(self, sensors: Sensors) -> "Rules":
         """Only these candidates, with the same required ones: for ordering a set."""

@@ -39,7 +39,10 @@ def fewest_sensors(
             if count > len(placement.sensors):
                 raise
             return False  # Too few to meet the constraints.
-        return bool(meter.expected(sensors, [count]).sum() ** 0.5 <= error * SLACK)
+        return bool(
+            meter.expected(sensors, [min(count, len(sensors))]).sum() ** 0.5
+            <= error * SLACK
+        )
 
     if reaches(count):
         while count > 1 and reaches(count - 1):

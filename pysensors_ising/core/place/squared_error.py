@@ -3,7 +3,7 @@
 With weights w, it is tr(P M) + sum_i w_i rho_i - sum_s w_s rho_s t_s. A reading s also
 tells the share t_s of its location's residual, which takes c_s g_s g_s^T out of the
 metric M = G^T diag(w) G, where c_s = w_s rho_s (2 - t_s). No other reading shares that
-residual, so a step costs O(n r).
+residual, since two of one location exclude each other, so a step costs O(n r).
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ def squared_error(
     field: FieldModel, candidates: Candidates, weights: FloatArray
 ) -> Objective:
     """The weighted mean squared error with no sensors, for weights that sum to 1."""
-    kind = PointError if candidates.matrix is None else FootprintError
+    kind = PointError if candidates.are_picks() else FootprintError
     return kind.start(field, candidates, weights)
 
 
@@ -57,18 +57,20 @@ class PointError(Objective):
         cls, field: FieldModel, candidates: Candidates, weights: FloatArray
     ) -> "PointError":
         """The state with no sensors."""
-        scatter = np.maximum(field.residual + candidates.noise**2, field.least_variance)
+        residual = candidates.read(field.residual)
+        scatter = np.maximum(residual + candidates.noise**2, field.least_variance)
         scattered, white = replace(candidates, noise=np.sqrt(scatter)), field.whitened()
         vectors = SensingVectors.of(white.modes, white.root, scattered)
-        trust, unread = field.residual / scatter, weights * field.residual
-        own = np.array([candidates.by_sensor(unread * t).T for t in (2 - trust, trust)])
+        trust, there = residual / scatter, candidates.read(weights) * residual
+        own = np.array([candidates.by_sensor(there * t).T for t in (2 - trust, trust)])
         root, metric = np.eye(vectors.rank), weighted_gram(white.modes, weights)
         reach = np.empty_like(vectors.grams)
         for span in spans(len(vectors), vectors.rank * len(reach)):
             part = vectors.modes[span].transpose(1, 2, 0)
             reach[..., span] = products(metric @ part, part)
         tracked = np.array([vectors.grams, reach / vectors.units])
-        return cls(vectors, float(unread.sum()), own, root, metric, tracked, tracked)
+        unread = float(weights @ field.residual)
+        return cls(vectors, unread, own, root, metric, tracked, tracked)
 
     def gains(self) -> FloatArray:
         variance, reach = self.tracked

@@ -1,0 +1,290 @@
+"""From kinds of sensor, as `Probes` state them, to a `Network`."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..core.arrays import Cells, FloatArray, IntArray, scaled_columns
+from ..core.model import Candidates
+from . import geometry, locations
+from .checks import check_real, real_array
+from .interpolation import interpolation
+from .layout import Layout
+from .network import Network, averaging
+from .scaling import Scaling
+from .variables import VariableLabels, is_by_variable
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """The rows (readings, cells) of `Probes.from_matrix`, and the sensor of each."""
+
+    matrix: sparse.csr_array
+    groups: Any
+
+    @classmethod
+    def of(cls, matrix: Any, groups: Any) -> "Footprints":
+        """A checked copy."""
+        values = matrix if sparse.issparse(matrix) else real_array(matrix, "matrix")
+        check_real(values.dtype, "matrix")
+        if values.ndim != 2 or 0 in values.shape:
+            raise ValueError(
+                f"matrix has shape {values.shape}, but must be (n_readings, n_cells)."
+            )
+        rows = sparse.csr_array(values, dtype=np.float64, copy=True)
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        if not np.isfinite(rows.data).all():
+            raise ValueError("matrix must be finite. Give masked cells a weight of 0.")
+        if not (sizes := np.diff(rows.indptr)).all():
+            raise ValueError(f"Row {sizes.argmin()} of matrix is all zero. Drop it.")
+        if groups is not None and np.shape(groups) != (len(sizes),):
+            raise ValueError(
+                f"groups has shape {np.shape(groups)}, but needs one value for each of "
+                f"the matrix's {len(sizes):,} rows."
+            )
+        return cls(rows, None if groups is None else np.array(groups))
+
+
+@dataclass(frozen=True, eq=False)
+class _Kind:
+    """Readings (q, cells), with the candidate that owns each and what it reads.
+
+    ``about`` has a row for each place, and ``home`` is its cell of ``grid``, or -1.
+    """
+
+    matrix: sparse.csr_array
+    owner: IntArray
+    reads: Sequence[Hashable]
+    about: pd.DataFrame
+    grid: Layout
+    home: Cells
+
+
+def network_of(probes: Sequence[Any], layout: Layout, scaling: Scaling) -> Network:
+    """The candidates of all kinds in turn. A noise that is left to the model is NaN."""
+    from .sites import sites_of
+
+    kinds = [_kind(each, layout) for each in probes]
+    tables, noises = [], []
+    for k, (given, kind) in enumerate(zip(probes, kinds, strict=True)):
+        prices = _amounts(given.price, len(kind.about), "price")
+        table = kind.about.reset_index(drop=True).assign(price=prices, _kind=k)
+        table.insert(0, "kind", given.name or _default_name(given, k))
+        same_grid = kind.grid is kinds[0].grid or _is_same(kind.grid, kinds[0].grid)
+        tables.append(table.assign(_home=kind.home if same_grid else -1))
+        noises.append(_noise(given, kind))
+    about = pd.concat(tables, ignore_index=True)
+    starts = np.cumsum([0, *map(len, tables)])
+    owner = np.concatenate([kind.owner + starts[k] for k, kind in enumerate(kinds)])
+    used, owner = np.unique(owner, return_inverse=True)
+    about = about.iloc[used]
+    home, position = about.pop("_home").to_numpy(), about.pop("_kind").to_numpy()
+    about["price"] = about.pop("price")
+
+    matrix = sparse.vstack([kind.matrix for kind in kinds], "csr")[:, layout.valid]
+    matrix, units = _standardized(sparse.csr_array(matrix), scaling)
+    candidates = Candidates(units.shrink(np.concatenate(noises)), matrix, _owned(owner))
+    channel, names = pd.factorize(pd.Series([n for kind in kinds for n in kind.reads]))
+    dim = getattr(kinds[0].grid.labels, "dim", "time")
+    return Network(
+        sites_of(about, kinds[0].grid, home, dim),
+        candidates,
+        units,
+        list(names),
+        channel
+        if len(names) > 1 or isinstance(layout.labels, VariableLabels)
+        else None,
+        _as_variables(layout).units(list(names)),
+        about["price"].to_numpy(),
+        position,
+    )
+
+
+def _kind(probes: Any, layout: Layout) -> _Kind:
+    if isinstance(probes.at, Footprints):
+        return _from_matrix(probes.at, layout)
+    labels = _as_variables(layout)
+    reads = _variables(probes.reads, labels)
+    parts = {k: labels.parts[k].masking(layout.masked[labels.spans[k]]) for k in reads}
+    shared = labels.shared_grid(reads)
+    grid = shared or parts[reads[0]]
+    on_grid = {k: labels.cells_on(grid, k) for k in (reads if shared else reads[:1])}
+    on_grid = {k: np.where(layout.masked[at], -1, at) for k, at in on_grid.items()}
+    grid = grid.masking(np.max(list(on_grid.values()), axis=0) < 0)
+
+    points = None if probes.at is None else locations.as_points(probes.at, "at")
+    near = None if points is None else geometry.nearest(grid, points, "at", warn=False)
+    if points is not None and near is not None:
+        home, on_grid = np.array([cells[0] for cells in near], np.intp), {}
+        about = _as_the_data_names(points, grid)
+    else:
+        home = grid.valid
+        if probes.at is not None:
+            is_mask = np.asarray(probes.at).dtype.kind == "b"
+            find = locations.region if is_mask else locations.sensors
+            home = grid.valid[find(grid, probes.at, "at")]
+        about = grid.table(home).iloc[:, 1:]
+        about = about if about.shape[1] else pd.DataFrame({"cell": home})
+    if not len(home):
+        raise ValueError("at holds no place with data, so there is no candidate.")
+
+    blocks = []
+    for name in reads:
+        if name in on_grid:
+            blocks.append(_picks(on_grid[name][home], layout.size))
+        elif (weights := interpolation(parts[name], about, "at")) is not None:
+            blocks.append(weights @ _picks(np.r_[labels.spans[name]], layout.size))
+        else:
+            raise ValueError(
+                f"{name!r} cannot be read at places given by {list(about)}, since its "
+                f"own are given by {list(geometry.described(parts[name]))}. Name what "
+                "the sensor reads, and give a column for each of its coordinates."
+            )
+    readable = np.array([np.diff(block.indptr) > 0 for block in blocks]).T
+    if near is not None:
+        _check_readable(readable, reads, about, needs_all=probes.reads is not None)
+    owner, variable = np.nonzero(readable)
+    matrix = sparse.vstack(blocks, "csr")[variable * len(home) + owner]
+    return _Kind(matrix, owner, [reads[k] for k in variable], about, grid, home)
+
+
+def _as_variables(layout: Layout) -> VariableLabels:
+    if isinstance(layout.labels, VariableLabels):
+        return layout.labels
+    own = getattr(getattr(layout.labels, "template", None), "name", None)
+    return VariableLabels({own or "value": layout}, is_dataset=False)
+
+
+def _variables(reads: Any, labels: VariableLabels) -> list[Hashable]:
+    if reads is None:
+        return list(labels.parts)
+    names = [reads] if isinstance(reads, str) or not np.iterable(reads) else list(reads)
+    labels.check_known(names, "reads")
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"reads must name each variable once, but is {reads!r}.")
+    return names
+
+
+def _picks(cells: Cells, size: int) -> sparse.csr_array:
+    """A row that picks each cell, and an empty one for -1."""
+    (rows,) = np.nonzero(cells >= 0)
+    return sparse.csr_array(
+        (np.ones(len(rows)), (rows, cells[rows])), (len(cells), size)
+    )
+
+
+def _as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
+    """The table with the data's spelling of each coordinate, and any labels."""
+    own = {geometry.usual_name(name): name for name in grid.table(grid.valid[:1])}
+    if points.index.inferred_type == "string" or points.index.name:
+        name = points.index.name or "label"
+        points = points if name in points else points.rename_axis(name).reset_index()
+    points = points.rename(columns=lambda k: own.get(geometry.usual_name(k), str(k)))
+    return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")
+
+
+def _check_readable(
+    readable: Any, reads: list[Hashable], about: pd.DataFrame, needs_all: bool
+) -> None:
+    fails = ~(readable.all(axis=1) if needs_all else readable.any(axis=1))
+    if fails.any():
+        row = int(fails.argmax())
+        where = ", ".join(f"{key}={value}" for key, value in about.iloc[row].items())
+        raise ValueError(
+            f"Row {row} of at ({where}) lies outside the data, or among masked cells, "
+            f"so {reads[readable[row].argmin()]!r} cannot be read there. Move the "
+            "point or drop it."
+        )
+
+
+def _from_matrix(rows: Footprints, layout: Layout) -> _Kind:
+    matrix, count = rows.matrix, rows.matrix.shape[0]
+    if matrix.shape[1] != layout.size:
+        raise ValueError(
+            f"matrix has {matrix.shape[1]:,} columns, but a snapshot has "
+            f"{layout.size:,} cells. Give one for each, masked cells included."
+        )
+    if (masked := layout.masked[matrix.indices]).any():
+        row = np.searchsorted(matrix.indptr, masked.argmax(), "right") - 1
+        raise ValueError(
+            f"Row {row} of matrix weighs {layout.place(matrix.indices[masked][0])}, "
+            "which is masked. Give masked cells a weight of 0."
+        )
+    groups = pd.Series(range(count) if rows.groups is None else rows.groups)
+    owner, values = pd.factorize(groups, use_na_sentinel=False)
+    reads = [f"reading {k}" for k in groups.groupby(owner).cumcount()]
+    # A sensor is drawn, and kept apart from others, at the middle of what it weighs.
+    sensors = sparse.csr_array((np.ones(count), (owner, np.arange(count))))
+    cells = geometry.central(layout, averaging(sensors @ averaging(matrix)))
+    about = layout.table(cells).iloc[:, 1:].drop(columns="variable", errors="ignore")
+    about.insert(0, "row" if rows.groups is None else "group", values)
+    grid, labels = layout, layout.labels
+    if isinstance(labels, VariableLabels):
+        grid, cells = labels.on_one_grid(cells)
+    return _Kind(matrix, owner, reads, about, grid, cells)
+
+
+def _is_same(first: Layout, second: Layout) -> bool:
+    tables = (each.table(np.arange(each.size)) for each in (first, second))
+    return first.shape == second.shape and pd.DataFrame.equals(*tables)
+
+
+def _default_name(probes: Any, position: int) -> str:
+    if probes.reads is None:
+        return f"kind {position}"
+    return "+".join(map(str, np.atleast_1d(probes.reads)))
+
+
+def _amounts(given: Any, count: int, name: str) -> FloatArray:
+    amounts = real_array(given, name).astype(np.float64)
+    if amounts.shape not in ((), (count,)):
+        raise ValueError(
+            f"The probes' {name} has shape {amounts.shape}. Give one number, or one "
+            f"for each of the {count:,}."
+        )
+    if not np.all((amounts >= 0) & (amounts < np.inf)):
+        raise ValueError(f"The probes' {name} must be finite and not negative.")
+    return np.full(count, amounts)
+
+
+def _noise(probes: Any, kind: _Kind) -> FloatArray:
+    """For each reading, in its units."""
+    noise, given = np.full(len(kind.owner), np.nan), probes.noise
+    if isinstance(probes.at, Footprints) and given is not None:
+        return _amounts(given, len(noise), "noise")
+    if not is_by_variable(given):
+        given = {} if given is None else dict.fromkeys(kind.reads, given)
+    for name, amount in given.items():
+        if not (rows := np.array([each == name for each in kind.reads])).any():
+            raise ValueError(
+                f"The probes have a noise for {name!r}, but do not read it."
+            )
+        noise[rows] = _amounts(amount, len(kind.about), "noise")[kind.owner[rows]]
+    return noise
+
+
+def _standardized(
+    matrix: sparse.csr_array, scaling: Scaling
+) -> tuple[sparse.csr_array, Scaling]:
+    """H between standardized values, and the units that this gives the readings."""
+    if scaling.units is None:
+        return matrix, scaling
+    units = averaging(matrix) @ scaling.units
+    inner = scaled_columns(matrix, scaling.units)
+    inner.data /= units.repeat(np.diff(matrix.indptr))
+    return inner, Scaling(matrix @ scaling.origin, units)
+
+
+def _owned(owner: IntArray) -> IntArray | None:
+    """Each candidate's readings, padded with -1, or None for one each."""
+    slot = pd.Series(owner).groupby(owner).cumcount().to_numpy()
+    if not slot.any():
+        return None
+    owned = np.full((owner.max() + 1, slot.max() + 1), -1)
+    owned[owner, slot] = np.arange(len(owner))
+    return owned
