@@ -533,6 +533,12 @@ def test_every_format_can_come_in_chunks(name):
     assert_array_equal(found, MASKED)
 
 
+def test_a_lazy_field_has_its_text_coordinates_in_memory():
+    field = labelled().assign_coords(run=("time", np.array(list("abcdef"), object)))
+    found = read_snapshots(save_netcdf("a.nc", field), chunks=True).snapshots
+    assert found.run.data.tolist() == list("abcdef")
+
+
 @pytest.mark.parametrize("name", ["plain.npy", "v3.nc", "v4.nc", "cdf5.nc"])
 def test_a_file_too_large_for_memory_stays_on_disk(name, monkeypatch):
     monkeypatch.setattr("pysensors_ising.readers.contents.total_memory", lambda: 500)

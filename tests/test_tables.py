@@ -147,6 +147,15 @@ def test_parquet_keeps_an_index_of_zoned_times():
         (",a,b\n0,1,2\n1,3,4\n", [[1, 2], [3, 4]], ["a", "b"]),
         (",time,a\n0,2020-01-01,2\n", [[2]], ["a"]),
         ("time,a,b\nUTC,degC,degC\n2020-01-01,1,2\n", [[1, 2]], ["a", "b"]),
+        ("time,a,b\n,-,-\n2020-01-01,1,2\n", [[1, 2]], ["a", "b"]),
+        ("Masts, 2020\n\na,b\n1,2\n", [[1, 2]], ["a", "b"]),
+        ("Date:,today\ntime,a\n0,2\n", [[2]], ["a"]),
+        ("Title\na,b\n1,\n2,\n", [[1, np.nan], [2, np.nan]], ["a", "b"]),
+        ("station,v\nx,mq\ny,1\n", [[np.nan, 1]], ["x", "y"]),
+        ("station,v\n1.2,5\n1.1,4\n", [[4, 5]], ["1.1", "1.2"]),
+        ("station,v\n01-02-03,5\n", [[5]], ["01-02-03"]),
+        ("time,station,v\n0,e\u0301\0,1\n1,\u00e9,2\n", [[1], [2]], ["\u00e9"]),
+        ("time,sensor,b\n0,1.5,2\n1,3,4\n", [[1.5, 2], [3, 4]], ["sensor", "b"]),
         ("time,a,remark\n2020-01-01,1,windy\n2020-01-02,2,\n", [[1], [2]], ["a"]),
         ("time,a\n0,1\ntime,a\n1,2\nSource: our own masts\n", [[1], [2]], ["a"]),
         ("a   b\n 1  2.5\n 3  4\n", [[1, 2.5], [3, 4]], ["a", "b"]),
@@ -193,7 +202,20 @@ def test_a_guessed_code_page_is_stated_and_can_be_overruled():
     assert read_snapshots(path, encoding="cp1250").snapshots.station == "Plzeň"
 
 
+@pytest.mark.parametrize(("label", "encoding"), [("Москва", "cp1251"), ("北京", "gbk")])
+def test_another_scripts_code_page_is_asked_for(label, encoding):
+    path = saved(f"time,{label}\n0,1\n", encoding=encoding)
+    with pytest.raises(ValueError, match="--encoding"):
+        read_snapshots(path)
+    assert read_snapshots(path, encoding=encoding).snapshots.station == label
+
+
 # Times
+
+
+def test_a_spreadsheets_day_counts_get_a_warning():
+    with pytest.warns(UserWarning, match="format them as dates"):
+        assert read("time,a\n43900,1\n").time == 43900
 
 
 @pytest.mark.parametrize(
@@ -290,6 +312,8 @@ def test_two_values_for_one_station_and_time_need_a_choice(text):
         ("time,a\n0,1,5\n1,2,5\n2,3,5\n", "--separator"),
         ('time,a\n0,"1\n1,2\n', "Line 2"),
         ("time,station,v\n0,a,1\n0,,2\n", "Line 3"),
+        ("lat,lon,v\n1,2,3\n", "--station-column"),
+        ("a,b\nK,m\n1,2\n", "Line 2"),
         ("who,v\na,1\nb,2\n", "--station-column"),
     ],
 )

@@ -141,7 +141,8 @@ def _variables(
         if along is None:
             return _dated(decoded(field.load()))
         chunks = dict.fromkeys(field.dims, -1) | {field.dims[along]: "auto"}
-        return _dated(decoded(field.chunk(chunks)))
+        lazy = field.variable.chunk(chunks).data  # The coordinates are read at once.
+        return _dated(decoded(field.copy(deep=False, data=lazy)))
 
     times = time_dims(dataset, rivals=True)
     bounds = {values.attrs.get("bounds") for values in dataset.variables.values()}

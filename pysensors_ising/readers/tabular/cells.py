@@ -13,6 +13,9 @@ MISSING_WORDS = {
     *("k.a.", "s/d", "\\n", "#n/a", "#na", "#nv", "#n/d", "#n/b"),
     *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 }
+# An apostrophe keeps a spreadsheet from taking a label for a formula.
+ESCAPED = "'=", "'+", "'-", "'@", "'\t", "'\r", "'\n"
+CONTENT = re.compile(r"[^\W_]|\u221e")  # A letter, a digit or infinity.
 NUMBER_START = re.compile(r"[-+\u2212<>(]?\s?[.,]?\d")
 CLOCK = r"\d{1,2}:\d\d"
 MONTH_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -30,8 +33,8 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
-        # An apostrophe keeps a spreadsheet from taking a label for a formula.
-        return re.sub(r"^'(?=[-=+@\t\r])", "", cell.strip()).strip()
+        text = unicodedata.normalize("NFC", cell).strip()
+        return text[1:].strip() if text.startswith(ESCAPED) else text
     if pd.isna(cell) is True:
         return ""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
@@ -54,7 +57,7 @@ def key_of(header: str) -> str:
 
 def is_missing(text: str) -> bool:
     """Whether this is a usual word for a missing value, or mere punctuation."""
-    return text.casefold() in MISSING_WORDS or not re.search(r"[^\W_]|\u221e", text)
+    return text.casefold() in MISSING_WORDS or not CONTENT.search(text)
 
 
 def is_word(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Cells as times. One order of day and month holds for the whole table."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from .numerals import parse
 
 IN_DIGITS = r"^(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})(?![\d])[T_, ]*(.*)$"
 ZONE = r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+SERIAL_DAYS = 20_000, 60_000  # How a spreadsheet counts the days of 1954 to 2064.
 CENTURY_BEGINS = 69  # As in C's strptime: 69 is 1969, and 68 is 2068.
 
 
@@ -70,6 +72,12 @@ def _parsed(text: pd.Series, table: Table, column: int, order: str | None) -> pd
         text = _in_iso(text)
     if not text.map(DATE.match).any():
         counts = text.map(lambda cell: parse(cell, "," if "," in cell else "."))
+        if counts.between(*SERIAL_DAYS).all():
+            warnings.warn(
+                f"The times of {table.path} are taken as plain numbers. If they are a "
+                "spreadsheet's dates, format them as dates and save it again.",
+                stacklevel=2,
+            )
         return counts.astype(np.int64) if (counts % 1 == 0).all() else counts
     if text.str.fullmatch(rf"{CLOCK}(:[\d.]+)?").all():
         return pd.to_timedelta(

@@ -8,7 +8,7 @@ import io
 import lzma
 import re
 from contextlib import suppress
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +26,9 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-SEPARATORS = (
-    "\t",
-    ";",
-    "|",
-    ",",
-    " ",
-)  # Each may occur inside the cells of earlier ones.
+SEPARATORS = "\t;|, "  # Each may occur inside the cells of an earlier one.
+# Unlike cp1252: a run of accented letters, a byte that it lacks, or a piece of UTF-8.
+FOREIGN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]")
 SPELT = {"tab": "\t", "\\t": "\t", "space": " "}
 SAMPLE_LINES = 200
 
@@ -42,15 +38,13 @@ def text_cells(
 ) -> tuple[pd.DataFrame, str, list[str]]:
     """The cells by line number, the separator, and what was assumed."""
     text, notes = _decoded(_bytes(path), path, options.encoding)
-    lines = io.StringIO(
-        text.replace("\ufeff", "").rstrip("\x1a"), newline=None
-    ).readlines()
+    text = re.sub("[\ufeff\0\x1a]", "", text)  # Marks and padding.
+    lines = io.StringIO(text, newline=None).readlines()
     separator = options.separator
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0])):
         lines[0], separator = "\n", separator or hint[1]
-    separator = (
-        SPELT.get(separator, separator) if separator else _separator(lines, path)
-    )
+    separator = separator or _separator(lines, path)
+    separator = SPELT.get(separator, separator)
     if len(separator) != 1:
         raise FileError(f"--separator must be one character or tab, not {separator!r}.")
 
@@ -72,8 +66,7 @@ def check_size(size: int, path: Path) -> None:
     if size * BYTES_PER_BYTE > total_memory():
         raise FileError(
             f"{path} is too large a table for {total_memory() / 1e9:,.1f} GB of "
-            "memory. "
-            "Save a part of it, or convert it to NetCDF."
+            "memory. Save a part of it, or convert it to NetCDF."
         )
 
 
@@ -93,7 +86,7 @@ def _decoded(data: bytes, path: Path, given: str | None) -> tuple[str, list[str]
     encoding = next(
         (name for mark, name in MARKS.items() if data.startswith(mark)), given
     )
-    if b"\0" not in data:
+    if not _is_wide(data):
         with suppress(UnicodeError):
             return data.decode("utf-8"), []
     notes = []
@@ -110,18 +103,23 @@ def _decoded(data: bytes, path: Path, given: str | None) -> tuple[str, list[str]
 
 
 def _guessed_encoding(data: bytes, path: Path) -> str:
-    if b"\0" in data:
-        guess = charset_normalizer.from_bytes(data).best()
-    else:
-        # Digits tell nothing, and a few accents suit many code pages. Western Europe's
-        # is the commonest, and other scripts show in it as runs of accented letters.
-        words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data)))
-        if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
-            return "cp1252"
-        guess = charset_normalizer.from_bytes(words).best()
-    if guess is None:
+    """Western Europe's code page if it fits. Labels are too few to tell the others."""
+    if _is_wide(data):
+        if guess := charset_normalizer.from_bytes(data).best():
+            return guess.encoding
         raise FileError(f"{path} is not text in a known encoding. Give --encoding.")
-    return guess.encoding
+    if foreign := FOREIGN.search(data):
+        line = data.count(b"\n", 0, foreign.start()) + 1
+        raise FileError(
+            f"{path} is not all UTF-8, and line {line} is not Western European text "
+            "either. Save it as UTF-8, or give --encoding, such as cp1251 or gbk."
+        )
+    return "cp1252"
+
+
+def _is_wide(data: bytes) -> bool:
+    """Whether this has the zero bytes of UTF-16 or UTF-32."""
+    return data.count(0) > len(data) / 4
 
 
 def _reader(lines: list[str], separator: str) -> Any:
@@ -145,12 +143,8 @@ def _separator(lines: list[str], path: Path) -> str:
             break
     else:
         return "\t"  # One column.
-    is_number = [bool(re.fullmatch(r"[-+]?\d+(,\d+)?", line)) for line in sample]
-    if (
-        separator == ","
-        and all(n for n, s in zip(is_number, split, strict=True) if s)
-        and not all(split)
-    ):
+    is_numbers = all(re.fullmatch(r"[-+]?\d+,\d+", x) for x in compress(sample, split))
+    if is_numbers and not all(split):
         raise FileError(
             f"{path} may be one column with decimal commas, or two. Settle it with "
             "--separator ';' or --separator ','."

@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, takewhile
 from pathlib import Path
+from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from .workbooks import columnar_table, sheet_cells
 
 WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MOST_TITLE_ROWS = 100
+FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE].*)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +98,7 @@ def _split(
         return [], cells[:0]
 
     top = [list(map(text_of, row)) for row in cells[:MOST_TITLE_ROWS].to_numpy()]
-    at = _header_row(top, is_heading)
-    if at and NUMBER_START.match(top[at][0]) and sum(map(bool, top[at - 1])) > 1:
-        at -= 1  # Not a title above numbered stations, but a header that is too short.
+    at = _header_row(top, list(cells.index), is_heading)
     header = top[at]
     if _is_data(header):
         raise FileError(
@@ -108,49 +109,52 @@ def _split(
     keep = np.arange(len(cells)) > at
     if any(map(is_word, header)):  # Files that were pasted together repeat it.
         keep &= (cells.to_numpy() != cells.to_numpy()[at]).any(axis=1)
-    if (
-        top[at + 2 :]
-        and all(is_word(cell) for cell in top[at + 1] if cell)
-        and not is_word("".join(top[at + 2][-1:]))
-    ):
+    is_headed = [any(map(is_heading, row)) for row in top[at : at + 2]]
+    if is_headed == [True, False] and _is_units(top[at + 1]):
         keep[at + 1] = False
         notes.append(f"line {cells.index[at + 1]} taken as units")
     keep &= ~_remarks(cells, filled, keep)
     used = filled[at] | filled[keep].any(axis=0)
-    body = cells.loc[keep, used]
-    return [h for h, u in zip(header, used, strict=True) if u], body.set_axis(
-        range(used.sum()), axis=1
-    )
+    body = cells.loc[keep, used].set_axis(range(used.sum()), axis=1)
+    return list(compress(header, used)), body
 
 
-def _header_row(top: list[list[str]], is_heading: Callable[[str], Any]) -> int:
-    """The first row as wide as those below. One with a known heading goes first."""
-    widths = [max((k for k, cell in enumerate(row) if cell), default=0) for row in top]
-    usual = sorted(widths[len(top) // 2 :])[(len(top) - len(top) // 2) // 2]
-    wide = [k for k in range(len(top) - 1) if widths[k] >= usual] or [0]
+def _header_row(
+    top: list[list[str]], lines: list[int], is_heading: Callable[[str], Any]
+) -> int:
+    """The row with the most known headings, or else the first as wide as the data."""
+    last = [max((k for k, cell in enumerate(row) if cell), default=0) for row in top]
+    usual = max(median_high(last[len(top) // 2 :]), min(1, max(last)))
+    wide = [k for k in range(len(top) - 1) if last[k] >= usual] or [0]
     wide = [k for k in wide if not top[k][0].startswith("# ")] or wide
-    numbers = (
-        k for k in wide if NUMBER_START.match(top[k][0]) or DATE.match(top[k][0])
-    )
-    first_numbers = next(numbers, len(top))
-    known = [
-        k
-        for k in wide
-        if k < first_numbers and any(map(is_heading, top[k])) and not _is_data(top[k])
-    ]
-    return max(
-        known, key=lambda k: sum(map(bool, map(is_heading, top[k]))), default=wide[0]
-    )
+
+    above_numbers = takewhile(lambda k: not NUMBER_START.match(top[k][0]), wide)
+    claims = {
+        k: sum(map(is_heading, top[k]))
+        for k in above_numbers
+        if not (_is_data(top[k]) or top[k][0].endswith(":"))
+    }
+    if any(claims.values()):
+        return max(claims, key=claims.__getitem__)
+    at = wide[0]
+    if lines[at + 1] > lines[at] + 1 and all(map(is_word, top[at + 1])):
+        return at + 1  # An empty line parts a title from the header.
+    if at and NUMBER_START.match(top[at][0]) and sum(map(bool, top[at - 1])) > 1:
+        return at - 1  # Not a title above numbered stations, but too short a header.
+    return at
+
+
+def _is_units(row: list[str]) -> bool:
+    """A station's name beside a gap is not: that is a reading which is missing."""
+    if row[0]:
+        return all(map(is_word, row))
+    return not any(NUMBER_START.match(cell) or DATE.match(cell) for cell in row)
 
 
 def _is_data(row: list[str]) -> bool:
     """Whole numbers may be stations' labels, and so may others after a first word."""
-    has_fractions = any(
-        re.fullmatch(r"[-+]?\d*[.,]\d+(e.*)?", cell, re.I) for cell in row
-    )
-    return any(map(DATE.match, row)) or (
-        has_fractions and bool(NUMBER_START.match(row[0]))
-    )
+    is_measured = NUMBER_START.match(row[0]) and any(map(FRACTION.fullmatch, row))
+    return bool(is_measured) or any(map(DATE.match, row))
 
 
 def _remarks(cells: pd.DataFrame, filled: Any, body: Any) -> Any:

@@ -3,7 +3,6 @@
 import re
 import warnings
 from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..request import TableOptions
 from .cells import is_missing, text_of
 from .headers import Table
 
+NUMBER_TYPES = float, int, np.number, Decimal
 GROUPING = " '\u2019\u00a0\u202f"
 NUMERALS = {
     mark: re.compile(
@@ -23,6 +23,7 @@ NUMERALS = {
     )
     for mark, other in (".,", ",.")
 }
+PLAIN = re.compile(r"-?\d+(\.\d+)?")  # Nearly every cell, so it is tried first.
 USUAL_FLAGS = -99999, -9999, -999.9, -999, -99.99, -99.9, 999.9, 9999, 9999.9, 99999
 
 
@@ -49,6 +50,8 @@ def numbers(table: Table, columns: list[int], options: TableOptions) -> FloatArr
 
 def parse(text: str, mark: str) -> float:
     """A numeral with this decimal mark, or NaN if it is none."""
+    if mark == "." and PLAIN.fullmatch(text):
+        return float(text)
     text = text.replace("\u2212", "-")
     if not (NUMERALS[mark].fullmatch(text) or text.lstrip("-") == "inf"):
         return np.nan
@@ -88,8 +91,7 @@ def _parsed(table: Table, block: pd.DataFrame, options: TableOptions) -> FloatAr
     if differ.any() and not any(failed.any() for failed in failures):
         trouble = (
             ", whose mark may set off decimals or thousands. Name the decimal mark "
-            "with "
-            "--decimal ',' or --decimal '.'."
+            "with --decimal ',' or --decimal '.'."
         )
         raise _complaint(table, block, differ, trouble)
     return np.where(absent, np.nan, readings[best])[codes]
@@ -103,7 +105,7 @@ def _may_have_commas(table: Table, texts: list[str]) -> bool:
 
 
 def _value(cell: Any, text: str, mark: str) -> float:
-    return float(cell) if isinstance(cell, Real | Decimal) else parse(text, mark)
+    return float(cell) if isinstance(cell, NUMBER_TYPES) else parse(text, mark)
 
 
 def _complaint(table: Table, block: pd.DataFrame, bad: Any, trouble: str) -> Exception:

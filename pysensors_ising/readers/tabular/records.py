@@ -165,7 +165,7 @@ def _once(
             line = "" if lines is None else f" on line {lines[row]}"
             raise two_values(
                 f"{table.path} has two values for {label}: {first.iat[row, column]} "
-                f"and{line or ' also'} {rows.iat[row, column]}",
+                f"and {rows.iat[row, column]}{line}",
                 advice,
             )
     return groups.agg(request.table.duplicates or "first")

@@ -32,7 +32,16 @@ SITE = {
 }
 ROW_NUMBERS = "", "Unnamed: 0"  # The headers that pandas and R give them.
 HEIGHT = "alt|alti|altitude|elev|elevation"
+
+LOOKS = {
+    "clocks": re.compile(CLOCK),
+    "dates": DATE,
+    "compact": re.compile(f"{COMPACT}$"),
+}
+TIMELY = "clocks", "dates", "instants"
+TIME_OF_DAY = re.compile(rf"[ T](?!00:00(:00)?$){CLOCK}")  # Other than midnight.
 SAMPLE_CELLS = 200
+MOST_DISTINCT_TIMES = 0.75  # Of the rows, in a long table of two stations or more.
 
 
 @dataclass(frozen=True)
@@ -55,49 +64,48 @@ def is_heading(header: str, options: TableOptions) -> bool:
 
 def roles(table: Table, options: TableOptions) -> Roles:
     """Names decide where they can, and the cells otherwise."""
-    columns = range(len(table.header))
-    given = {word.casefold() for word in options.missing}
-    samples = [_sample(table.body[k], given) for k in columns]
-    worded = [k for k in columns if samples[k] and all(map(is_word, samples[k]))]
+    looks = [_look(table.body[k], options.missing) for k in table.body]
+    worded = [k for k, look in enumerate(looks) if look == "words"]
     station = None
     if options.station_column is not None:
         station = table.column(options.station_column, "--station-column")
-    time = _time(table, options, samples, station)
+    for k in table.named(STATION) if station is None else [station]:
+        looks[k] = "labels"
+    time = _time(table, options.time_column, looks)
     if station is None:
         station = _station(table, time, worded)
 
-    variable, site, unused = None, {}, [*worded]
+    unused = {*worded, *(k for k, look in enumerate(looks) if look in TIMELY)}
+    unused |= {*table.named("|".join(CALENDAR[:4]))} if time else set()
+    unused |= {0} if table.header[0] in ROW_NUMBERS else set()
+    variable, site = None, site_columns(table, but=[station, *time])
     if station is not None:
         variable = next((k for k in table.named(VARIABLE) if k != station), None)
-        site = site_columns(table, but=[station, *time])
-        if (
-            "x" in site
-            and table.body.groupby(station, observed=True)[site["x"]].nunique().max()
-            > 1
-        ):
-            del (
-                site["x"],
-                site["y"],
-            )  # Then they are measured, as a wind's components are.
-        unused += table.named(f"{HEIGHT}|{STATION}")
-    if table.header[0] in ROW_NUMBERS:
-        unused.append(0)
-    unused += [k for k in table.named(TIME) if _are_dates(samples[k])]
-    taken = {*time, station, variable, *site.values()}
-    if left_out := [
-        table.header[k] for k in sorted({*unused} - taken) if table.header[k]
-    ]:
-        table.notes.append(f"left out {listed(map(repr, left_out))}")
-    values = sorted({*columns} - taken - {*unused})
-    if not values:
+        unused |= {*table.named(f"{HEIGHT}|{STATION}")}
+        if "x" in site and _varies(table, site["x"], station):
+            del site["x"], site["y"]  # They are measured, as a wind's components are.
+    elif "lat" in site:
         raise FileError(
-            f"{table.path} has no column of numbers among "
-            f"{listed(map(repr, table.header))}."
+            f"{table.path} has latitudes, but no column of stations. Add one, or name "
+            "it with --station-column."
         )
+    else:
+        site = {}
+
+    rest = [
+        k for k in table.body if k not in {*time, station, variable, *site.values()}
+    ]
+    left_out = [repr(table.header[k]) for k in rest if k in unused and table.header[k]]
+    if left_out:
+        table.notes.append(f"left out {listed(left_out)}")
+    values = [k for k in rest if k not in unused]
+    if not values:
+        headers = listed(map(repr, table.header))
+        raise FileError(f"{table.path} has no column of numbers among {headers}.")
     return Roles(time, station, variable, site, values)
 
 
-def site_columns(table: Table, but: list[int]) -> dict[str, int]:
+def site_columns(table: Table, but: list[int | None]) -> dict[str, int]:
     """The columns of latitude and longitude, or else of x and y, and of the name."""
     found = {
         role: k
@@ -111,122 +119,75 @@ def site_columns(table: Table, but: list[int]) -> dict[str, int]:
     return {role: found[role] for role in (*pair, "name") if role in found}
 
 
-def _sample(column: pd.Series, missing: set[str]) -> list[str]:
-    """Some distinct cells that are not missing, from all over the column."""
-    distinct = column.unique()
+def _look(column: pd.Series, missing: tuple[str, ...]) -> str:
+    """What the cells look like: words, numbers, instants or a key of `LOOKS`."""
+    distinct, given = column.unique(), {word.casefold() for word in missing}
     texts = map(text_of, distinct[:: len(distinct) // SAMPLE_CELLS + 1])
-    return [
-        text
-        for text in texts
-        if not is_missing(text) and text.casefold() not in missing
-    ]
+    sample = [x for x in texts if not is_missing(x) and x.casefold() not in given]
+    if sample and all(map(is_word, sample)):
+        return "words"
+    for look, pattern in LOOKS.items():
+        if sum(bool(pattern.match(text)) for text in sample) > len(sample) / 2:
+            is_timed = look == "dates" and any(map(TIME_OF_DAY.search, sample))
+            return "instants" if is_timed else look
+    return "numbers"
 
 
-def _are_dates(sample: list[str], pattern: str | re.Pattern[str] = DATE) -> bool:
-    return sum(bool(re.match(pattern, text)) for text in sample) > len(sample) / 2
-
-
-def _time(
-    table: Table, options: TableOptions, samples: list[list[str]], station: int | None
-) -> list[int]:
+def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
     """One column, or those that together tell the time, or none."""
-    dated = [
-        k for k, sample in enumerate(samples) if k != station and _are_dates(sample)
-    ]
-    clocks = [k for k in dated if _are_dates(samples[k], CLOCK)]
+
+    def looking(*kinds: str) -> list[int]:
+        return [k for k, look in enumerate(looks) if look in kinds]
+
+    dated, clock = looking("dates", "instants"), looking("clocks")[:1]
     calendar = [table.named(part)[:1] for part in CALENDAR]
-    if options.time_column is not None:
-        found = [table.column(options.time_column, "--time-column")]
+    if given is not None:
+        found = [table.column(given, "--time-column")]
+    elif all(calendar[:2]) and not dated:
+        parts = [k for (k,) in takewhile(bool, calendar)]
+        return parts + clock if len(parts) == 3 else parts
     else:
-        named = [k for k in table.named(TIME) if k != station]
-        compact = [
-            k
-            for k, sample in enumerate(samples[:2])
-            if k not in (station, *table.named(STATION))
-            and _are_dates(sample, f"{COMPACT}$")
-        ]
-        found = [
-            k
-            for k in [*(k for k in named if k in dated), *dated, *named, *compact]
-            if k not in clocks
-        ]
-        if all(calendar[:2]) and not (found and found[0] in dated):
-            parts = [k for (k,) in takewhile(bool, calendar)]
-            return parts + (clocks[:1] if len(parts) == 3 else [])
-        found = found or clocks
+        named = [k for k in table.named(TIME) if looks[k] not in ("clocks", "labels")]
+        found = [k for k in named if k in dated] or dated or named
+        found = found or [k for k in looking("compact") if k < 2] or clock
     if not found:
-        is_first = (
-            0 in table.named(FIRST_COLUMN_TIME) and station != 0 and len(samples) > 1
-        )
-        is_index = table.header[0] in ROW_NUMBERS and (
-            station is not None or table.named(STATION)
-        )
-        return (
-            [0]
-            if is_first and not is_index and not any(map(is_word, samples[0]))
-            else []
-        )
+        is_first = 0 in table.named(FIRST_COLUMN_TIME) and looks[0] == "numbers"
+        numbers_rows = table.header[0] in ROW_NUMBERS and "labels" in looks
+        return [0] if is_first and looks[1:] and not numbers_rows else []
     date = found[0]
-    if any(
-        re.search(f"(?!00:00){CLOCK}", text.replace("00:00:00", ""))
-        for text in samples[date]
-    ):
+    if looks[date] not in ("dates", "compact"):
         return [date]
-    hours = table.named(f"{CALENDAR[3]}|time|heure|hora")[:1]
-    clock = [k for k in clocks[:1] or hours + calendar[4] * len(hours) if k != date]
-    return (
-        [date, *clock]
-        if date in dated or _are_dates(samples[date], COMPACT)
-        else [date]
-    )
+    hour = [k for k in table.named(f"{CALENDAR[3]}|time|heure|hora") if k != date][:1]
+    return [date, *(clock or (hour and hour + calendar[4]))]
 
 
 def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     """By its name, or as the column that tells apart the rows of one time."""
-    body = table.body
-    others = [
-        k for k in body.columns if k not in time and k not in table.named(VARIABLE)
-    ]
+    body, taken = table.body, {*time, *table.named(VARIABLE)}
+    others = [k for k in body if k not in taken]
+    if len(others) < 2:
+        return None
+    n_times = len(body.drop_duplicates(time)) if time else 1
     for k in [*table.named(STATION), *table.named(SITE["name"])]:
-        labels = texts_of(body[k])
-        is_count = (
-            table.keys[k] == "id"
-            and time
-            and len(body) > 1
-            and labels.is_unique
-            and not body.duplicated(time).any()
-        )
-        if (
-            k in others
-            and len(others) > 1
-            and not is_count
-            and not _are_measured(labels)
-        ):
+        # With a row for each time, a column that keeps changing is not of stations.
+        is_wide = n_times == len(body) > 1 and body[k].nunique() > len(body) / 2
+        if k in others and (k in worded or not is_wide):
             return k
     if not time and worded[:1] == [0]:
         raise FileError(
             f"The first column of {table.path}, {table.header[0]!r}, holds words. If "
             "they are stations, name it with --station-column."
         )
-    if not time or len(others) < 2:
+    if not time or n_times > MOST_DISTINCT_TIMES * len(body):
         return None
-    n_times = len(body.drop_duplicates(time))
-    if n_times > 0.75 * len(body):
-        return None
-    for k in [*(k for k in worded if k in others), *others[:1]]:
+    for k in [*(k for k in worded if k in others), others[0]]:
         labels = texts_of(body[k])
         fills_a_grid = n_times * labels.nunique() <= 2 * len(body)
-        if (
-            (k in worded or fills_a_grid)
-            and len(body.drop_duplicates([*time, k])) > n_times
-            and not _are_measured(labels)
-        ):
+        is_label = k in worded or (fills_a_grid and labels.str.isalnum().all())
+        if is_label and len(body.drop_duplicates([*time, k])) > n_times:
             return k
     return None
 
 
-def _are_measured(labels: pd.Series) -> bool:
-    """Whether most cells are numbers with a fraction, as labels seldom are."""
-    return bool(
-        labels[:SAMPLE_CELLS].str.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*").mean() > 0.5
-    )
+def _varies(table: Table, column: int, station: int) -> bool:
+    return bool(table.body.groupby(station, observed=True)[column].nunique().max() > 1)
