@@ -378,7 +378,7 @@ def test_wide_tables_are_pieces_of_one_variable_unless_they_cover_the_same_cells
 
 def test_a_grid_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(
-        "pysensors_ising.readers.tabular.records.total_memory", lambda: 10**6
+        "pysensors_ising.readers.tabular.station_fields.total_memory", lambda: 10**6
     )
     rows = "".join(f"{k},s{k},1\n" for k in range(400))
     assert "400 times and 400 stations" in refusal(f"time,station,v\n{rows}")

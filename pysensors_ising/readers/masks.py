@@ -12,7 +12,7 @@ from .array_files import origin
 from .contents import FileError, shape_in_words
 from .formats import is_table, open_file
 from .request import Request, TableOptions
-from .tabular.records import read_table
+from .tabular.station_fields import read_table
 
 
 def masked(

@@ -19,7 +19,7 @@ from .joining import joined, side_by_side
 from .masks import masked
 from .request import Part, Request, TableOptions
 from .tabular.positions import with_positions
-from .tabular.records import read_table
+from .tabular.station_fields import read_table
 
 MOST_DESCRIBED = 4  # Files.
 
