@@ -15,13 +15,14 @@ from .optimizers import (
     RiskGreedy,
 )
 from .probes import Probes
-from .reconstruction import LeastSquares, RegularizedBayes
+from .reconstruction import Kalman, LeastSquares, RegularizedBayes
 from .sspor import SSPOR, load
+from .tracker import Tracker
 
 if TYPE_CHECKING:
     from . import datasets, plotting
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "POD",
@@ -29,12 +30,14 @@ __all__ = [
     "Constraints",
     "Exhaustive",
     "IsingGreedy",
+    "Kalman",
     "Landscape",
     "LeastSquares",
     "Probes",
     "RandomPlacement",
     "RegularizedBayes",
     "RiskGreedy",
+    "Tracker",
     "benchmark",
     "datasets",
     "load",

@@ -1,4 +1,4 @@
-"""An exact, deterministic POD basis, and the statistics of any basis."""
+"""A POD basis, and the statistics of any basis."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from .compat.hand_made import looks_hand_made
 from .compat.parts import fresh
 from .compat.stock_bases import fit_stock, modes_of
 from .core.arrays import FloatArray
-from .core.learn.passes import learn, learn_pod
+from .core.learn.passes import Needs, learn, learn_pod
 from .core.learn.pod import Rank
 from .core.learn.statistics import Statistics
-from .inputs.checks import is_integer, positive_integer
+from .inputs.checks import is_integer, one_of, positive_integer
 from .inputs.training import Training, open_training
-from .typing import Snapshots
+from .typing import Option, Snapshots
 
 
 class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
@@ -33,6 +33,9 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         a rank from the centred data, and add the mean as one more direction if it
         matters: a share of the variance between 0 and 1, the Gavish-Donoho threshold,
         or None for all modes that stand out from independent noise, up to 400.
+    solver : {"auto", "exact", "randomized"}, default "auto"
+        "auto" is exact unless there are more than 1,500 snapshots and locations. Then a
+        seeded randomized method finds the modes, so results still repeat.
 
     Attributes
     ----------
@@ -42,8 +45,9 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         The length of ``X @ basis_matrix_`` along each mode.
     """
 
-    def __init__(self, n_basis_modes: Rank = None) -> None:
+    def __init__(self, n_basis_modes: Rank = None, *, solver: str = "auto") -> None:
         self.n_basis_modes = n_basis_modes
+        self.solver = solver
 
     @property
     def n_basis_modes(self) -> Rank:
@@ -56,8 +60,8 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
     def n_basis_modes(self, rank: Rank) -> None:
         self._rank = rank
 
-    def get_params(self, deep: bool = True) -> dict[str, Rank]:
-        """The argument as it was given, also after fitting.
+    def get_params(self, deep: bool = True) -> dict[str, Option]:
+        """The arguments as they were given, also after fitting.
 
         Parameters
         ----------
@@ -67,9 +71,9 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         Returns
         -------
         dict
-            ``n_basis_modes``.
+            ``n_basis_modes`` and ``solver``.
         """
-        return {"n_basis_modes": self._rank}
+        return {"n_basis_modes": self._rank, "solver": self.solver}
 
     def fit(self, X: Snapshots, y: None = None) -> POD:
         """Find the modes.
@@ -90,15 +94,15 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
             self.learn(training, hold_out=False)
         return self
 
-    def learn(self, training: Training, hold_out: bool) -> Statistics:
+    def learn(self, training: Training, hold_out: bool | Needs) -> Statistics:
         """Fit on data that is open already. `SSPOR` calls this.
 
         Parameters
         ----------
         training : Training
             The checked snapshots and their layout.
-        hold_out : bool
-            Also estimate what the modes miss on unseen snapshots.
+        hold_out : bool or Needs
+            Whether to estimate what the modes miss on unseen snapshots, and what else.
 
         Returns
         -------
@@ -106,7 +110,9 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
             What the same passes over the data give.
         """
         rank = self._checked_rank(training)
-        statistics = learn_pod(training.snapshots, rank, hold_out)
+        one_of(self.solver, "solver", ("auto", "exact", "randomized"))
+        needs = hold_out if isinstance(hold_out, Needs) else Needs(residual=hold_out)
+        statistics = learn_pod(training.snapshots, rank, self.solver, needs)
         self.basis_matrix_ = training.layout.expand(statistics.modes.T, fill=0).T
         self.singular_values_ = statistics.projections * np.sqrt(statistics.n_snapshots)
         return statistics
@@ -176,7 +182,7 @@ def learn_basis(
     at_least: int | None,
     n_sensors: int | None,
     training: Training,
-    hold_out: bool,
+    needs: Needs,
 ) -> tuple[Any, Statistics]:
     """A fitted copy of any basis, with at least so many modes, and its statistics."""
     if isinstance(basis, type) or not hasattr(basis, "matrix_representation"):
@@ -190,17 +196,15 @@ def learn_basis(
     if is_automatic(basis) and looks_hand_made(training, n_sensors):
         basis = Identity()
     if type(basis) is POD:
-        return basis, basis.learn(training, hold_out)
+        return basis, basis.learn(training, needs)
     fit_stock(basis, training)
-    return learn_with(
-        basis, training, hold_out, is_standardized=type(basis) is not Custom
-    )
+    return learn_with(basis, training, needs, is_standardized=type(basis) is not Custom)
 
 
 def learn_with(
-    basis: Any, training: Training, hold_out: bool, is_standardized: bool
+    basis: Any, training: Training, needs: Needs, is_standardized: bool
 ) -> tuple[Any, Statistics]:
     """The same for a basis that is fitted already, perhaps in the data's own units."""
     modes = modes_of(basis, training.layout)
     modes = modes if is_standardized else training.scaling.shrink(modes.T).T
-    return copy.copy(basis), learn(training.snapshots, modes, hold_out)
+    return copy.copy(basis), learn(training.snapshots, modes, needs)

@@ -19,15 +19,20 @@ from .basis import POD
 from .compat import parts
 from .core.arrays import FloatArray, IntArray
 from .core.infer.conformal import normal_width
+from .core.infer.readout import Readout
+from .core.infer.screening import Watch
 from .core.place.sizing import fewest_sensors
-from .fit import road, scoring
+from .fit import road, scoring, suspects
+from .fit.answers import Question
 from .fit.state import Fit
+from .fit.tracking import Track
 from .inputs import checks, locations
 from .landscape import Landscape
 from .optimizers import RiskGreedy
 from .probes import Probes
 from .reconstruction import Reconstruction, RegularizedBayes
 from .storage import model_file
+from .tracker import Tracker
 from .typing import (
     Basis,
     Counts,
@@ -38,6 +43,7 @@ from .typing import (
     Places,
     Prior,
     Readings,
+    Saved,
     Seed,
     SensorOptimizer,
     Snapshots,
@@ -64,8 +70,8 @@ class SSPOR(pysensors.SSPOR):
         What places the sensors.
     n_sensors : int, optional
         By default the optimizer's count, or else all locations.
-    reconstruction : RegularizedBayes or LeastSquares, default RegularizedBayes()
-        What turns readings into a field.
+    reconstruction : RegularizedBayes, Kalman or LeastSquares
+        What turns readings into a field, by default ``RegularizedBayes()``.
     noise : float or one value per cell, optional
         The standard deviation of a reading, in the data's units. By default the
         optimizer's, or else readings as clean as the training data. With several
@@ -89,6 +95,7 @@ class SSPOR(pysensors.SSPOR):
     (297, 64)
     """
 
+    n_basis_modes: int | None = None  # What update_n_basis_modes has set.
     _state: Fit | None = None
 
     def __init__(
@@ -110,7 +117,6 @@ class SSPOR(pysensors.SSPOR):
         self.reconstruction = reconstruction or RegularizedBayes()
         self.n_sensors, self.noise = n_sensors, noise
         self.probes, self.budget, self.standardize = probes, budget, standardize
-        self.n_basis_modes: int | None = None
 
     # Where do the sensors go?
 
@@ -294,6 +300,7 @@ class SSPOR(pysensors.SSPOR):
         *,
         sensors: Places | None = None,
         return_std: bool = False,
+        outliers: str = "warn",
         **solve_kws: Option,
     ) -> Field | tuple[Field, Field]:
         """Reconstruct the field.
@@ -302,7 +309,8 @@ class SSPOR(pysensors.SSPOR):
         ----------
         x : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
             The readings, also accepted as ``y``. They are in the order of the sensors
-            unless they carry labels. NaN means that a sensor is down.
+            unless they carry labels. NaN means that a sensor is down. With several
+            variables: what `observe` gives, or a Dataset or dict by variable.
         method : {None, "unregularized"}
             The model's own reconstruction, or least squares.
         prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
@@ -313,6 +321,9 @@ class SSPOR(pysensors.SSPOR):
             The sensors that were read, if not the selected ones.
         return_std : bool, default False
             Also return the standard deviation of the error.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about readings that are wild, stuck or in other units. "drop"
+            takes them as down.
         **solve_kws
             For SciPy's ``solve`` or ``lstsq``, in least squares.
 
@@ -326,18 +337,22 @@ class SSPOR(pysensors.SSPOR):
         fit = self._fit
         x = checks.required(solve_kws.pop("y", x), "predict needs the readings.")
         readout = fit.reconstructor.readout(method, prior, noise, solve_kws)
-        readings, rows, labels = fit.readings(x, sensors)
-        repeated = sensors is None and not solve_kws
+        question = self._question(x, sensors, outliers, readout)
         if method:
-            fit.warn_of_least_squares(len(rows))
-        field = fit.field(readout.fields(readings, rows, repeated), labels)
+            fit.warn_of_least_squares(len(question.rows))
+        repeated, labels = sensors is None and not solve_kws, question.labels
+        fields, deviations = question.answer(return_std, repeated)
         if not return_std:
-            return field
-        deviations = readout.deviations(readings, rows) * fit.widening
-        return field, fit.spread(deviations, labels)
+            return fit.field(fields, labels)
+        return fit.field(fields, labels), fit.spread(deviations * fit.widening, labels)
 
     def predict_interval(
-        self, y: Readings, level: float = 0.95, *, sensors: Places | None = None
+        self,
+        y: Readings,
+        level: float = 0.95,
+        *,
+        sensors: Places | None = None,
+        outliers: str = "warn",
     ) -> tuple[Field, Field]:
         """Bounds that hold each value of the field with a given probability.
 
@@ -349,6 +364,8 @@ class SSPOR(pysensors.SSPOR):
             The probability, strictly between 0 and 1.
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            As for `predict`.
 
         Returns
         -------
@@ -357,11 +374,10 @@ class SSPOR(pysensors.SSPOR):
         """
         fit, level = self._fit, checks.share(level, "level")
         width = fit.calibration.width(level) if fit.calibration else normal_width(level)
-        readings, rows, labels = fit.readings(y, sensors)
-        readout, restore = fit.reconstructor.readout(), fit.field
-        fields = readout.fields(readings, rows, repeated=sensors is None)
-        reach = width * readout.deviations(readings, rows)
-        return restore(fields - reach, labels), restore(fields + reach, labels)
+        question = self._question(y, sensors, outliers)
+        fields, deviations = question.answer(True, repeated=sensors is None)
+        low, high = (fields + sign * width * deviations for sign in (-1, 1))
+        return fit.field(low, question.labels), fit.field(high, question.labels)
 
     def sample(
         self,
@@ -370,8 +386,9 @@ class SSPOR(pysensors.SSPOR):
         random_state: Seed = None,
         *,
         sensors: Places | None = None,
+        outliers: str = "warn",
     ) -> Field:
-        """Draw random fields that agree with the readings.
+        """Draw random fields that agree with the readings, each snapshot on its own.
 
         Parameters
         ----------
@@ -383,6 +400,8 @@ class SSPOR(pysensors.SSPOR):
             The seed.
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            As for `predict`.
 
         Returns
         -------
@@ -390,12 +409,59 @@ class SSPOR(pysensors.SSPOR):
             The fields, in the data's units.
         """
         fit, count = self._fit, checks.positive_integer(n_samples, "n_samples")
-        readings, rows, labels = fit.readings(y, sensors)
-        readout, rng = fit.reconstructor.readout(), checks.generator(random_state)
-        samples = readout.errors(readings, rows, count, rng) * fit.widening
-        samples += readout.fields(readings, rows)
-        draws = pd.RangeIndex(count, name="sample")
-        return fit.field(samples, [draws, *labels])
+        question, rng = (
+            self._question(y, sensors, outliers),
+            checks.generator(random_state),
+        )
+        samples = question.errors(count, rng) * fit.widening + question.answer(False)[0]
+        return fit.field(
+            samples, [pd.RangeIndex(count, name="sample"), *question.labels]
+        )
+
+    def check(self, y: Readings, *, sensors: Places | None = None) -> Field:
+        """Compare each reading with what the others of its snapshot foretell.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
+            The readings, as for `predict`.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+
+        Returns
+        -------
+        the shape of ``y``
+            Each z-score, in the order of the sensors and NaN where one is down. Beyond
+            about 6, a reading is suspect.
+        """
+        fit, placed = self._fit, self._fit.sensors(sensors)
+        readings, _, labels = fit.readings(y, sensors)
+        scores = suspects.screen_of(fit, fit.reconstructor.readout(), placed).z_scores(
+            readings
+        )
+        return fit.like_readings(y, scores if labels else scores[0], labels, placed)
+
+    def tracker(
+        self, *, sensors: Places | None = None, outliers: str = "warn"
+    ) -> Tracker:
+        """Start following a network in operation.
+
+        Parameters
+        ----------
+        sensors : indices, labels or mask, optional
+            The sensors that will be read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            As for `predict`.
+
+        Returns
+        -------
+        Tracker
+            It takes readings one snapshot at a time, and with `Kalman` it forecasts.
+        """
+        checks.one_of(outliers, "outliers", suspects.POLICIES)
+        fit, arguments = self._fit, self.__sklearn_clone__().get_params(deep=False)
+        watch = Watch.start(len(fit.rows(sensors)))
+        return Tracker(arguments, fit, Track(fit.sensors(sensors), outliers, watch))
 
     def uncertainty(self, kind: str = "total", sensors: Places | None = None) -> Field:
         """The standard deviation of the error at each cell, whatever the readings are.
@@ -403,7 +469,7 @@ class SSPOR(pysensors.SSPOR):
         Parameters
         ----------
         kind : {"total", "noise"}
-            What `predict` returns, or the part of it that the sensors' noise causes.
+            That of `predict` on a lone snapshot, or the part that sensor noise causes.
         sensors : indices, labels or mask, optional
             By default the selected sensors.
 
@@ -497,9 +563,12 @@ class SSPOR(pysensors.SSPOR):
         float
             Minus the RMSE, in the data's units, or what ``score_function`` gives.
         """
-        fit, truth = self._fit, scoring.truth_of(self._fit, x, "x")
+        fit, test = self._fit, scoring.truth_of(self._fit, x, "x")
         readout = fit.reconstructor.readout(solve_kws=solve_kws)
-        fields = readout.of_fields(truth, fit.rows())
+        truth, fields = (
+            test[0],
+            scoring.reconstructed(fit, readout, test, fit.sensors()),
+        )
         if score_function is None:
             return -scoring.rmse(fields, truth)
         return score_function(truth, fields, **(score_kws or {}))
@@ -822,6 +891,20 @@ class SSPOR(pysensors.SSPOR):
             raise NotFittedError("This SSPOR is not fitted yet. Call fit(X) first.")
         return self._state
 
+    def _question(
+        self,
+        y: Readings,
+        sensors: Places | None,
+        outliers: str,
+        readout: Readout | None = None,
+    ) -> Question:
+        fit, readout = self._fit, readout or self._fit.reconstructor.readout()
+        readings, rows, labels = fit.readings(y, sensors)
+        readings, _ = suspects.screened(
+            fit, readout, readings, fit.sensors(sensors), labels, outliers
+        )
+        return Question(fit, readout, readings, rows, labels)
+
     def _request(
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
     ) -> road.Request:
@@ -915,8 +998,8 @@ class SSPOR(pysensors.SSPOR):
     _repr_html_ = _repr_mimebundle_ = None
 
 
-def load(path: PathLike) -> SSPOR:
-    """Read a model that `SSPOR.save` wrote, in this release or an earlier one.
+def load(path: PathLike) -> Saved:
+    """Read what `SSPOR.save` or `Tracker.save` wrote, in any release up to this one.
 
     Parameters
     ----------
@@ -925,10 +1008,12 @@ def load(path: PathLike) -> SSPOR:
 
     Returns
     -------
-    SSPOR
-        A fitted model that gives the answers of the saved one.
+    SSPOR or Tracker
+        Whichever was saved, with the same answers.
     """
-    arguments, n_basis_modes, fit = model_file.read(path)
+    arguments, n_basis_modes, fit, track = model_file.read(path)
+    if track:
+        return Tracker(arguments, fit, track)
     model = SSPOR(**arguments)
     model.n_basis_modes, model._state = n_basis_modes, fit
     return model

@@ -31,6 +31,8 @@ Seed
     An integer, a NumPy generator of either kind, or None for fresh randomness.
 PathLike
     The path of a file or a folder.
+Saved
+    An `SSPOR` or a `Tracker`.
 Option
     The value of a keyword that is passed on, such as Matplotlib's or SciPy's.
 """
@@ -55,6 +57,7 @@ Prior: TypeAlias = str | ArrayLike
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 PathLike: TypeAlias = str | os.PathLike[str]
 Option: TypeAlias = Any
+Saved: TypeAlias = Any  # Only the file knows which.
 
 
 class Basis(Protocol):

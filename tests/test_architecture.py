@@ -9,7 +9,7 @@ FLOORS = [
     {"core", "typing"},
     {"inputs", "compat"},
     {"optimizers", "basis", "reconstruction", "probes"},
-    {"sspor", "fit", "storage", "landscape"},
+    {"sspor", "fit", "storage", "landscape", "tracker"},
     {"cli", "comparison", "plotting", "datasets", "readers"},
 ]
 

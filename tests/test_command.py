@@ -72,7 +72,6 @@ def test_it_writes_the_table_the_sensors_and_a_figure(name, tmp_path, capsys):
     [
         (["absent.npy"], "absent.npy"),
         (["cut.npy"], "truncated"),
-        (["table.csv"], "DataFrame"),
         (["faces"], "neither a file nor a data set"),
         (["x.npy", "--sensors", "21"], "only 20 locations"),
         (["x.npy", "--noise", "-1"], "not negative"),

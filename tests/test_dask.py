@@ -126,10 +126,38 @@ def test_a_basis_that_needs_the_data_in_memory_says_so(basis):
         SSPOR(basis).fit(da.from_array(WIDE, CHUNKS[0]))
 
 
-def test_what_cannot_be_done_in_blocks_is_refused():
-    data = WIDE.copy()
-    data[3, 9, 9] = np.nan
-    with pytest.raises(ValueError, match="1 scattered missing values"):
-        SSPOR().fit(da.from_array(data, CHUNKS[0]))
+@EVERY_SHAPE
+@pytest.mark.parametrize("chunks", CHUNKS[::3])
+@pytest.mark.filterwarnings("ignore:X has gaps")
+def test_gaps_are_completed_as_in_memory(data, chunks):
+    data = np.where(np.random.default_rng(0).random(data.shape) < 0.1, np.nan, data)
+    found, plain = (
+        SSPOR(n_sensors=5, noise=0.2).fit(X)
+        for X in (da.from_array(data, chunks), data)
+    )
+    assert_array_equal(found.selected_sensors, plain.selected_sensors)
+    assert_allclose(found.uncertainty(), plain.uncertainty(), rtol=1e-6)
+
+
+@EVERY_SHAPE
+@pytest.mark.parametrize("chunks", CHUNKS[::3])
+def test_the_randomized_route_gives_the_sensors_in_memory(data, chunks):
+    found, plain = (
+        SSPOR(POD(5, solver="randomized"), n_sensors=9, noise=0.2).fit(X)
+        for X in (da.from_array(data, chunks), data)
+    )
+    assert_array_equal(found.selected_sensors, plain.selected_sensors)
+    assert_allclose(found.uncertainty(), plain.uncertainty(), rtol=1e-3)
+
+
+def test_a_new_scratch_folder_and_a_dtype_that_is_only_declared_change_nothing(
+    tmp_path,
+):
+    declared = da.from_array(WIDE, CHUNKS[0]).map_blocks(np.copy, dtype=np.int16)
+    with dask.config.set({"temporary-directory": str(tmp_path / "not" / "yet")}):
+        assert_same_as_in_memory(declared, WIDE)
+
+
+def test_benchmark_refuses_what_is_not_in_memory():
     with pytest.raises(ValueError, match="needs the data in memory"):
         benchmark(da.from_array(WIDE))

@@ -1,9 +1,10 @@
 import numpy as np
 import oracles
 import pytest
+from exchangeable import SSPOR
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysensors_ising import POD, SSPOR, LeastSquares, RegularizedBayes
+from pysensors_ising import POD, LeastSquares, RegularizedBayes
 from pysensors_ising.core.infer.conditioning import Posterior
 
 X = oracles.snapshots()

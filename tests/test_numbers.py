@@ -4,6 +4,7 @@ import numpy as np
 import oracles
 import pandas as pd
 import pytest
+from exchangeable import SSPOR
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,7 +14,6 @@ from pysensors.optimizers import QR
 
 from pysensors_ising import (
     POD,
-    SSPOR,
     IsingGreedy,
     LeastSquares,
     RegularizedBayes,

@@ -2,6 +2,7 @@ import numpy as np
 import oracles
 import pysensors
 import pytest
+from exchangeable import SSPOR
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,7 +12,6 @@ from pysensors.optimizers import CCQR, GQR, QR, TPGR
 
 from pysensors_ising import (
     POD,
-    SSPOR,
     IsingGreedy,
     LeastSquares,
     RegularizedBayes,

@@ -1,20 +1,29 @@
 """Code and files that worked with a release keep working, with the same answers."""
 
 import pytest
+from exchangeable import without_drift
 from released import FOLDER, answers, interface, read
 from released.models import MODELS, PLACEMENTS
+from sklearn.base import clone
 
 from pysensors_ising import load
+from pysensors_ising.core.learn import passes
+from pysensors_ising.core.learn.drift import NO_DRIFT
 
 RELEASE = FOLDER / "0.1.0"
 INTERFACE = read(RELEASE / "interface.json")
 
 
-def assert_as_recorded(name, found):
+# The heatmap of a model without noise was zero everywhere, in silence.
+CORRECTED = dict.fromkeys(["clean", "tall-clean", "every-location"], ("std",))
+
+
+def assert_as_recorded(name, found, only=None):
     recorded = read(RELEASE / f"{name}.json.gz")
+    questions = set(only or recorded) - set(CORRECTED.get(name, ()))
     first_of_each = [
-        next(answers.differences(answer, found[question], question), None)
-        for question, answer in recorded.items()
+        next(answers.differences(recorded[question], found[question], question), None)
+        for question in questions
     ]
     changed = "\n".join(filter(None, first_of_each))
     assert not changed, changed
@@ -55,10 +64,17 @@ def test_the_command_offers_every_flag_that_it_offered(subcommand):
     assert set(INTERFACE["command"][subcommand]) <= set(offered)
 
 
+@pytest.fixture
+def _no_drift(monkeypatch):
+    monkeypatch.setattr(passes, "measure_drift", lambda *_: NO_DRIFT)
+
+
+@pytest.mark.usefixtures("_no_drift")
 def test_the_commands_defaults_and_flags_give_the_released_tables(tmp_path):
     assert_as_recorded("command", answers.of_command(tmp_path))
 
 
+@pytest.mark.usefixtures("_no_drift")
 def test_benchmark_gives_the_released_table():
     assert_as_recorded("benchmark", answers.of_benchmark())
 
@@ -68,10 +84,22 @@ def test_a_placement_gives_the_released_sensors(name):
     assert_as_recorded(name, answers.of_placement(PLACEMENTS[name]()))
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_fresh_fit_gives_the_released_answers(name):
+# Gaps are estimated anew, so only the file of that model gives the released answers.
+each_refit = pytest.mark.parametrize("name", sorted(MODELS.keys() - {"gaps"}))
+
+
+@each_refit
+def test_a_fresh_fit_without_drift_gives_the_released_answers(name):
     form, fitted = MODELS[name]
-    assert_as_recorded(name, answers.of_model(fitted(), form))
+    model = fitted(lambda model: without_drift(clone(model)))
+    assert_as_recorded(name, answers.of_model(model, form))
+
+
+@pytest.mark.parametrize("name", ["default", "svd-risk", "tall", "xarray", "exact"])
+def test_drift_changes_no_sensor_and_no_field(name):
+    form, fitted = MODELS[name]
+    same = "all_sensors", "predict one", "score", "replacements", "std", "h"
+    assert_as_recorded(name, answers.of_model(fitted(), form), same)
 
 
 @pytest.mark.parametrize("name", MODELS)

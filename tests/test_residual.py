@@ -1,13 +1,14 @@
 import numpy as np
 import oracles
 import pytest
+from exchangeable import SSPOR
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import seeds
 from pysensors.basis import SVD, Custom, Identity, RandomProjection
 
-from pysensors_ising import POD, SSPOR, RegularizedBayes
+from pysensors_ising import POD, RegularizedBayes
 
 X = oracles.snapshots(count=24, n=50, rough=0.3)
 SHAPES = st.sampled_from([(5, 30), (7, 30), (16, 30), (23, 60), (30, 30), (50, 20)])

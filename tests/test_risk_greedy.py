@@ -1,12 +1,13 @@
 import numpy as np
 import oracles
 import pytest
+from exchangeable import SSPOR
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import seeds
 
-from pysensors_ising import POD, SSPOR, RegularizedBayes, RiskGreedy
+from pysensors_ising import POD, RegularizedBayes, RiskGreedy
 
 
 @given(seeds, st.booleans(), st.integers(1, 6))

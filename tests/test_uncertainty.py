@@ -1,6 +1,7 @@
 import numpy as np
 import oracles
 import pytest
+from exchangeable import SSPOR
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,7 +11,6 @@ from scipy.ndimage import gaussian_filter
 
 from pysensors_ising import (
     POD,
-    SSPOR,
     Constraints,
     LeastSquares,
     RandomPlacement,

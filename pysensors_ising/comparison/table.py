@@ -14,7 +14,7 @@ from ..basis import POD
 from ..core.progress import progress
 from ..inputs.checks import generator, magnitude, one_of, positive_integers
 from ..optimizers import IsingGreedy, RandomPlacement
-from ..reconstruction import LeastSquares, RegularizedBayes
+from ..reconstruction import Kalman, LeastSquares, RegularizedBayes
 from ..sspor import SSPOR
 from ..typing import Seed, Snapshots
 from .trial import Trial
@@ -58,7 +58,8 @@ def benchmark(
     methods : sequence of str
         "random", "1-point", "2-point", "exact" and "qr" placement with the paper's
         reconstruction; "qr-lstsq" with least squares; and "risk", which is this
-        package's default and chooses its own modes.
+        package's default and chooses its own modes. With ``split="time"``, "kalman" can
+        be added: the same sensors, with the filter.
     models : dict of name to SSPOR, optional
         More models, of this package or of PySensors. A copy of each is fitted for each
         count, and is told the true noise unless it has its own.
@@ -82,7 +83,7 @@ def benchmark(
     rank = n_basis_modes
     if rank is None:
         rank = max(1, min(MOST_MODES, min(trial.train.shape) // 3))
-    reference = trial.fitted(_method("1-point", rank, trial.scale, 0), 1)[0]
+    reference = trial.fitted(_method("1-point", rank, trial.scale, 0, split), 1)[0]
     rank = reference.basis_matrix_.shape[1]
     if n_sensors is None:
         n_sensors = sorted({min(max(round(rank * share), 1), n) for share in SHARES})
@@ -94,7 +95,7 @@ def benchmark(
 
     seed, landscape = int(rng.integers(2**32)), reference.landscape()
     names = [methods] if isinstance(methods, str) else methods
-    entrants = {name: _method(name, rank, trial.scale, seed) for name in names}
+    entrants = {name: _method(name, rank, trial.scale, seed, split) for name in names}
     entrants |= _checked(models or {}, entrants)
     rows = []
     for name, count in progress(list(product(entrants, counts)), "Benchmarking"):
@@ -117,10 +118,14 @@ def benchmark(
     return table
 
 
-def _method(name: str, rank: int, scale: float, seed: int) -> SSPOR:
-    one_of(name, "Each of methods", METHODS)
+def _method(name: str, rank: int, scale: float, seed: int, split: str) -> SSPOR:
+    one_of(name, "Each of methods", (*METHODS, "kalman"))
     if name == "risk":
-        return SSPOR()
+        return SSPOR(reconstruction=RegularizedBayes(drift=split == "time"))
+    if name == "kalman":
+        if split != "time":
+            raise ValueError('The method "kalman" needs split="time".')
+        return SSPOR(reconstruction=Kalman())
     if name == "qr-lstsq":
         return SSPOR(POD(rank), QR(), reconstruction=LeastSquares())
     prior = PLACEMENT_PRIOR * scale

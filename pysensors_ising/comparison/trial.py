@@ -86,7 +86,9 @@ class Trial:
             readings = self.noisy[:, self.layout.location_of[sensors]]
             fields, deviations = (
                 self.layout.fields(result, "The reconstruction")[0]
-                for result in model.predict(readings, return_std=True)
+                for result in model.predict(
+                    readings, return_std=True, outliers="ignore"
+                )
             )
         else:
             noise = max(self.noise, CERTAIN * self.scale)

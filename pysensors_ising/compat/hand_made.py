@@ -6,6 +6,7 @@ and would drop functions that were put there on purpose.
 
 import numpy as np
 
+from ..core.learn.snapshots import InMemory
 from ..inputs.training import Training
 
 MOST_FUNCTIONS = 64
@@ -21,7 +22,9 @@ def looks_hand_made(training: Training, n_sensors: int | None) -> bool:
     than chance allows, or if they are smooth and there is a sensor for each.
     """
     count, n = training.snapshots.n_snapshots, len(training.layout.valid)
-    is_plain = training.in_memory is not None and training.scaling.units is None
+    is_plain = (
+        isinstance(training.snapshots, InMemory) and training.scaling.units is None
+    )
     if not (is_plain and 2 < count <= min(MOST_FUNCTIONS, n / 4)):
         return False
     rows = training.to_array("")

@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Rows
 from ..core.infer.conditioning import Posterior
+from ..core.infer.judgement import Judgement
 from ..core.infer.meter import ErrorMeter
 from ..core.infer.readout import Memo, Readout
+from ..core.infer.screening import Screen
+from ..core.infer.sequence import Filter
+from ..core.infer.state_space import StateSpace
+from ..core.learn.dynamics import Dynamics
 from ..core.model import Value
 from ..inputs.problem import Problem
 from ..reconstruction import LeastSquares, Reconstruction, RegularizedBayes
@@ -42,7 +48,9 @@ class Reconstructor(Value):
         candidates = problem.with_noise(noise)
 
         def build() -> Readout:
-            return Readout(rule.method(field, candidates, solve_kws or {}))
+            built = rule.method(field, candidates, solve_kws or {})
+            built.truth = problem.later(built.truth, field is problem.learnt)
+            return Readout(built)
 
         if solve_kws:
             return build()
@@ -61,7 +69,8 @@ class Reconstructor(Value):
                 np.mean(problem.lengths if root is problem.sample_root else root)
             )
             warnings.warn(
-                "The model has no noise, so this map would be zero. It is drawn for "
+                "noise is None and the model has none, so this map would be zero. It "
+                "is for "
                 f"the prior's mean, {usual:.3g}, as in PySensors. Pass noise.",
                 stacklevel=3,
             )
@@ -71,6 +80,34 @@ class Reconstructor(Value):
     def meter(self, weights: PerCell | None) -> ErrorMeter:
         """What sums the errors of the model's own reconstruction over the field."""
         return ErrorMeter(self.readout().method, self.problem.weights(weights))
+
+    def screen(self, readout: Readout, rows: Rows) -> Screen:
+        """The checks on these readings."""
+        return self._kept(
+            (readout, rows.tobytes()),
+            lambda: Screen(readout.at(rows), self.problem.extremes),
+        )
+
+    def filter(self, readout: Readout, rows: Rows, dynamics: Dynamics) -> Filter:
+        """The filter of these readings, under the model's own prior."""
+
+        def build() -> Filter:
+            field, method = self.problem.field, readout.method
+            estimator = readout.at(rows).estimator
+            later, usual = (
+                Judgement(estimator, truth).variance.sum()
+                for truth in (method.truth, field.whitened())
+            )
+            system = StateSpace(field, estimator.observation, dynamics)
+            return Filter(
+                system, later / usual if usual else 1, self.reconstruction.smooth
+            )
+
+        return self._kept((readout, rows.tobytes(), dynamics), build)
+
+    @cached_property
+    def _kept(self) -> Memo[Any]:
+        return Memo(4)
 
     @cached_property
     def _latest(self) -> Memo[Readout]:

@@ -21,6 +21,7 @@ from ..basis import is_automatic, learn_basis, learn_with
 from ..compat import gqr
 from ..compat.parts import fresh
 from ..compat.stock_bases import as_snapshots
+from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
 from ..inputs.checks import magnitude, one_of, positive_integer, quietly
 from ..inputs.containers import is_list_of
@@ -36,6 +37,7 @@ from ..typing import PerCell, Seed, Snapshots
 from .placer import Placer
 from .reconstructor import Reconstructor
 from .state import Fit
+from .tracking import Timing, timing_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +83,27 @@ def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) ->
     ):
         layout, scaling = training.layout, training.scaling
         network = _network(request, layout, scaling)
+        timing, history = (
+            timing_of(training.times, training.kept)
+            if rule.is_dynamic
+            else (Timing(), None)
+        )
+        needs = Needs(rule.residual, rule.drift, history)
         if prefit is None:
             basis, statistics = learn_basis(
-                request.basis, n_modes, request.n_sensors, training, rule.residual
+                request.basis, n_modes, request.n_sensors, training, needs
             )
         else:
             if own := request.prefit_on:
                 own.check_same_cells(layout)
             is_ours = bool(own) and type(prefit) is not Custom
-            basis, statistics = learn_with(prefit, training, rule.residual, is_ours)
+            basis, statistics = learn_with(prefit, training, needs, is_ours)
     problem = Problem(
         layout,
         network,
         scaling=scaling,
         budget=request.budget,
+        extremes=training.extremes,
         **_model(statistics, n_modes, rule),
     )
     problem.root(rule.prior)  # A bad prior fails the fit, not the first prediction.
@@ -112,7 +121,8 @@ def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) ->
         problem, optimizer, request.keywords, request.seed, is_automatic(basis)
     )
     asked, reconstructor = placer.asked(request.n_sensors), Reconstructor(problem, rule)
-    return Fit(basis, statistics, reconstructor, placer, asked, *placer.place(asked))
+    parts = basis, statistics, reconstructor, placer
+    return Fit(*parts, asked, *placer.place(asked), timing=timing).rehearsed()
 
 
 def _network(request: Request, layout: Layout, scaling: Scaling) -> Network:
@@ -140,7 +150,9 @@ def with_count(fit: Fit, count: int) -> Fit:
     if count == fit.count:
         return replace(fit, asked=count)
     placement, placed = fit.placer.place(count, fit.placement)
-    return _uncalibrated(replace(fit, placement=placement, asked=count, count=placed))
+    return _uncalibrated(
+        replace(fit, placement=placement, asked=count, count=placed).rehearsed()
+    )
 
 
 def refitted(
@@ -178,7 +190,7 @@ def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
     placer = replace(fit.placer, problem=problem, optimizer=fresh(fit.placer.optimizer))
     placement, count = placer.place(fit.asked)
     fit = replace(fit, reconstructor=Reconstructor(problem, rule), placer=placer)
-    return _uncalibrated(replace(fit, placement=placement, count=count))
+    return _uncalibrated(replace(fit, placement=placement, count=count).rehearsed())
 
 
 def _checked(request: Request) -> Request:
@@ -192,11 +204,13 @@ def _checked(request: Request) -> Request:
         )
     if isinstance(rule, type) or not hasattr(rule, "method"):
         raise ValueError(
-            "reconstruction must be RegularizedBayes(...) or LeastSquares(), "
+            "reconstruction must be RegularizedBayes(...), Kalman(...) or "
+            "LeastSquares(), "
             f"not {rule!r}."
         )
-    if rule.residual not in (True, False):
-        raise ValueError(f"residual must be True or False, not {rule.residual!r}.")
+    for name in ("residual", "drift", "smooth"):
+        if (switch := getattr(rule, name, True)) not in (True, False):
+            raise ValueError(f"{name} must be True or False, not {switch!r}.")
     one_of(request.standardize, "standardize", ("variable", "location", None))
     probes, budget = request.probes, request.budget
     probes = [probes] if isinstance(probes, Probes) else probes
@@ -228,6 +242,7 @@ def _model(
         "sample_root": used.decreasing(),
         "lengths": used.projections,
         "scale": used.scale,
+        "drift": used.drift,
     }
 
 

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import CERTAIN, FloatArray
+from ..core.arrays import CERTAIN, FloatArray, Sensors
 from ..core.infer.conformal import Calibration
 from ..core.infer.meter import ErrorMeter
+from ..core.infer.readout import Readout
 from ..core.progress import progress
 from ..inputs.checks import generator
 from ..inputs.matching import is_count, positions
 from ..typing import Counts, Readings, Seed, Snapshots
+from .answers import Question
 from .state import Fit
 
 
@@ -23,17 +25,29 @@ def rmse(fields: FloatArray, truth: FloatArray) -> float:
     return float(np.sqrt(np.nanmean((fields - truth) ** 2)))
 
 
-def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> FloatArray:
-    """Test snapshots as a matrix (m, n)."""
-    fields = fit.truth(snapshots, name)[0]
+Truth = tuple[FloatArray, list[pd.Index]]
+
+
+def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> Truth:
+    """Test snapshots as a matrix (m, n), and their labels."""
+    fields, labels = fit.truth(snapshots, name)
     if np.isnan(fields).all():
         raise ValueError(f"{name} holds no observed value to compare with.")
-    return fields
+    return fields, labels
+
+
+def reconstructed(
+    fit: Fit, readout: Readout, truth: Truth, sensors: Sensors
+) -> FloatArray:
+    """The reconstruction of whole fields, which are read without noise."""
+    rows = fit.problem.candidates.rows(sensors)
+    read = fit.problem.candidates.observation(rows).read(truth[0])
+    return Question(fit, readout, read, rows, truth[1]).answer(with_std=False)[0]
 
 
 def error_curve(
     fit: Fit,
-    truth: FloatArray,
+    test: Truth,
     sensor_range: Counts | None,
     score: Callable[..., float] | None,
     solve_kws: dict[str, Any],
@@ -41,11 +55,15 @@ def error_curve(
     """For each count, the RMSE or ``score(reconstruction, truth)``."""
     problem, readout = fit.problem, fit.reconstructor.readout(solve_kws=solve_kws)
     ranking, counts = fit.prefixes(sensor_range, None)
-    if score is None and not np.isnan(truth).any():
+    truth = test[0]
+    if score is None and not (np.isnan(truth).any() or fit.timing.dynamics):
         meter = ErrorMeter(readout.method, problem.weights(None))
         return np.sqrt(meter.measured(truth, ranking, counts))
-    rows = (problem.candidates.rows(ranking[:k]) for k in progress(counts, "Scoring"))
-    scores = [_scored(score or rmse, readout.of_fields(truth, r), truth) for r in rows]
+    fields = (
+        reconstructed(fit, readout, test, ranking[:k])
+        for k in progress(counts, "Scoring")
+    )
+    scores = [_scored(score or rmse, each, truth) for each in fields]
     return np.array(scores, dtype=float)
 
 
@@ -71,9 +89,9 @@ def calibration_on(
         read = observation.measure(truth, generator(random_state))
     else:
         read = _readings_of(fit, readings, times, len(truth))
-    readout = fit.reconstructor.readout()
-    errors = np.abs(readout.fields(read, rows) - truth)
-    deviations = readout.deviations(read, rows)
+    question = Question(fit, fit.reconstructor.readout(), read, rows, times)
+    fields, deviations = question.answer(with_std=True)
+    errors = np.abs(fields - truth)
     usable = ~np.isnan(errors) & (deviations > CERTAIN * fit.problem.scale)
     return Calibration.from_scores(errors[usable] / deviations[usable])
 

@@ -1,8 +1,9 @@
 """Everything that a fit leaves behind, in one value that is replaced whole."""
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ import pandas as pd
 
 from ..core.arrays import FloatArray, Rows, Sensors
 from ..core.infer.conformal import Calibration
+from ..core.infer.readout import Readout
+from ..core.infer.rehearsal import History
+from ..core.infer.sequence import Filter
 from ..core.learn.statistics import Statistics
 from ..core.place.plans import Placement
 from ..core.place.sizing import continued
@@ -17,9 +21,11 @@ from ..inputs import locations
 from ..inputs.checks import positive_integers
 from ..inputs.layout import Layout
 from ..inputs.problem import Problem
+from ..inputs.variables import is_by_variable
 from ..typing import Counts, Field, Places, Readings, Snapshots
 from .placer import Placer
 from .reconstructor import Reconstructor
+from .tracking import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,7 @@ class Fit:
     placement: Placement
     count: int
     calibration: Calibration | None = None
+    timing: Timing = dataclasses.field(default_factory=Timing)
 
     @property
     def problem(self) -> Problem:
@@ -72,6 +79,28 @@ class Fit:
         matrix, labels = problem.network.readings(readings, sensors, problem.magnitude)
         return matrix, problem.candidates.rows(sensors), labels
 
+    def filter(self, readout: Readout, rows: Rows) -> Filter | None:
+        """The filter, unless there are no dynamics or ``readout`` has another prior."""
+        dynamics, field = self.timing.dynamics, getattr(readout.method, "field", None)
+        if dynamics is None or field is not self.problem.field:
+            return None
+        return self.reconstructor.filter(readout, rows, dynamics)
+
+    def rehearsed(self) -> "Fit":
+        """The same, with the dynamics that serve its sensors best."""
+        problem, lapses = self.problem, self.timing.lapses
+        if (
+            lapses is None
+            or (series := self.statistics.narrowed(problem.n_modes).history) is None
+        ):
+            return self
+        observation, rule = (
+            problem.candidates.observation(self.rows()),
+            self.reconstructor.reconstruction,
+        )
+        dynamics = rule.dynamics(problem.field, observation, History(series, lapses))
+        return replace(self, timing=replace(self.timing, dynamics=dynamics))
+
     def truth(
         self, snapshots: Snapshots, name: str
     ) -> tuple[FloatArray, list[pd.Index]]:
@@ -102,7 +131,46 @@ class Fit:
         )
         read = taken.read(fields) if rng is None else taken.measure(fields, rng)
         read = network.scaling[rows].outward(read if labels else read[0])
-        return self.layout.labels.wrap_readings(read, labels, network.describe(sensors))
+        return self.as_readings(read, labels, sensors)
+
+    def as_readings(
+        self, values: FloatArray, labels: list[pd.Index], sensors: Sensors
+    ) -> Field:
+        """One value for each reading, with the labels that `predict` goes by."""
+        about = self.problem.network.describe(sensors)
+        return self.layout.labels.wrap_readings(values, labels, about)
+
+    def like_readings(
+        self,
+        given: Any,
+        values: FloatArray,
+        labels: list[pd.Index],
+        sensors: Sensors,
+    ) -> Field:
+        """The same, but plain for plain readings, and by variable if they were."""
+        network = self.problem.network
+        if not hasattr(given, "attrs") and not isinstance(given, dict):
+            return values
+        if network.channel is None or not is_by_variable(given):
+            return self.as_readings(values, labels, sensors)
+        owners = sensors.repeat(network.candidates.sizes(sensors))
+        channel, sites = (
+            network.channel[network.candidates.rows(sensors)],
+            network.sites,
+        )
+        parts = {
+            network.names[k]: sites.labels.wrap_readings(
+                values[..., channel == k],
+                labels,
+                (sites.table(sites.valid[owners[channel == k]]), None),
+            )
+            for k in np.unique(channel)
+        }
+        if isinstance(given, dict):
+            return parts
+        return type(given)(
+            {name: part.set_index(reading="sensor") for name, part in parts.items()}
+        )
 
     def warn_of_least_squares(self, count: int) -> None:
         """The default basis differs from PySensors' unless its modes are determined."""

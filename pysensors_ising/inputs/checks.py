@@ -124,8 +124,8 @@ def check_real(dtype: np.dtype[Any], name: str) -> None:
     """Refuse a dtype that is not boolean, integer or floating."""
     if dtype.kind == "c":
         raise ValueError(
-            f"{name} is complex. Pass the real and imaginary parts as separate "
-            "locations, or take the magnitude."
+            f"Complex data not supported: {name} is complex. Pass the real and "
+            "imaginary parts as two variables, or take the magnitude."
         )
     if dtype.kind not in "biuf":
         found = "text" if dtype.kind in "SUT" else f"values of type {dtype}"

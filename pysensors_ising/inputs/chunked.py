@@ -1,7 +1,8 @@
 """Snapshots in a Dask array, read in blocks. Importing this imports Dask."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
 from typing import Any
 
 import dask
@@ -9,17 +10,22 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from ..core.arrays import FloatArray, IntArray, merge_triangles, triangle
+from ..core.arrays import FloatArray, IntArray
 from ..core.learn.snapshots import (
     BlockFunction,
     Combine,
     Snapshots,
-    Square,
     centred,
 )
 from .checks import real_array
 from .exchange import whole_rows
 from .survey import Survey
+
+
+def along(data: da.Array, axis: int, stack: ExitStack) -> da.Array:
+    """The matrix in chunks that span an axis, for as long as the stack is open."""
+    rows = stack.enter_context(whole_rows(data if axis else data.T))
+    return rows if axis else rows.T
 
 
 def survey(data: da.Array) -> Survey:
@@ -32,27 +38,23 @@ def survey(data: da.Array) -> Survey:
     return Survey.side_by_side(list(dask.compute(*columns)))
 
 
-@contextmanager
-def snapshots(data: da.Array, valid: IntArray, mean: FloatArray) -> Iterator[Snapshots]:
-    """The snapshots, in blocks that span the shorter of the two axes."""
-    data, is_tall = _nonempty(data), len(data) > len(valid)
-    with whole_rows(data if is_tall else data.T) as rows:
-        yield _square(rows, valid, mean) if is_tall else _Columns(rows.T, valid, mean)
+class Chunked(Snapshots):
+    """A Dask matrix, which is rechunked to whole columns or whole rows on demand."""
 
-
-class _Columns(Snapshots):
-    """Wide data, each chunk of which holds all snapshots of some cells."""
-
-    def __init__(self, data: da.Array, valid: IntArray, mean: FloatArray) -> None:
-        self.data, self.valid, self.mean = data, valid, mean
-        self.n_snapshots = len(data)
+    def __init__(
+        self, data: da.Array, valid: IntArray, mean: FloatArray, stack: ExitStack
+    ) -> None:
+        self.data, self.valid, self.mean = _nonempty(data), valid, mean
+        self.n_snapshots, self.stored = len(data), data.dtype
+        self._rechunked = cache(lambda axis: along(self.data, axis, stack))
 
     def _tasks(self, function: BlockFunction, arrays: Any) -> list[Delayed]:
-        shared = delayed(_Shared(function), traverse=False)
-        starts = np.cumsum([0, *self.data.chunks[1]])
+        shared = delayed(_Shared(function, self.dtype), traverse=False)
+        data = self._rechunked(0)
+        starts = np.cumsum([0, *data.chunks[1]])
         bounds = np.searchsorted(self.valid, starts)
         tasks = []
-        for k, chunk in enumerate(self.data.to_delayed()[0]):
+        for k, chunk in enumerate(data.to_delayed()[0]):
             span = slice(bounds[k], bounds[k + 1])
             if span.stop > span.start:
                 columns = self.valid[span] - starts[k]
@@ -68,21 +70,22 @@ class _Columns(Snapshots):
     def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
         return np.hstack(dask.compute(*self._tasks(function, arrays)))
 
+    def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
+        shared = delayed(_Shared(function, self.dtype), traverse=False)
+        columns, mean = delayed(self.valid), delayed(self.mean)
+        chunks = self._rechunked(1).to_delayed()[:, 0]
+        tasks = [delayed(_apply)(shared, chunk, columns, mean) for chunk in chunks]
+        return _tree(combine, tasks).compute()
 
-def _square(data: da.Array, valid: IntArray, mean: FloatArray) -> Square:
-    """Reduce tall data, each chunk of which holds whole snapshots, to a triangle."""
-    shared = delayed(_Shared(triangle), traverse=False)
-    columns, centre = delayed(valid), delayed(mean)
-    chunks = data.to_delayed()[:, 0]
-    triangles = [delayed(_apply)(shared, chunk, columns, centre) for chunk in chunks]
-    return Square(_tree(merge_triangles, triangles).compute(), mean, len(data))
+    def take(self, rows: IntArray) -> FloatArray:
+        return centred(np.asarray(self.data[rows])[:, self.valid], self.mean)
 
 
 class _Shared:
     """A block function as one node of the graph, so that its arrays are sent once."""
 
-    def __init__(self, function: BlockFunction) -> None:
-        self.function = function
+    def __init__(self, function: BlockFunction, dtype: Any) -> None:
+        self.function, self.dtype = function, dtype
 
 
 def _apply(
@@ -90,7 +93,7 @@ def _apply(
 ) -> FloatArray:
     whole = len(columns) == chunk.shape[1]
     block = np.asarray(chunk if whole else chunk[:, columns])
-    return shared.function(centred(block, mean), *parts)
+    return shared.function(centred(block, mean, shared.dtype), *parts)
 
 
 def _survey_chunk(chunk: Any) -> Survey:

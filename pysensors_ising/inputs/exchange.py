@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 
 from .checks import is_instance, real_array
 
+# Products with a chunk of fewer rows spend their time on the result.
+LEAST_ROWS = 512
+
 
 @contextmanager
 def whole_rows(data: da.Array) -> Iterator[da.Array]:
@@ -26,7 +29,9 @@ def whole_rows(data: da.Array) -> Iterator[da.Array]:
     cannot see those files uses Dask's own exchange, on every pass.
     """
     n_rows, length = data.shape
-    height = max(int(np.prod(data.chunksize)) // length, min(length, n_rows // 16), 1)
+    height = max(
+        int(np.prod(data.chunksize)) // length, min(LEAST_ROWS, n_rows // 16), 1
+    )
     if data.numblocks[1] == 1 or data.chunksize[0] <= 2 * height:
         yield data.rechunk({1: -1}, method="tasks")
         return

@@ -73,10 +73,16 @@ def _of_array(X: Any, labels: Labels, times: pd.Index | None, least: int = 2) ->
         X = X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
     else:
         X = real_array(X, "X")
-    if X.ndim < least or not X.size or len(X) < 2:
+    if X.ndim > 1 and 0 in X.shape[1:]:
         raise ValueError(
-            f"X has shape {X.shape}, but needs at least two snapshots to learn how "
-            "the field varies: shape (n_snapshots, n_locations) or "
+            f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required: "
+            "its snapshots have no locations."
+        )
+    if X.ndim < least or len(X) < 2:
+        raise ValueError(
+            f"X has shape {X.shape}, but needs at least two snapshots, since one "
+            "sample "
+            "cannot show how the field varies: shape (n_snapshots, n_locations) or "
             "(n_snapshots, *grid)."
         )
     values = X.reshape(len(X), -1)

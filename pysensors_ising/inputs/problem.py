@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import FloatArray, Sensors
+from ..core.learn.drift import NO_DRIFT, Drift
 from ..core.model import Candidates, FieldModel, Value
 from ..core.place.rules import Purse, Rules
 from ..core.place.sensing import SensingVectors
@@ -42,6 +43,10 @@ class Problem(Value):
         The root mean square of ``X @ modes``: PySensors' "singular values".
     scale : float
         The root mean square deviation of the field.
+    drift : Drift
+        How much wider later snapshots are than ``learnt``.
+    extremes : (2, n), or None
+        The least and the largest training value at each location.
     """
 
     layout: Layout
@@ -53,6 +58,8 @@ class Problem(Value):
     scale: float
     scaling: Scaling = UNSCALED
     budget: float | None = None
+    drift: Drift = NO_DRIFT
+    extremes: FloatArray | None = None
 
     @property
     def sites(self) -> Layout:
@@ -86,6 +93,12 @@ class Problem(Value):
         if isinstance(prior, str) and prior == "decreasing":
             return self.learnt
         return replace(self.learnt, root=self.root(prior))
+
+    def later(self, truth: FieldModel, is_learnt: bool) -> FieldModel:
+        """A field as wide as later data. A prior of the user's own stays as it is."""
+        along = self.drift.widened(truth.root.shape[-1]) if is_learnt else 1
+        residual = truth.residual * self.drift.outside
+        return replace(truth, root=truth.root * np.sqrt(along), residual=residual)
 
     def root(self, prior: Prior) -> FloatArray:
         """The root of a prior's covariance: a matrix, or a diagonal as a vector."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, Rows, spans
+from ..core.arrays import FloatArray, IntArray, Rows, spans
 from .layout import Layout
 from .variables import VariableLabels
 
@@ -58,16 +58,16 @@ def groups_of(layout: Layout, standardize: str | None) -> Any:
     return None
 
 
-def scaling_of(data: Any, mean: FloatArray, groups: Any) -> Scaling:
+def sums_of_squares(data: Any, mean: FloatArray) -> FloatArray:
+    """Each column's squared deviations, summed over its observed values."""
+    blocks = spans(*data.shape) if isinstance(data, np.ndarray) else [slice(None)]
+    return np.asarray(sum(np.nansum((data[at] - mean) ** 2, axis=0) for at in blocks))
+
+
+def scaling_of(data: Any, mean: FloatArray, counts: IntArray, groups: Any) -> Scaling:
     """Each location's mean, and its group's deviation. ``data`` is (N, n)."""
-    sums = np.zeros((2, len(mean)))
-    is_lazy = not isinstance(data, np.ndarray)
-    for rows in [slice(None)] if is_lazy else spans(*data.shape):
-        block = (data[rows] - mean) ** 2
-        both = np.stack([np.nansum(block, axis=0), np.sum(~np.isnan(block), axis=0)])
-        sums += np.asarray(both)
-    squares, counts = (np.bincount(groups, each) for each in sums)
-    units = np.sqrt(squares / counts)[groups]
+    squares = np.bincount(groups, sums_of_squares(data, mean))
+    units = np.sqrt(squares / np.bincount(groups, counts))[groups]
     # What varies only in its last digits must not be blown up to count as much.
     return Scaling(
         mean, np.where(units > 1e-12 * np.abs(mean), units, np.abs(mean) + 1)

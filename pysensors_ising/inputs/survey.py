@@ -26,14 +26,15 @@ class Survey:
 
     @classmethod
     def _of(cls, block: NDArray[Any]) -> "Survey":
-        block = np.ascontiguousarray(block, dtype=np.float64)
+        block = np.ascontiguousarray(block, np.result_type(block.dtype, np.float32))
         count = np.full(block.shape[1], len(block))
         with np.errstate(all="ignore"):
-            total = block.sum(axis=0)
+            total = block.sum(axis=0, dtype=np.float64)
             if np.isnan(total).any():
                 seen = ~np.isnan(block)
-                count, total = seen.sum(axis=0), block.sum(axis=0, where=seen)
-        return cls(count, total, np.fmin.reduce(block), np.fmax.reduce(block))
+                count, total = seen.sum(axis=0), block.sum(0, np.float64, where=seen)
+        low, high = np.array([np.fmin.reduce(block), np.fmax.reduce(block)], float)
+        return cls(count, total, low, high)
 
     def below(self, other: "Survey") -> "Survey":
         """The survey of more rows of the same columns."""

@@ -2,86 +2,101 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from ..core.arrays import FloatArray
-from ..core.learn.gaps import fill_gaps
+from ..core.arrays import FloatArray, IntArray
 from ..core.learn.snapshots import InMemory, Snapshots
 from .checks import check_ordinary
+from .incomplete import filled
 from .layout import Layout
 from .matrix import as_matrix
-from .scaling import Scaling, groups_of, scaling_of, warn_of_mixed_units
+from .scaling import UNSCALED, Scaling, groups_of, scaling_of, warn_of_mixed_units
 from .survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """The layout and the snapshots. ``in_memory`` is None for a Dask array."""
+    """The layout, the snapshots in the model's units, and the labels of their times."""
 
     layout: Layout
     snapshots: Snapshots
-    in_memory: InMemory | None
     scaling: Scaling
+    times: pd.Index
+    #: The position of each snapshot among those given, of which empty ones are dropped.
+    kept: IntArray
+    extremes: FloatArray
 
     def to_array(self, user: str) -> FloatArray:
         """All the data as one matrix, which a Dask array is never made into."""
-        if self.in_memory is None:
+        if not isinstance(self.snapshots, InMemory):
             raise ValueError(
                 f"{user} needs all the data in memory, but X is a Dask array. Use "
                 "POD, which reads it in blocks, or pass X.compute()."
             )
-        return self.in_memory.to_array()
+        return self.snapshots.to_array()
 
 
 @contextmanager
 def open_training(
     X: Any, snapshot_dim: Any = None, standardize: str | None = None
 ) -> Iterator[Training]:
-    """Check the snapshots, mask what is never observed, and fill scattered gaps."""
-    matrix = as_matrix(X, snapshot_dim)
-    data, layout = matrix.values, matrix.layout
-    if isinstance(data, np.ndarray):
-        yield _in_memory(data, layout, standardize)
-        return
+    """Check the snapshots, mask what is never observed, standardize, and fill gaps."""
+    matrix, scaling = as_matrix(X, snapshot_dim), UNSCALED
+    data, kept = matrix.values, np.arange(len(matrix.values))
+    survey = _survey(data)
+    layout = _observed(data, survey, matrix.layout)
+    columns = layout.valid
+    mean, counts = survey.mean(columns), survey.count[columns]
+    spread, groups = (
+        layout.compact(survey.high - survey.low),
+        groups_of(layout, standardize),
+    )
+    if groups is not None or counts.min() < len(data):
+        data, columns = layout.compact(data), np.arange(len(columns))
+    if groups is not None:
+        scaling = scaling_of(data, mean, counts, groups)
+        data, mean, spread = scaling.inward(data), 0 * mean, scaling.shrink(spread)
+    elif standardize:
+        warn_of_mixed_units(layout, spread)
 
+    with ExitStack() as stack:
+        doubt, completed = np.zeros(len(columns)), None
+        if counts.min() < len(data):
+            kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
+            _warn_of_gaps(len(data) - len(kept), int(np.sum(len(kept) - counts)))
+            data = data[kept] if len(kept) < len(data) else data
+        if counts.min() < len(data):
+            data, doubt, completed = filled(data, mean, counts, layout, stack)
+            mean = completed.mean if completed else _survey(data).mean(columns)
+        snapshots = _snapshots(data, columns, mean, stack)
+        snapshots.doubt, snapshots.spread = doubt, spread.max()
+        if completed:
+            snapshots.moments = completed.covariance * (len(data) - 1)
+        extremes = scaling.inward(layout.compact(np.array([survey.low, survey.high])))
+        yield Training(layout, snapshots, scaling, matrix.times, kept, extremes)
+
+
+def _survey(data: Any) -> Survey:
+    if isinstance(data, np.ndarray):
+        return Survey.of(data)
     from . import chunked
 
-    survey = chunked.survey(data)
-    layout = _observed(data, survey, layout)
-    if gaps := _count_gaps(survey, len(data)):
-        cell = int(np.argmax((survey.count > 0) & (survey.count < len(data))))
-        raise ValueError(
-            f"X has {gaps:,} scattered missing values, the first at "
-            f"{layout.place(cell)}. A Dask array may only miss whole locations. Fill "
-            "the gaps, mask those locations, or pass X.compute()."
-        )
-    with chunked.snapshots(data, layout.valid, survey.mean(layout.valid)) as snapshots:
-        yield Training(layout, snapshots, None, Scaling())
+    return chunked.survey(data)
 
 
-def _in_memory(data: NDArray[Any], layout: Layout, standardize: str | None) -> Training:
-    survey = Survey.of(data)
-    layout = _observed(data, survey, layout)
-    columns, doubt = layout.valid, np.zeros(len(layout.valid))
-    scaling = Scaling()
-    if (groups := groups_of(layout, standardize)) is not None:
-        scaling = scaling_of(data[:, columns], survey.mean(columns), groups)
-        data, columns = scaling.inward(data[:, columns]), np.arange(len(columns))
-        survey = Survey.of(data)
-    elif standardize:
-        warn_of_mixed_units(layout, layout.compact(survey.high - survey.low))
-    if _count_gaps(survey, len(data)):
-        data, doubt = _filled(data[:, columns])
-        columns, survey = np.arange(len(columns)), Survey.of(data)
-    whole = InMemory(data, columns, survey.mean(columns))
-    snapshots = whole.reduced()
-    snapshots.doubt = doubt
-    return Training(layout, snapshots, whole, scaling)
+def _snapshots(
+    data: Any, columns: IntArray, mean: FloatArray, stack: ExitStack
+) -> Snapshots:
+    if isinstance(data, np.ndarray):
+        return InMemory(data, columns, mean)
+    from .chunked import Chunked
+
+    return Chunked(data, columns, mean, stack)
 
 
 def _observed(data: Any, survey: Survey, layout: Layout) -> Layout:
@@ -110,21 +125,9 @@ def _observed(data: Any, survey: Survey, layout: Layout) -> Layout:
     return replace(layout, valid=np.flatnonzero(survey.count))
 
 
-def _count_gaps(survey: Survey, n_snapshots: int) -> int:
-    return int(np.sum(n_snapshots - survey.count[survey.count > 0]))
-
-
-def _filled(data: NDArray[Any]) -> tuple[FloatArray, FloatArray]:
-    """Drop empty snapshots from a copy of the data, fill its gaps, and say so once."""
-    data = np.ascontiguousarray(data, dtype=np.float64)
-    missing = np.isnan(data).sum(axis=1)
-    empty = missing == data.shape[1]
-    done, doubt = [], np.zeros(data.shape[1])
-    if empty.any():
-        data = data[~empty]
-        done.append(f"dropped {empty.sum():,} snapshots that hold no value")
-    if gaps := missing[~empty].sum():
-        doubt = fill_gaps(data)
-        done.append(f"filled {gaps} missing values by low-rank reconstruction")
+def _warn_of_gaps(empty: int, gaps: int) -> None:
+    done = [f"dropped {empty:,} snapshots that hold no value"] if empty else []
+    done += (
+        [f"filled {gaps} missing values by expectation-maximization"] if gaps else []
+    )
     warnings.warn(f"X has gaps: {' and '.join(done)}.", stacklevel=2)
-    return data, doubt

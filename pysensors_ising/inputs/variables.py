@@ -16,7 +16,7 @@ from .matching import find, is_count
 
 def is_by_variable(values: Any) -> bool:
     """Whether this is a dict or a Dataset."""
-    return isinstance(values, Mapping)
+    return isinstance(values, Mapping) and not hasattr(values, "toarray")
 
 
 @dataclass(frozen=True, eq=False)

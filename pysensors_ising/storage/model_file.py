@@ -12,22 +12,29 @@ import numpy as np
 
 from ..basis import POD, is_automatic
 from ..core.infer.conformal import Calibration
+from ..core.infer.filtering import Belief
+from ..core.infer.sequence import Position
 from ..core.learn.statistics import Statistics
 from ..core.model import FieldModel
 from ..core.place.plans import Placement
 from ..fit.placer import Placer
 from ..fit.reconstructor import Reconstructor
 from ..fit.state import Fit
+from ..fit.tracking import Track
 from ..inputs.problem import Problem
 from ..typing import PathLike
 from . import archive, codec, components, records, version_1
 
-SAMPLE = ("sample_root", "lengths", "scale")
+SAMPLE = ("sample_root", "lengths", "scale", "drift", "extremes")
 UNFIT = AttributeError, LookupError, TypeError, ValueError
 
 
 def write(
-    path: PathLike, arguments: dict[str, Any], n_basis_modes: int | None, fit: Fit
+    path: PathLike,
+    arguments: dict[str, Any],
+    n_basis_modes: int | None,
+    fit: Fit,
+    track: Track | None = None,
 ) -> None:
     """Save the constructor's arguments, the count of modes asked for, and the fit."""
     problem, placer, placement = fit.problem, fit.placer, fit.placement
@@ -40,7 +47,8 @@ def write(
         "sample": {name: getattr(problem, name) for name in SAMPLE},
         "candidates": problem.network,
         "budget": problem.budget,
-        "dynamics": None,
+        "dynamics": fit.timing,
+        "tracker": track and _track_content(track),
         "basis": fit.basis,
         "statistics": _named(fit.statistics),
         "reconstruction": fit.reconstructor.reconstruction,
@@ -67,14 +75,16 @@ def write(
     archive.write(Path(path).expanduser(), encoded, encode.arrays)
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], int | None, Fit]:
+def read(path: PathLike) -> tuple[dict[str, Any], int | None, Fit, Track | None]:
     """What `write` was given, from a file of any version."""
     version, encoded, arrays = archive.read(Path(path).expanduser())
     try:
         content = _decoded(encoded, arrays)
         if version == 1:
             content = version_1.migrated(content)
-        return content["arguments"], content["n_basis_modes"], _fit(content)
+        fit = _fit(content)
+        track = content["tracker"] and _track(content["tracker"], fit)
+        return content["arguments"], content["n_basis_modes"], fit, track
     except UNFIT as error:
         raise archive.damaged(Path(path), repr(error)) from error
 
@@ -111,4 +121,28 @@ def _fit(content: dict[str, Any]) -> Fit:
     placer.show(placement, count)
     calibration = content["calibration"] and Calibration(**content["calibration"])
     parts = basis, statistics, Reconstructor(problem, rule), placer
-    return Fit(*parts, content["asked"], placement, count, calibration)
+    return Fit(
+        *parts, content["asked"], placement, count, calibration, content["dynamics"]
+    )
+
+
+def _track_content(track: Track) -> dict[str, Any]:
+    """Of the filter's step, the covariance before it is enough to make it again."""
+    belief = track.position.belief
+    kept = belief and (
+        belief.mean,
+        belief.update.before,
+        belief.update.up,
+        belief.is_settled,
+    )
+    return _named(track) | {"position": {"belief": kept, "level": track.position.level}}
+
+
+def _track(content: dict[str, Any], fit: Fit) -> Track:
+    kept, belief = content["position"]["belief"], None
+    rows = fit.problem.candidates.rows(content["sensors"])
+    if kept and (chain := fit.filter(fit.reconstructor.readout(), rows)):
+        mean, before, up, is_settled = kept
+        belief = Belief(mean, chain.system.condition(before, up), mean[:0], is_settled)
+    content["position"] = Position(belief, content["position"]["level"])
+    return Track(**content)

@@ -9,7 +9,10 @@ from scipy import sparse
 # By module, so that xarray is imported only for a file that needs it.
 RECORDS = {
     "Candidates": "core.model",
+    "Clock": "inputs.clock",
     "ColumnLabels": "inputs.labels",
+    "Drift": "core.learn.drift",
+    "Dynamics": "core.learn.dynamics",
     "Footprints": "inputs.kinds",
     "FrameLabels": "inputs.labels",
     "Labels": "inputs.labels",
@@ -18,7 +21,9 @@ RECORDS = {
     "Probes": "probes",
     "Scaling": "inputs.scaling",
     "SiteLabels": "inputs.sites",
+    "Timing": "fit.tracking",
     "VariableLabels": "inputs.variables",
+    "Watch": "core.infer.screening",
     "XarrayLabels": "inputs.xarray_labels",
 }
 

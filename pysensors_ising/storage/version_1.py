@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import FloatArray
 from ..core.learn.statistics import Statistics
 from ..core.model import Candidates, FieldModel
+from ..fit.tracking import Timing
 from ..inputs.labels import FrameLabels, Labels
 from ..inputs.layout import Layout
 from ..inputs.network import Network
@@ -27,11 +28,16 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         root = left * values * np.sqrt(ratios)
     residual = _residual(used) * bool(content["reconstruction"].residual)
     sample = {"lengths": used.projections, "scale": used.scale}
+    for rule in content["reconstruction"], content["arguments"]["reconstruction"]:
+        if getattr(rule, "drift", False):
+            rule.drift = False  # Such a model keeps its error bars, also if refitted.
     layout = Layout(content["shape"], content["valid"], _labels(content["labels"]))
     return content | {
         "layout": layout,
         "scaling": Scaling(),
         "budget": None,
+        "dynamics": Timing(),
+        "tracker": None,
         "model": vars(FieldModel(used.mean, used.modes, root, residual)),
         "sample": sample | {"sample_root": used.decreasing()},
         "candidates": Network(layout, Candidates(content["noise"])),

@@ -84,13 +84,13 @@ def case(basis=None, optimizer=None, n_sensors=4, form="wide", then=None, **keyw
     noise = keywords.pop("noise", 0.2)
     reconstruction = keywords.pop("reconstruction", None)
 
-    def fitted():
+    def fitted(prepare=lambda model: model):
         model = SSPOR(
             basis, optimizer, n_sensors, reconstruction=reconstruction, noise=noise
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            model.fit(snapshots(form), seed=3, **keywords)
+            prepare(model).fit(snapshots(form), seed=3, **keywords)
             if then:
                 then(model, snapshots(form, "calibrate"))
         return model

@@ -75,10 +75,6 @@ class Readout:
             fields[alike] = estimator.estimate(np.delete(readings[alike], lost, axis=1))
         return fields
 
-    def of_fields(self, truth: FloatArray, rows: Rows) -> FloatArray:
-        """The reconstruction of whole fields, which are read without noise."""
-        return self.fields(self.method.candidates.observation(rows).read(truth), rows)
-
     def deviations(self, readings: FloatArray, rows: Rows) -> FloatArray:
         """The root mean squared errors (m, n) of `fields`."""
         deviations = np.empty((len(readings), len(self.method.offset)))

@@ -1,85 +1,158 @@
-"""Scattered gaps, filled by iterated low-rank reconstruction."""
+"""Gaps on a wide grid, where it is the covariance over time that can be estimated.
+
+Each location's series is a sample of a few series in time, plus noise. Expectation and
+maximization alternate on a sample of the locations, with the noise chosen by hiding
+stretches like the real gaps. Then any location can be filled on its own, so that no
+n x n or N x N matrix is formed and a Dask array is filled block by block.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import qr
 
-from ..arrays import BoolArray, FloatArray, IntArray, spans
+from ..arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares, spans
 from ..progress import progress
+from .records import hidden_like
 
-RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100)
-MAX_HIDDEN = 10_000
+# So many locations teach the series, and so many of those choose the ridge.
+SAMPLE, TRIALS = 2000, 200
+MOST_SERIES, MOST_ROUNDS, MOST_STEPS = 64, 30, 40
 
-Entries = tuple[IntArray, ...]
+# Filling has settled once it changes by this share of the noise's variance.
+SETTLED = 0.03
 
 
-def fill_gaps(data: FloatArray) -> FloatArray:
-    """Replace the NaN in ``data``, in place. Every column needs one observed value.
+@dataclass(frozen=True, eq=False)
+class Filler:
+    """Orthonormal ``series`` (N, k), their variances, and that of the noise.
 
-    The rank is the one that best recovers a few observed entries hidden on purpose.
-    Returns the variance of each column that the filled values fail to show.
+    The first series is the constant. ``missed`` is the share of the variance that
+    filling was seen to miss.
     """
-    rng = np.random.default_rng(0)
-    missing = np.isnan(data)
-    gaps, offset = np.nonzero(missing), np.nanmean(data, axis=0)
-    data -= offset
-    data[gaps] = 0
 
-    drawn = rng.choice(data.size, min(MAX_HIDDEN, data.size // 20 + 1), replace=False)
-    hidden = np.unravel_index(drawn[~missing.flat[drawn]], data.shape)
-    truth = data[hidden]
-    unknown = tuple(map(np.concatenate, zip(gaps, hidden, strict=True)))
-    data[hidden] = 0
+    series: FloatArray
+    variances: FloatArray
+    noise: float
+    missed: float = 1.0
 
-    ranks = [rank for rank in RANKS if rank < min(data.shape) - 1]
-    frame = np.empty((len(data), 0))
-    best = np.sum(truth**2), frame, data[gaps]
-    for rank in progress(ranks, "Filling gaps"):
-        fresh = rng.standard_normal((len(data), rank - frame.shape[1]))
-        frame = _iterate(data, unknown, np.hstack([frame, fresh]), 1e-3, 30)
-        error = np.sum((data[hidden] - truth) ** 2)
-        if error < 0.98 * best[0]:
-            best = error, frame, data[gaps]
-        elif rank > 2 * best[1].shape[1] + 2:
+    def __call__(self, block: FloatArray) -> FloatArray:
+        """Columns (N, b) with their gaps filled. One with no value stays NaN."""
+        filled = np.array(block, dtype=np.float64)
+        counts = np.sum(~np.isnan(filled), axis=0)
+        gappy = np.flatnonzero((counts > 0) & (counts < len(filled)))
+        for span in spans(len(gappy), 8 * len(filled), at_least=256):
+            part = filled[:, gappy[span]]
+            offset, seen = np.nanmean(part, axis=0), ~np.isnan(part)
+            weights = self.weights(np.where(seen, part - offset, 0), seen)
+            filled[:, gappy[span]] = np.where(
+                seen, part, self.series @ weights + offset
+            )
+        return filled
+
+    def weights(
+        self,
+        values: FloatArray,
+        seen: BoolArray,
+        start: FloatArray | None = None,
+        steps: int = MOST_STEPS,
+    ) -> FloatArray:
+        """The series' expected weights in each column, by conjugate gradients."""
+        series, ridge = self.series, (self.noise / self.variances)[:, None]
+        scales, mask = 1 / (seen.mean(axis=0) + ridge), seen.astype(np.float64)
+
+        def times(weights: FloatArray) -> FloatArray:
+            fitted = series @ weights
+            fitted *= mask
+            return series.T @ fitted + ridge * weights
+
+        left = series.T @ values
+        enough = (
+            1e-3 * min(self.noise / self.variances[1:].sum(), 1) * row_squares(left.T)
+        )
+        weights = np.zeros_like(left) if start is None else start
+        left = left if start is None else left - times(start)
+        direction, size = scales * left, row_dots(left.T, (scales * left).T)
+        for _ in range(steps):
+            if not (active := size > enough).any():
+                break
+            pushed = times(direction)
+            step = active * size / np.where(active, row_dots(direction.T, pushed.T), 1)
+            weights, left, before = (
+                weights + step * direction,
+                left - step * pushed,
+                size,
+            )
+            size = row_dots(left.T, (scales * left).T)
+            direction = (
+                scales * left + size / np.where(active, before, np.inf) * direction
+            )
+        return weights
+
+    def doubt(self, variances: FloatArray, counts: IntArray) -> FloatArray:
+        """The variance that the gaps add, which is more after a short record."""
+        freedom = np.sum(self.variances / (self.variances + self.noise))
+        typical = np.median(counts[counts < len(self.series)])
+        growth = (1 + freedom / counts) / (1 + freedom / typical)
+        share = np.minimum(self.missed * growth, 1) + 1 / counts
+        return variances * share * (1 - counts / len(self.series))
+
+
+def learn_filler(sample: FloatArray) -> Filler:
+    """From some locations' records (N, s), which have NaN for gaps."""
+    rng, seen = np.random.default_rng(0), ~np.isnan(sample)
+    values = np.where(seen, sample - np.nanmean(sample, axis=0), 0)
+    if not values.any():
+        return Filler(np.full((len(seen), 2), len(seen) ** -0.5), np.ones(2), 1.0)
+    trials, hidden = rng.permutation(seen.shape[1])[:TRIALS], np.zeros_like(seen)
+    hidden[:, trials] = hidden_like(~seen, rng)[:, trials]
+    truth, known = values[hidden], seen & ~hidden
+
+    rank = max(min(MOST_SERIES, len(seen) - 2, seen.shape[1] // 2), 1)
+    frame, filled = rng.standard_normal((len(seen), rank)), values * known
+    factor = 4.0
+    for _ in progress(range(MOST_ROUNDS), "Filling gaps"):
+        filler, frame = _maximized(filled, frame)
+        start, errors = filler.series.T @ filled, {}
+        for each in (factor, factor / 3, factor * 3):
+            tried = replace(filler, noise=filler.noise * each)
+            mask = known[:, trials]
+            weights = tried.weights(
+                values[:, trials] * mask, mask, start[:, trials], 10
+            )
+            misses = (tried.series @ weights - values[:, trials])[hidden[:, trials]]
+            errors[each] = misses @ misses
+        factor = min(errors, key=errors.__getitem__)
+        filler = replace(filler, noise=filler.noise * factor)
+        before = filled
+        weights = filler.weights(values * known, known, start, 5)
+        filled = np.where(known, values, filler.series @ weights)
+        # The same across the locations, without which the series take long to settle.
+        mean = filled.mean(axis=0)
+        across = _maximized((filled - mean).T, weights[1:].T)[0]
+        across = replace(across, noise=across.noise * factor)
+        start = across.series.T @ (filled - mean).T
+        weights = across.weights(((values - mean) * known).T, known.T, start, 5)
+        filled = np.where(known, values, weights.T @ across.series.T + mean)
+        change = np.sum((filled - before) ** 2) / np.sum(~known)
+        if change < SETTLED * filler.noise / factor:
             break
 
-    error, frame, data[gaps] = best
-    data[hidden] = truth
-    _iterate(data, gaps, frame, 1e-7, 100)
-    missed = error / np.sum(truth**2) if truth.any() else 1.0
-    doubt = _doubt(data, missing, frame.shape[1], missed)
-    data += offset
-    return doubt
+    filler = _maximized(np.where(seen, values, filled), frame)[0]
+    missed = errors[factor] / (truth @ truth) if truth.any() else 1.0
+    return replace(filler, noise=filler.noise * factor, missed=min(missed, 1.0))
 
 
-def _doubt(
-    data: FloatArray, missing: BoolArray, rank: int, missed: float
-) -> FloatArray:
-    """Filling misses a share of the variance, and more where it had little to go on."""
-    seen = len(data) - missing.sum(axis=0)
-    variance = np.sum(data**2, axis=0, where=~missing) / np.maximum(seen - 1, 1)
-    spare = seen - rank - 1  # The values beyond those that the column's fit uses up.
-    variance = np.maximum(variance, variance.mean() * (spare <= rank + 1))
-    share = np.where(spare > 0, np.minimum(missed * seen / np.maximum(spare, 1), 1), 1)
-    return variance * share * missing.mean(axis=0)
-
-
-def _iterate(
-    data: FloatArray, unknown: Entries, frame: FloatArray, tolerance: float, steps: int
-) -> FloatArray:
-    """Alternate a power step on the (N, rank) frame with a refill of the unknowns."""
-    rows, columns = unknown
-    filled = np.empty(len(rows))
-    for _ in range(steps):
-        frame = np.linalg.qr(_centre(data @ (_centre(frame).T @ data).T))[0]
-        loadings, mean = data.T @ _centre(frame), data.mean(axis=0)
-        for span in spans(len(rows), frame.shape[1]):
-            i, j = rows[span], columns[span]
-            filled[span] = mean[j] + np.einsum("ik,ik->i", frame[i], loadings[j])
-        change = np.linalg.norm(filled - data[unknown])
-        data[unknown] = filled
-        if change <= tolerance * np.linalg.norm(filled):
-            break
-    return frame
-
-
-def _centre(matrix: FloatArray) -> FloatArray:
-    return matrix - matrix.mean(axis=0)
+def _maximized(filled: FloatArray, frame: FloatArray) -> tuple[Filler, FloatArray]:
+    """The leading series of the filled data, by one power step from the last ones."""
+    (count, width), mean = filled.shape, filled.mean(axis=0)
+    powered = filled @ (filled.T @ (frame - frame.mean(axis=0)))
+    frame = qr(np.column_stack([np.ones(count), powered]), mode="economic")[0]
+    weights = frame[:, 1:].T @ filled
+    variances, turn = np.linalg.eigh(weights @ weights.T / width)
+    frame[:, 1:] = frame[:, 1:] @ turn
+    total = np.vdot(filled, filled) / width - count * (mean @ mean) / width
+    noise = (total - variances.sum()) / max(min(count - 1, width) - len(variances), 1)
+    noise = max(noise, 1e-12 * total)
+    variances = np.append(1e6 * total, np.maximum(variances - noise, 1e-3 * noise))
+    return Filler(frame, variances, noise), frame[:, 1:]

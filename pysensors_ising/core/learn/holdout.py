@@ -34,20 +34,14 @@ class Holdout:
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """The variance of the far residuals at one block of locations."""
-        return row_squares((self.probes @ block).T) / max(len(self.probes), 1)
+        return row_squares(
+            (self.probes.astype(block.dtype, copy=False) @ block).T
+        ) / max(len(self.probes), 1)
 
     def blend(self, far: FloatArray) -> FloatArray:
         """Rescale ``far`` for a snapshot as likely to be near as to be far."""
         total = far.sum()
         return far * (1 + self.near / total) / 2 if total > 0 else far
-
-
-def distinct_snapshots(spectrum: Spectrum) -> IntArray:
-    """The snapshots of wide data, without those that repeat an earlier one."""
-    rows = spectrum.vectors * (spectrum.values / spectrum.values[0]) ** 2
-    order = np.argsort(rows @ np.random.default_rng(0).standard_normal(len(rows.T)))
-    differs = row_squares(np.diff(rows[order], axis=0)) > RIDGE**2
-    return np.sort(np.minimum.reduceat(order, np.flatnonzero(np.append(True, differs))))
 
 
 def holdout_of(spectrum: Spectrum, distinct: IntArray) -> Holdout:
@@ -95,8 +89,11 @@ def recurrence(eigenvalues: FloatArray, freedom: int) -> FloatArray:
     off the real axis averages over the neighbouring eigenvalues.
     """
     values = eigenvalues + EPS**2 * eigenvalues.max(initial=0)
-    ratios = np.empty(len(values))
-    for span in spans(len(values), 4 * len(values)):
-        z = values[span, None] * (1 + 1j / np.sqrt(freedom))
+    ranks = np.arange(len(values))
+    at = ranks[:: 1 + len(values) // 2000]  # The ratio is smooth in the rank, far down.
+    at = np.union1d(ranks[:500], np.append(at, ranks[-1:]))
+    ratios = np.empty(len(at))
+    for span in spans(len(at), 4 * len(values)):
+        z = values[at[span], None] * (1 + 1j / np.sqrt(freedom))
         ratios[span] = np.abs(1 - np.sum(values / (values - z), axis=1) / freedom) ** -2
-    return ratios
+    return np.interp(ranks, at, ratios) if len(at) else ratios

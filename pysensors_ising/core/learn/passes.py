@@ -1,31 +1,52 @@
 """Estimating `Statistics`, in a fixed number of passes over the data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ..arrays import FloatArray, compact_svd, row_squares, spans
-from .holdout import Holdout, distinct_snapshots, holdout_of, recurrence
+from ..arrays import FloatArray, IntArray, compact_svd, row_squares, spans
+from .decomposition import Decomposition, decompose, project
+from .drift import Drift, measure_drift
+from .holdout import Holdout, holdout_of, recurrence
 from .pod import Rank, orthonormalize, pod_recipe
+from .repeats import distinct_rows
 from .snapshots import Snapshots
-from .spectrum import Spectrum, spectrum_of
+from .spectrum import MAX_MODES
 from .statistics import Statistics
 
-# A difference of sums of squares below this share of them is computed directly.
-CANCELLED = 1e-5
+# Drift is measured on so many snapshots and modes at most.
+MOST_TIMES, MOST_SCORES = 4000, 440
 
 
-def learn_pod(snapshots: Snapshots, rank: Rank, hold_out: bool) -> Statistics:
+@dataclass(frozen=True)
+class Needs:
+    """What a reconstruction wants from the data, beyond the modes and their variance.
+
+    ``history`` are the times at which it wants the modes' coefficients, if any.
+    """
+
+    residual: bool = False
+    drift: bool = False
+    history: IntArray | None = None
+
+
+def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statistics:
     """Fit POD modes and their statistics, in one more pass than the spectrum takes."""
-    spectrum = spectrum_of(snapshots)
-    recipe = pod_recipe(snapshots, spectrum, rank)
+    most = rank if isinstance(rank, int) else MAX_MODES
+    found = decompose(data, None if isinstance(rank, str) else most, solver)
+    if isinstance(rank, float) and found.share < rank:
+        found = decompose(data, None, "exact")  # The sketch holds too small a share.
+    snapshots = found.snapshots
+    assert found.spectrum is not None
+    recipe = pod_recipe(snapshots, found.spectrum, rank)
     # With a residual term, what an automatic rank left out belongs to that term, even
     # along the mean. The model then does not depend on an offset added to the data.
-    signal = recipe.signal if hold_out else None
+    signal = recipe.signal if needs.residual else None
     coefficients = recipe.coefficients if signal is None else signal
     scores, values, right = compact_svd(coefficients)
-    split = _Split.of(snapshots, scores, spectrum if hold_out else None)
+    split = _Split.of(found, scores, needs)
 
     rows = recipe.weights @ scores @ split.along
     for span in spans(rows.shape[1], len(rows)):
@@ -39,16 +60,20 @@ def learn_pod(snapshots: Snapshots, rank: Rank, hold_out: bool) -> Statistics:
     return replace(statistics, sample_root=right.T * values)
 
 
-def learn(snapshots: Snapshots, modes: FloatArray, hold_out: bool) -> Statistics:
+def learn(data: Snapshots, modes: FloatArray, needs: Needs) -> Statistics:
     """The statistics of any basis, orthonormal or not, of full rank or not."""
     frame, to_modes = _orthonormal_frame(modes)
-    coefficients = snapshots.fold(np.matmul, np.add, frame)
+    whole = found = Decomposition(data, None, lambda at, v: (v[at], v[at, 0]))
+    if needs.residual or data.moments is not None:
+        found = decompose(data, MAX_MODES, "auto")
+    # A sketch serves for the spectrum, but need not hold what this basis sees.
+    seen = whole if np.ndim(found.rest) else found
+    coefficients = seen.snapshots.fold(np.matmul, np.add, frame)
     scores, values, right = compact_svd(coefficients)
     if not values.size:
         raise ValueError("The basis holds none of the data's variation.")
-    spectrum = spectrum_of(snapshots) if hold_out else None
     root, products = to_modes @ (right.T * values), coefficients @ (frame.T @ modes)
-    return _Split.of(snapshots, scores, spectrum).statistics(modes, root, products)
+    return _Split.of(found, scores, needs, seen).statistics(modes, root, products)
 
 
 def _orthonormal_frame(modes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -74,22 +99,47 @@ class _Split:
     unseen: FloatArray
     eigenvalues: FloatArray
     recurrence: FloatArray
+    drift: Callable[[float], Drift] | None
+    history: FloatArray | None
 
     @classmethod
     def of(
-        cls, snapshots: Snapshots, scores: FloatArray, spectrum: Spectrum | None
+        cls,
+        found: Decomposition,
+        scores: FloatArray,
+        needs: Needs,
+        seen: Decomposition | None = None,
     ) -> "_Split":
-        """Read the data once. Given its spectrum, also hold snapshots out."""
+        """Read the rows once: those of ``seen``, if the scores are over other rows."""
+        seen, spectrum = seen or found, found.spectrum
+        snapshots, drift, history = seen.snapshots, None, None
         holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
-        if spectrum is not None and not snapshots.is_tall:  # Else it spans everything.
-            distinct = distinct_snapshots(spectrum)
-            holdout, count = holdout_of(spectrum, distinct), len(distinct)
-        values = np.empty(0) if spectrum is None else spectrum.values[: count - 1]
-        eigenvalues = values**2 / (snapshots.n_snapshots - 1)
-        rows = snapshots.gather(partial(_split_block, scores, holdout))
+        eigenvalues = np.empty(0)
+        if needs.residual and spectrum:
+            if found.is_whole:  # Tall data spans everything.
+                distinct = distinct_rows(spectrum.vectors * spectrum.values)
+                holdout, count = holdout_of(spectrum, distinct), len(distinct)
+            eigenvalues = spectrum.all_values[: count - 1] ** 2 / (
+                snapshots.n_snapshots - 1
+            )
+            times = distinct if found.is_whole else np.arange(count)
+            if needs.drift:
+                drift = partial(_drift, found, scores.shape[1], times)
+        if needs.history is not None and snapshots.n_snapshots > needs.history.max():
+            history = seen.in_time(needs.history, scores)[0] * np.sqrt(
+                snapshots.n_snapshots - 1
+            )
+        rows = snapshots.gather(
+            partial(_split_block, scores.astype(snapshots.dtype), holdout)
+        )
         unseen = holdout.blend(rows[0]) + snapshots.doubt
         ratios = recurrence(eigenvalues, count - 1)
-        return cls(snapshots, rows[2:], rows[1], unseen, eigenvalues, ratios)
+        if spectrum and spectrum.tail.size:  # A guessed tail has only an average ratio.
+            ratios[len(spectrum.values) :] = (1 - len(spectrum.values) / count) ** -2
+        outside = rows[1] + seen.rest
+        return cls(
+            snapshots, rows[2:], outside, unseen, eigenvalues, ratios, drift, history
+        )
 
     def statistics(
         self,
@@ -110,7 +160,7 @@ class _Split:
             for span in spans(len(mean), len(leak)):
                 leak[:, span] -= root.T @ modes[span].T
             leak /= np.sqrt(count - 1)
-        return Statistics(
+        statistics = Statistics(
             n_snapshots=count,
             mean=mean,
             modes=modes,
@@ -121,16 +171,22 @@ class _Split:
             unseen=self.unseen,
             eigenvalues=self.eigenvalues,
             recurrence=self.recurrence,
+            history=self.history,
             scale=float(np.sqrt(total / (count * len(mean)))),
         )
+        if self.drift is None:
+            return statistics
+        return replace(statistics, drift=self.drift(statistics.residual().sum()))
+
+
+def _drift(found: Decomposition, rank: int, times: IntArray, residual: float) -> Drift:
+    assert found.spectrum is not None
+    vectors, values = found.spectrum.vectors, found.spectrum.values
+    times, width = times[:: 1 + (len(times) - 1) // MOST_TIMES], max(rank, MOST_SCORES)
+    scores, squares = found.in_time(times, vectors[:, :width] * values[:width])
+    return measure_drift(scores, squares, rank, len(found.snapshots.mean), residual)
 
 
 def _split_block(scores: FloatArray, holdout: Holdout, block: FloatArray) -> FloatArray:
     """The rows [held-out variance, outside, *along] of one block of locations."""
-    rows = np.empty((2 + scores.shape[1], block.shape[1]))
-    along = np.matmul(scores.T, block, out=rows[2:])
-    total = row_squares(block.T)
-    rows[0], rows[1] = holdout(block), total - row_squares(along.T)
-    close = np.flatnonzero(rows[1] < CANCELLED * total)
-    rows[1, close] = row_squares((block[:, close] - scores @ along[:, close]).T)
-    return rows
+    return np.vstack([holdout(block), project(scores, block)])

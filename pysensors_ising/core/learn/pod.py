@@ -46,7 +46,8 @@ def pod_recipe(snapshots: Snapshots, spectrum: Spectrum, rank: Rank) -> Recipe:
     root_n = np.sqrt(snapshots.n_snapshots)
     if not isinstance(rank, int):
         shape = snapshots.n_snapshots, len(snapshots.mean)
-        return _spanning(spectrum, choose_rank(spectrum.values, rank, shape), root_n)
+        count = min(choose_rank(spectrum.all_values, rank, shape), len(spectrum.values))
+        return _spanning(spectrum, count, root_n)
     faint = spectrum.values[rank - 1] < PRECISE_BELOW * spectrum.values[0]
     if faint and not spectrum.is_precise:
         spectrum = precise_spectrum(snapshots)

@@ -1,31 +1,26 @@
-"""Centred training data, read a block of locations at a time."""
+"""Centred training data, read a block at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import FloatArray, IntArray, merge_triangles, spans, triangle
+from ..arrays import FloatArray, IntArray, spans
 
 BlockFunction = Callable[..., FloatArray]
 Combine = Callable[[FloatArray, FloatArray], FloatArray]
 
 
-def centred(block: NDArray[Any], mean: FloatArray) -> FloatArray:
-    """A fresh C-ordered float64 copy of ``block - mean``, whatever the storage."""
-    return np.subtract(block, mean, dtype=np.float64, order="C")
-
-
-def bordered_gram(block: FloatArray, mean: FloatArray) -> FloatArray:
-    """The Gram matrix of a block's rows, with the mean as one more row."""
-    gram = np.empty((len(block) + 1,) * 2)
-    np.matmul(block, block.T, out=gram[:-1, :-1])
-    gram[-1, :-1] = gram[:-1, -1] = block @ mean
-    gram[-1, -1] = mean @ mean
-    return gram
+def centred(
+    block: NDArray[Any], mean: FloatArray, dtype: Any = np.float64
+) -> FloatArray:
+    """A fresh C-ordered copy of ``block - mean``, whatever the storage."""
+    working = np.result_type(dtype, block.dtype, np.float32)
+    return np.subtract(block, mean.astype(working), out=np.empty(block.shape, dtype))
 
 
 class Snapshots(ABC):
@@ -38,8 +33,15 @@ class Snapshots(ABC):
 
     n_snapshots: int
     mean: FloatArray
+    #: That of the blocks, and that in which the data is stored.
+    dtype: Any = np.float64
+    stored: Any = np.float64
+    #: The largest range of a location.
+    spread: float = 1.0
     #: The variance at each location that filling its gaps has hidden.
     doubt: FloatArray | float = 0.0
+    #: X^T X for the centred data, if that is known better than the rows tell.
+    moments: FloatArray | None = None
 
     @abstractmethod
     def fold(
@@ -51,29 +53,19 @@ class Snapshots(ABC):
     def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
         """Read the data once, and lay the blocks' (k, b) results side by side."""
 
-    def gram(self) -> FloatArray:
-        """The bordered Gram matrix of all the data."""
-        return self.fold(bordered_gram, np.add, self.mean)
+    @abstractmethod
+    def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
+        """As `fold`, with blocks of whole snapshots."""
 
-    @property
-    def is_tall(self) -> bool:
-        """Whether there are more snapshots than locations."""
-        return self.n_snapshots > len(self.mean)
+    @abstractmethod
+    def take(self, rows: IntArray) -> FloatArray:
+        """Some snapshots, centred."""
 
-
-class Square(Snapshots):
-    """Tall data reduced to n rows that have the same second moments."""
-
-    def __init__(self, rows: FloatArray, mean: FloatArray, n_snapshots: int) -> None:
-        self.rows, self.mean, self.n_snapshots = rows, mean, n_snapshots
-
-    def fold(
-        self, function: BlockFunction, combine: Combine, *arrays: FloatArray
-    ) -> FloatArray:
-        return self.gather(function, *arrays)
-
-    def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
-        return function(self.rows.copy(), *arrays)
+    def single(self) -> "Snapshots":
+        """The same in blocks of single precision, if their products fit in that."""
+        other = copy(self)
+        other.dtype = np.float32 if 1e-10 < self.spread < 1e10 else np.float64
+        return other
 
 
 class InMemory(Snapshots):
@@ -81,17 +73,18 @@ class InMemory(Snapshots):
 
     def __init__(self, data: NDArray[Any], columns: IntArray, mean: FloatArray) -> None:
         self.data, self.columns, self.mean = data, columns, mean
-        self.n_snapshots = len(data)
+        self.n_snapshots, self.stored = len(data), data.dtype
 
-    def _read(self, rows: slice, span: slice) -> FloatArray:
-        if len(self.columns) == self.data.shape[1]:
-            return centred(self.data[rows, span], self.mean[span])
-        return centred(self.data[rows, self.columns[span]], self.mean[span])
+    def _read(self, rows: slice | IntArray, span: slice) -> FloatArray:
+        is_whole = len(self.columns) == self.data.shape[1]
+        block = self.data[rows][:, span if is_whole else self.columns[span]]
+        return centred(block, self.mean[span], self.dtype)
 
     def _results(
         self, function: BlockFunction, arrays: tuple[FloatArray, ...]
     ) -> Iterator[tuple[slice, FloatArray]]:
-        for span in spans(len(self.mean), self.n_snapshots, at_least=2048):
+        width = 2048 if len(self.data) < 4096 else 1024
+        for span in spans(len(self.mean), len(self.data), at_least=width):
             block = self._read(slice(None), span)
             yield span, function(block, *(array[span] for array in arrays))
 
@@ -108,16 +101,13 @@ class InMemory(Snapshots):
             gathered[:, span] = part
         return gathered
 
-    def reduced(self) -> Snapshots:
-        """The same second moments, in no more rows than there are locations."""
-        if not self.is_tall:
-            return self
+    def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
         n = len(self.mean)
-        triangles = (
-            triangle(self._read(rows, slice(None)))
-            for rows in spans(self.n_snapshots, n, at_least=4 * n)
-        )
-        return Square(reduce(merge_triangles, triangles), self.mean, self.n_snapshots)
+        blocks = (self._read(at, slice(None)) for at in spans(len(self.data), n, 4 * n))
+        return reduce(combine, map(function, blocks))
+
+    def take(self, rows: IntArray) -> FloatArray:
+        return self._read(rows, slice(None))
 
     def to_array(self) -> FloatArray:
         """The data as passed, read-only, for bases that need all of it at once."""
@@ -126,3 +116,14 @@ class InMemory(Snapshots):
         array = np.ascontiguousarray(chosen, dtype=np.float64).view()
         array.flags.writeable = False
         return array
+
+
+class Reduced(InMemory):
+    """Fewer rows that have the second moments of the centred data, or most of them."""
+
+    def __init__(self, rows: FloatArray, of: Snapshots) -> None:
+        super().__init__(rows, np.arange(len(of.mean)), of.mean)
+        self.n_snapshots, self.doubt = of.n_snapshots, of.doubt
+
+    def _read(self, rows: slice | IntArray, span: slice) -> FloatArray:
+        return self.data[rows, span].copy()

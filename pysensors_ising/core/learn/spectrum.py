@@ -1,6 +1,6 @@
 """The singular values of the centred data, and how many of them to keep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,7 +20,8 @@ class Spectrum:
     """X - mean = V diag(values) U^T, without the large factor U.
 
     ``inside`` holds the coordinates of sqrt(N) * mean along the columns of U, and
-    ``outside`` is the length of what remains of it.
+    ``outside`` is the length of what remains of it. ``tail`` stands for the singular
+    values that a sketch has left out.
     """
 
     vectors: FloatArray
@@ -28,24 +29,38 @@ class Spectrum:
     inside: FloatArray
     outside: float
     is_precise: bool
+    tail: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def all_values(self) -> FloatArray:
+        """The singular values, and then the tail."""
+        return np.append(self.values, self.tail)
 
 
-def spectrum_of(snapshots: Snapshots) -> Spectrum:
-    """The spectrum by the faster road: the Gram matrix, unless the data is tall."""
-    if snapshots.is_tall:
-        return precise_spectrum(snapshots)
-    gram = snapshots.gram()
+def gram_spectrum(snapshots: Snapshots) -> Spectrum:
+    """The spectrum through the Gram matrix of the rows."""
+    gram = snapshots.fold(_bordered_gram, np.add, snapshots.mean)
     squares, vectors = np.linalg.eigh(gram[:-1, :-1])
     values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
     resolved = values > GRAM_FLOOR * values[0]
     inside = np.zeros_like(values)
     np.divide(gram[-1, :-1] @ vectors, values, out=inside, where=resolved)
     remainder = gram[-1, -1] - inside @ inside
-    if remainder < -1e-10 * gram[-1, -1] and gram[-1, -1] > 1e-20 * squares[-1]:
+    slack = 1e-10 if snapshots.dtype == np.float64 else 1e-4
+    if remainder < -slack * gram[-1, -1] and gram[-1, -1] > 1e-20 * squares[-1]:
         return precise_spectrum(snapshots)  # The mean lies along modes barely resolved.
     root_n = np.sqrt(snapshots.n_snapshots)
     outside = root_n * np.sqrt(max(remainder, 0))
     return Spectrum(vectors, values, root_n * inside, outside, is_precise=False)
+
+
+def _bordered_gram(block: FloatArray, mean: FloatArray) -> FloatArray:
+    """The Gram matrix of a block's rows, with the mean as one more row."""
+    gram = np.empty((len(block) + 1,) * 2)
+    gram[:-1, :-1] = block @ block.T
+    gram[-1, :-1] = gram[:-1, -1] = block @ mean.astype(block.dtype)
+    gram[-1, -1] = mean @ mean
+    return gram
 
 
 def precise_spectrum(snapshots: Snapshots) -> Spectrum:
@@ -60,6 +75,19 @@ def precise_spectrum(snapshots: Snapshots) -> Spectrum:
 
 def _bordered_triangle(block: FloatArray, mean: FloatArray) -> FloatArray:
     return triangle(np.vstack([block, mean]).T)
+
+
+def with_tail(squares: FloatArray, total: float, count: int) -> FloatArray:
+    """Descending squares, and ``count`` more that fall as a power, with this sum."""
+    if count <= 0 or not 0 < total < count * squares[-1]:
+        return np.append(squares, np.full(max(count, 0), total / max(count, 1)))
+    logs = np.log1p(np.arange(1, count + 1) / len(squares))
+    low, high = 0.0, 1e4
+    for _ in range(50):
+        power = (low + high) / 2
+        tail = squares[-1] * np.exp(-np.minimum(power * logs, 100))
+        low, high = (power, high) if tail.sum() > total else (low, power)
+    return np.append(squares, tail * total / tail.sum())
 
 
 def choose_rank(

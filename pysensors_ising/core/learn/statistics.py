@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import FloatArray, compact_svd, row_dots
 from ..model import FieldModel
+from .drift import NO_DRIFT, Drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,10 @@ class Statistics:
     sample_root : (r, K'), or None
         Given for an automatic rank with a residual term. ``root`` then covers only the
         centred modes, and this is the root of the whole sample covariance.
+    drift : Drift
+        How much wider later snapshots are.
+    history : (m, K), or None
+        The whitened coefficients of the latest snapshots, for learning dynamics.
     """
 
     n_snapshots: int
@@ -45,10 +50,12 @@ class Statistics:
     recurrence: FloatArray
     scale: float
     sample_root: FloatArray | None = None
+    drift: Drift = NO_DRIFT
+    history: FloatArray | None = None
 
     def field(self, with_residual: bool) -> FieldModel:
         """The model of new snapshots."""
-        residual = self._residual() if with_residual else np.zeros_like(self.mean)
+        residual = self.residual() if with_residual else np.zeros_like(self.mean)
         return FieldModel(self.mean, self.modes, self._expected_root(), residual)
 
     def decreasing(self) -> FloatArray:
@@ -59,11 +66,10 @@ class Statistics:
         """The same for new snapshots, where the rank was ours to choose."""
         if self.sample_root is None:
             return self.root
-        left, values, _ = np.linalg.svd(self.root, full_matrices=False)
-        ratios = np.append(self.recurrence, np.ones_like(values))[: len(values)]
-        return left * values * np.sqrt(ratios)
+        count = self.root.shape[1]
+        return self.root * np.sqrt(np.append(self.recurrence, np.ones(count))[:count])
 
-    def _residual(self) -> FloatArray:
+    def residual(self) -> FloatArray:
         """rho: the variance that the basis misses on new snapshots."""
         residual = self.unseen + self._recurring_share() * self.truncated
         # A location that has barely moved, such as a cell under sea ice, may yet move.
@@ -106,5 +112,6 @@ class Statistics:
             projections=self.projections[:count],
             truncated=np.maximum(self.truncated + gained, 0),
             leak=(leak + dropped) @ right.T,
+            history=None if self.history is None else self.history @ right.T,
             sample_root=None if self.sample_root is None else self.sample_root[:count],
         )

@@ -1,0 +1,170 @@
+"""The road to the spectrum, which is chosen by the data's shape.
+
+Wide data goes through the N x N Gram matrix, and tall data through the n x n one. Once
+both are large, a randomized sketch finds the leading modes with neither.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
+from .repeats import without_repeats
+from .snapshots import InMemory, Reduced, Snapshots
+from .spectrum import GRAM_FLOOR, Spectrum, gram_spectrum, with_tail
+
+# Up to this length of the shorter axis, an exact decomposition is cheap.
+MOST_FOR_EXACT = 1500
+
+# Up to so many locations, tall data is factorized without squaring it.
+MOST_FOR_QR = 64
+
+# The sketch has this share more columns than there are modes to find, and at least 20.
+SPARE = 0.1
+
+# From so many entries on, single precision is worth trying on data stored in it.
+LEAST_FOR_SINGLE = 2**24
+
+# A Gram matrix resolves a mode well down to these shares of the first singular value.
+RESOLVED, RESOLVED_IN_SINGLE = 1e-4, 1e-3
+
+# What gives, for some times, the snapshots as combinations of the rows learnt from, and
+# each snapshot's sum of squares.
+InTime = Callable[[IntArray, FloatArray], tuple[FloatArray, FloatArray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """The rows to learn from, their spectrum, and the way back to time.
+
+    ``in_time(times, V)`` turns columns V over those rows into series over the times.
+    ``rest`` is the sum of squares at each location that the rows leave out. Only if
+    ``is_whole`` are the rows the snapshots themselves.
+    """
+
+    snapshots: Snapshots
+    spectrum: Spectrum | None
+    in_time: InTime
+    rest: FloatArray | float = 0.0
+    is_whole: bool = False
+
+    @property
+    def share(self) -> float:
+        """The share of the variance that the rows hold."""
+        held = np.sum(self.spectrum.values**2) if self.spectrum else np.inf
+        return float(1 / (1 + np.sum(self.rest) / held))
+
+
+def decompose(data: Snapshots, n_modes: int | None, solver: str) -> Decomposition:
+    """The spectrum up to so many modes, or all of it for None."""
+    count, n = data.n_snapshots, len(data.mean)
+    if data.moments is not None:
+        return _from_moments(data, data.moments)
+    if n_modes is not None and solver != "exact":
+        width = min(n_modes + max(20, round(SPARE * n_modes)), count, n)
+        if solver == "randomized" or min(count, n) > max(MOST_FOR_EXACT, 3 * width):
+            return _sketched(data, width)
+    return _tall(data, n_modes or n) if count > n else _wide(data)
+
+
+def _wide(data: Snapshots) -> Decomposition:
+    is_large = data.n_snapshots * len(data.mean) >= LEAST_FOR_SINGLE
+    spectrum = None
+    if data.stored == np.float32 and is_large:
+        spectrum = gram_spectrum(single := data.single())
+        if spectrum.values[-2] > RESOLVED_IN_SINGLE * spectrum.values[0]:
+            data = single
+        else:
+            spectrum = None
+    spectrum = spectrum or gram_spectrum(data)
+    squares = spectrum.vectors**2 @ spectrum.values**2
+    return Decomposition(
+        data, spectrum, lambda at, v: (v[at], squares[at]), is_whole=True
+    )
+
+
+def _tall(data: Snapshots, n_modes: int) -> Decomposition:
+    n = len(data.mean)
+    if isinstance(data, InMemory) and (distinct := without_repeats(data)):
+        return _wide(distinct)
+    if n > MOST_FOR_QR:
+        found = _from_moments(data, data.fold_rows(_moments, np.add))
+        values = np.linalg.norm(found.snapshots.take(np.arange(n)), axis=1)
+        if values[min(n_modes, n - 1)] > RESOLVED * values[0]:
+            return found
+    upper = data.fold_rows(triangle, merge_triangles)
+    return _from_axes(data, *np.linalg.svd(upper)[1:], is_precise=True)
+
+
+def _moments(block: FloatArray) -> FloatArray:
+    return block.T @ block
+
+
+def _from_moments(data: Snapshots, moments: FloatArray) -> Decomposition:
+    squares, axes = np.linalg.eigh(moments)
+    return _from_axes(data, np.sqrt(squares[::-1].clip(0)), axes.T[::-1], False)
+
+
+def _from_axes(
+    data: Snapshots, values: FloatArray, axes: FloatArray, is_precise: bool
+) -> Decomposition:
+    """From all the singular values, and the right singular vectors as rows."""
+    inside = axes @ data.mean * np.sqrt(data.n_snapshots)
+    spectrum = Spectrum(np.eye(len(values)), values, inside, 0.0, is_precise=True)
+    floor = values[0] * (1e-14 if is_precise else GRAM_FLOOR)
+    inverse = np.divide(1, values, out=np.zeros_like(values), where=values > floor)
+
+    def in_time(times: IntArray, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        rows = data.take(times)
+        return rows @ (axes.T @ (inverse[:, None] * columns)), row_squares(rows)
+
+    return Decomposition(Reduced(axes * values[:, None], data), spectrum, in_time)
+
+
+def _sketched(data: Snapshots, width: int) -> Decomposition:
+    """Project the series onto a frame that two power steps have found.
+
+    The frame only needs to be good, so single precision finds it. The projection is
+    exact, and what it leaves out is counted at each location.
+    """
+    single = data.single()
+    frame: FloatArray = np.random.default_rng(0).standard_normal(
+        (data.n_snapshots, width)
+    )
+    for _ in range(2):
+        powered = single.fold(partial(_power, frame.astype(single.dtype)), np.add)
+        frame = qr(powered[:, :-1], mode="economic", check_finite=False)[0]
+    squares, frame = powered[:, -1].astype(np.float64), frame.astype(np.float64)
+    frame = frame @ np.linalg.inv(np.linalg.cholesky(frame.T @ frame)).T
+    data = single if data.stored == np.float32 else data
+    projected = data.gather(partial(project, frame.astype(data.dtype)))
+    rows, rest = Reduced(projected[1:], data), projected[0]
+    spectrum = gram_spectrum(rows)
+    left = min(data.n_snapshots - 1, len(rest)) - width
+    tail = np.sqrt(with_tail(spectrum.values**2, rest.sum(), left)[width:])
+    spectrum = replace(spectrum, tail=tail)
+    return Decomposition(
+        rows, spectrum, lambda at, v: (frame[at] @ v, squares[at]), rest
+    )
+
+
+def _power(frame: FloatArray, block: FloatArray) -> FloatArray:
+    """A block's part of K @ frame, with that of K's diagonal as a last column."""
+    powered = np.empty((len(frame), frame.shape[1] + 1), block.dtype)
+    np.matmul(block, block.T @ frame, out=powered[:, :-1])
+    powered[:, -1] = row_squares(block)
+    return powered
+
+
+def project(frame: FloatArray, block: FloatArray) -> FloatArray:
+    """The sum of squares that an orthonormal frame leaves, and then the coordinates."""
+    rows = np.empty((1 + frame.shape[1], block.shape[1]), block.dtype)
+    along, total = np.matmul(frame.T, block, out=rows[1:]), row_squares(block.T)
+    rows[0] = total - row_squares(along.T)
+    # Where the difference has cancelled, it is computed directly.
+    close = np.flatnonzero(rows[0] < np.finfo(block.dtype).eps ** (1 / 3) * total)
+    rows[0, close] = row_squares((block[:, close] - frame @ along[:, close]).T)
+    return rows

@@ -1,0 +1,170 @@
+"""Incomplete records of few locations, by expectation-maximization of their covariance.
+
+Each gap gets its conditional mean and adds its conditional variance, so that filled
+values invent no correlation. A ridge stands for so many more snapshots that have only
+the strong correlations. It is chosen by hiding stretches like the real gaps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray, IntArray, spans
+from ..progress import progress
+
+RIDGES = 100 / 3.0 ** np.arange(16)
+TRIAL_STEPS, FINAL_STEPS = 6, 30
+
+# This share of the ridge is independent, which keeps the covariance invertible.
+ALONE = 0.01
+
+# A location's own variance is blended with the typical one, as if of so many values.
+BORROWED = 3
+
+# The most locations, and arithmetic for a step, that this is worth.
+MOST_LOCATIONS, MOST_WORK = 500, 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    """The covariance and mean, the data with a draw in each gap, and the doubt."""
+
+    covariance: FloatArray
+    mean: FloatArray
+    filled: FloatArray
+    doubt: FloatArray
+
+
+def is_affordable(missing: BoolArray) -> bool:
+    """Whether the covariance of these records is small enough to estimate whole."""
+    count, n = missing.shape
+    if n > min(count, MOST_LOCATIONS) or count * n**2 > MOST_WORK:
+        return False
+    return bool(np.sum(_distinct(missing)[0].sum(axis=1) ** 3.0) <= MOST_WORK / 4)
+
+
+def own_variances(squares: FloatArray, counts: IntArray) -> FloatArray:
+    """Each location's variance, which a short record takes partly from the others."""
+    typical = np.median(
+        (squares / np.maximum(counts - 1, 1))[counts >= np.median(counts)]
+    )
+    borrowed = BORROWED * (1 - counts / counts.max()) ** 4
+    return (squares + borrowed * typical) / np.maximum(counts - 1 + borrowed, 1e-9)
+
+
+def hidden_like(missing: BoolArray, rng: np.random.Generator) -> BoolArray:
+    """Observed entries to hide: where other locations have gaps, as far as is safe."""
+    count, n = missing.shape
+    gappy = np.flatnonzero(missing.any(axis=0))
+    donors = missing[:, rng.choice(gappy, n)]
+    shifted = (np.arange(count)[:, None] + rng.integers(count, size=n)) % count
+    hidden = np.take_along_axis(donors, shifted, axis=0) & ~missing
+    # A location gives up at most a fifth of its record, from one end of the stretch.
+    return hidden & (np.cumsum(hidden, axis=0) <= np.sum(~missing, axis=0) // 5)
+
+
+def complete(data: FloatArray) -> Completed:
+    """Estimate the mean and covariance of (N, n) records that have NaN for gaps."""
+    rng, missing = np.random.default_rng(0), np.isnan(data)
+    offset, counts = np.nanmean(data, axis=0), np.sum(~missing, axis=0)
+    variances = own_variances(np.nansum((data - offset) ** 2, axis=0), counts)
+    scales = np.sqrt(variances)
+    units = np.divide(data - offset, scales, out=0 * data, where=scales > 0)
+
+    hidden = hidden_like(missing, rng)
+    trial, state = _Records(np.where(hidden, np.nan, units)), _independent(len(offset))
+    best = np.inf, RIDGES[0], state, 1.0
+    for ridge in progress(RIDGES if hidden.any() else [], "Completing records"):
+        state = trial.fitted(state, ridge, TRIAL_STEPS)
+        filled, _, spreads = trial.expected(*state, with_spreads=True)
+        misses = (filled - units)[hidden] ** 2
+        if misses.mean() > 0.995 * best[0]:
+            break
+        best = misses.mean(), ridge, state, np.mean(misses / spreads[hidden])
+
+    records, (_, ridge, state, surprise) = _Records(units), best
+    mean, covariance = records.fitted(state, ridge, FINAL_STEPS)
+    filled, _, spreads = records.expected(mean, covariance, with_spreads=True)
+    filled += rng.standard_normal(filled.shape) * np.sqrt(spreads)
+    # Regressions on few values miss more than they say. The hidden ones tell how much.
+    alone = 1 / np.diag(np.linalg.inv(covariance))
+    shares = np.minimum(2 * missing.mean(axis=0), 1)
+    doubt = alone * (max(surprise - 1, 0) * shares + 1 / counts - 1 / len(data))
+    mean = offset + scales * mean
+    return Completed(
+        covariance * np.outer(scales, scales),
+        mean,
+        offset + scales * filled,
+        doubt * variances,
+    )
+
+
+Gaussian = tuple[FloatArray, FloatArray]
+
+
+def _independent(n: int) -> Gaussian:
+    return np.zeros(n), np.eye(n)
+
+
+def _localized(covariance: FloatArray) -> FloatArray:
+    """Cubed correlations: the strong ones stay, and those that may be chance go."""
+    deviations = np.sqrt(np.diag(covariance))
+    cubed = (covariance / deviations / deviations[:, None]) ** 3
+    return (1 - ALONE) * cubed + ALONE * np.eye(len(cubed))
+
+
+def _distinct(missing: BoolArray) -> tuple[BoolArray, IntArray]:
+    packed = np.ascontiguousarray(np.packbits(missing, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return missing[first], which
+
+
+class _Records:
+    """Standardized records, with their rows grouped by how many values they lack."""
+
+    def __init__(self, data: FloatArray) -> None:
+        self.missing = np.isnan(data)
+        self.data, self.groups = np.where(self.missing, 0, data), []
+        patterns, which = _distinct(self.missing)
+        sizes = patterns.sum(axis=1)
+        for size in np.unique(sizes[sizes > 0]):
+            rows = np.flatnonzero(sizes[which] == size)
+            for span in spans(len(rows), size**2):
+                kinds, kind = np.unique(which[rows[span]], return_inverse=True)
+                lost = np.nonzero(patterns[kinds])[1].reshape(-1, size)
+                self.groups.append((rows[span, None], kind, lost))
+
+    def expected(
+        self, mean: FloatArray, covariance: FloatArray, with_spreads: bool = False
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The filled data, the sum of its covariances, and their diagonals."""
+        precision, n = np.linalg.inv(covariance), len(mean)
+        filled = np.where(self.missing, 0, self.data - mean)
+        pulls, total = filled @ precision, np.zeros(n * n)
+        spreads = np.zeros(filled.shape if with_spreads else 0)
+        for rows, kind, lost in self.groups:
+            pairs = lost[:, :, None] * n + lost[:, None]
+            blocks, columns = np.linalg.inv(precision.take(pairs)), lost[kind]
+            filled[rows, columns] = -np.einsum(
+                "tij,tj->ti", blocks[kind], pulls[rows, columns]
+            )
+            weighted = blocks * np.bincount(kind)[:, None, None]
+            total += np.bincount(pairs.ravel(), weighted.ravel(), n * n)
+            if with_spreads:
+                spreads[rows, columns] = blocks.diagonal(axis1=1, axis2=2)[kind]
+        return filled + mean, total.reshape(n, n), spreads
+
+    def fitted(self, state: Gaussian, ridge: float, steps: int) -> Gaussian:
+        """Some steps of EM, or fewer if it settles."""
+        mean, covariance = state
+        count = len(self.data)
+        for _ in range(steps):
+            filled, total, _ = self.expected(mean, covariance)
+            mean, before = filled.mean(axis=0), covariance
+            filled -= mean
+            total += filled.T @ filled + ridge * _localized(covariance)
+            covariance = (total + total.T) / (2 * (count - 1 + ridge))
+            if np.abs(covariance - before).max() < 1e-4 * min(ridge, 1):
+                break
+        return mean, covariance
