@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from .core.infer.conformal import normal_width
 from .core.infer.readout import Readout
 from .core.infer.screening import Watch
 from .core.place.sizing import fewest_sensors
-from .fit import road, scoring, suspects
+from .fit import road, scoring, summaries, suspects
 from .fit.answers import Question
 from .fit.state import Fit
 from .fit.tracking import Track
@@ -48,6 +48,9 @@ from .typing import (
     SensorOptimizer,
     Snapshots,
 )
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 __all__ = ["SSPOR", "load"]
 
@@ -345,6 +348,27 @@ class SSPOR(pysensors.SSPOR):
         if not return_std:
             return fit.field(fields, labels)
         return fit.field(fields, labels), fit.spread(deviations * fit.widening, labels)
+
+    def predict_dataset(
+        self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
+    ) -> Dataset:
+        """Reconstruct the field and its error bars, as one Dataset that can be saved.
+
+        Parameters
+        ----------
+        y, sensors, outliers
+            As for `predict`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each variable under its name, or "field" if it has none, and the standard
+            deviation of its error under that name plus "_std". Both are in its units.
+        """
+        fit, question = self._fit, self._question(y, sensors, outliers)
+        (fields, deviations), labels = question.answer(True), question.labels
+        std = fit.spread(deviations * fit.widening, labels)
+        return summaries.as_dataset(fit.field(fields, labels), std, len(labels))
 
     def predict_interval(
         self,
@@ -697,6 +721,24 @@ class SSPOR(pysensors.SSPOR):
         """
         meter = self._fit.reconstructor.meter(weights)
         return np.sqrt(meter.without_each(self._fit.sensors(sensors)))
+
+    def failure_table(
+        self, sensors: Places | None = None, *, weights: PerCell | None = None
+    ) -> pd.DataFrame:
+        """What the loss of each sensor costs, and where its best stand-in is.
+
+        Parameters
+        ----------
+        sensors, weights
+            As for `failure_impact`.
+
+        Returns
+        -------
+        DataFrame with one row per sensor
+            The columns of `sensor_table`, then ``error_if_lost`` in the data's units,
+            then those columns for the first of `replacements`, as ``stand_in_...``.
+        """
+        return summaries.failure_table(self._fit, sensors, weights)
 
     def replacements(
         self, sensor: Places, k: int = 5, *, sensors: Places | None = None

@@ -23,7 +23,7 @@ from ..fit.state import Fit
 from ..fit.tracking import Track
 from ..inputs.problem import Problem
 from ..typing import PathLike
-from . import archive, codec, components, records, version_1
+from . import archive, codec, components, frozen, version_1
 
 SAMPLE = ("sample_root", "lengths", "scale", "drift", "extremes")
 UNFIT = AttributeError, LookupError, TypeError, ValueError
@@ -64,7 +64,7 @@ def write(
         "count": fit.count,
         "calibration": fit.calibration and _named(fit.calibration),
     }
-    encode = codec.Encoder(lambda value: records.form(value) or components.form(value))
+    encode = codec.Encoder(lambda value: frozen.form(value) or components.form(value))
     encoded = {name: encode(value) for name, value in content.items()}
     try:
         _fit(_decoded(encoded, encode.arrays))
@@ -90,7 +90,7 @@ def read(path: PathLike) -> tuple[dict[str, Any], int | None, Fit, Track | None]
 
 
 def _decoded(encoded: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Any]:
-    builders = components.BUILDERS | records.BUILDERS
+    builders = components.BUILDERS | frozen.BUILDERS
     return {key: codec.decode(node, arrays, builders) for key, node in encoded.items()}
 
 

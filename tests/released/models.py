@@ -90,7 +90,7 @@ def case(basis=None, optimizer=None, n_sensors=4, form="wide", then=None, **keyw
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            prepare(model).fit(snapshots(form), seed=3, **keywords)
+            model = prepare(model).fit(snapshots(form), seed=3, **keywords)
             if then:
                 then(model, snapshots(form, "calibrate"))
         return model

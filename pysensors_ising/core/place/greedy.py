@@ -55,6 +55,16 @@ class Search:
         scores = self.scores(self.objective.add(others), eligible)
         return np.argsort(-scores, kind="stable")[: np.count_nonzero(eligible)]
 
+    def best_stand_ins(self, sensors: Sensors) -> Sensors:
+        """The first of `stand_ins` for each sensor, or -1 if it has none."""
+        state, found = self.objective.add(sensors), []
+        for lost in sensors:
+            others = sensors[sensors != lost]
+            eligible = self.rules.without(lost).eligible(others, len(sensors))
+            scores = self.scores(state.remove(lost, others), eligible)
+            found.append(best(scores) if eligible.any() else -1)
+        return np.array(found)
+
 
 def best(scores: FloatArray) -> int:
     """The first candidate whose score ties with the highest."""

@@ -1,0 +1,63 @@
+"""Results gathered into one labelled container."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inputs.containers import is_data_array
+from ..inputs.variables import is_by_variable
+from ..typing import Field, PerCell, Places
+from .state import Fit
+
+
+def as_dataset(field: Field, std: Field, n_leading: int) -> Any:
+    """Each variable under its own name, and its deviation under ``name_std``."""
+    import xarray as xr
+
+    if not is_by_variable(field):
+        name = getattr(field, "name", None) or "field"
+        field, std = {name: field}, {name: std}
+    variables: dict[Any, Any] = {}
+    for name in field:
+        own = f"{name}_" if isinstance(field, dict) and len(field) > 1 else ""
+        value, spread = (_as_array(each[name], n_leading, own) for each in (field, std))
+        about = {"long_name": f"standard deviation of the error of {name}"}
+        variables |= {name: value, f"{name}_std": spread.assign_attrs(about)}
+    return xr.Dataset(variables)
+
+
+def _as_array(values: Any, n_leading: int, prefix: str) -> Any:
+    import xarray as xr
+
+    if is_data_array(values):
+        return values
+    if isinstance(values, np.ndarray):
+        grid = [f"{prefix}axis_{k}" for k in range(values.ndim - n_leading)]
+        return xr.DataArray(values, dims=["time"] * n_leading + grid)
+    usual = ["time"] * n_leading + ["location"]
+    dims = [axis.name or name for axis, name in zip(values.axes, usual, strict=True)]
+    return xr.DataArray(
+        values.to_numpy(), [a.to_flat_index() for a in values.axes], dims
+    )
+
+
+def failure_table(
+    fit: Fit, given: Places | None, weights: PerCell | None
+) -> pd.DataFrame:
+    """Each sensor with the error after its loss, and its best stand-in."""
+    problem, sensors, meter = (
+        fit.problem,
+        fit.sensors(given),
+        fit.reconstructor.meter(weights),
+    )
+    table = problem.sites.table(problem.indices(sensors))
+    table["error_if_lost"] = np.sqrt(meter.without_each(sensors))
+    best = fit.placer.search.best_stand_ins(sensors)
+    stand_ins = problem.sites.table(problem.indices(best[best >= 0]))
+    stand_ins = stand_ins.set_index(np.flatnonzero(best >= 0)).add_prefix("stand_in_")
+    return table.join(
+        stand_ins.convert_dtypes(convert_string=False, convert_floating=False)
+        if best.min() < 0
+        else stand_ins
+    )
