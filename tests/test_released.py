@@ -8,7 +8,6 @@ from sklearn.base import clone
 
 from pysensors_ising import load
 from pysensors_ising.core.learn import passes
-from pysensors_ising.core.learn.drift import NO_DRIFT
 
 RELEASE = FOLDER / "0.1.0"
 INTERFACE = read(RELEASE / "interface.json")
@@ -66,7 +65,7 @@ def test_the_command_offers_every_flag_that_it_offered(subcommand):
 
 @pytest.fixture
 def _no_drift(monkeypatch):
-    monkeypatch.setattr(passes, "measure_drift", lambda *_: NO_DRIFT)
+    monkeypatch.setattr(passes, "measure_origins", lambda *_: [])
 
 
 @pytest.mark.usefixtures("_no_drift")

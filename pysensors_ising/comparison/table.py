@@ -54,7 +54,8 @@ def benchmark(
         The POD modes of the paper's methods. By default a third of the most that the
         training data has, up to 100.
     split : {"random", "time"}
-        Test on a random fifth, or on the last one.
+        Test on a random fifth, or on the last one. A random fifth is not later than the
+        rest, so no model widens its error bars for drift then.
     methods : sequence of str
         "random", "1-point", "2-point", "exact" and "qr" placement with the paper's
         reconstruction; "qr-lstsq" with least squares; and "risk", which is this
@@ -83,7 +84,7 @@ def benchmark(
     rank = n_basis_modes
     if rank is None:
         rank = max(1, min(MOST_MODES, min(trial.train.shape) // 3))
-    reference = trial.fitted(_method("1-point", rank, trial.scale, 0, split), 1)[0]
+    reference = trial.fitted(_method("1-point", rank, trial.scale, 0), 1)[0]
     rank = reference.basis_matrix_.shape[1]
     if n_sensors is None:
         n_sensors = sorted({min(max(round(rank * share), 1), n) for share in SHARES})
@@ -95,7 +96,7 @@ def benchmark(
 
     seed, landscape = int(rng.integers(2**32)), reference.landscape()
     names = [methods] if isinstance(methods, str) else methods
-    entrants = {name: _method(name, rank, trial.scale, seed, split) for name in names}
+    entrants = {name: _method(name, rank, trial.scale, seed) for name in names}
     entrants |= _checked(models or {}, entrants)
     rows = []
     for name, count in progress(list(product(entrants, counts)), "Benchmarking"):
@@ -118,13 +119,11 @@ def benchmark(
     return table
 
 
-def _method(name: str, rank: int, scale: float, seed: int, split: str) -> SSPOR:
+def _method(name: str, rank: int, scale: float, seed: int) -> SSPOR:
     one_of(name, "Each of methods", (*METHODS, "kalman"))
     if name == "risk":
-        return SSPOR(reconstruction=RegularizedBayes(drift=split == "time"))
+        return SSPOR()
     if name == "kalman":
-        if split != "time":
-            raise ValueError('The method "kalman" needs split="time".')
         return SSPOR(reconstruction=Kalman())
     if name == "qr-lstsq":
         return SSPOR(POD(rank), QR(), reconstruction=LeastSquares())

@@ -29,6 +29,7 @@ class Trial:
     noisy: FloatArray
     scale: float
     noise: float
+    is_in_order: bool
 
     @classmethod
     def of(
@@ -62,12 +63,24 @@ class Trial:
             centred = training.to_array("benchmark") - mean
         scale = float(np.sqrt(np.mean(centred**2)))
         truth, noise = layout.compact(matrix[test]) - mean, relative_noise * scale
-        return cls(layout, centred, truth, rng.normal(truth, noise), scale, noise)
+        return cls(
+            layout,
+            centred,
+            truth,
+            rng.normal(truth, noise),
+            scale,
+            noise,
+            split == "time",
+        )
 
     def fitted(self, model: Any, count: int, seed: int = 0) -> tuple[Any, float]:
         """A fitted copy of a model, and the seconds that fitting took."""
         if isinstance(model, SSPOR):
             model = model.__sklearn_clone__()
+            if not self.is_in_order:
+                if model.reconstruction.is_dynamic:
+                    raise ValueError('A Kalman filter needs split="time".')
+                model.reconstruction.drift = False
             if model.noise is None:
                 model.noise = self.noise
             data = self.layout.restore(self.train, [pd.RangeIndex(len(self.train))])

@@ -242,7 +242,7 @@ def _model(
         "sample_root": used.decreasing(),
         "lengths": used.projections,
         "scale": used.scale,
-        "drift": used.drift,
+        "drift": used.drift(),
     }
 
 

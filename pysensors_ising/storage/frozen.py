@@ -18,6 +18,7 @@ RECORDS = {
     "Labels": "inputs.labels",
     "Layout": "inputs.layout",
     "Network": "inputs.network",
+    "Origin": "core.learn.drift",
     "Probes": "probes",
     "Scaling": "inputs.scaling",
     "SiteLabels": "inputs.sites",

@@ -14,13 +14,13 @@ from scipy.linalg import qr
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
 from .repeats import without_repeats
 from .snapshots import InMemory, Reduced, Snapshots
-from .spectrum import GRAM_FLOOR, Spectrum, gram_spectrum, with_tail
+from .spectrum import GRAM_FLOOR, Spectrum, gram_spectrum, precise_spectrum, with_tail
 
 # Up to this length of the shorter axis, an exact decomposition is cheap.
 MOST_FOR_EXACT = 1500
 
-# Up to so many locations, tall data is factorized without squaring it.
-MOST_FOR_QR = 64
+# Up to this N n^2, tall data is factorized without squaring it.
+MOST_FOR_QR = 1e8
 
 # The sketch has this share more columns than there are modes to find, and at least 20.
 SPARE = 0.1
@@ -90,13 +90,18 @@ def _tall(data: Snapshots, n_modes: int) -> Decomposition:
     n = len(data.mean)
     if isinstance(data, InMemory) and (distinct := without_repeats(data)):
         return _wide(distinct)
-    if n > MOST_FOR_QR:
+    if data.n_snapshots * n**2 > MOST_FOR_QR:
         found = _from_moments(data, data.fold_rows(_moments, np.add))
-        values = np.linalg.norm(found.snapshots.take(np.arange(n)), axis=1)
+        assert found.spectrum is not None
+        values = found.spectrum.values
         if values[min(n_modes, n - 1)] > RESOLVED * values[0]:
             return found
-    upper = data.fold_rows(triangle, merge_triangles)
-    return _from_axes(data, *np.linalg.svd(upper)[1:], is_precise=True)
+    rows = Reduced(data.fold_rows(triangle, merge_triangles), data)
+    return Decomposition(
+        rows,
+        precise_spectrum(rows),
+        partial(_through, data, np.linalg.pinv(rows.data, 1e-13)),
+    )
 
 
 def _moments(block: FloatArray) -> FloatArray:
@@ -105,23 +110,21 @@ def _moments(block: FloatArray) -> FloatArray:
 
 def _from_moments(data: Snapshots, moments: FloatArray) -> Decomposition:
     squares, axes = np.linalg.eigh(moments)
-    return _from_axes(data, np.sqrt(squares[::-1].clip(0)), axes.T[::-1], False)
-
-
-def _from_axes(
-    data: Snapshots, values: FloatArray, axes: FloatArray, is_precise: bool
-) -> Decomposition:
-    """From all the singular values, and the right singular vectors as rows."""
-    inside = axes @ data.mean * np.sqrt(data.n_snapshots)
+    values, axes = np.sqrt(squares[::-1].clip(0)), axes[:, ::-1]
+    inside = data.mean @ axes * np.sqrt(data.n_snapshots)
     spectrum = Spectrum(np.eye(len(values)), values, inside, 0.0, is_precise=True)
-    floor = values[0] * (1e-14 if is_precise else GRAM_FLOOR)
-    inverse = np.divide(1, values, out=np.zeros_like(values), where=values > floor)
+    inverse = axes / np.where(values > GRAM_FLOOR * values[0], values, np.inf)
+    return Decomposition(
+        Reduced((axes * values).T, data), spectrum, partial(_through, data, inverse)
+    )
 
-    def in_time(times: IntArray, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
-        rows = data.take(times)
-        return rows @ (axes.T @ (inverse[:, None] * columns)), row_squares(rows)
 
-    return Decomposition(Reduced(axes * values[:, None], data), spectrum, in_time)
+def _through(
+    data: Snapshots, inverse: FloatArray, times: IntArray, columns: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """`InTime`, given the pseudo-inverse of the rows."""
+    rows = data.take(times)
+    return rows @ (inverse @ columns), row_squares(rows)
 
 
 def _sketched(data: Snapshots, width: int) -> Decomposition:

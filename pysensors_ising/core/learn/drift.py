@@ -5,6 +5,7 @@ one of the first four meets the fifth. Modes are compared by their rank, since t
 the whole record are other modes than these.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,22 +40,66 @@ class Drift:
 NO_DRIFT = Drift(np.ones(1), 1.0)
 
 
-def measure_drift(
-    scores: FloatArray, squares: FloatArray, rank: int, n: int, residual: float
-) -> Drift:
-    """From the principal scores (m, k) in time order, and the snapshots' squares.
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a model of the first ``cut`` of ``count`` snapshots met in the next fifth.
 
-    ``residual`` is the total variance that the model expects outside its modes.
+    That had the variance ``total``, and ``held`` along each mode, where the model
+    ``expected`` another.
     """
-    if len(scores) < LEAST_SNAPSHOTS:
+
+    cut: int
+    count: int
+    total: float
+    held: FloatArray
+    expected: FloatArray
+
+    def met(self, rank: int) -> tuple[FloatArray, float]:
+        """The factor for each rank, and the variance that the early modes missed."""
+        own = min(
+            rank, max(rank * self.cut // self.count, self.cut // 2), len(self.held)
+        )
+        ratios = np.log(self.held / self.expected + 1e-12)[:own]
+        along = (
+            np.exp(by_rank(ratios, BANDWIDTH)).clip(1, WIDEST) if own else np.ones(1)
+        )
+        return Drift(along, 1).widened(rank), max(self.total - self.held[:own].sum(), 0)
+
+
+def drift_of(origins: Sequence[Origin], rank: int, residual: float) -> Drift:
+    """For so many modes, outside which the model expects this total variance."""
+    if not origins:
         return NO_DRIFT
-    rest = np.maximum(squares - row_squares(scores), 0)
-    cuts = (round(origin * len(scores)) for origin in ORIGINS)
-    first, second = (_rehearsed(scores, rest, cut, rank, n) for cut in cuts)
+    (early, before), (late, missed) = (origin.met(rank) for origin in origins)
     # More data leaves less outside the modes, so a fall is taken to go on.
-    missed = second[1] * (second[1] / first[1] if second[1] < first[1] else 1)
+    missed *= missed / before if missed < before else 1
     outside = np.clip(missed / residual, 1, WIDEST) if residual else 1
-    return Drift((first[0] + second[0]) / 2, float(outside))
+    # Too narrow costs more than too wide, so the larger factor counts for more.
+    return Drift(np.sqrt((early**2 + late**2) / 2), float(outside))
+
+
+def measure_origins(scores: FloatArray, squares: FloatArray, n: int) -> list[Origin]:
+    """From the principal scores (m, k) in time order, and the snapshots' squares."""
+    rest = np.maximum(squares - row_squares(scores), 0)
+    cuts = [round(origin * len(scores)) for origin in ORIGINS]
+    return [
+        _measured(scores, rest, cut, n) for cut in cuts if len(rest) >= LEAST_SNAPSHOTS
+    ]
+
+
+def _measured(scores: FloatArray, rest: FloatArray, cut: int, n: int) -> Origin:
+    end, mean = cut + len(scores) // 5, scores[:cut].mean(axis=0)
+    early, later = scores[:cut] - mean, scores[cut:end] - mean
+    variances, axes = np.linalg.eigh(early.T @ early / (cut - 1))
+    freedom, total = min(cut - 1, n), row_squares(later).mean() + rest[cut:end].mean()
+    variances, axes = variances[::-1][:freedom].clip(0), axes[:, ::-1]
+    if not (rank := int(np.sum(variances > RANK_FLOOR**2 * max(variances[0], total)))):
+        return Origin(cut, len(scores), total, np.empty(0), np.empty(0))
+    every = with_tail(variances, rest[:cut].mean(), freedom - len(variances))
+    held = np.mean((later @ axes[:, :rank]) ** 2, axis=0)
+    return Origin(
+        cut, len(scores), total, held, (every * recurrence(every, cut - 1))[:rank]
+    )
 
 
 def by_rank(values: FloatArray, bandwidth: float) -> FloatArray:
@@ -62,24 +107,3 @@ def by_rank(values: FloatArray, bandwidth: float) -> FloatArray:
     logs = np.log(np.arange(1, len(values) + 1))
     near = np.exp(-0.5 * ((logs[:, None] - logs) / bandwidth) ** 2)
     return near @ values / near.sum(axis=1)
-
-
-def _rehearsed(
-    scores: FloatArray, rest: FloatArray, cut: int, rank: int, n: int
-) -> tuple[FloatArray, float]:
-    """The factor for each rank, and the variance that the early modes miss."""
-    end, mean = cut + len(scores) // 5, scores[:cut].mean(axis=0)
-    early, later = scores[:cut] - mean, scores[cut:end] - mean
-    variances, axes = np.linalg.eigh(early.T @ early / (cut - 1))
-    freedom = min(cut - 1, n)
-    variances, axes = variances[::-1][:freedom].clip(0), axes[:, ::-1]
-    resolved = int(np.sum(variances > RANK_FLOOR**2 * variances[0]))
-    count = min(rank, max(rank * cut // len(scores), cut // 2), resolved)
-    held = np.mean((later @ axes[:, :count]) ** 2, axis=0)
-    missed = row_squares(later).mean() + rest[cut:end].mean() - held.sum()
-    if not count:
-        return np.ones(rank), missed
-    every = with_tail(variances, rest[:cut].mean(), freedom - len(variances))
-    ratios = np.log(held / (every * recurrence(every, cut - 1))[:count] + 1e-12)
-    along = np.exp(by_rank(ratios, BANDWIDTH)).clip(1, WIDEST)
-    return np.pad(along, (0, rank - count), "edge"), max(missed, 0.0)

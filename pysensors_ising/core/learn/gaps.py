@@ -94,7 +94,7 @@ class Filler:
         freedom = np.sum(self.variances / (self.variances + self.noise))
         typical = np.median(counts[counts < len(self.series)])
         growth = (1 + freedom / counts) / (1 + freedom / typical)
-        share = np.minimum(self.missed * growth, 1) + 1 / counts
+        share = np.minimum(self.missed * growth, 1) * (1 + 1 / counts)
         return variances * share * (1 - counts / len(self.series))
 
 

@@ -1,6 +1,5 @@
 """Estimating `Statistics`, in a fixed number of passes over the data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..arrays import FloatArray, IntArray, compact_svd, row_squares, spans
 from .decomposition import Decomposition, decompose, project
-from .drift import Drift, measure_drift
+from .drift import Origin, measure_origins
 from .holdout import Holdout, holdout_of, recurrence
 from .pod import Rank, orthonormalize, pod_recipe
 from .repeats import distinct_rows
@@ -99,7 +98,7 @@ class _Split:
     unseen: FloatArray
     eigenvalues: FloatArray
     recurrence: FloatArray
-    drift: Callable[[float], Drift] | None
+    origins: list[Origin]
     history: FloatArray | None
 
     @classmethod
@@ -112,7 +111,7 @@ class _Split:
     ) -> "_Split":
         """Read the rows once: those of ``seen``, if the scores are over other rows."""
         seen, spectrum = seen or found, found.spectrum
-        snapshots, drift, history = seen.snapshots, None, None
+        snapshots, origins, history = seen.snapshots, [], None
         holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
         eigenvalues = np.empty(0)
         if needs.residual and spectrum:
@@ -124,7 +123,7 @@ class _Split:
             )
             times = distinct if found.is_whole else np.arange(count)
             if needs.drift:
-                drift = partial(_drift, found, scores.shape[1], times)
+                origins = _origins(found, times)
         if needs.history is not None and snapshots.n_snapshots > needs.history.max():
             history = seen.in_time(needs.history, scores)[0] * np.sqrt(
                 snapshots.n_snapshots - 1
@@ -138,7 +137,7 @@ class _Split:
             ratios[len(spectrum.values) :] = (1 - len(spectrum.values) / count) ** -2
         outside = rows[1] + seen.rest
         return cls(
-            snapshots, rows[2:], outside, unseen, eigenvalues, ratios, drift, history
+            snapshots, rows[2:], outside, unseen, eigenvalues, ratios, origins, history
         )
 
     def statistics(
@@ -160,7 +159,7 @@ class _Split:
             for span in spans(len(mean), len(leak)):
                 leak[:, span] -= root.T @ modes[span].T
             leak /= np.sqrt(count - 1)
-        statistics = Statistics(
+        return Statistics(
             n_snapshots=count,
             mean=mean,
             modes=modes,
@@ -171,20 +170,21 @@ class _Split:
             unseen=self.unseen,
             eigenvalues=self.eigenvalues,
             recurrence=self.recurrence,
+            origins=self.origins,
             history=self.history,
             scale=float(np.sqrt(total / (count * len(mean)))),
         )
-        if self.drift is None:
-            return statistics
-        return replace(statistics, drift=self.drift(statistics.residual().sum()))
 
 
-def _drift(found: Decomposition, rank: int, times: IntArray, residual: float) -> Drift:
+def _origins(found: Decomposition, times: IntArray) -> list[Origin]:
     assert found.spectrum is not None
-    vectors, values = found.spectrum.vectors, found.spectrum.values
-    times, width = times[:: 1 + (len(times) - 1) // MOST_TIMES], max(rank, MOST_SCORES)
-    scores, squares = found.in_time(times, vectors[:, :width] * values[:width])
-    return measure_drift(scores, squares, rank, len(found.snapshots.mean), residual)
+    leading = (
+        found.spectrum.vectors[:, :MOST_SCORES] * found.spectrum.values[:MOST_SCORES]
+    )
+    scores, squares = found.in_time(
+        times[:: 1 + (len(times) - 1) // MOST_TIMES], leading
+    )
+    return measure_origins(scores, squares, len(found.snapshots.mean))
 
 
 def _split_block(scores: FloatArray, holdout: Holdout, block: FloatArray) -> FloatArray:

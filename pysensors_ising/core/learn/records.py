@@ -21,6 +21,8 @@ ALONE = 0.01
 # A location's own variance is blended with the typical one, as if of so many values.
 BORROWED = 3
 
+VALUES_PER_MODE = 3
+
 # The most locations, and arithmetic for a step, that this is worth.
 MOST_LOCATIONS, MOST_WORK = 500, 2e9
 
@@ -84,6 +86,7 @@ def complete(data: FloatArray) -> Completed:
 
     records, (_, ridge, state, surprise) = _Records(units), best
     mean, covariance = records.fitted(state, ridge, FINAL_STEPS)
+    covariance = _as_far_as_seen(covariance, counts)
     filled, _, spreads = records.expected(mean, covariance, with_spreads=True)
     filled += rng.standard_normal(filled.shape) * np.sqrt(spreads)
     # Regressions on few values miss more than they say. The hidden ones tell how much.
@@ -104,6 +107,14 @@ Gaussian = tuple[FloatArray, FloatArray]
 
 def _independent(n: int) -> Gaussian:
     return np.zeros(n), np.eye(n)
+
+
+def _as_far_as_seen(covariance: FloatArray, counts: IntArray) -> FloatArray:
+    """Weaken the correlations of a record too short to tell the field's modes apart."""
+    shares = np.linalg.eigvalsh(covariance).clip(1e-300) / np.trace(covariance)
+    n_modes = np.exp(-shares @ np.log(shares))
+    trust = np.minimum(counts / min(VALUES_PER_MODE * n_modes, np.median(counts)), 1)
+    return covariance * (np.outer(trust, trust) + np.diag(1 - trust**2))
 
 
 def _localized(covariance: FloatArray) -> FloatArray:

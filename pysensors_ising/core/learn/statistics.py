@@ -1,12 +1,13 @@
 """What the passes over the training data leave, and the field model that follows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import FloatArray, compact_svd, row_dots
 from ..model import FieldModel
-from .drift import NO_DRIFT, Drift
+from .drift import Drift, Origin, drift_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,8 @@ class Statistics:
     sample_root : (r, K'), or None
         Given for an automatic rank with a residual term. ``root`` then covers only the
         centred modes, and this is the root of the whole sample covariance.
-    drift : Drift
-        How much wider later snapshots are.
+    origins : list of Origin
+        What models of the earlier snapshots met in the later ones, if that was asked.
     history : (m, K), or None
         The whitened coefficients of the latest snapshots, for learning dynamics.
     """
@@ -50,13 +51,17 @@ class Statistics:
     recurrence: FloatArray
     scale: float
     sample_root: FloatArray | None = None
-    drift: Drift = NO_DRIFT
+    origins: Sequence[Origin] = ()
     history: FloatArray | None = None
 
     def field(self, with_residual: bool) -> FieldModel:
         """The model of new snapshots."""
         residual = self.residual() if with_residual else np.zeros_like(self.mean)
         return FieldModel(self.mean, self.modes, self._expected_root(), residual)
+
+    def drift(self) -> Drift:
+        """How much wider later snapshots are than the `field` with its residual."""
+        return drift_of(self.origins, self.root.shape[1], self.residual().sum())
 
     def decreasing(self) -> FloatArray:
         """The root of the coefficients' sample covariance."""

@@ -1,0 +1,73 @@
+"""Incomplete records, on fields whose covariance is known."""
+
+import numpy as np
+import oracles
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from pysensors_ising import SSPOR, RegularizedBayes
+from pysensors_ising.core.learn.records import complete
+
+
+def staggered(X, seed=0):
+    rng, times = np.random.default_rng(seed), np.arange(len(X))[:, None] / len(X)
+    lengths = rng.uniform(0.3, 0.7, X.shape[1])
+    starts = np.clip(rng.uniform(-0.2, 0.7, X.shape[1]), 0, 1 - lengths)
+    return np.where((times >= starts) & (times < starts + lengths), X, np.nan)
+
+
+def test_a_record_that_starts_late_gets_the_closed_form_likelihood_estimate():
+    rng = np.random.default_rng(0)
+    X = rng.multivariate_normal([5, -3], [[4, 3], [3, 9]], 20_000)
+    X[:8000, 1] = np.nan
+    slope, intercept = np.polyfit(*X[8000:].T, 1)
+    rest, variance = np.var(X[8000:, 1] - slope * X[8000:, 0]), X[:, 0].var()
+    wanted = np.outer([1, slope], [1, slope]) * variance + np.diag([0, rest])
+    found = complete(X)
+    assert_allclose(found.covariance, wanted, rtol=0.015)
+    assert found.mean[1] == pytest.approx(slope * X[:, 0].mean() + intercept, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("count", "n"), [(400, 30), (120, 600)], ids=["stations", "grid"]
+)
+def test_staggered_records_lose_little_and_keep_their_coverage(count, n):
+    train, test = np.split(oracles.snapshots(0, count + 500, n, rough=0.2), [count])
+
+    def judged(records):
+        model = SSPOR(n_sensors=10, noise=0.1).fit(records, quiet=True)
+        readings = model.observe(test, noisy=True, random_state=0)
+        field, std = model.predict(readings, return_std=True, outliers="ignore")
+        return np.std(field - test), np.mean(np.abs(field - test) < 1.96 * std)
+
+    error, coverage = judged(staggered(train))
+    assert error < 1.25 * judged(train)[0]
+    assert 0.92 < coverage < 0.985
+
+
+def test_independent_records_invent_no_correlation():
+    X = staggered(np.random.default_rng(0).normal(size=(300, 20)))
+    assert_allclose(complete(X).covariance - np.diag(np.nanvar(X, axis=0)), 0, atol=0.2)
+
+
+@pytest.mark.parametrize("shape", [(300, 30), (60, 200)])
+def test_a_station_with_little_record_has_wide_bars_and_is_not_chosen(shape):
+    X = oracles.snapshots(0, *shape)
+    model = SSPOR(n_sensors=3, noise=0.1, reconstruction=RegularizedBayes(drift=False))
+    best = model.fit(X).selected_sensors[0]
+    X[4:, best] = np.nan
+    assert best not in model.fit(X, quiet=True).selected_sensors
+    assert model.uncertainty()[best] > np.median(model.uncertainty())
+
+
+@pytest.mark.parametrize("n", [10, 300])
+def test_layers_that_never_overlap_are_named(n):
+    layers = np.repeat(oracles.snapshots(count=50, n=n)[..., None], 2, axis=2)
+    layers[40:, :, 0] = layers[:40, :, 1] = np.nan
+    data = xr.DataArray(layers, {"expver": [1, 5]}, ["time", "x", "expver"])
+    with (
+        pytest.warns(UserWarning, match=r"never overlap.*X\.mean\('expver'\)"),
+        pytest.warns(UserWarning, match="X has gaps"),
+    ):
+        SSPOR(n_sensors=3).fit(data)
