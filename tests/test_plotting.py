@@ -182,20 +182,23 @@ def test_named_stations_find_their_coordinates_by_name():
     assert labels(ax) == ("east", "north", "Value")
 
 
-def test_a_mesh_leaves_out_the_triangles_at_a_masked_node():
+def test_a_mesh_gives_each_node_its_third_of_the_triangles_at_it():
     values = np.where(np.arange(12) == 5, np.nan, X[0])
-    ax = plotting.field(values, coordinates=POINTS, triangles=TRIANGLES)
-    drawn = [path.vertices[:3] for path in colours(ax).get_paths()]
-    assert_array_equal(drawn, POINTS[TRIANGLES[(TRIANGLES != 5).all(axis=1)]])
-    assert_array_equal(painted(ax), values)
+    ax = plotting.field(values, coordinates=POINTS, triangles=TRIANGLES, vmax=9)
+    thirds = np.array([path.vertices for path in colours(ax).get_paths()])
+    assert_array_equal(thirds[:, 0], POINTS[TRIANGLES.ravel()])
+    assert_allclose(thirds[::3, 2], POINTS[TRIANGLES].mean(axis=1))
+    assert_array_equal(painted(ax), values[TRIANGLES.ravel()])
+    assert colours(ax).get_clim() == (np.nanmin(values), 9)
 
 
 @pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
-def test_a_curved_grid_is_painted_at_its_nodes():
+def test_a_curved_grid_has_a_flat_cell_around_each_node():
     radius, angle = np.meshgrid([1, 2, 3, 4], [0, 1.5, 3])
     nodes = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
     ax = plotting.field(radius, [5], coordinates=nodes)
-    assert_allclose(colours(ax).get_coordinates(), nodes)
+    assert_allclose(colours(ax).get_coordinates()[1, 1], nodes[:2, :2].mean((0, 1)))
+    assert_array_equal(painted(ax), radius)
     assert_allclose(marks(ax), [nodes[1, 1]])
 
 
@@ -228,7 +231,7 @@ def test_a_labelled_truth_is_matched_by_its_labels():
 
     frame = pd.DataFrame(X, columns=list("abcdefghijkl"))
     panels = plotting.reconstruction(fitted(frame), frame.iloc[0, ::-1])
-    assert_array_equal(panels[0].lines[0].get_ydata(), X[0])
+    assert_array_equal([bar.get_height() for bar in panels[0].patches], X[0])
 
 
 def test_the_noise_uncertainty_is_the_papers_heatmap(model):

@@ -11,13 +11,9 @@ from .charts import (
     singular_values,
     z_scores,
 )
-from .maps import (
-    field,
-    one_point_landscape,
-    reconstruction,
-    two_point_landscape,
-    uncertainty,
-)
+from .energy_maps import one_point_landscape, two_point_landscape
+from .maps import field, reconstruction, uncertainty
+from .timeline import time_series
 
 __all__ = [
     "energies",
@@ -28,6 +24,7 @@ __all__ = [
     "reconstruction",
     "risk_curves",
     "singular_values",
+    "time_series",
     "two_point_landscape",
     "uncertainty",
     "z_scores",

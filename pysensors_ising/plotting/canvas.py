@@ -1,5 +1,6 @@
-"""What all figures share: their axes, colours and guide lines."""
+"""What all figures share: their axes, colours, guide lines and text."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 
 from ..sspor import SSPOR
 
-# These maps are perceptually uniform, and none contains the grey of masked cells.
-SEQUENTIAL, SPREAD, DIVERGING = "viridis", "magma", "berlin"
-MASKED = "0.88"
+# Small errors are light in these maps, and none contains the grey of masked cells.
+SEQUENTIAL, SPREAD, DIVERGING = "viridis", "YlOrRd", "RdBu_r"
+MASKED = "0.8"
+
+MOST_NAMES = 60
+UNSEEN = "\N{ZERO WIDTH SPACE}"
 
 Style = dict[str, Any]
 
@@ -42,12 +46,41 @@ def four_axes(ax: Any) -> NDArray[Any]:
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
     """A labelled colour bar as tall as the axes, with tips if values are cut off."""
-    values: Any = colours.get_array()
+    values: Any = np.ma.masked_invalid(np.ma.array(colours.get_array()))
     low, high = colours.get_clim()
     below, above = values.min() < low, values.max() > high
     tips = ("neither", "min", "max", "both")[below + 2 * above]
     beside = ax.inset_axes((1.03, 0, 0.035, 1))
-    ax.figure.colorbar(colours, cax=beside, label=label, extend=tips)
+    ax.figure.colorbar(colours, cax=beside, label=literal(label), extend=tips)
+
+
+def literal(text: object) -> str:
+    """A user's text, which Matplotlib neither takes for mathematics nor hides."""
+    shown = str(text).replace("$", r"\$")
+    return UNSEEN + shown if shown.startswith("_") else shown
+
+
+def legend(ax: Axes, **style: Any) -> None:
+    """The legend of all that is labelled."""
+    for text in ax.legend(**LEGEND | style).get_texts():
+        text.set_text(text.get_text().removeprefix(UNSEEN))
+
+
+def name_ticks(ax: Axes, at: Sequence[int], names: Sequence[str]) -> None:
+    """Name the bars, or evenly spaced ones if there are too many to read."""
+    step = -(-len(names) // MOST_NAMES)
+    shown = [literal(name).removeprefix(UNSEEN) for name in names[::step]]
+    is_crowded = len(shown) * max(map(len, shown)) > MOST_NAMES
+    size = np.clip(360 / len(shown), 6, 9)
+    ax.set_xticks(at[::step], shown, rotation=90 * is_crowded, fontsize=size)
+
+
+def note(ax: Axes, text: str) -> None:
+    """A line of small print, under the axes and any earlier line."""
+    earlier = [each for each in ax.texts if each.get_gid() == "note"]
+    style: Style = {"ha": "center", "va": "top", "fontsize": 8, "color": "0.3"}
+    above = earlier[-1] if earlier else ax.xaxis.label
+    ax.annotate(text, (0.5, 0), (0, -2), above, "offset points", gid="note", **style)
 
 
 def checked(model: Any) -> SSPOR:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from itertools import cycle
 from typing import Any
 
@@ -14,11 +14,25 @@ from numpy.typing import ArrayLike
 from scipy.stats import norm
 
 from ..core.arrays import CERTAIN, FloatArray
-from ..inputs.checks import is_instance, positive_integer, real_array
-from ..inputs.matching import find
+from ..inputs.checks import positive_integer, real_array
+from ..inputs.containers import as_table, familiar, is_data_array
+from ..inputs.matching import find, is_count
+from ..inputs.variables import is_by_variable
 from ..sspor import SSPOR
 from ..typing import PerCell, Places, Prior, Snapshots
-from .canvas import GUIDE, LEGEND, SEQUENTIAL, axes, checked, colour_bar, with_units
+from .canvas import (
+    GUIDE,
+    SEQUENTIAL,
+    axes,
+    checked,
+    colour_bar,
+    legend,
+    literal,
+    name_ticks,
+    with_units,
+)
+from .picking import pick
+from .surveying import as_text, is_station
 
 N_BINS = 60
 NORMAL = "Standard normal"
@@ -93,11 +107,12 @@ def risk_curves(
     for method, rows in table.groupby("method", sort=False, observed=True):
         rows = rows.sort_values("n_sensors")
         counts, rmse = rows["n_sensors"], rows["rmse"] / unit
-        (line,) = ax.plot(counts, rmse, marker=".", label=str(method))
+        (line,) = ax.plot(counts, rmse, marker=".", label=literal(method))
         if "rmse_std" in rows:
             spread = rows["rmse_std"] / unit
             low, high = np.maximum(rmse - spread, 0), rmse + spread
-            ax.fill_between(counts, low, high, color=line.get_color(), alpha=0.15, lw=0)
+            face, edge = ((line.get_color(), alpha) for alpha in (0.1, 0.5))
+            ax.fill_between(counts, low, high, facecolor=face, edgecolor=edge, lw=0.5)
 
     if 0 < WIDE_RANGE * table["rmse"].min() < table["rmse"].max():
         ax.set_yscale("log")
@@ -142,11 +157,11 @@ def singular_values(
         )
     rank = None if rank is None else positive_integer(rank, "rank")
     ax, modes = axes(ax), np.flatnonzero(spectrum)
-    ax.semilogy(modes + 1, spectrum[modes], marker=".", label=label)
+    ax.semilogy(modes + 1, spectrum[modes], marker=".", label=label and literal(label))
     if rank:
         ax.axvline(rank, label=f"r = {rank}", **GUIDE)
     if rank or label:
-        ax.legend(**LEGEND)
+        legend(ax)
     ax.locator_params("x", integer=True)
     ax.set(xlabel="Mode", ylabel="Singular value")
     return ax
@@ -157,6 +172,7 @@ def failure_impact(
     sensors: Places | None = None,
     *,
     weights: PerCell | None = None,
+    variable: Hashable | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw how far the expected RMSE rises once each sensor is lost.
@@ -169,22 +185,37 @@ def failure_impact(
         Sensor indices or labels, or a boolean mask. By default the selected sensors.
     weights : array-like of shape (n_cells,), optional
         How much each cell's squared error counts. By default all count alike.
+    variable : str, optional
+        The one variable whose error counts. By default all do.
     ax : Axes, optional
         Where to draw. By default a new figure.
 
     Returns
     -------
     Axes
-        With a bar for each sensor, in the data's units, that starts at the error of
-        the whole network. The bars are numbered by position in ``sensors``.
+        With a bar for each sensor, under its number from 1 and any name, that starts at
+        the error of the whole network. That is in the data's units, or in deviations
+        if the model is standardized.
     """
-    errors = checked(model).failure_impact(sensors, weights=weights)
+    mean, name = pick(checked(model).mean_, variable)
+    several = is_by_variable(model.mean_) and len(model.mean_) > 1
+    label = "Expected RMSE"
+    if several and variable is not None:
+        own = weights.get(name, 0) if isinstance(weights, Mapping) else weights
+        weights, label = {name: 1 if own is None else own}, f"{label} of {name}"
+    if model.standardize == "location" or (several and model.standardize):
+        label += " (standard deviations)"
+    elif several and variable is None:
+        label += " (the variables' units, mixed)"
+    else:
+        label = with_units(label, mean)
+
+    errors = model.failure_impact(sensors, weights=weights)
     (intact,) = model.expected_error([len(errors)], sensors=sensors, weights=weights)
-    ax = axes(ax)
-    ax.bar(range(len(errors)), errors - intact, bottom=intact)
-    ax.locator_params("x", integer=True)
-    ax.set_xlabel("Lost sensor, by its position in the list")
-    ax.set_ylabel(with_units("Expected RMSE", model.mean_))
+    ax, ranks = axes(ax), range(1, len(errors) + 1)
+    ax.bar(ranks, errors - intact, bottom=intact)
+    name_ticks(ax, ranks, _sensor_names(model.sensor_table(sensors)))
+    ax.set(xlabel="Lost sensor", ylabel=literal(label))
     ax.set_title(f"With all {len(errors)} sensors: {intact:.4g}")
     return ax
 
@@ -193,6 +224,7 @@ def z_scores(
     errors: Snapshots,
     std: Snapshots,
     *,
+    variable: Hashable | None = None,
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -203,8 +235,10 @@ def z_scores(
     errors : array-like of shape (n_snapshots, *grid) or grid
         Reconstructions minus the truth, in the data's units. NaN is left out.
     std : array-like of shape (n_snapshots, *grid) or grid
-        The error bars, in the same units. Two DataArrays are matched by label.
+        The error bars, in the same units. Labelled ones are matched by label.
         Locations that claim no uncertainty, such as constant ones, are left out.
+    variable : str, optional
+        Which of several variables to draw. By default the first.
     label : str, optional
         For the legend, which adds the scores' standard deviation. Call again with the
         same ``ax`` to compare error bars.
@@ -216,7 +250,9 @@ def z_scores(
     Axes
         With the density as steps, and the standard normal as a dashed line.
     """
-    scores = _scores(errors, std)
+    errors, name = pick(errors, variable)
+    std = pick(std, name)[0] if is_by_variable(std) and name is not None else std
+    scores = _scores(familiar(errors, "errors"), familiar(std, "std"))
     reach = max(4, np.quantile(np.abs(scores), 0.99))
     counts, edges = np.histogram(scores, N_BINS, (-reach, reach))
     ax, spread = axes(ax), f"std {scores.std():.2f}"
@@ -224,10 +260,12 @@ def z_scores(
         z = np.linspace(-4, 4, 201)
         ax.plot(z, norm.pdf(z), label=NORMAL, **GUIDE)
     density = counts / (scores.size * np.diff(edges))
-    ax.stairs(density, edges, lw=1.5, label=f"{label}: {spread}" if label else spread)
+    ax.stairs(
+        density, edges, lw=1.5, label=literal(f"{label}: {spread}" if label else spread)
+    )
     ax.set(xlabel="z = error / uncertainty", ylabel="Density")
     ax.margins(y=0.35)
-    ax.legend(loc="upper left", **LEGEND)
+    legend(ax, loc="upper left")
     return ax
 
 
@@ -281,14 +319,14 @@ def energy_histogram(
     colour_bar(ax, cells, "Number of sets")
     ax.plot(*point(every.best), "ko", ms=11, fillstyle="none", label="Optimum")
     for (name, sensors), (marker, colour) in zip(sets.items(), cycle(MARKS)):
-        label = f"{name}: Q = {np.floor(1e4 * shares[name]) / 100:g}%"
+        label = literal(f"{name}: Q = {np.floor(1e4 * shares[name]) / 100:g}%")
         ax.plot(*point(sensors), marker, color=colour, ms=9, mew=1.5, label=label)
     ax.use_sticky_edges = False
     ax.margins(0.06)
     ax.locator_params(nbins=4)
     ax.set(xlabel="Exact energy", ylabel="2-point energy")
     ax.set_title(f"p = {every.n_sensors}, Spearman {every.spearman:.4f}")
-    ax.legend(loc="upper left", handlelength=1, **LEGEND)
+    legend(ax, loc="upper left", handlelength=1)
     return ax
 
 
@@ -298,7 +336,7 @@ def _against_count(ax: Axes, label: str, rank: int | None, most: int) -> Axes:
         ax.axvline(rank, label="p = r", **GUIDE)
     ax.locator_params("x", integer=True)
     ax.set(xlabel="Number of sensors p", ylabel=label)
-    ax.legend(**LEGEND)
+    legend(ax)
     return ax
 
 
@@ -315,14 +353,43 @@ def _check_table(table: Any, relative: bool) -> None:
         raise ValueError('relative=True needs table.attrs["scale"], as benchmark sets.')
 
 
-def _scores(errors: Any, std: Any) -> FloatArray:
-    if all(is_instance(each, "xarray", "DataArray") for each in (errors, std)):
+def _sensor_names(table: pd.DataFrame) -> list[str]:
+    """Each sensor's number, with the name of its place or else its kind."""
+    about = table.iloc[:, 1:]
+    keys = [key for key in about if key == "name"] + list(filter(is_station, about))
+    keys += [key for key in about if about[key].dtype.kind in "OSU"][::-1]
+    rows = about[keys].to_numpy(object, na_value="")
+    names = ([*filter(None, map(as_text, row))][:1] for row in rows)
+    return [": ".join([str(k), *name]) for k, name in enumerate(names, 1)]
+
+
+def _matched(errors: Any, std: Any) -> Any:
+    """``std`` in the order of ``errors``, and NaN at the labels that it lacks."""
+    is_table = isinstance(std, pd.Series | pd.DataFrame)
+    if (
+        is_data_array(errors)
+        and is_table
+        and {a.name for a in std.axes} <= {*errors.dims}
+    ):
+        std = type(errors)(std)
+    if is_data_array(errors) and is_data_array(std):
         labels, std = std.indexes, std.variable
         for dim in set(std.dims) & set(labels) & set(errors.indexes):
             at = find(labels[dim], errors.indexes[dim])
             std = std.pad({dim: (0, 1)}).isel({dim: at})  # What it lacks is NaN.
-        std = std.set_dims(errors.sizes)
-    errors, std = real_array(errors, "errors"), real_array(std, "std")
+        return std.set_dims(errors.sizes)
+    wanted, table = as_table(errors), as_table(std)
+    if wanted is None or table is None or table.ndim > wanted.ndim:
+        return std
+    for axis, labels in enumerate(wanted.axes[-table.ndim :]):
+        if not (is_count(own := table.axes[axis]) or is_count(labels)):
+            table = table.set_axis(range(len(own)), axis=axis)
+            table = table.reindex(find(own, labels), axis=axis)
+    return table
+
+
+def _scores(errors: Any, std: Any) -> FloatArray:
+    errors, std = real_array(errors, "errors"), real_array(_matched(errors, std), "std")
     if std.shape != errors.shape[errors.ndim - std.ndim :]:
         raise ValueError(
             f"std has shape {std.shape}, but must match errors, of shape "

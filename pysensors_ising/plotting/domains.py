@@ -1,32 +1,40 @@
-"""Where a field lies, by its coordinates, labels or index, and how to paint it."""
+"""The shapes that a field can lie on, and how each is painted."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray, IntArray
-from ..inputs.checks import is_instance, real_array
-from ..inputs.matching import positions
-from .canvas import MASKED, SEQUENTIAL, Style, colour_bar, with_units
+from .canvas import MASKED, SEQUENTIAL, Style, colour_bar, literal, name_ticks, note
 
 # A domain more elongated than this probably has different units on its two axes.
 MOST_ELONGATED = 8
 
 COLOUR_OPTIONS = ("cmap", "vmin", "vmax", "norm")
-HORIZONTAL_NAMES = {"x", "lon", "longitude"}
 
 
 @dataclass
 class Axis:
-    """One coordinate, which broadcasts against the field, and its name."""
+    """One coordinate, which broadcasts against the field.
+
+    ``name`` is its column in a table of places, in the usual spelling.
+    """
 
     label: str
     values: NDArray[Any]
+    name: str | None = None
+
+    def near(self, values: FloatArray) -> FloatArray:
+        """Other values of it, with longitudes in the convention of the map."""
+        if self.name != "lon":
+            return values
+        middle = (np.nanmin(self.values) + np.nanmax(self.values)) / 2
+        return values - 360 * np.round((values - middle) / 360)
 
 
 @dataclass
@@ -40,18 +48,40 @@ class Line:
         style = {key: style[key] for key in style.keys() - COLOUR_OPTIONS}
         order = np.argsort(self.x.values, axis=None, kind="stable")
         heights = values.ravel()[order]
-        gap = np.pad(np.isnan(heights), 1, constant_values=True)
-        dots = {"marker": ".", "markevery": gap[:-2] & gap[2:]}
-        ax.plot(self.x.values.ravel()[order], heights, **dots | style)
-        ax.set(xlabel=self.x.label, ylabel=label)
+        ax.plot(self.x.values.ravel()[order], heights, **lone_dots(heights) | style)
+        ax.set(xlabel=literal(self.x.label), ylabel=literal(label))
 
     def locate(self, values: FloatArray, cells: IntArray) -> tuple[Any, Any]:
         """Points on the curve; in a gap of it, at the height of its neighbours."""
-        x, heights = self.x.values.ravel(), values.ravel()
-        along, order = x.astype(float), np.argsort(x)
+        x, heights = self.x.values.ravel()[cells], values.ravel()[cells]
+        return x, np.where(np.isnan(heights), self.height(values, x), heights)
+
+    def height(self, values: FloatArray, at: NDArray[Any]) -> FloatArray:
+        """The curve's height anywhere along it."""
+        x, heights = self.x.values.ravel().astype(float), values.ravel()
+        order = np.argsort(x)
         known = order[~np.isnan(heights[order])]
-        bridged = np.interp(along[cells], along[known], heights[known])
-        return x[cells], np.where(np.isnan(heights[cells]), bridged, heights[cells])
+        return np.interp(at.astype(float), x[known], heights[known])
+
+
+@dataclass
+class Bars:
+    """Places that have names, but no position and no order."""
+
+    label: str
+    names: list[str]
+
+    def draw(self, ax: Axes, values: FloatArray, label: str, **style: Any) -> None:
+        """A bar for each."""
+        style = {key: style[key] for key in style.keys() - COLOUR_OPTIONS}
+        ax.bar(range(values.size), values, **style)
+        name_ticks(ax, range(values.size), self.names)
+        ax.margins(y=0.12)
+        ax.set(xlabel=literal(self.label), ylabel=literal(label))
+
+    def locate(self, values: FloatArray, cells: IntArray) -> tuple[Any, Any]:
+        """The ends of some bars."""
+        return cells.astype(float), np.nan_to_num(values[cells])
 
 
 @dataclass
@@ -64,10 +94,13 @@ class Points:
     def draw(self, ax: Axes, values: FloatArray, label: str, **style: Any) -> None:
         """A map, with its colour bar."""
         colours = self._paint(ax, values, {"cmap": SEQUENTIAL} | style)
-        ax.set(xlabel=self.x.label, ylabel=self.y.label, facecolor=MASKED)
+        ax.set(xlabel=literal(self.x.label), ylabel=literal(self.y.label))
+        ax.set_facecolor(MASKED)
         width, height = np.abs(ax.dataLim.size)
         if max(width, height) <= MOST_ELONGATED * min(width, height):
-            ax.set_aspect("equal")
+            is_region = (self.x.name, self.y.name) == ("lon", "lat") and height < 90
+            latitude = min(abs(ax.dataLim.intervaly.mean()), 70) if is_region else 0
+            ax.set_aspect(1 / np.cos(np.deg2rad(latitude)))
         colour_bar(ax, colours, label)
 
     def locate(self, values: FloatArray, cells: IntArray) -> tuple[Any, Any]:
@@ -75,9 +108,16 @@ class Points:
         x, y = np.broadcast_arrays(self.x.values, self.y.values)
         return x.flat[cells], y.flat[cells]
 
+    def frame(self, ax: Axes, values: FloatArray) -> None:
+        """Show in white where a field has values, as the ground for other marks."""
+        self._paint(ax, 0 * values, {"cmap": "binary", "vmin": 0, "vmax": 1})
+
     def _paint(self, ax: Axes, values: FloatArray, style: Style) -> Any:
-        dots = {"s": np.clip(20_000 / values.size, 2, 120), "linewidths": 0}
-        return ax.scatter(self.x.values, self.y.values, c=values, **dots | style)
+        x, y = self.locate(values, np.arange(values.size))
+        if lost := np.sum((np.isnan(x) | np.isnan(y)) & ~np.isnan(values.ravel())):
+            note(ax, f"Locations left out for lack of a position: {lost:,}")
+        dots = {"s": np.clip(20_000 / values.size, 2, 70), "linewidths": 0}
+        return ax.scatter(x, y, c=values.ravel(), **dots | style)
 
 
 class Image(Points):
@@ -94,123 +134,59 @@ class Grid(Points):
 
     def _paint(self, ax: Axes, values: FloatArray, style: Style) -> Any:
         x, y = np.broadcast_arrays(self.x.values, self.y.values)
-        if _is_straight(x.T, y.T):
+        if is_straight(x.T, y.T):
             x, y, values = x.T, y.T, values.T
-        if _is_straight(x, y):
+        if is_straight(x, y):
             rows, columns = np.argsort(y[:, 0]), np.argsort(x[0])
             x, y, values = x[0, columns], y[rows, 0], values[np.ix_(rows, columns)]
-        else:
-            # A curved grid's nodes do not say where the edges of its cells are.
-            style.setdefault("shading", "gouraud")
+        elif style.get("shading", "flat") == "flat":
+            x, y = _corners(x), _corners(y)
         style.setdefault("rasterized", True)
         return ax.pcolormesh(x, y, values, **style)
 
 
 @dataclass
 class Mesh(Points):
-    """The nodes of a triangular mesh."""
+    """The nodes of a triangular mesh. Each colours its third of the triangles at it."""
 
     triangles: IntArray
 
     def _paint(self, ax: Axes, values: FloatArray, style: Style) -> Any:
-        holes = np.isnan(values.ravel()[self.triangles]).any(axis=1)
-        x, y = self.x.values.ravel(), self.y.values.ravel()
-        mesh = Triangulation(x, y, self.triangles, holes)
+        nodes = np.column_stack([self.x.values.ravel(), self.y.values.ravel()])
         ax.margins(0)
-        smooth: Style = {"shading": "gouraud", "rasterized": True}
-        return ax.tripcolor(mesh, values.ravel(), **smooth | style)
+        if "shading" in style:
+            holes = np.isnan(values.ravel()[self.triangles]).any(axis=1)
+            mesh = Triangulation(nodes[:, 0], nodes[:, 1], self.triangles, holes)
+            return ax.tripcolor(mesh, values.ravel(), **style)
+        tips = nodes[self.triangles]
+        ahead, behind = ((tips + np.roll(tips, k, axis=1)) / 2 for k in (-1, 1))
+        centres = np.broadcast_to(tips.mean(axis=1, keepdims=True), tips.shape)
+        thirds: Any = np.stack([tips, ahead, centres, behind], 2).reshape(-1, 4, 2)
+        limits = style.pop("vmin", None), style.pop("vmax", None)
+        crisp: Style = {"antialiased": False, "rasterized": True}
+        cells = PolyCollection(thirds, **crisp | style)
+        cells.set_array(values.ravel()[self.triangles].ravel())
+        cells.set_clim(*limits)
+        ax.add_collection(cells)
+        ax.autoscale_view()
+        return cells
 
 
-def domain_of(
-    field: Any, shape: tuple[int, ...], coordinates: Any, triangles: Any
-) -> Line | Points:
-    """The domain that a user's field and arguments describe."""
-    if coordinates is not None:
-        found = _given_axes(coordinates, field, shape)
-    elif len(shape) <= 2:
-        found = _own_axes(field, shape)
-    else:
-        raise ValueError(
-            f"The field has shape {shape}, but a map shows one or two dimensions. "
-            "Pass one snapshot, or one slice of a volume, to plotting.field."
-        )
-    if triangles is not None:
-        if coordinates is None or len(found) != 2:
-            raise ValueError("triangles needs coordinates, of shape (n_locations, 2).")
-        return Mesh(found[0], found[1], _triangles(triangles, found[0].values.size))
-    if len(found) == 1:
-        return Line(*found)
-    if len(shape) != 2:
-        return Points(*found)
-    has_labels = hasattr(field, "attrs") and np.shape(field) == shape
-    return Grid(*found) if has_labels or coordinates is not None else Image(*found)
+Domain = Line | Bars | Points
 
 
-def _own_axes(field: Any, shape: tuple[int, ...]) -> list[Axis]:
-    """The axes that a line or a grid brings along, the horizontal one first."""
-    if isinstance(field, pd.Series) and len(shape) == 1:
-        return [_along(field.index, str(field.index.name or "Location"))]
-    if isinstance(field, pd.DataFrame) and field.shape == shape:
-        names = [field.index.name or "Row", field.columns.name or "Column"]
-        found = [_along(*pair) for pair in zip(field.axes, names, strict=True)]
-    elif is_instance(field, "xarray", "DataArray") and field.shape == shape:
-        found = [
-            _along(field.get_index(dim), with_units(str(dim), field[dim]))
-            for dim in field.dims
-        ]
-    else:
-        names = ["Location"] if len(shape) == 1 else ["Row", "Column"]
-        found = [Axis(n, np.arange(size)) for n, size in zip(names, shape, strict=True)]
-    if len(found) == 1:
-        return found
-    rows, columns = Axis(found[0].label, found[0].values[:, None]), found[1]
-    is_transposed = rows.label.partition(" ")[0].lower() in HORIZONTAL_NAMES
-    return [rows, columns] if is_transposed else [columns, rows]
+def lone_dots(heights: FloatArray) -> Style:
+    """The style of a curve with a dot for each value between two gaps."""
+    gap = np.pad(np.isnan(heights), 1, constant_values=True)
+    return {"marker": ".", "markevery": gap[:-2] & gap[2:]}
 
 
-def _given_axes(coordinates: Any, field: Any, shape: tuple[int, ...]) -> list[Axis]:
-    """The columns of ``coordinates``, each in the shape of the field."""
-    names, size = ["x", "y"], int(np.prod(shape))
-    if isinstance(coordinates, pd.Series):
-        coordinates = coordinates.to_frame(coordinates.name or "x")
-    if isinstance(coordinates, pd.DataFrame):
-        names = list(map(str, coordinates.columns))
-        by_label = not isinstance(coordinates.index, pd.RangeIndex)
-        if by_label and isinstance(field, pd.Series):
-            rows = positions(coordinates.index, field.index, "coordinates")
-            coordinates = coordinates.take(rows)
-    points = real_array(coordinates, "coordinates")
-    if points.shape not in [(size,), (size, 1), (size, 2), (*shape, 2)]:
-        raise ValueError(
-            f"coordinates has shape {points.shape}, but needs an x, or an x and a y, "
-            f"for each of the {size:,} locations: shape ({size},) or ({size}, 2)."
-        )
-    if not np.isfinite(points).all():
-        raise ValueError("coordinates must be finite, also where the field is masked.")
-    columns = points.reshape(size, -1).T
-    return [Axis(names[k], column.reshape(shape)) for k, column in enumerate(columns)]
-
-
-def _along(index: pd.Index, label: Any) -> Axis:
-    """Numbers and dates are positions. Other labels are only counted."""
-    is_position = isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufM"
-    return Axis(str(label), index.to_numpy() if is_position else np.arange(len(index)))
-
-
-def _is_straight(x: NDArray[Any], y: NDArray[Any]) -> bool:
+def is_straight(x: NDArray[Any], y: NDArray[Any]) -> bool:
     """Whether each column has one x, and each row one y."""
     return bool((x == x[:1]).all() and (y == y[:, :1]).all())
 
 
-def _triangles(given: Any, n_nodes: int) -> IntArray:
-    corners = real_array(given, "triangles")
-    if corners.shape[1:] != (3,) or not corners.size:
-        raise ValueError(
-            f"triangles has shape {corners.shape}, but needs (n_triangles, 3)."
-        )
-    if (bad := corners[~np.isin(corners, np.arange(n_nodes))]).size:
-        raise ValueError(
-            f"triangles holds {bad[0]}, but the nodes are numbered from 0 to "
-            f"{n_nodes - 1}."
-        )
-    return corners.astype(np.intp)
+def _corners(centres: FloatArray) -> FloatArray:
+    """The corners of a curved grid's cells, each amid the four centres around it."""
+    wide = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (wide[1:, 1:] + wide[1:, :-1] + wide[:-1, 1:] + wide[:-1, :-1]) / 4

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,21 +12,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import FloatArray
 from ..inputs.checks import real_array
+from ..inputs.containers import as_table, familiar, is_data_array
 from ..inputs.layout import Layout
-from ..inputs.locations import cells
 from ..inputs.matrix import layout_like
 from ..sspor import SSPOR
-from ..typing import Coordinates, Option, PerCell, Places, Prior, Readings, Snapshots
-from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes, with_units
-from .domains import domain_of
+from ..typing import Coordinates, Option, Places, Readings, Snapshots
+from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes
+from .markers import mark, places, spots
+from .picking import caption, check_matchable, layout_of, named, pick
+from .surveying import domain_of
 
-SENSOR: Style = {"fc": "w", "ec": "k", "lw": 0.7, "zorder": 3, "clip_on": False}
+# The share of error bars at each end that the colours leave to the bar's tips, since a
+# few large ones would take the whole scale.
+TAIL = 0.02
 
 
 def field(
     values: Snapshots,
     sensors: Places | None = None,
     *,
+    variable: Hashable | None = None,
+    numbered: bool | None = None,
     label: str | None = None,
     shape: tuple[int, ...] | None = None,
     coordinates: Coordinates | None = None,
@@ -38,10 +44,15 @@ def field(
 
     Parameters
     ----------
-    values : array-like of shape (n_locations,) or (n_rows, n_columns)
-        NaN marks a masked cell. A DataArray or Series is drawn against its labels.
-    sensors : array of indices or boolean mask, optional
-        Locations to mark, such as ``model.selected_sensors``.
+    values : array-like of shape (n_locations,) or (n_rows, n_columns), Dataset or dict
+        NaN marks a masked cell. A DataArray or Series is drawn on its own coordinates,
+        or as bars if its places have only names.
+    sensors : indices, labels, mask or table, optional
+        Places to mark, such as ``model.sensor_table()``. Each kind gets its own marker.
+    variable : str, optional
+        Which of several variables to draw. By default the first.
+    numbered : bool, optional
+        Whether to number the sensors, from 1. By default if there are at most 40.
     label : str, optional
         What the values are. By default their own name and units.
     shape : tuple of int, optional
@@ -59,99 +70,18 @@ def field(
     Returns
     -------
     Axes
-        With a line, or with a map and its colour bar.
+        With a line, with bars, or with a map and its colour bar.
     """
-    array = _drawable(values, shape)
+    label = caption(values, variable) if label is None else label
+    values, array, layout = prepared(pick(values, variable)[0], shape)
     domain = domain_of(values, array.shape, coordinates, triangles)
-    layout = Layout(array.shape, np.arange(array.size))
-    marked = cells(layout, [] if sensors is None else sensors, "sensors")
+    table = places([] if sensors is None else sensors, layout)
+    x, y = spots(table, layout, domain, array) if len(table) else ((), ())
     ax = axes(ax)
-    domain.draw(ax, array, _name(values) if label is None else label, **style)
-    if marked.size:
-        size = np.clip(700 / marked.size, 8, 30)
-        ax.scatter(*domain.locate(array, marked), s=size, label="Sensors", **SENSOR)
+    domain.draw(ax, array, label, **style)
+    if len(table):
+        mark(ax, table, x, y, domain, numbered)
     return ax
-
-
-def one_point_landscape(
-    model: SSPOR,
-    *,
-    prior: Prior | None = None,
-    noise: PerCell | None = None,
-    ax: Axes | None = None,
-    **options: Option,
-) -> Axes:
-    """Draw h, the energy of a lone sensor at each location. Low is good.
-
-    Parameters
-    ----------
-    model : SSPOR
-        A fitted model of this package.
-    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
-        The deviation of the modes' coefficients, in the data's units. By default that
-        of the placement.
-    noise : float or array-like of shape (n_cells,), optional
-        The deviation of a reading's noise, in the data's units. By default that of the
-        placement.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    **options
-        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
-
-    Returns
-    -------
-    Axes
-        With the map of h, which has no units.
-    """
-    h = checked(model).landscape(prior, noise).h
-    options.setdefault("label", "1-point energy $h$")
-    return field(h, ax=ax, **options)
-
-
-def two_point_landscape(
-    model: SSPOR,
-    sensors: Places | None = None,
-    *,
-    total: bool = False,
-    prior: Prior | None = None,
-    noise: PerCell | None = None,
-    ax: Axes | None = None,
-    **options: Option,
-) -> Axes:
-    """Draw how some sensors repel another: the sum of J with them.
-
-    Parameters
-    ----------
-    model : SSPOR
-        A fitted model of this package.
-    sensors : array-like of shape (n_sensors,), optional
-        Sensor indices or labels, or a boolean mask. By default the selected sensors.
-    total : bool, default=False
-        Draw h + 2 sum J, the landscape whose lowest point the 2-point rule takes next,
-        in place of the sum of J.
-    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
-        The deviation of the modes' coefficients, in the data's units. By default that
-        of the placement.
-    noise : float or array-like of shape (n_cells,), optional
-        The deviation of a reading's noise, in the data's units. By default that of the
-        placement.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    **options
-        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
-
-    Returns
-    -------
-    Axes
-        With the map, which has no units, and the sensors on it.
-    """
-    landscape, placed = checked(model).landscape(prior, noise), _placed(model, sensors)
-    if total:
-        values, label = landscape.given(placed), r"Added energy $h + 2\Sigma J$"
-    else:
-        values, label = landscape.crosstalk(placed), r"2-point energy $\Sigma J$"
-    options.setdefault("label", label)
-    return field(values, placed, ax=ax, **options)
 
 
 def uncertainty(
@@ -159,6 +89,7 @@ def uncertainty(
     sensors: Places | None = None,
     *,
     kind: str = "total",
+    variable: Hashable | None = None,
     ax: Axes | None = None,
     **options: Option,
 ) -> Axes:
@@ -172,6 +103,8 @@ def uncertainty(
         Sensor indices or labels, or a boolean mask. By default the selected sensors.
     kind : {"total", "noise"}, default="total"
         The whole error, or the part that the sensors' noise causes.
+    variable : str, optional
+        Which of several variables to draw. By default the first.
     ax : Axes, optional
         Where to draw. By default a new figure.
     **options
@@ -180,12 +113,16 @@ def uncertainty(
     Returns
     -------
     Axes
-        With the map of the error's standard deviation, in the data's units.
+        With the map of the error's standard deviation, in the data's units. The colours
+        span all but the lowest and highest 2% of its values.
     """
-    std = checked(model).uncertainty(kind, sensors)
-    label = with_units(f"{kind.capitalize()} uncertainty", std)
+    std = named(model, checked(model).uncertainty(kind, sensors))
+    label = caption(std, variable, f"{kind.capitalize()} uncertainty")
+    std = pick(std, variable)[0]
     style: Style = {"label": label, "cmap": SPREAD} | options
-    return field(std, _placed(model, sensors), ax=ax, **style)
+    if not style.keys() & {"vmin", "vmax", "norm"}:
+        style["norm"] = _bulk(std)
+    return field(std, model.sensor_table(sensors), ax=ax, **style)
 
 
 def reconstruction(
@@ -194,6 +131,7 @@ def reconstruction(
     readings: Readings | None = None,
     *,
     sensors: Places | None = None,
+    variable: Hashable | None = None,
     ax: Sequence[Axes] | NDArray[np.object_] | None = None,
     **options: Option,
 ) -> NDArray[np.object_]:
@@ -203,12 +141,15 @@ def reconstruction(
     ----------
     model : SSPOR
         A fitted model of this package.
-    truth : array-like of shape (n_cells,) or grid
+    truth : array-like of shape (n_cells,) or grid, Dataset or dict
         One snapshot, in the data's units. Labels are matched with the model's.
-    readings : array-like of shape (n_sensors,), optional
-        By default the truth at the sensors, with no noise added.
+    readings : array-like of shape (n_readings,), optional
+        As for `SSPOR.predict`. By default what the sensors read of the truth,
+        with no noise added.
     sensors : array of indices, optional
         The sensors that were read, if not the selected ones.
+    variable : str, optional
+        Which of several variables to draw. By default the first.
     ax : four Axes, optional
         Where to draw, as ``plt.subplots(2, 2)`` makes them. By default a new figure.
     **options
@@ -220,52 +161,63 @@ def reconstruction(
     ndarray of shape (4,)
         The Axes of the truth, the reconstruction, the error and the uncertainty.
     """
-    like, placed = checked(model).mean_, _placed(model, sensors)
-    truth = layout_like(like).labels.snapshots(truth, "truth", np.isnan(np.ravel(like)))
-    actual = _drawable(_snapshot(truth, like), None)
-    if readings is None:
-        readings = actual.flat[placed]
-    estimate, std = model.predict(readings, sensors=sensors, return_std=True)
-    if estimate.shape != like.shape:
+    like, placed = named(model, checked(model).mean_), model.sensor_table(sensors)
+    options.setdefault("label", caption(like, variable))
+    truth = _snapshot(model, truth, layout_of(like))
+    readings = model.observe(truth, sensors) if readings is None else readings
+    answer = model.predict(readings, sensors=sensors, return_std=True)
+    if np.ndim(pick(answer[0], variable)[0]) != np.ndim(pick(like, variable)[0]):
         raise ValueError(
-            f"readings is a table of snapshots, but the panels show one snapshot. "
-            f"Pass shape ({len(placed)},)."
+            "readings is a table of snapshots, but the panels show one snapshot. "
+            f"Pass shape {np.shape(model.observe(truth, sensors))}."
         )
-    error = estimate - actual
+    actual, estimate, std = (
+        pick(named(model, f), variable)[0] for f in (truth, *answer)
+    )
+    error = estimate - _drawable(actual, None, "truth")
     rmse = np.sqrt(np.nanmean(np.asarray(error) ** 2))
 
-    options.setdefault("label", _name(like))
     if "norm" not in options:
         low = options.pop("vmin", np.nanmin([actual, estimate]))
         high = options.pop("vmax", np.nanmax([actual, estimate]))
         options["norm"] = Normalize(low, high)
-    signed: Style = options | {"label": with_units("Error", like), "cmap": DIVERGING}
-    spread: Style = options | {"label": with_units("Deviation", like), "cmap": SPREAD}
-    signed["norm"], spread["norm"] = CenteredNorm(), None
+    signed: Style = options | {"cmap": DIVERGING, "norm": CenteredNorm()}
+    spread: Style = options | {"cmap": SPREAD, "norm": _bulk(std)}
+    signed["label"] = caption(like, variable, "Error")
+    spread["label"] = caption(like, variable, "Deviation")
 
     panels = four_axes(ax)
-    labelled = 0 * like + actual
-    field(labelled, ax=panels[0], **options).set_title("Truth")
+    field(actual, ax=panels[0], **options).set_title("Truth")
     field(estimate, placed, ax=panels[1], **options).set_title("Reconstruction")
     field(error, ax=panels[2], **signed).set_title(f"Error (RMSE {rmse:.3g})")
     field(std, placed, ax=panels[3], **spread).set_title("Uncertainty")
     return panels
 
 
-def _placed(model: SSPOR, sensors: Any) -> NDArray[Any]:
-    return model.sensor_table(sensors).iloc[:, 0].to_numpy()
+def prepared(
+    values: Any, shape: tuple[int, ...] | None
+) -> tuple[Any, FloatArray, Layout]:
+    """A field in a familiar container, as an array to draw, and its cells' labels."""
+    values = familiar(values, "The field")
+    values = as_table(values) if isinstance(values, dict) else values
+    array = _drawable(values, shape, "The field")
+    if is_data_array(values) or (hasattr(values, "attrs") and values.ndim == 1):
+        return values, array, layout_like(values)
+    return values, array, layout_like(array)
 
 
-def _name(values: Any) -> str:
-    name = getattr(values, "name", None)
-    return with_units(name if isinstance(name, str) else "Value", values)
+def _bulk(std: Any) -> Normalize:
+    """Colour limits that hold most of the values."""
+    low = np.nanquantile(np.asarray(std), TAIL, method="lower")
+    high = np.nanquantile(np.asarray(std), 1 - TAIL, method="higher")
+    return Normalize(low, high) if low < high else Normalize()
 
 
-def _drawable(values: Any, shape: tuple[int, ...] | None) -> FloatArray:
-    array = real_array(values, "The field").astype(np.float64)
+def _drawable(values: Any, shape: tuple[int, ...] | None, name: str) -> FloatArray:
+    array = real_array(values, name).astype(np.float64)
     if not array.ndim or not np.isfinite(array).any():
         raise ValueError(
-            f"The field, of shape {array.shape}, holds no finite values to draw."
+            f"{name}, of shape {array.shape}, holds no finite values to draw."
         )
     array[np.isinf(array)] = np.nan
     if shape is not None and np.prod(shape) != array.size:
@@ -273,12 +225,11 @@ def _drawable(values: Any, shape: tuple[int, ...] | None) -> FloatArray:
     return array.reshape(array.shape if shape is None else shape)
 
 
-def _snapshot(truth: Any, like: Any) -> FloatArray:
-    """The truth as a plain array, in the shape of the model's fields."""
-    array = real_array(truth, "truth")
-    if array.shape not in (like.shape, (like.size,)):
-        raise ValueError(
-            f"truth has shape {array.shape}, but must be one snapshot, of shape "
-            f"{like.shape}."
-        )
-    return np.where(np.isnan(like), np.nan, array.reshape(like.shape))
+def _snapshot(model: SSPOR, truth: Any, layout: Layout) -> Any:
+    """The truth in the form, the order and the mask of the model's fields."""
+    check_matchable(model, truth, "truth")
+    rows, _ = layout.rows(truth, "truth")
+    if len(rows) != 1:
+        raise ValueError(f"truth holds {len(rows):,}, but must be one snapshot.")
+    values = layout.compact(rows[0]).astype(np.float64)
+    return layout.restore(np.where(np.isinf(values), np.nan, values))
