@@ -54,6 +54,7 @@ def test_independent_records_invent_no_correlation():
 @pytest.mark.parametrize("shape", [(300, 30), (60, 200)])
 def test_a_station_with_little_record_has_wide_bars_and_is_not_chosen(shape):
     X = oracles.snapshots(0, *shape)
+    X /= X.std(axis=0)
     model = SSPOR(n_sensors=3, noise=0.1, reconstruction=RegularizedBayes(drift=False))
     best = model.fit(X).selected_sensors[0]
     X[4:, best] = np.nan

@@ -61,3 +61,16 @@ def test_a_region_of_interest_draws_the_sensors_to_itself():
 def test_bad_weights_are_named(weights, message):
     with pytest.raises(ValueError, match=f"weights.*{message}"):
         RiskGreedy(3, weights=weights).fit(*oracles.basis())
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_guessing_ahead_picks_what_the_plain_loop_picks(smooth, monkeypatch):
+    X = oracles.snapshots(count=60, n=4000, rank=40)
+    X = X.cumsum(axis=1) if smooth else X
+    data = {"a": X[:, :2000], "b": X[:, 2000:]}
+    found = [SSPOR(n_sensors=40).fit(each).selected_sensors for each in (X, data)]
+    monkeypatch.setattr("pysensors_ising.core.place.greedy.POOL_SIZE", 10**6)
+    for each, sensors in zip((X, data), found, strict=True):
+        assert (
+            SSPOR(n_sensors=40).fit(each).selected_sensors.tolist() == sensors.tolist()
+        )

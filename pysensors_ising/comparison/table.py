@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import pandas as pd
@@ -80,11 +80,11 @@ def benchmark(
     """
     rng = generator(random_state)
     trial = Trial.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng)
-    n = len(trial.layout.valid)
+    n = len(trial.training.layout.valid)
     rank = n_basis_modes
     if rank is None:
         rank = max(1, min(MOST_MODES, min(trial.train.shape) // 3))
-    reference = trial.fitted(_method("1-point", rank, trial.scale, 0), 1)[0]
+    reference = next(trial.fitted(_method("1-point", rank, trial.scale, 0), [1]))[0]
     rank = reference.basis_matrix_.shape[1]
     if n_sensors is None:
         n_sensors = sorted({min(max(round(rank * share), 1), n) for share in SHARES})
@@ -99,8 +99,11 @@ def benchmark(
     entrants = {name: _method(name, rank, trial.scale, seed) for name in names}
     entrants |= _checked(models or {}, entrants)
     rows = []
+    fits = chain.from_iterable(
+        trial.fitted(each, counts, seed) for each in entrants.values()
+    )
     for name, count in progress(list(product(entrants, counts)), "Benchmarking"):
-        model, seconds = trial.fitted(entrants[name], count, seed)
+        model, seconds = next(fits)
         sensors, scores = trial.judged(model)
         rows.append(
             {"method": name, "n_sensors": count, **scores}

@@ -1,21 +1,21 @@
 """One split of the data and one draw of noise, which every model faces alike."""
 
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pysensors.optimizers import TPGR
 
 from ..compat.parts import fresh
 from ..core.arrays import CERTAIN, FloatArray, IntArray
 from ..core.infer.conformal import normal_width
+from ..core.learn.snapshots import InMemory, Shared
 from ..inputs.checks import one_of
-from ..inputs.layout import Layout
 from ..inputs.matrix import as_matrix
-from ..inputs.training import open_training
+from ..inputs.training import Training, open_training
 from ..sspor import SSPOR
 
 
@@ -23,7 +23,7 @@ from ..sspor import SSPOR
 class Trial:
     """Centred training and test snapshots; ``noisy`` is the test as sensors read it."""
 
-    layout: Layout
+    training: Training
     train: FloatArray
     test: FloatArray
     noisy: FloatArray
@@ -58,13 +58,23 @@ class Trial:
         rows = rng.permutation(rows) if split == "random" else rows
         train, test = map(np.sort, np.split(rows, [round(0.8 * len(rows))]))
         with open_training(matrix[train]) as training:
-            layout = replace(layout, valid=training.layout.valid)
-            mean = training.snapshots.mean
+            layout, mean = (
+                replace(layout, valid=training.layout.valid),
+                training.snapshots.mean,
+            )
             centred = training.to_array("benchmark") - mean
-        scale = float(np.sqrt(np.mean(centred**2)))
+        snapshots = InMemory(centred, np.arange(len(mean)), np.zeros(len(mean)))
+        snapshots.shared, snapshots.spread = Shared(), training.snapshots.spread
+        training = replace(
+            training,
+            layout=layout,
+            snapshots=snapshots,
+            extremes=training.extremes - mean,
+        )
+        scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
         truth, noise = layout.compact(matrix[test]) - mean, relative_noise * scale
         return cls(
-            layout,
+            training,
             centred,
             truth,
             rng.normal(truth, noise),
@@ -73,54 +83,95 @@ class Trial:
             split == "time",
         )
 
-    def fitted(self, model: Any, count: int, seed: int = 0) -> tuple[Any, float]:
-        """A fitted copy of a model, and the seconds that fitting took."""
-        if isinstance(model, SSPOR):
-            model = model.__sklearn_clone__()
-            if not self.is_in_order:
-                if model.reconstruction.is_dynamic:
-                    raise ValueError('A Kalman filter needs split="time".')
-                model.reconstruction.drift = False
-            if model.noise is None:
-                model.noise = self.noise
-            data = self.layout.restore(self.train, [pd.RangeIndex(len(self.train))])
-            options = {"snapshot_dim": self.layout.labels.snapshot_dim(data)}
-        else:
-            model, data, options = self._stock_copy(model, count), self.train, {}
-        model.n_sensors = count
-        start = time.perf_counter()
-        model.fit(data, seed=seed, **options)
-        return model, time.perf_counter() - start
+    def fitted(
+        self, model: Any, counts: Iterable[int], seed: int = 0
+    ) -> Iterator[tuple[Any, float]]:
+        """A copy of a model at each count, and the seconds that it would take alone."""
+        own, before = None, 0.0
+        for count in counts:
+            start = self._clock()
+            if own is not None:
+                own.set_n_sensors(count)
+                yield own, before + self._clock() - start
+            elif isinstance(model, SSPOR):
+                own = self._own_fit(model, count, seed)
+                yield own, (before := self._clock() - start)
+            else:
+                stock = self._stock_copy(model, count).fit(self.train, seed=seed)
+                yield stock, self._clock() - start
 
     def judged(self, model: Any) -> tuple[IntArray, dict[str, float]]:
         """A fitted model's sensors, its error, and how well its error bars hold."""
-        sensors = np.asarray(model.selected_sensors)
-        if isinstance(model, SSPOR):
-            readings = self.noisy[:, self.layout.location_of[sensors]]
-            fields, deviations = (
-                self.layout.fields(result, "The reconstruction")[0]
-                for result in model.predict(
-                    readings, return_std=True, outliers="ignore"
-                )
-            )
-        else:
+        sensors, layout = np.asarray(model.selected_sensors), self.training.layout
+        if not isinstance(model, SSPOR):
             noise = max(self.noise, CERTAIN * self.scale)
             # Stock PySensors has no notion of a sensor that is down: it reads the mean.
             fields = model.predict(np.nan_to_num(self.noisy[:, sensors]), noise=noise)
-            deviations = model.std("decreasing", noise)
-            sensors = self.layout.valid[sensors]
+            return layout.valid[sensors], self._scores(
+                fields, model.std("decreasing", noise)
+            )
+        readings = self.noisy[:, layout.location_of[sensors]]
+        if model.reconstruction.is_dynamic or np.isnan(readings).any():
+            results = model.predict(readings, return_std=True, outliers="ignore")
+        else:
+            results = model.predict(readings, outliers="ignore"), model.uncertainty()
+        matrices = (
+            layout.compact(layout.rows(each, "The field")[0]) for each in results
+        )
+        return sensors, self._scores(*matrices)
 
-        errors, seen = fields - self.test, ~np.isnan(self.test)
-        rmse = np.sqrt(np.nanmean(errors[seen.any(axis=1)] ** 2, axis=1))
-        z = errors / np.maximum(deviations, CERTAIN * self.scale)
-        z = z[seen & self.train.any(axis=0)]
-        return sensors, {
+    def _scores(self, fields: FloatArray, deviations: FloatArray) -> dict[str, float]:
+        """A snapshot at a time, which stays in the cache."""
+        inverse = self._varies / np.maximum(deviations, CERTAIN * self.scale) ** 2
+        sums, limit = [], normal_width(0.95) ** 2
+        for field, truth, weights in zip(
+            fields, self.test, np.broadcast_to(inverse, fields.shape), strict=True
+        ):
+            squares, seen = (field - truth) ** 2, ~np.isnan(truth)
+            if not seen.all():
+                squares, weights = squares[seen], weights[seen]
+            z = squares * weights
+            if len(z):
+                sums.append(
+                    (
+                        squares.mean(),
+                        z.sum(),
+                        np.count_nonzero(z > limit),
+                        np.count_nonzero(weights),
+                    )
+                )
+        rmse, (z, outside, count) = np.sqrt(sums)[:, 0], np.sum(sums, axis=0)[1:]
+        return {
             "rmse": float(rmse.mean()),
             "rmse_std": float(rmse.std()),
             "relative_rmse": float(rmse.mean()) / self.scale,
-            "z_rms": float(np.sqrt(np.mean(z**2))),
-            "coverage": float(np.mean(np.abs(z) <= normal_width(0.95))),
+            "z_rms": float(np.sqrt(z / count)),
+            "coverage": float(1 - outside / count),
         }
+
+    @cached_property
+    def _varies(self) -> FloatArray:
+        return np.ptp(self.training.extremes, axis=0) > 0
+
+    def _clock(self) -> float:
+        return time.perf_counter() + getattr(self.training.snapshots.shared, "saved", 0)
+
+    def _own_fit(self, model: SSPOR, count: int, seed: int) -> SSPOR:
+        model = model.__sklearn_clone__()
+        if model.probes is not None or model.standardize == "location":
+            raise ValueError(
+                "benchmark compares sensors at cells, in the data's own units, so a "
+                "model "
+                "cannot have probes or standardize by location. Use its score instead."
+            )
+        if not self.is_in_order:
+            if model.reconstruction.is_dynamic:
+                raise ValueError('A Kalman filter needs split="time".')
+            model.reconstruction.drift = False
+        model.n_sensors = count
+        model.noise = self.noise if model.noise is None else model.noise
+        training: Any = self.training
+        return model.fit(training, seed=seed)
 
     def _stock_copy(self, model: Any, count: int) -> Any:
         model = fresh(model)
@@ -129,4 +180,5 @@ class Trial:
             model.optimizer.n_sensors = count
             if getattr(model.optimizer, "noise", 0) is None and self.noise:
                 model.optimizer.noise = self.noise
+        model.n_sensors = count
         return model

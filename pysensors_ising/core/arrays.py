@@ -60,6 +60,13 @@ def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
     return gram
 
 
+def less_outer(matrix: FloatArray, column: FloatArray, row: FloatArray) -> FloatArray:
+    """``matrix - outer(column, row)``, with one temporary fewer."""
+    result = np.multiply.outer(-column, row)
+    result += matrix
+    return result
+
+
 def scaled_columns(matrix: csr_array, scales: FloatArray) -> csr_array:
     """``matrix @ diag(scales)``."""
     values = matrix.data * scales[matrix.indices]

@@ -6,7 +6,7 @@ That keeps P positive, and halves the digits lost when the noise is small.
 
 import numpy as np
 
-from .arrays import FloatArray, triangle
+from .arrays import FloatArray, less_outer, triangle
 
 # Below this slack, reversing an update would lose more than four digits.
 LEAST_SLACK = 1e-4
@@ -25,7 +25,7 @@ def observe(
     variance = float(seen @ seen)
     deviation = np.sqrt(1 + variance)
     direction = root @ seen / deviation
-    return root - direction[:, None] * (seen / (1 + deviation)), direction, variance
+    return less_outer(root, direction, seen / (1 + deviation)), direction, variance
 
 
 def forget(

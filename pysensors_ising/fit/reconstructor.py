@@ -49,7 +49,7 @@ class Reconstructor(Value):
 
         def build() -> Readout:
             built = rule.method(field, candidates, solve_kws or {})
-            built.truth = problem.later(built.truth, field is problem.learnt)
+            built.truth = problem.later(built.trained, field is problem.learnt)
             return Readout(built)
 
         if solve_kws:
@@ -83,27 +83,32 @@ class Reconstructor(Value):
 
     def screen(self, readout: Readout, rows: Rows) -> Screen:
         """The checks on these readings."""
-        return self._kept(
-            (readout, rows.tobytes()),
-            lambda: Screen(readout.at(rows), self.problem.extremes),
-        )
+
+        def build() -> Screen:
+            return Screen(
+                readout.at(rows), self._trained(readout, rows), self.problem.extremes
+            )
+
+        return self._kept((readout, rows.tobytes()), build)
 
     def filter(self, readout: Readout, rows: Rows, dynamics: Dynamics) -> Filter:
         """The filter of these readings, under the model's own prior."""
 
         def build() -> Filter:
-            field, method = self.problem.field, readout.method
-            estimator = readout.at(rows).estimator
-            later, usual = (
-                Judgement(estimator, truth).variance.sum()
-                for truth in (method.truth, field.whitened())
+            judged = readout.at(rows), self._trained(readout, rows)
+            later, usual = (each.variance.sum() for each in judged)
+            system = StateSpace(
+                self.problem.field, judged[0].estimator.observation, dynamics
             )
-            system = StateSpace(field, estimator.observation, dynamics)
             return Filter(
                 system, later / usual if usual else 1, self.reconstruction.smooth
             )
 
         return self._kept((readout, rows.tobytes(), dynamics), build)
+
+    def _trained(self, readout: Readout, rows: Rows) -> Judgement:
+        """The estimator, judged without drift."""
+        return Judgement(readout.at(rows).estimator, readout.method.trained)
 
     @cached_property
     def _kept(self) -> Memo[Any]:

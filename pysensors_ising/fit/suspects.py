@@ -127,7 +127,7 @@ class _Complaints:
     def _is_broken(self) -> FloatArray:
         """Whether the model fails, for each window of snapshots that ends here."""
         found = self.found
-        new = found.surprises[~found.together & np.isfinite(found.surprises)]
+        new = found.surprises[np.isfinite(found.surprises)]
         surprises = np.append(self.before.surprises, new)
         if len(surprises) < WINDOW or not len(new):
             return np.zeros(1, dtype=bool)

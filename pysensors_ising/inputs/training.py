@@ -46,6 +46,9 @@ def open_training(
     X: Any, snapshot_dim: Any = None, standardize: str | None = None
 ) -> Iterator[Training]:
     """Check the snapshots, mask what is never observed, standardize, and fill gaps."""
+    if isinstance(X, Training):  # Open already, for fits that share it.
+        yield X
+        return
     matrix, scaling = as_matrix(X, snapshot_dim), UNSCALED
     data, kept = matrix.values, np.arange(len(matrix.values))
     survey = _survey(data)

@@ -68,11 +68,13 @@ class Method(ABC):
     """A rule that makes an `Estimator` for any readings of the candidates.
 
     ``truth`` is the field under which its errors are judged. It has the estimators'
-    modes, but need not be the field that they take their gain from.
+    modes, but need not be the field that they take their gain from. That is
+    ``trained``, which the truth is too until somebody widens it.
     """
 
     candidates: Candidates
     truth: FieldModel
+    trained: FieldModel
     offset: FloatArray
 
     @abstractmethod
@@ -93,7 +95,8 @@ class Posterior(Method):
 
     def __init__(self, field: FieldModel, candidates: Candidates) -> None:
         self.field, self.candidates = field, candidates
-        self.offset, self.truth = field.mean, field.whitened()
+        self.offset, self.trained = field.mean, field.whitened()
+        self.truth = self.trained
 
     def whitened(self, rows: Rows) -> "Whitened":
         """These readings, made independent of each other but for the modes."""
@@ -196,7 +199,8 @@ class Projection(Method):
         candidates: Candidates,
         invert: Callable[[FloatArray], FloatArray] = pseudo_inverse,
     ) -> None:
-        self.truth, self.candidates, self.invert = field, candidates, invert
+        self.truth = self.trained = field
+        self.candidates, self.invert = candidates, invert
         self.offset = np.zeros_like(field.mean)
 
     def at(self, rows: Rows) -> Estimator:

@@ -26,6 +26,9 @@ MARGIN = 0.02
 # may miss by at most so many times the variance that it claims for them.
 SURE, MOST_SURPRISE = 2, 2
 
+# Dynamics matter most when nothing is read, so a forecast counts for this share.
+OUTAGES = 0.05
+
 LEAST_PAIRS, MOST_REHEARSED = 12, 400
 ROUGHLY_SETTLED = 1e-2
 
@@ -51,18 +54,15 @@ def rehearsed(
         return None
     stage = _Stage(field, observation, history, cut)
     settings = SETTINGS if lags is None else sorted({(lags, n) for _, n in SETTINGS})
-    still = stage.run(stage.still)[0]
+    unaided, still, _ = stage.run(stage.still)
     least, best = still.mean(), None
     for setting in settings:
         if dynamics := learn_dynamics(stage.early, lapses[:cut], *setting):
-            errors, surprise = stage.run(dynamics)
+            read, errors, surprise = stage.run(dynamics)
             gains = still - errors
             is_sure = gains.mean() * np.sqrt(len(gains)) > SURE * gains.std()
-            if (
-                is_sure
-                and surprise < MOST_SURPRISE
-                and errors.mean() < (1 - MARGIN) * least
-            ):
+            is_safe = read < unaided * (1 + MARGIN / 2) and surprise < MOST_SURPRISE
+            if is_sure and is_safe and errors.mean() < (1 - MARGIN) * least:
                 least, best = errors.mean(), setting
     return learn_dynamics(series, lapses, *best) if best else None
 
@@ -101,13 +101,16 @@ class _Stage:
         )
         self.still = Dynamics(*(np.empty((0, 0)),) * 3, 0, np.zeros(rank), 0.0)
 
-    def run(self, dynamics: Dynamics) -> tuple[FloatArray, float]:
-        """Each snapshot's squared error, and the mean surprise of a reading."""
-        system = StateSpace(self.field, self.observation, dynamics)
-        means, surprise, rank = [], 0.0, system.rank
-        for belief in filtered(
-            system, self.readings, self.lapses, None, ROUGHLY_SETTLED
-        ):
-            means.append(belief.mean[:rank])
+    def run(self, dynamics: Dynamics) -> tuple[float, FloatArray, float]:
+        """The mean squared error, each snapshot's with outages, and the surprise."""
+        system, surprise = StateSpace(self.field, self.observation, dynamics), 0.0
+        means = np.empty((2, len(self.truth), system.rank))
+        beliefs = filtered(system, self.readings, self.lapses, None, ROUGHLY_SETTLED)
+        for t, belief in enumerate(beliefs):
+            foretold = belief.mean - belief.update.gain @ belief.innovation
+            means[:, t] = belief.mean[: system.rank], foretold[: system.rank]
             surprise += belief.surprise / self.readings.size
-        return row_squares(np.array(means) @ self.factor.T - self.truth), surprise
+        read, unread = (
+            row_squares(each @ self.factor.T - self.truth) for each in means
+        )
+        return read.mean(), read + OUTAGES * (unread - read), surprise

@@ -22,6 +22,10 @@ STUCK, NEAR_END = 12, 0.1
 # The model is judged by the median surprise of so many snapshots.
 WINDOW = 20
 
+# Drift widens error bars most where the field is leaving its states. So the surprise is
+# that without drift, but at most this many times that with it.
+EXCUSED = 3
+
 # Clean readings that repeat each other leave their covariance singular, but for this.
 JITTER = 1e-10
 
@@ -54,7 +58,7 @@ class Findings:
     runs : (m, q)
         How many equal readings end here, if that is suspect at all, and else 0.
     surprises : (m,)
-        The mean square z-score of the readings, less a few wild ones.
+        The readings' chi-square over their number, less a few wild ones; or NaN.
     """
 
     wild: FloatArray
@@ -68,70 +72,85 @@ class Findings:
         return (self.wild != 0) | self.together[:, None] | (self.runs >= STUCK)
 
 
-class Screen:
-    """The checks for some readings. ``extremes`` (2, n) are the training range."""
+class _Gaussian:
+    """The readings' distribution, in units of each one's own deviation."""
 
-    def __init__(self, judgement: Judgement, extremes: FloatArray | None) -> None:
-        observation, covariance = (
-            judgement.estimator.observation,
-            judgement.reading_covariance(),
-        )
-        self.usual = observation.read(judgement.truth.mean[None])[0]
-        self.scales = np.sqrt(covariance.diagonal() + judgement.truth.least_variance)
+    def __init__(self, judgement: Judgement) -> None:
+        truth, covariance = judgement.truth, judgement.reading_covariance()
+        self.mean = judgement.estimator.observation.read(truth.mean[None])[0]
+        self.scales = np.sqrt(covariance.diagonal() + truth.least_variance)
         correlation = covariance / self.scales / self.scales[:, None]
         np.fill_diagonal(correlation, 1 + JITTER)
         self.precision = np.linalg.inv(correlation)
-        self.ends = None if extremes is None else observation.read(extremes)
+
+    def scored(self, readings: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The z-scores, and each snapshot's chi-square over its number of readings."""
+        values = (readings - self.mean) / self.scales
+        scores, surprises = np.full(values.shape, np.nan), np.full(len(values), np.nan)
+        for alike, lost in patterns(values):
+            if len(lost) == len(self.mean):
+                continue
+            seen, diagonal = np.nan_to_num(values[alike]), self.precision.diagonal()
+            pulls = seen @ self.precision
+            if len(lost):
+                cross = self.precision[lost]
+                told = np.linalg.solve(cross[:, lost], cross)
+                pulls, diagonal = (
+                    pulls - pulls[:, lost] @ told,
+                    diagonal - np.sum(cross * told, axis=0),
+                )
+            scores[alike] = pulls / np.sqrt(np.maximum(diagonal, 1)) + 0 * values[alike]
+            surprises[alike] = np.sum(pulls * seen, axis=1) / (
+                len(diagonal) - len(lost)
+            )
+        return scores, surprises
+
+
+class Screen:
+    """The checks for some readings, under the field of ``later`` data.
+
+    ``trained`` has the field without drift, and ``extremes`` (2, n) its range.
+    """
+
+    def __init__(
+        self, later: Judgement, trained: Judgement, extremes: FloatArray | None
+    ) -> None:
+        self.later, self.trained = _Gaussian(later), _Gaussian(trained)
+        read = later.estimator.observation.read
+        self.ends = None if extremes is None else read(extremes)
 
     def z_scores(self, readings: FloatArray) -> FloatArray:
         """Each reading's, given the others of its snapshot; NaN where it is down."""
-        return self._scored((readings - self.usual) / self.scales)[0]
-
-    def _scored(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The z-scores, and each snapshot's chi-square over its number of readings."""
-        scores, surprises = np.full(values.shape, np.nan), np.full(len(values), np.nan)
-        for alike, lost in patterns(values):
-            precision, up = self.precision, np.flatnonzero(~np.isnan(values[alike[0]]))
-            if len(lost):
-                cross = precision[np.ix_(lost, up)]
-                told = cross.T @ np.linalg.solve(precision[np.ix_(lost, lost)], cross)
-                precision = precision[np.ix_(up, up)] - told
-            if len(up):
-                seen = values[np.ix_(alike, up)]
-                pulls = seen @ precision
-                scores[np.ix_(alike, up)] = pulls / np.sqrt(
-                    precision.diagonal().clip(1)
-                )
-                surprises[alike] = np.mean(pulls * seen, axis=1)
-        return scores, surprises
+        return self.later.scored(readings)[0]
 
     def __call__(self, readings: FloatArray, watch: Watch) -> tuple[Findings, Watch]:
         """Check more snapshots."""
-        values = (readings - self.usual) / self.scales
-        counts = np.sum(~np.isnan(values), axis=1)
-        together = np.sum(np.abs(values) > LIMIT, axis=1) > np.maximum(counts / 2, 1)
-        wild, (scores, surprises) = np.zeros(values.shape), self._scored(values)
-        rows = np.arange(len(values))
-        for taken in range(1, values.shape[1] + 1):
-            sizes = np.nan_to_num(np.abs(scores))
-            goes_on = (sizes.max(axis=1) > LIMIT) & ~together[rows]
-            rows, worst = rows[goes_on], sizes[goes_on].argmax(axis=1)
-            if not len(rows):
-                break
-            wild[rows, worst] = scores[goes_on, worst]
-            values[rows, worst] = np.nan
-            scores, rest = self._scored(values[rows])
-            few = taken <= np.maximum(counts[rows] // 10, 1)
-            surprises[rows[few]] = rest[few]
+        counts = np.sum(~np.isnan(readings), axis=1)
+        far = np.abs(readings - self.later.mean) > LIMIT * self.later.scales
+        together = far.sum(axis=1) > np.maximum(counts / 2, 1)
+        wild = self._wild(readings, np.flatnonzero(~together))
+        few = np.count_nonzero(wild, axis=1) <= np.maximum(counts // 10, 1)
+        sound = np.where((wild != 0) & few[:, None], np.nan, readings)
+        later, trained = (each.scored(sound)[1] for each in (self.later, self.trained))
+        surprises = np.where(together, np.nan, np.minimum(trained, EXCUSED * later))
 
-        runs = _runs(readings, watch)
-        recent = np.append(
-            watch.surprises, surprises[~together & np.isfinite(surprises)]
-        )
-        watch = Watch(readings[-1], runs[-1], recent[-WINDOW:], watch.seen + len(runs))
-        return Findings(
+        runs, recent = _runs(readings, watch), np.append(watch.surprises, surprises)
+        found = Findings(
             wild, together, runs * self._can_stick(readings, runs), surprises
-        ), watch
+        )
+        recent = recent[np.isfinite(recent)][-WINDOW:]
+        return found, Watch(
+            readings[-1].copy(), runs[-1], recent, watch.seen + len(runs)
+        )
+
+    def _wild(self, readings: FloatArray, rows: IntArray) -> FloatArray:
+        wild, readings = np.zeros(readings.shape), readings.copy()
+        while len(rows):
+            scores = np.nan_to_num(self.later.scored(readings[rows])[0])
+            (at,) = np.nonzero(np.abs(scores).max(axis=1) > LIMIT)
+            rows, worst = rows[at], np.abs(scores[at]).argmax(axis=1)
+            wild[rows, worst], readings[rows, worst] = scores[at, worst], np.nan
+        return wild
 
     def _can_stick(self, readings: FloatArray, runs: IntArray) -> BoolArray:
         if self.ends is None or runs.max() < STUCK:

@@ -14,7 +14,14 @@ from scipy.linalg import qr
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
 from .repeats import without_repeats
 from .snapshots import InMemory, Reduced, Snapshots
-from .spectrum import GRAM_FLOOR, Spectrum, gram_spectrum, precise_spectrum, with_tail
+from .spectrum import (
+    GRAM_FLOOR,
+    MAX_MODES,
+    Spectrum,
+    gram_spectrum,
+    precise_spectrum,
+    with_tail,
+)
 
 # Up to this length of the shorter axis, an exact decomposition is cheap.
 MOST_FOR_EXACT = 1500
@@ -60,6 +67,12 @@ class Decomposition:
 
 def decompose(data: Snapshots, n_modes: int | None, solver: str) -> Decomposition:
     """The spectrum up to so many modes, or all of it for None."""
+    if data.shared and n_modes is not None:
+        n_modes = max(n_modes, MAX_MODES)
+    return data.once((n_modes, solver), partial(_decomposed, data, n_modes, solver))
+
+
+def _decomposed(data: Snapshots, n_modes: int | None, solver: str) -> Decomposition:
     count, n = data.n_snapshots, len(data.mean)
     if data.moments is not None:
         return _from_moments(data, data.moments)

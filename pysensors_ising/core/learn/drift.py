@@ -22,7 +22,7 @@ WIDEST = 10
 # Ratios are averaged over ranks that differ by about this much in their logarithm.
 BANDWIDTH = 0.3
 
-LEAST_SNAPSHOTS = 10
+LEAST_SNAPSHOTS, N_PARTS = 10, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,8 @@ class Origin:
     """What a model of the first ``cut`` of ``count`` snapshots met in the next fifth.
 
     That had the variance ``total``, and ``held`` along each mode, where the model
-    ``expected`` another.
+    ``expected`` another. ``wander`` is the share of each mode's variance by which the
+    early mean is uncertain, since slow swings leave few independent snapshots.
     """
 
     cut: int
@@ -53,6 +54,7 @@ class Origin:
     total: float
     held: FloatArray
     expected: FloatArray
+    wander: FloatArray
 
     def met(self, rank: int) -> tuple[FloatArray, float]:
         """The factor for each rank, and the variance that the early modes missed."""
@@ -60,8 +62,13 @@ class Origin:
             rank, max(rank * self.cut // self.count, self.cut // 2), len(self.held)
         )
         ratios = np.log(self.held / self.expected + 1e-12)[:own]
+        # The mean is off by that much, and the variance about it is low by as much.
+        # That it is uncertain too lengthens the tails by as much again as those two.
+        least = 1 + 4 * by_rank(self.wander[:own], BANDWIDTH)
         along = (
-            np.exp(by_rank(ratios, BANDWIDTH)).clip(1, WIDEST) if own else np.ones(1)
+            np.exp(by_rank(ratios, BANDWIDTH)).clip(least, WIDEST)
+            if own
+            else np.ones(1)
         )
         return Drift(along, 1).widened(rank), max(self.total - self.held[:own].sum(), 0)
 
@@ -74,8 +81,7 @@ def drift_of(origins: Sequence[Origin], rank: int, residual: float) -> Drift:
     # More data leaves less outside the modes, so a fall is taken to go on.
     missed *= missed / before if missed < before else 1
     outside = np.clip(missed / residual, 1, WIDEST) if residual else 1
-    # Too narrow costs more than too wide, so the larger factor counts for more.
-    return Drift(np.sqrt((early**2 + late**2) / 2), float(outside))
+    return Drift((early + late) / 2, float(outside))
 
 
 def measure_origins(scores: FloatArray, squares: FloatArray, n: int) -> list[Origin]:
@@ -94,12 +100,15 @@ def _measured(scores: FloatArray, rest: FloatArray, cut: int, n: int) -> Origin:
     freedom, total = min(cut - 1, n), row_squares(later).mean() + rest[cut:end].mean()
     variances, axes = variances[::-1][:freedom].clip(0), axes[:, ::-1]
     if not (rank := int(np.sum(variances > RANK_FLOOR**2 * max(variances[0], total)))):
-        return Origin(cut, len(scores), total, np.empty(0), np.empty(0))
+        return Origin(cut, len(scores), total, *np.empty((3, 0)))
     every = with_tail(variances, rest[:cut].mean(), freedom - len(variances))
     held = np.mean((later @ axes[:, :rank]) ** 2, axis=0)
-    return Origin(
-        cut, len(scores), total, held, (every * recurrence(every, cut - 1))[:rank]
-    )
+    means = [part.mean(axis=0) for part in np.array_split(early, N_PARTS)] @ axes[
+        :, :rank
+    ]
+    wander = means.var(axis=0, ddof=1) / N_PARTS / variances[:rank]
+    expected = (every * recurrence(every, cut - 1))[:rank]
+    return Origin(cut, len(scores), total, held, expected, wander)
 
 
 def by_rank(values: FloatArray, bandwidth: float) -> FloatArray:

@@ -13,7 +13,7 @@ from scipy.linalg import qr
 
 from ..arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares, spans
 from ..progress import progress
-from .records import hidden_like
+from .records import VALUES_PER_MODE, hidden_like
 
 # So many locations teach the series, and so many of those choose the ridge.
 SAMPLE, TRIALS = 2000, 200
@@ -91,10 +91,11 @@ class Filler:
 
     def doubt(self, variances: FloatArray, counts: IntArray) -> FloatArray:
         """The variance that the gaps add, which is more after a short record."""
-        freedom = np.sum(self.variances / (self.variances + self.noise))
-        typical = np.median(counts[counts < len(self.series)])
-        growth = (1 + freedom / counts) / (1 + freedom / typical)
-        share = np.minimum(self.missed * growth, 1) * (1 + 1 / counts)
+        beyond = np.cumsum(np.sort(self.variances[1:]))[::-1] / self.variances[1:].sum()
+        unresolved = np.append(beyond, 0)[
+            np.minimum(counts // VALUES_PER_MODE, len(beyond))
+        ]
+        share = np.minimum(self.missed + unresolved, 1) * (1 + 1 / counts)
         return variances * share * (1 - counts / len(self.series))
 
 

@@ -21,6 +21,7 @@ ALONE = 0.01
 # A location's own variance is blended with the typical one, as if of so many values.
 BORROWED = 3
 
+# A record tells apart one mode for each so many values.
 VALUES_PER_MODE = 3
 
 # The most locations, and arithmetic for a step, that this is worth.

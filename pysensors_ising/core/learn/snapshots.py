@@ -1,16 +1,18 @@
 """Centred training data, read a block at a time."""
 
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from copy import copy
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import FloatArray, IntArray, spans
 
+T = TypeVar("T")
 BlockFunction = Callable[..., FloatArray]
 Combine = Callable[[FloatArray, FloatArray], FloatArray]
 
@@ -21,6 +23,22 @@ def centred(
     """A fresh C-ordered copy of ``block - mean``, whatever the storage."""
     working = np.result_type(dtype, block.dtype, np.float32)
     return np.subtract(block, mean.astype(working), out=np.empty(block.shape, dtype))
+
+
+class Shared:
+    """Results that later fits take over, and the seconds that this has ``saved``."""
+
+    def __init__(self) -> None:
+        self.results: dict[Hashable, tuple[Any, float]] = {}
+        self.saved = 0.0
+
+    def __call__(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key in self.results:
+            self.saved += self.results[key][1]
+        else:
+            start = time.perf_counter() + self.saved
+            self.results[key] = compute(), time.perf_counter() + self.saved - start
+        return self.results[key][0]
 
 
 class Snapshots(ABC):
@@ -42,6 +60,8 @@ class Snapshots(ABC):
     doubt: FloatArray | float = 0.0
     #: X^T X for the centred data, if that is known better than the rows tell.
     moments: FloatArray | None = None
+    #: Where several fits share the data: what has been worked out from it.
+    shared: "Shared | None" = None
 
     @abstractmethod
     def fold(
@@ -60,6 +80,10 @@ class Snapshots(ABC):
     @abstractmethod
     def take(self, rows: IntArray) -> FloatArray:
         """Some snapshots, centred."""
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """A result, which is kept if fits share this data."""
+        return compute() if self.shared is None else self.shared(key, compute)
 
     def single(self) -> "Snapshots":
         """The same in blocks of single precision, if their products fit in that."""

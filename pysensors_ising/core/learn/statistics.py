@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import FloatArray, compact_svd, row_dots
+from ..arrays import FloatArray, compact_svd, row_dots, triangle
 from ..model import FieldModel
 from .drift import Drift, Origin, drift_of
 
@@ -109,11 +109,13 @@ class Statistics:
         dropped = factor - modes @ root
         leak = self.leak if self.leak.size else np.zeros_like(dropped)
         gained = row_dots(dropped, dropped + 2 * leak)
-        left, values, right = compact_svd(root)
+        # The columns become the principal axes again, which drift is measured along.
+        upper = triangle(modes)
+        right = compact_svd(np.copysign(1, upper.diagonal())[:, None] * upper @ root)[2]
         return replace(
             self,
             modes=modes,
-            root=left * values,
+            root=root @ right.T,
             projections=self.projections[:count],
             truncated=np.maximum(self.truncated + gained, 0),
             leak=(leak + dropped) @ right.T,

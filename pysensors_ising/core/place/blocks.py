@@ -4,9 +4,14 @@ A sensor's m readings are taken one after another, so that every step works on a
 candidates at once, and one reading is the plain scalar formula.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import FloatArray
+
+# A quantity that updates have shrunk by this factor is computed afresh.
+CANCELLED = 1e-6
 
 
 def log_det(variance: FloatArray) -> FloatArray:
@@ -26,15 +31,19 @@ def trace_over(variance: FloatArray, other: FloatArray) -> FloatArray:
     return first + trace_over(_given_first(variance), other)
 
 
-def products(first: FloatArray, second: FloatArray) -> FloatArray:
+def products(first: FloatArray, second: FloatArray, out: Any = None) -> FloatArray:
     """The blocks A B^T, from two arrays of shape (m, k, candidates)."""
-    return np.einsum("aki,bki->abi", first, second)
+    if first.shape[1] == 1:
+        return np.multiply(first, second[:, 0], out=out)
+    return np.einsum("aki,bki->abi", first, second, out=out)
 
 
-def shrunk(blocks: FloatArray, limits: FloatArray) -> FloatArray:
-    """The candidates for which some diagonal entry has fallen below its limit."""
-    below = (blocks < limits).diagonal(axis1=-3, axis2=-2).any(axis=-1)
-    return np.flatnonzero(below.reshape(-1, blocks.shape[-1]).any(axis=0))
+def shrunk(blocks: FloatArray, peaks: FloatArray) -> FloatArray:
+    """The candidates for which updates have cancelled most of some diagonal entry."""
+    now, peaks = (each.diagonal(axis1=-3, axis2=-2) for each in (blocks, peaks))
+    if not (below := now < CANCELLED * peaks).any():
+        return np.empty(0, np.intp)
+    return np.flatnonzero(below.any(axis=-1).reshape(-1, blocks.shape[-1]).any(axis=0))
 
 
 def _given_first(variance: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """The one greedy driver, for every objective and every constraint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..arrays import BoolArray, FloatArray, Sensors
 from .objectives import Objective
 from .rules import Rules
 
-POOL_SIZE = 800
+POOL_SIZE, MOST_AHEAD = 800, 16
 
 # Scores that agree this closely are a tie, which the lowest index wins. Rounding then
 # cannot choose between duplicate candidates.
@@ -87,8 +87,10 @@ def greedy(search: Search, count: int, start: Sensors) -> tuple[Sensors, FloatAr
     # A quota that is yet to fill can reopen candidates, so their scores may rise.
     only_fall = state.diminishing and not search.rules.has_minimums
     everywhere = _Pool(state, np.arange(len(scores)), scores, -np.inf)
-    lazy = only_fall and len(scores) > 2 * POOL_SIZE
-    return everywhere.pick(search, start, count, lazy)
+    is_large = len(scores) > 2 * POOL_SIZE
+    if is_large and state.unfolds:
+        return everywhere.guess(search, start, count)
+    return everywhere.pick(search, start, count, lazy=only_fall and is_large)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,12 @@ class _Pool:
     bound: float
 
     def pick(
-        self, search: Search, sensors: Sensors, count: int, lazy: bool = False
+        self,
+        search: Search,
+        sensors: Sensors,
+        count: int,
+        lazy: bool = False,
+        until: int | None = None,
     ) -> tuple[Sensors, FloatArray]:
         """Add sensors for as long as that is exact; if ``lazy``, from smaller pools."""
         state, scores = self.state, self.scores
@@ -116,7 +123,7 @@ class _Pool:
                 sensors = self._best(state, scores).pick(search, sensors, count)[0]
             else:
                 sensors = np.concatenate([sensors, [self.members[best(scores)]]])
-            if len(sensors) == count:
+            if len(sensors) == (until or count):
                 return sensors, scores
             state = state.add(self.members.searchsorted(sensors[before:]))
             eligible = search.rules.eligible(sensors, count)
@@ -125,6 +132,33 @@ class _Pool:
             )
             if not _tied_with(scores.max()) > self.bound:
                 return sensors, scores
+
+    def guess(
+        self, search: Search, sensors: Sensors, count: int
+    ) -> tuple[Sensors, FloatArray]:
+        """The same where scores can rise, and nothing bounds those outside a pool.
+
+        A pool guesses the next few winners. One product then gives every candidate's
+        score after each, and the guesses stand for as long as they were right.
+        """
+        state, scores, ahead = self.state, self.scores, 2
+        while len(sensors) < count and scores.max() > -np.inf:
+            guesses, goal = np.array([best(scores)]), min(len(sensors) + ahead, count)
+            if goal > len(sensors) + 1:
+                pool = replace(self._best(state, scores), bound=-np.inf)
+                guesses = pool.pick(search, sensors, count, until=goal)[0][
+                    len(sensors) :
+                ]
+            states, right = state.unfold(guesses), 0
+            for sensor in guesses:
+                if sensor != best(scores):
+                    break
+                sensors, right = np.append(sensors, sensor), right + 1
+                if len(sensors) < count:
+                    state = next(states)
+                    scores = search.scores(state, search.rules.eligible(sensors, count))
+            ahead = min(2 * right, MOST_AHEAD) if right == len(guesses) else right
+        return sensors, scores
 
     def _best(self, state: Objective, scores: FloatArray) -> "_Pool":
         """The best candidates, above a cut that every seventh score suggests."""

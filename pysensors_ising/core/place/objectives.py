@@ -1,6 +1,7 @@
 """What placement minimizes, and the paper's energies in that form."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,15 +13,14 @@ from .blocks import log_det, products, shrunk
 from .energy import crosstalk, one_point_energy, set_energy
 from .sensing import SensingVectors
 
-# A quantity that updates have shrunk by this factor is computed afresh.
-CANCELLED = 1e-6
-
 
 class Objective(ABC):
     """An objective together with the sensors placed so far. It never changes."""
 
     #: Whether a candidate's gain can only fall as sensors are added.
     diminishing: ClassVar[bool] = True
+    #: Whether `unfold` is much quicker than adding sensors one by one.
+    unfolds: ClassVar[bool] = False
 
     @abstractmethod
     def gains(self) -> FloatArray:
@@ -33,6 +33,12 @@ class Objective(ABC):
     @abstractmethod
     def add(self, sensors: Sensors) -> "Objective":
         """The state with more sensors, at one matrix product for many of them."""
+
+    def unfold(self, sensors: Sensors) -> Iterator["Objective"]:
+        """The state after each of these sensors in turn."""
+        state = self
+        for k in range(len(sensors)):
+            yield (state := state.add(sensors[k : k + 1]))
 
     @abstractmethod
     def remove(self, sensor: int, others: Sensors) -> "Objective":
@@ -106,7 +112,7 @@ class ExactEnergy(Objective):
         for k, vector in enumerate(directions):
             root, directions[k], _ = observe(root, vector)
         variance, peak = self.variance - self.vectors.overlaps(directions), self.peak
-        if (stale := shrunk(variance, CANCELLED * peak)).size:
+        if (stale := shrunk(variance, peak)).size:
             peak = peak.copy()
             for span in spans(len(stale), len(root) * len(peak)):
                 seen = self.vectors.restrict(at := stale[span]).dot(root.T)

@@ -55,15 +55,34 @@ class SensingVectors:
     @cached_property
     def grams(self) -> FloatArray:
         """The blocks G_i G_i^T."""
-        modes, variances = self.modes, self.prior**2
-        if modes.shape[1] > 1:
-            return np.einsum("iar,ibr,r->abi", modes, modes, variances) / self.units
-        return _weighted_squares(modes[:, 0], variances) / self.units
+        return self._weighted(self.prior**2)
+
+    def measured(self, metric: FloatArray) -> FloatArray:
+        """The blocks G_i M G_i^T. Orthogonal modes, evenly weighed, need no product."""
+        metric, diagonal = (
+            self.prior[:, None] * metric * self.prior,
+            metric.diagonal() * self.prior**2,
+        )
+        if np.all(
+            (metric - np.diag(diagonal)) ** 2 <= 1e-26 * np.outer(diagonal, diagonal)
+        ):
+            return self._weighted(diagonal)
+        blocks = np.empty_like(self.units)
+        for span in spans(len(self), self.rank * len(blocks)):
+            part = self.modes[span].transpose(1, 2, 0)
+            blocks[..., span] = products(metric @ part, part)
+        return blocks / self.units
+
+    def _weighted(self, weights: FloatArray) -> FloatArray:
+        if (modes := self.modes).shape[1] > 1:
+            return np.einsum("iar,ibr,r->abi", modes, modes, weights) / self.units
+        return _weighted_squares(modes[:, 0], weights) / self.units
 
     def dot(self, directions: FloatArray) -> FloatArray:
         """G_i u_k, of shape (m, k, candidates)."""
         along = (directions * self.prior) @ self.modes.transpose(1, 2, 0)
-        return along / self.noise.T[:, None]
+        along /= self.noise.T[:, None]
+        return along
 
     def overlaps(self, directions: FloatArray) -> FloatArray:
         """The blocks sum_k (G_i u_k)(G_i u_k)^T."""

@@ -6,17 +6,18 @@ metric M = G^T diag(w) G, where c_s = w_s rho_s (2 - t_s). No other reading shar
 residual, since two of one location exclude each other, so a step costs O(n r).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import FloatArray, Sensors, row_squares, spans, weighted_gram
+from ..arrays import FloatArray, Sensors, less_outer, row_squares, spans, weighted_gram
 from ..model import Candidates, FieldModel
 from ..potter import forget, observe, root_given
 from .blocks import products, shrunk, trace_over
 from .footprints import FootprintError
-from .objectives import CANCELLED, Objective
+from .objectives import Objective
 from .sensing import SensingVectors
 
 
@@ -43,6 +44,7 @@ class PointError(Objective):
     """
 
     diminishing: ClassVar[bool] = False
+    unfolds: ClassVar[bool] = True
 
     vectors: SensingVectors
     unread: float
@@ -64,11 +66,7 @@ class PointError(Objective):
         trust, there = residual / scatter, candidates.read(weights) * residual
         own = np.array([candidates.by_sensor(there * t).T for t in (2 - trust, trust)])
         root, metric = np.eye(vectors.rank), weighted_gram(white.modes, weights)
-        reach = np.empty_like(vectors.grams)
-        for span in spans(len(vectors), vectors.rank * len(reach)):
-            part = vectors.modes[span].transpose(1, 2, 0)
-            reach[..., span] = products(metric @ part, part)
-        tracked = np.array([vectors.grams, reach / vectors.units])
+        tracked = np.array([vectors.grams, vectors.measured(metric)])
         unread = float(weights @ field.residual)
         return cls(vectors, unread, own, root, metric, tracked, tracked)
 
@@ -89,14 +87,33 @@ class PointError(Objective):
         return state
 
     def _add(self, rows: FloatArray, owns: FloatArray) -> "PointError":
-        root, metric = self.root, self.metric.copy()
+        root, metric = self.root, self.metric
         directions, pulls = np.empty((2, *rows.shape))
-        for k, (vector, own) in enumerate(zip(rows, owns, strict=True)):
-            after, directions[k], variance = observe(root, vector)
-            pulls[k] = _pull(root, metric, directions[k], -1, own / (1 + variance))
-            root = after
-            metric -= np.outer(own * vector, vector)
-        tracked = self.tracked - self._change(directions, pulls)
+        for k, reading in enumerate(zip(rows, owns, strict=True)):
+            root, metric, directions[k], pulls[k] = _observed(root, metric, *reading)
+        return self._moved(root, metric, *self._seen(directions, pulls))
+
+    def unfold(self, sensors: Sensors) -> Iterator["PointError"]:
+        steps, width = [(self.root, self.metric)], len(self.own[0])
+        rows, owns = self._readings(sensors)
+        directions, pulls = np.empty((2, *rows.shape))
+        for k, reading in enumerate(zip(rows, owns, strict=True)):
+            root, metric, directions[k], pulls[k] = _observed(*steps[-1], *reading)
+            steps.append((root, metric))
+        state, (along, pulled) = self, self._seen(directions, pulls)
+        for end in range(width, len(steps), width):
+            own = np.s_[:, end - width : end]
+            yield (state := state._moved(*steps[end], along[own], pulled[own]))
+
+    def _moved(
+        self,
+        root: FloatArray,
+        metric: FloatArray,
+        along: FloatArray,
+        pulled: FloatArray,
+    ) -> "PointError":
+        tracked = _change(along, pulled)
+        np.subtract(self.tracked, tracked, out=tracked)
         return replace(self, root=root, metric=metric, tracked=tracked)._refreshed()
 
     def remove(self, sensor: int, others: Sensors) -> "PointError":
@@ -107,7 +124,7 @@ class PointError(Objective):
             before, directions[k], variance = forget(root, vector, rows[k + 1 :])
             pulls[k] = _pull(root, metric, directions[k], +1, owns[k] * (1 + variance))
             root, metric = before, metric + np.outer(owns[k] * vector, vector)
-        tracked = self.tracked + self._change(directions, pulls)
+        tracked = self.tracked + _change(*self._seen(directions, pulls))
         peak = np.maximum(self.peak, tracked)
         return replace(self, root=root, metric=metric, tracked=tracked, peak=peak)
 
@@ -120,14 +137,15 @@ class PointError(Objective):
         """g and c, for each reading of these sensors."""
         return self.vectors.rows(sensors), self.own[0].T[sensors].ravel()
 
-    def _change(self, directions: FloatArray, pulls: FloatArray) -> FloatArray:
-        """The change of V and Q, at two products with the sensing vectors."""
-        along, pulled = self.vectors.dot(directions), self.vectors.dot(pulls)
-        return np.array([products(along, along), products(along, pulled)])
+    def _seen(self, directions: FloatArray, pulls: FloatArray) -> list[FloatArray]:
+        """G_j u and G_j z. For one reading, two passes are quicker than a product."""
+        if len(pulls) == 1:
+            return [self.vectors.dot(directions), self.vectors.dot(pulls)]
+        return np.split(self.vectors.dot(np.vstack([directions, pulls])), 2, axis=1)
 
     def _refreshed(self) -> "PointError":
         """Recompute the candidates whose updates have cancelled."""
-        if not (stale := shrunk(self.tracked, CANCELLED * self.peak)).size:
+        if not (stale := shrunk(self.tracked, self.peak)).size:
             return self
         tracked, peak, root = self.tracked.copy(), self.peak.copy(), self.root
         measured = root.T @ self.metric @ root
@@ -138,10 +156,27 @@ class PointError(Objective):
         return replace(self, tracked=tracked, peak=peak)
 
 
+def _change(along: FloatArray, pulled: FloatArray) -> FloatArray:
+    """The change of V and Q."""
+    change = np.empty((2, len(along), len(along), along.shape[2]))
+    products(along, along, out=change[0])
+    products(along, pulled, out=change[1])
+    return change
+
+
+def _observed(
+    root: FloatArray, metric: FloatArray, vector: FloatArray, own: float
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """The root and the metric after one more reading, and its u and z."""
+    after, direction, variance = observe(root, vector)
+    pull = _pull(root, metric, direction, -1, own / (1 + variance))
+    return after, less_outer(metric, own * vector, vector), direction, pull
+
+
 def _pull(
     root: FloatArray, metric: FloatArray, direction: FloatArray, sign: int, own: float
 ) -> FloatArray:
     """The z for which P M P changes by sign * u z^T, when P does by sign * u u^T."""
     measured = metric @ direction
     size = sign * (direction @ measured) + own
-    return 2 * root @ (measured @ root) + size * direction
+    return 2 * (root @ (measured @ root)) + size * direction
