@@ -82,6 +82,13 @@ def test_sensors_are_numbered_from_one_unless_they_are_too_many():
     assert len(numbers(plotting.field(grid, range(41), numbered=True))) == 41
 
 
+def test_the_numbers_of_close_sensors_do_not_cover_each_other():
+    ax = plotting.field(np.zeros((60, 60)), [*range(10), 1830, 1832, 1950, 1952])
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts if int(text.get_text()) > 10]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
 @pytest.mark.parametrize("as_series", [False, True])
 def test_stations_lie_on_their_coordinates_and_those_without_are_named(as_series):
     lat, lon = [48, 47, np.nan, 49], [359, 2, np.nan, 357]
@@ -304,6 +311,16 @@ def test_a_time_series_breaks_where_the_times_jump(kalman):
     readings = kalman.observe(SST[[130, 131, 132, 140, 141]])
     (line,) = plotting.time_series(kalman, readings, 27).lines
     assert_array_equal(np.flatnonzero(np.isnan(line.get_ydata())), [3])
+
+
+def test_a_dropped_reading_is_marked_without_flattening_the_curve(kalman):
+    readings = kalman.observe(SST[130:150])
+    readings[7, 0] = -999
+    ax = plotting.time_series(
+        kalman, readings, kalman.selected_sensors[0], outliers="drop"
+    )
+    assert ax.get_ylim()[0] > 0
+    assert curves(ax)["Sensor 1, off scale"].get_xdata() == SST.time.values[137]
 
 
 def test_plain_readings_are_counted_on_into_the_forecast(kalman):

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
 from ..sspor import SSPOR
@@ -77,10 +80,21 @@ def name_ticks(ax: Axes, at: Sequence[int], names: Sequence[str]) -> None:
 
 def note(ax: Axes, text: str) -> None:
     """A line of small print, under the axes and any earlier line."""
-    earlier = [each for each in ax.texts if each.get_gid() == "note"]
     style: Style = {"ha": "center", "va": "top", "fontsize": 8, "color": "0.3"}
-    above = earlier[-1] if earlier else ax.xaxis.label
+    above = [ax.xaxis.label, *_notes(ax)][-1]
     ax.annotate(text, (0.5, 0), (0, -2), above, "offset points", gid="note", **style)
+
+
+def below(ax: Axes) -> Style:
+    """Where a legend covers none of a map: in a row under its label and notes."""
+    drop = 3 * rcParams["font.size"] + 11 * len(_notes(ax))
+    inches = ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
+    anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes + inches}
+    return {"loc": "upper center", "ncols": 4, "borderaxespad": 0, **anchor}
+
+
+def _notes(ax: Axes) -> list[Text]:
+    return [each for each in ax.texts if each.get_gid() == "note"]
 
 
 def checked(model: Any) -> SSPOR:

@@ -21,6 +21,9 @@ from .markers import cells_of, has_kinds, mark, places, spots
 from .picking import chosen, named, pick
 from .surveying import as_text, domain_of
 
+# Candidates at a smaller share of the cells are dots, since lone cells are hard to see.
+SPARSE = 0.1
+
 
 def one_point_landscape(
     model: SSPOR,
@@ -180,7 +183,8 @@ def _candidates(
     domain: Domain = domain_of(like, array.shape, coordinates, triangles)
     placed, at = places(placed, layout), cells_of(own, layout)
     x, y = spots(own, layout, domain, array)
-    if at.min() >= 0 and len(set(at)) == len(at):
+    is_sparse = isinstance(domain, Points) and len(at) < SPARSE * array.size
+    if at.min() >= 0 and len(set(at)) == len(at) and not is_sparse:
         energies = pd.Series(energies, at).reindex(range(array.size)).to_numpy()
         energies = energies.reshape(array.shape)
         x, y = spots(placed, layout, domain, energies)

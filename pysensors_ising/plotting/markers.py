@@ -8,17 +8,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
+from scipy.spatial.distance import cdist
 
 from ..core.arrays import FloatArray, IntArray
 from ..inputs import geometry
 from ..inputs.layout import Layout
 from ..inputs.locations import as_points, cells
 from ..inputs.matching import find, index_of
-from .canvas import Style, legend, literal, note
+from .canvas import Style, below, legend, literal, note
 from .domains import Bars, Domain, Line, Points
 
 # More numbers than this would hide the field and each other.
 MOST_NUMBERED = 40
+
+# The directions in which a number may stand, and the room in points that is plenty.
+SIDES = np.exp(1j * np.pi / 4 * np.arange(8)).view(float).reshape(8, 2)
+ROOM = 20
 
 # The column of indices, under a name that no label of the data has.
 INDEX = "_index"
@@ -31,6 +36,7 @@ NUMBER: Style = {
     "fontsize": 8,
     "fontweight": "bold",
     "color": "k",
+    "ha": "center",
     "va": "center",
     "zorder": 4,
     "in_layout": False,
@@ -130,24 +136,27 @@ def mark(
         own = shown & (kinds == kind)
         ax.scatter(x[own], y[own], marker=shape, label=literal(kind), **style)
     if "kind" in table and shown.any():
-        legend(ax, frameon=True, handletextpad=0.2)
+        legend(ax, handletextpad=0, **below(ax) if isinstance(domain, Points) else {})
     if shown.any() and (len(table) <= MOST_NUMBERED if numbered is None else numbered):
-        gap = 0 if isinstance(domain, Bars) else 5 if style is RING else 3
-        _number(ax, ranks[shown], x[shown], y[shown], gap)
+        sides = SIDES[2:3] if isinstance(domain, Bars) else SIDES
+        reach = 12 if style is RING else 9
+        _number(ax, ranks[shown], x[shown], y[shown], reach * sides)
 
 
-def _number(ax: Axes, ranks: IntArray, x: Any, y: Any, gap: float) -> None:
-    """Each number goes on the side away from the nearest other, or above if no gap."""
+def _number(ax: Axes, ranks: IntArray, x: Any, y: Any, offsets: FloatArray) -> None:
+    """Each number takes the offset, in points, with the most room around it."""
     points = np.column_stack([ax.convert_xunits(x), ax.convert_yunits(y)])
     points, which = np.unique(points, axis=0, return_inverse=True)
     ax.autoscale_view()
-    shares = ax.transLimits.transform(points)
+    ax.apply_aspect()
+    size = np.array(ax.bbox.size) * 72 / ax.figure.dpi
+    taken = ax.transLimits.transform(points) * size
     for k, point in enumerate(points):
-        apart = shares[k] - shares
-        away = apart[np.argsort(np.hypot(*apart.T))[:2][-1]]
-        near_edge = np.abs(shares[k] - 0.5) > 0.45
-        right, up = np.where(np.where(near_edge, 0.5 - shares[k], away) >= 0, 1, -1)
+        tried = taken[k] + offsets
+        others = np.delete(taken, k, axis=0)
+        room = cdist(tried, others).min(axis=1, initial=ROOM)
+        is_inside = ((tried > 4) & (tried < size - 4)).all(axis=1)
+        best = np.argmax(room + ROOM * is_inside)
+        taken = np.vstack([taken, tried[best]])
         text = ", ".join(map(str, ranks[which.ravel() == k]))
-        side = "center" if not gap else "left" if right > 0 else "right"
-        offset = (right * gap, up * (gap + 3)) if gap else (0, 9)
-        ax.annotate(text, point, offset, ha=side, **NUMBER)
+        ax.annotate(text, point, offsets[best], **NUMBER)

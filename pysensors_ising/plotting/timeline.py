@@ -21,13 +21,16 @@ from ..inputs.scaling import UNSCALED
 from ..probes import Probes
 from ..sspor import SSPOR
 from ..typing import Places, Readings, Snapshots
-from .canvas import axes, checked, legend, literal
+from .canvas import Style, axes, checked, legend, literal
 from .domains import lone_dots
 from .picking import caption, check_matchable, layout_of, named, pick
 from .surveying import as_text
 
 # A sensor between four cells takes at least this share of its reading from the nearest.
 NEARBY = 0.25
+
+# A reading this many times the curves' range from their middle is off scale.
+WILD = 2
 
 
 def time_series(
@@ -67,7 +70,8 @@ def time_series(
     sensors : indices, labels or mask, optional
         The sensors that were read, if not the selected ones.
     outliers : {"warn", "drop", "ignore"}, default "warn"
-        As for `SSPOR.predict`. Dropped readings are drawn too.
+        As for `SSPOR.predict`. Dropped readings are drawn too, on the frame if they
+        are far off scale.
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -115,7 +119,7 @@ def time_series(
     if truth is not None:
         ax.plot(*_broken(x, actual), "k", lw=0.9, label="Truth")
     for k, (label, values) in enumerate(read):
-        ax.plot(past, values, ".", color=f"C{3 + k}", ms=4, label=label)
+        _dots(ax, past, values, f"C{3 + k}", label)
     if x.dtype.kind == "M":
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     is_counted = np.array_equal(x.astype(float), np.arange(len(x)))
@@ -133,6 +137,17 @@ def _band(ax: Axes, x: Any, low: Any, high: Any, colour: str, label: str) -> Non
     if (alone := dots["markevery"] & ~np.isnan(middle)).any():
         ax.vlines(x[alone], low[alone], high[alone], colour, alpha=0.4, lw=3)
     ax.plot(x, middle, color=colour, label=label, **dots)
+
+
+def _dots(ax: Axes, x: Any, values: FloatArray, colour: str, label: str) -> None:
+    """Readings. Those that would flatten the curves are crosses on the frame."""
+    low, high = ax.dataLim.intervaly
+    is_wild = np.abs(values - (low + high) / 2) > WILD * (high - low)
+    ax.plot(x, np.where(is_wild, np.nan, values), ".", color=colour, ms=4, label=label)
+    if is_wild.any():
+        edge = (values[is_wild] > high).astype(float)
+        style: Style = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(x[is_wild], edge, "x", c=colour, label=f"{label}, off scale", **style)
 
 
 def _one_cell(grid: Layout, where: Any) -> int:
