@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import nbformat
@@ -43,8 +44,8 @@ def run(path, folder, data_dir=""):
     return client.execute(env=environment, cwd=folder, cleanup_kc=True)
 
 
-def test_there_are_four_notebooks():
-    assert len(NOTEBOOKS) == 4
+def test_there_are_six_notebooks():
+    assert len(NOTEBOOKS) == 6
 
 
 @each_notebook
@@ -54,18 +55,22 @@ def test_a_notebook_is_stored_small_with_its_pictures_and_no_warnings(path):
     assert counts == list(range(1, len(counts) + 1))
     assert n_pictures(notebook) > 0
     assert not printed(notebook, "stderr")
+    assert not re.search(r"(/tmp|/home|/work)/", printed(notebook, "stdout"))
     assert path.stat().st_size < 1_000_000
 
 
 @each_notebook
 def test_a_notebook_runs_with_no_data_and_says_what_it_used_instead(path, tmp_path):
     notebook = run(path, tmp_path)
-    assert printed(notebook, "stdout").startswith("Handwritten digits")
+    stand_in = "Handwritten digits" if path.name < "4" else "Simulated"
+    assert printed(notebook, "stdout").startswith(stand_in)
     assert not printed(notebook, "stderr")
     assert n_pictures(notebook) == n_pictures(read(path))
 
 
-def test_the_network_is_designed_on_the_real_ocean_if_it_is_there(tmp_path, data_dir):
-    notebook = run(NOTEBOOKS[-1], tmp_path, data_dir)
-    assert "NOAA" in printed(notebook, "stdout")
+@pytest.mark.parametrize("path", NOTEBOOKS[3:], ids=lambda path: path.stem)
+def test_a_tutorial_uses_the_real_data_if_it_is_there(path, tmp_path, data_dir):
+    notebook = run(path, tmp_path, data_dir)
+    assert re.search("NOAA|NCAR", printed(notebook, "stdout"))
+    assert "Simulated" not in printed(notebook, "stdout")
     assert not printed(notebook, "stderr")
