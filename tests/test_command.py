@@ -95,3 +95,18 @@ def test_a_failure_takes_one_line(arguments, message, tmp_path, monkeypatch, cap
 def test_published_files_run_as_they_are(name, n, data_dir, capsys):
     assert main(["benchmark", str(data_dir / name), "--sensors", "5"]) == 0
     assert f"{n} locations" in capsys.readouterr().out
+
+
+def test_the_noise_can_be_in_the_datas_units_and_the_filter_joins(tmp_path, capsys):
+    labels = [f"=1+{k}" for k in range(20)]
+    pd.DataFrame(X, columns=labels).to_csv(tmp_path / "x.csv", sep=";", decimal=",")
+    flags = "--sensors", "3", "--noise-std", "0.25", "--split", "time", "--filter"
+    assert (
+        main(["benchmark", str(tmp_path / "x.csv"), *flags, "-o", str(tmp_path)]) == 0
+    )
+    assert "noise 0.25," in capsys.readouterr().out
+    share = 0.25 / np.sqrt(X[:24].var(axis=0).mean())
+    expected = benchmark(X, 3, share, split="time", methods=["kalman"])
+    found = pd.read_csv(tmp_path / "benchmark.csv").set_index("method")
+    assert_allclose(found.rmse["kalman"], expected.rmse[0])
+    assert pd.read_csv(tmp_path / "sensors.csv").station.str.startswith("'=").all()

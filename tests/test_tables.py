@@ -312,7 +312,6 @@ def test_two_values_for_one_station_and_time_need_a_choice(text):
         ("time,a\n0,1,5\n1,2,5\n2,3,5\n", "--separator"),
         ('time,a\n0,"1\n1,2\n', "Line 2"),
         ("time,station,v\n0,a,1\n0,,2\n", "Line 3"),
-        ("lat,lon,v\n1,2,3\n", "--station-column"),
         ("a,b\nK,m\n1,2\n", "Line 2"),
         ("who,v\na,1\nb,2\n", "--station-column"),
     ],

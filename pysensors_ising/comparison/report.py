@@ -13,6 +13,7 @@ qr is PySensors' placement, and 2-point is the paper's. They, random, 1-point an
 use the paper's regularized reconstruction; qr-lstsq uses least squares. risk is this
 package's default, which chooses its own modes. 95% cover is the share of true values
 inside the 95% intervals, and the last two columns are means over the sensor counts."""
+FILTER = "\nkalman has the sensors of risk, and uses their earlier readings too."
 
 
 def summary(table: pd.DataFrame) -> str:
@@ -32,7 +33,8 @@ def summary(table: pd.DataFrame) -> str:
     ).format(**table.attrs)
     heading = "Test RMSE over the scale, with p sensors (* lowest):"
     body = shown.rename_axis(None).to_string()
-    return f"{settings}\n\n{heading}\n{body}\n\n{LEGEND}"
+    legend = LEGEND + FILTER * ("kalman" in errors.index)
+    return f"{settings}\n\n{heading}\n{body}\n\n{legend}"
 
 
 def write(table: pd.DataFrame, snapshots: Any, folder: Path) -> list[str]:
@@ -40,16 +42,17 @@ def write(table: pd.DataFrame, snapshots: Any, folder: Path) -> list[str]:
     from matplotlib.figure import Figure
 
     from ..plotting import risk_curves
+    from ..readers.tabular.exports import write_csv
 
     names = ["benchmark.csv", "sensors.csv", "error.png"]
-    table.drop(columns="sensors").to_csv(folder / names[0], index=False)
+    write_csv(table.drop(columns="sensors"), folder / names[0])
 
     layout = as_matrix(snapshots, getattr(snapshots, "dims", [None])[0]).layout
     chosen = table[["method", "n_sensors", "sensors"]].explode("sensors")
     cells = chosen.pop("sensors").to_numpy(dtype=np.intp)
     chosen["rank"] = chosen.groupby(level=0).cumcount() + 1
     chosen = pd.concat([chosen.reset_index(drop=True), layout.table(cells)], axis=1)
-    chosen.to_csv(folder / names[1], index=False)
+    write_csv(chosen, folder / names[1])
 
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     risk_curves(table, ax=figure.subplots())

@@ -69,7 +69,7 @@ def sites_of(
         if role == "name":
             sites[role] = texts[texts != ""].sort_values().groupby(stations).first()
             continue
-        values = texts.map({text: _coordinate(text, role) for text in texts.unique()})
+        values = texts.map({text: coordinate(text, role) for text in texts.unique()})
         if (bad := values.isna() & ~texts.map(is_missing)).any():
             example = (
                 "48.855 or 48\u00b051'18\"" + ANGLES[role][0][0]
@@ -125,7 +125,7 @@ def _respelt(texts: pd.Series, labels: pd.Index) -> pd.Series:
     return texts.where(texts.isin(labels), texts.str.lstrip("0").map(alike))
 
 
-def _coordinate(text: str, role: str) -> float:
+def coordinate(text: str, role: str) -> float:
     """A number, or degrees, minutes and seconds with a hemisphere. NaN if neither."""
     number = parse(text, "." if "." in text else ",")
     if role not in ANGLES:

@@ -84,12 +84,7 @@ def roles(table: Table, options: TableOptions) -> Roles:
         unused |= {*table.named(f"{HEIGHT}|{STATION}")}
         if "x" in site and _varies(table, site["x"], station):
             del site["x"], site["y"]  # They are measured, as a wind's components are.
-    elif "lat" in site:
-        raise FileError(
-            f"{table.path} has latitudes, but no column of stations. Add one, or name "
-            "it with --station-column."
-        )
-    else:
+    elif "lat" not in site:
         site = {}
 
     rest = [
@@ -164,6 +159,7 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
 def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     """By its name, or as the column that tells apart the rows of one time."""
     body, taken = table.body, {*time, *table.named(VARIABLE)}
+    taken |= {*table.named(f"{SITE['lat']}|{SITE['lon']}")}
     others = [k for k in body if k not in taken]
     if len(others) < 2:
         return None

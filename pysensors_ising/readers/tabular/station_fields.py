@@ -1,5 +1,6 @@
 """A wide or a long table as fields along time and station."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from .cells import texts_of
 from .dates import times
 from .headers import Table, open_table
 from .numerals import numbers
-from .positions import sites_of
+from .positions import coordinate, sites_of
 from .roles import Roles, is_heading, roles
 
 GRID_SHARE = 0.25  # Of the machine's memory, for a long table's grid.
@@ -29,6 +30,9 @@ def read_table(path: Path, request: Request) -> Part:
         )
     table = open_table(path, options, partial(is_heading, options=options))
     role = roles(table, options)
+    if role.station is None and role.site:
+        table = _with_stations(table, role.site)
+        role = roles(table, options)
     if role.time:
         when = times(table, role.time, options.date_order)
     else:
@@ -49,11 +53,25 @@ def read_table(path: Path, request: Request) -> Part:
     fields = {name: _field(grid, bool(role.time)) for name, grid in grids.items()}
     names = f" of {listed(map(repr, fields))}" if any(fields) else ""
     n_times, n_stations = next((grid.shape for grid in grids.values()), (0, 0))
-    notes = f" ({'; '.join(table.notes)})" if table.notes else ""
+    notes = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
     sizes = f"{n_times:,} snapshots at {n_stations:,} stations"
     return Part(
         path, fields, f"{path.name}, a {shape} table{names}: {sizes}{notes}", sites
     )
+
+
+def _with_stations(table: Table, site: dict[str, int]) -> Table:
+    """Rows that have a latitude and a longitude, but no label, are named by those."""
+    body = table.body
+    lat, lon = (
+        texts_of(body[site[k]]).map(partial(_degrees, role=k)) for k in ("lat", "lon")
+    )
+    body = pd.concat([body, (lat + " " + lon).rename(body.shape[1])], axis=1)
+    return replace(table, header=[*table.header, "station"], body=body)
+
+
+def _degrees(text: str, role: str) -> str:
+    return f"{role}={coordinate(text, role):.7g}"
 
 
 def _wide(

@@ -1,0 +1,41 @@
+"""The command ``pysensors-ising``: ``place``, ``reconstruct`` and ``benchmark``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from . import benchmarking, placing, reconstructing
+from .flags import parser
+from .messages import brief_warnings, say
+
+COMMANDS = {
+    "place": placing.run,
+    "reconstruct": reconstructing.run,
+    "benchmark": benchmarking.run,
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. A failure takes one line of stderr.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after ``pysensors-ising``, such as ``["place", "--help"]``. By
+        default those of the command line.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 1 for a failure and 130 after Ctrl-C.
+    """
+    arguments = parser().parse_args(argv)
+    try:
+        with brief_warnings():
+            COMMANDS[arguments.command](arguments)
+    except (ImportError, MemoryError, OSError, ValueError) as error:
+        say("error", str(error) or type(error).__name__)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

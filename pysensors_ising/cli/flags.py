@@ -1,0 +1,237 @@
+"""The flags. One that several commands share is defined once."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__, datasets
+
+FILES = "NetCDF, CSV, Excel, Parquet, .npy, .npz or .mat"
+USUAL_COUNT, USUAL_NOISE = 10, 0.1
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def parser() -> Parser:
+    """The whole command."""
+    whole = Parser(prog="pysensors-ising")
+    whole.add_argument("--version", action="version", version=__version__)
+    commands = whole.add_subparsers(dest="command", required=True)
+    for name, add_flags in (
+        ("place", _place),
+        ("reconstruct", _reconstruct),
+        ("benchmark", _benchmark),
+    ):
+        about = add_flags.__doc__
+        command = commands.add_parser(name, help=about, description=about)
+        add_flags(command)
+        _files(command, is_training=name != "reconstruct")
+        _tables(command)
+    return whole
+
+
+def count(text: str) -> int:
+    """A whole number from 1."""
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"give a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def positive(text: str) -> float:
+    """A finite number above 0."""
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"give a number above 0, not {text!r}")
+    return float(text)
+
+
+def path(text: str) -> Path:
+    """A path, which may start with a tilde."""
+    return Path(text).expanduser()
+
+
+def _place(command: Parser) -> None:
+    """Choose where sensors go, from past records of a field, and write a report."""
+    _data(command, "a simulated ocean")
+    _output(command, "FOLDER", "where the plan goes (default: plan)", default="plan")
+    _noise(command, USUAL_NOISE)
+
+    add = command.add_argument_group("how many sensors").add_argument
+    add(
+        "--sensors",
+        type=count,
+        metavar="P",
+        help=f"how many, existing ones included (default: {USUAL_COUNT} new ones)",
+    )
+    add(
+        "--target-error",
+        type=positive,
+        metavar="E",
+        help="as few as reach this expected error: in the data's units, or with "
+        "several variables a share of their deviations",
+    )
+    add("--budget", type=positive, metavar="B", help="the most that all may cost")
+    add(
+        "--kind",
+        action="append",
+        nargs="+",
+        metavar=("NAME", "KEY=VALUE"),
+        help="a kind of sensor, such as: mast price=4000 reads=u,v noise-std=0.1 "
+        "at=harbours.csv. Each key is optional. Repeat the flag for each kind",
+    )
+
+    add = command.add_argument_group("where they go").add_argument
+    places = "labels, sensor indices, or a table of labels or coordinates"
+    for flag, about in (
+        ("--existing", f"sensors that are installed already: {places}"),
+        ("--forbid", f"where none may go: {places}; or a mask that is nonzero there"),
+    ):
+        add(flag, action="extend", nargs="+", default=[], metavar="PLACE", help=about)
+    add("--forbid-variable", metavar="NAME", help="the variable that holds that mask")
+    add(
+        "--min-distance",
+        type=positive,
+        metavar="D",
+        help="between sensors: in km on latitude and longitude, else in the "
+        "coordinates' units",
+    )
+    add(
+        "--weights",
+        choices=["area", "equal"],
+        help="how much each location's error counts (default: area on a grid of "
+        "latitude and longitude, else equal)",
+    )
+    command.add_argument(
+        "--filter",
+        action="store_true",
+        help="reconstruct with a Kalman filter, which uses earlier readings too",
+    )
+
+
+def _reconstruct(command: Parser) -> None:
+    """Turn the sensors' readings into the whole field, with error bars."""
+    add = command.add_argument
+    add("model", type=path, metavar="MODEL", help="the model.npz that place wrote")
+    add(
+        "readings",
+        nargs="+",
+        metavar="READINGS",
+        help="tables with the sensors' labels or coordinates, NetCDF, or whole fields",
+    )
+    about = "a .nc file, or a .csv file, whose error bars go to OUT_std.csv"
+    _output(command, "OUT", about, required=True)
+    add(
+        "--outliers",
+        choices=["warn", "drop", "ignore"],
+        default="warn",
+        help="what to do about wild or stuck readings (default: warn)",
+    )
+    add(
+        "--also",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="PLACE",
+        help="sensors to read beside the plan's, such as a stand-in",
+    )
+
+
+def _benchmark(command: Parser) -> None:
+    """Compare sensor placement methods with QR pivoting, on held-out snapshots."""
+    _data(command, "digits")
+    _output(command, "FOLDER", "write the table, the chosen sensors and a figure there")
+    _noise(command, 0.5)
+    add = command.add_argument
+    add("--sensors", type=int, nargs="+", metavar="P", help="the sensor counts to try")
+    add("--modes", type=int, metavar="R", help="the POD modes of the paper's methods")
+    add(
+        "--split",
+        choices=["random", "time"],
+        default="random",
+        help="test on a random fifth (the default) or on the last one",
+    )
+    add("--filter", action="store_true", help="add kalman; it needs --split time")
+
+
+def _data(command: Parser, default: str) -> None:
+    add = command.add_argument
+    add(
+        "data",
+        nargs="*",
+        metavar="DATA",
+        help=f"{FILES} files, or one of {', '.join(datasets.NAMES)} "
+        f"(default: {default})",
+    )
+    add("--data-dir", metavar="FOLDER", help="where to look first for a named data set")
+    add("--seed", type=int, default=0, help="for the test's random draws (default: 0)")
+
+
+def _output(
+    command: Parser,
+    metavar: str,
+    about: str,
+    default: str | None = None,
+    required: bool = False,
+) -> None:
+    command.add_argument(
+        *("-o", "--output"),
+        type=path,
+        metavar=metavar,
+        help=about,
+        default=default,
+        required=required,
+    )
+
+
+def _noise(command: Parser, share: float) -> None:
+    add = command.add_argument_group("the sensors' noise").add_argument
+    add(
+        "--noise-std",
+        action="append",
+        default=[],
+        metavar="S",
+        help="its standard deviation in the data's units; for several variables "
+        "NAME=S,NAME=S",
+    )
+    add(
+        "--noise",
+        type=float,
+        metavar="SHARE",
+        help=f"the same as a share of each variable's deviation (default: {share})",
+    )
+
+
+def _files(command: Parser, is_training: bool) -> None:
+    add = command.add_argument_group("reading files").add_argument
+    add("--variable", action="append", metavar="NAME", help="one to read; repeatable")
+    add("--all-variables", action="store_true", help="read every field of a file")
+    add("--snapshot-axis", metavar="AXIS", help="the axis or dimension of snapshots")
+    if is_training:
+        add("--mask", metavar="FILE", help="a file that is nonzero at cells to keep")
+        add("--mask-variable", metavar="NAME", help="the variable that holds the mask")
+    add(
+        "--chunks",
+        action=argparse.BooleanOptionalAction,
+        help="leave the data on disk, through Dask (default: if it is large)",
+    )
+
+
+def _tables(command: Parser) -> None:
+    add = command.add_argument_group("reading tables").add_argument
+    add("--stations", metavar="FILE", help="a table of the stations' positions")
+    add("--time-column", metavar="NAME", help="the header of the times")
+    add("--station-column", metavar="NAME", help="the header of the stations")
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="how to read 03/04/2020")
+    add(
+        "--duplicates",
+        choices=["mean", "first", "last"],
+        help="what to take of two values for one station and time",
+    )
+    add("--decimal", metavar="MARK", help="the decimal mark: a point or a comma")
+    add("--separator", metavar="CHARACTER", help="what parts the cells, or tab")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or its position from 0")
+    add("--missing", action="append", metavar="WORD", help="means missing; repeatable")

@@ -1,0 +1,156 @@
+"""Files of readings, matched to a model's sensors by label and never by position."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.arrays import IntArray
+from ..inputs import geometry
+from ..inputs.units import check_units, units_of
+from ..readers.contents import listed
+from ..readers.tabular.cells import texts_of
+from ..sspor import SSPOR
+from .gazetteer import Gazetteer, label_columns, spoken
+from .sources import ANONYMOUS, by_variable
+
+
+def wanted(model: SSPOR, sensors: IntArray) -> pd.DataFrame:
+    """The sensor and the variable of each reading, in the order of `SSPOR.observe`."""
+    names, read = list(by_variable(model.mean_)), model.observe(model.mean_, sensors)
+    if len(names) == 1 and len(read) == len(sensors):
+        return pd.DataFrame({"sensor": sensors, "variable": names[0]})
+    about = dict(read.coords) if hasattr(read, "coords") else {}
+    about = read.index.to_frame() if isinstance(read, pd.Series) else about
+    if "variable" not in about or not {*np.asarray(about["variable"])} <= {*names}:
+        raise ValueError(
+            "This model's sensors take several readings that have no names, so files "
+            "cannot be matched to them. Use its predict in Python."
+        )
+    return pd.DataFrame({k: np.asarray(about[k]) for k in ("sensor", "variable")})
+
+
+def matched(
+    model: SSPOR, sensors: IntArray, snapshots: Any, arguments: Namespace
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each time and a column for each reading, and notes on the match."""
+    grids, about = by_variable(model.mean_), wanted(model, sensors)
+    known, notes, parts = Gazetteer.of(model), [], []
+    for name, values in _variables(snapshots, list(grids), arguments).items():
+        check_units(units_of(grids[name]), values, f"The readings of {name}")
+        own = about["sensor"][about["variable"] == name]
+        if _is_whole(values, grids[name]):
+            field = {name: values} if len(grids) > 1 else values
+            table = pd.DataFrame(np.asarray(model.observe(field, sensors)))[own.index]
+            notes.append("Read the sensors' values from whole fields.")
+        else:
+            at, note = _columns(values, known, sensors)
+            at = own.map(at).dropna().astype(int)
+            table = pd.DataFrame(np.asarray(values)[:, at], columns=at.index)
+            notes.append(note)
+        parts.append(table.set_axis(_times(values)).astype(float))
+    table = pd.concat(parts, axis=1).reindex(columns=about.index).rename_axis(None)
+    if table.isna().all(axis=None):
+        raise ValueError(
+            "The readings hold no value of any of the plan's sensors, which are "
+            f"{listed(spoken(known.table.loc[sensors]))}. Name them as sensors.csv "
+            "does."
+        )
+    if isinstance(like := model.observe(model.mean_, sensors), pd.Series):
+        table.columns = like.index
+    return table, list(dict.fromkeys(notes))
+
+
+def _variables(
+    snapshots: Any, names: list[str], arguments: Namespace
+) -> dict[str, Any]:
+    """The file's variables under the model's names."""
+    found = by_variable(snapshots)
+    first = next(iter(found.values()))
+    if len(found) == 1 and "variable" in getattr(first, "coords", ()):
+        found = _split(first, first["variable"].to_numpy())
+    elif len(found) == 1 < len(names) and "station" in getattr(first, "coords", ()):
+        parts = texts_of(first["station"].to_series()).str.partition(":")
+        if parts[0].isin(names).any():
+            found = _split(
+                first.assign_coords(station=parts[2].to_numpy(object)), parts[0]
+            )
+    if shared := {name: found[name] for name in names if name in found}:
+        return shared
+    is_meant = arguments.variable or ANONYMOUS & {*names, *map(str.lower, found)}
+    if len(found) == len(names) == 1 and is_meant:
+        return {names[0]: first}
+    advice = (
+        "Choose the one to read with --variable."
+        if len(names) == 1
+        else "Give a column for each variable, or columns named VARIABLE:SENSOR."
+    )
+    raise ValueError(
+        f"The model needs {listed(map(repr, names))}, but the readings hold "
+        f"{listed(map(repr, found))}. {advice}"
+    )
+
+
+def _split(values: xr.DataArray, variables: Any) -> dict[str, xr.DataArray]:
+    variables, values = (
+        np.asarray(variables),
+        values.drop_vars("variable", errors="ignore"),
+    )
+    return {name: values[:, variables == name] for name in pd.unique(variables)}
+
+
+def _is_whole(values: Any, grid: Any) -> bool:
+    if getattr(values, "ndim", 0) > 2:
+        return True
+    is_labelled = hasattr(values, "dims") and len(values[0].coords.dims) > 0
+    return not is_labelled and values.shape[1] == np.size(grid)
+
+
+def _times(values: Any) -> pd.Index:
+    if not hasattr(values, "dims"):
+        return pd.RangeIndex(len(values))
+    return values.get_index(values.dims[0])
+
+
+def _columns(values: Any, known: Gazetteer, sensors: IntArray) -> tuple[pd.Series, str]:
+    """Each sensor's column, by the data's labels, by coordinates or by its index."""
+    coords = getattr(values, "coords", {})
+    given = pd.DataFrame(
+        {k: v.values for k, v in coords.items() if v.dims == values.dims[1:]}
+    )
+    if not given.shape[1]:
+        raise ValueError(
+            "The readings have no labels, and are not whole fields. Give a table with "
+            "a column for each sensor, named as in sensors.csv."
+        )
+    labels = {k: pd.Index(texts_of(given[k])) for k in label_columns(given)}
+    numbers = labels.get(
+        "sensor", next(iter(labels.values()), pd.Index([], dtype=object))
+    )
+    indexed = known.numbered(numbers)
+    # Stations' numbers and sensor indices look alike. A full match decides.
+    is_indexed = 0 < len(numbers) == indexed.index.isin(sensors).sum()
+    named = [
+        known.named(each)
+        for k, each in labels.items()
+        if k != "sensor" or k in known.places
+    ]
+    at, how = max(named, key=len, default=indexed[:0]), "label"
+    if is_indexed and at[at.index.isin(sensors)].nunique() < len(numbers):
+        at = at[:0]
+    is_located = {*known.points} <= {
+        *geometry.in_usual_names(given)
+    } and not known.points.empty
+    at = at[:0] if is_located and "" in known.labels else at  # Coordinates say more.
+    if at.empty and is_located and not (is_indexed and "sensor" in given):
+        at, how = known.near(given), "coordinates"
+    elif at.empty:
+        at, how = indexed, "sensor index"
+        if not is_indexed and {*numbers} == {str(k + 1) for k in range(len(sensors))}:
+            at = at[:0]  # They are the numbers on the map.
+    at = at[at.index.isin(sensors)]
+    unused = numbers.delete(at.unique()) if len(numbers) else numbers
+    note = f" Not in the plan, so not used: {listed(unused)}." * bool(len(unused))
+    return at, f"Matched the readings by {how}.{note}"

@@ -1,0 +1,115 @@
+"""What a fitted model promises, as tables in the data's own units."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..sspor import SSPOR
+from .gazetteer import spoken
+from .history import History
+from .messages import figure
+from .planning import Brief
+from .sources import UNNAMED, of
+
+OVERALL = "expected_error"
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """A model with the records and the brief that it was fitted on."""
+
+    model: SSPOR
+    history: History
+    brief: Brief
+
+    @property
+    def units(self) -> str:
+        """Those of an error that is one number."""
+        first, *others = self.history.units.values()
+        return "deviations" if others else first
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The expected errors for each count, up to twice the plan's if that many fit.
+
+        Several variables have a column each, in their own units, beside the overall.
+        """
+        count = self.model.n_sensors_
+        room = len(self.model.all_sensors) - len(self.brief.forbidden)
+        if not self.brief.budget:
+            with suppress(ValueError):  # The spacing leaves no room for more.
+                return self._errors(min(2 * count, count + 100, room))
+        return self._errors(count)
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        """Each variable's expected error with the whole network."""
+        row, names = self.curve.loc[self.model.n_sensors_], self.history.names
+        return {name: row.get(f"{OVERALL}_{name}", row[OVERALL]) for name in names}
+
+    @cached_property
+    def sensors(self) -> pd.DataFrame:
+        """The sensors by rank, with the expected errors so far."""
+        table = self.model.sensor_table()
+        ranks = np.arange(1, len(table) + 1)
+        table.insert(0, "rank", ranks, allow_duplicates=True)
+        if len(self.brief.existing):
+            table["existing"] = ranks <= len(self.brief.existing)
+        return pd.concat(
+            [table, self.curve[: len(table)].set_axis(table.index)], axis=1
+        )
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """The expected error without each sensor, and its stand-in."""
+        return self.model.failure_table(weights=self.history.weights)
+
+    @property
+    def cost(self) -> float:
+        """The price of the new sensors."""
+        return float(self.sensors["price"][len(self.brief.existing) :].sum())
+
+    def summary(self) -> list[str]:
+        """A line for each variable."""
+        history, lines = self.history, []
+        how = "root mean square" + ", weighted by area" * bool(history.weights)
+        for name, error in self.errors.items():
+            units = history.units[name]
+            spread = history.mean(history.spread[name] ** 2) ** 0.5
+            lines.append(
+                f"Expected error{of(name)}: {figure(error, units)} ({how}). The "
+                "records vary "
+                f"by {figure(spread, units)}."
+            )
+        return lines
+
+    def sample(self) -> list[str]:
+        """The first lines of a file of readings, as `reconstruct` takes it."""
+        table, history = self.model.sensor_table(), self.history
+        read = self.model.observe(self.model.mean_)
+        values = pd.DataFrame(
+            {
+                "sensor": read["sensor"].values,
+                "name": read.coords.get("variable", history.names[0]),
+                "value": read.values,
+            }
+        ).pivot(index="sensor", columns="name", values="value")
+        values = values.loc[table.iloc[:, 0]].rename(columns={UNNAMED: "value"})
+        values.insert(0, "sensor", spoken(table).to_numpy(), allow_duplicates=True)
+        times = history.fields.indexes.get(history.dims[-1], [0])
+        values.insert(0, "time", str(times[-1]))
+        return values[:2].to_csv(index=False, float_format="%.5g").splitlines()
+
+    def _errors(self, most: int) -> pd.DataFrame:
+        history, counts = self.history, range(1, most + 1)
+        columns = {OVERALL: self.model.expected_error(counts, weights=history.weights)}
+        for name in history.names if history.names[1:] else ():
+            alone = {name: history.weights or 1}
+            shares = self.model.expected_error(counts, weights=alone)
+            columns[f"{OVERALL}_{name}"] = shares * history.deviations[name]
+        return pd.DataFrame(columns, counts)

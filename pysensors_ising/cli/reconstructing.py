@@ -1,0 +1,129 @@
+"""``pysensors-ising reconstruct``."""
+
+import warnings
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..core.arrays import IntArray
+from ..inputs.matrix import layout_like
+from ..readers import read_snapshots
+from ..readers.contents import listed
+from ..readers.tabular.exports import write_csv
+from ..sspor import SSPOR, load
+from .gazetteer import Gazetteer, names_of, spoken
+from .logbook import matched, wanted
+from .messages import counted, figure
+from .outputs import staged
+from .place_lists import PlaceList
+from .sources import by_variable, file_options, of
+
+SUSPECT = 6  # The z-score beyond which `SSPOR.check` doubts a reading.
+
+
+def run(arguments: Namespace) -> None:
+    """Match the readings to the sensors, and write the field with its error bars."""
+    output = arguments.output
+    write = {".nc": _write_netcdf, ".csv": _write_tables}.get(output.suffix.lower())
+    if write is None:
+        raise ValueError(f"-o must end in .nc or .csv, but is {output}.")
+    model = load(arguments.model)
+    if not isinstance(model, SSPOR):
+        raise ValueError(f"{arguments.model} holds a tracker. Give a saved model.")
+    options = file_options(arguments, all_variables=True)
+    reading = read_snapshots(arguments.readings, **options)
+    print(reading.description, flush=True)
+
+    known = Gazetteer.of(model)
+    also = PlaceList("--also", model, known, arguments).sensors(arguments.also)
+    sensors = pd.unique(np.append(model.selected_sensors, also))
+    readings, notes = matched(model, sensors, reading.snapshots, arguments)
+    print(*notes, sep="\n")
+    _report(model, known, sensors, readings, arguments.outliers)
+
+    names = list(by_variable(model.mean_))
+    with staged(output.parent, [arguments.model, *arguments.readings]) as scratch:
+        result = _predicted(model, sensors, readings, arguments.outliers)
+        write(result, names, scratch / output.name)
+        written = sorted(str(output.parent / file.name) for file in scratch.iterdir())
+    for name in names:
+        std = result[f"{name}_std"]
+        error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
+        print(f"Error bars{of(name)}: {error} (root mean square).")
+    print(f"Wrote {counted(len(readings), 'snapshot')} to {' and '.join(written)}.")
+
+
+def _predicted(
+    model: SSPOR, sensors: IntArray, readings: pd.DataFrame, outliers: str
+) -> xr.Dataset:
+    """The fields with the readings' times first, even if the records had none."""
+    result = model.predict_dataset(readings, sensors=sensors, outliers=outliers)
+    name, grid = next(iter(by_variable(model.mean_).items()))
+    time = next(
+        dim for dim in result[name].dims if dim not in getattr(grid, "dims", ())
+    )
+    return result.assign_coords({time: readings.index}).transpose(time, ...)
+
+
+def _report(
+    model: SSPOR,
+    known: Gazetteer,
+    sensors: IntArray,
+    readings: pd.DataFrame,
+    outliers: str,
+) -> None:
+    """Say which sensors are down, and which readings look wrong."""
+    about = wanted(model, sensors)
+    names = about["sensor"].map(spoken(known.table.loc[sensors]))
+    is_down = readings.isna().all().set_axis(about.index)
+    if about["variable"].nunique() > 1:
+        is_lost = is_down.groupby(about["sensor"]).transform("all")
+        names = names.where(is_lost, names + " (" + about["variable"].map(str) + ")")
+    if is_down.any():
+        warnings.warn(
+            f"No readings, so taken as down: {listed(names[is_down].unique())}.",
+            stacklevel=1,
+        )
+    if gaps := int(readings.isna().sum().to_numpy()[~is_down].sum()):
+        print(f"Gaps in the other readings, taken as down at those times: {gaps:,}.")
+    if outliers == "drop":  # The model warns only of what it keeps.
+        scores = np.abs(np.asarray(model.check(readings, sensors=sensors)))
+        rows, columns = np.nonzero(scores > SUSPECT)
+        worst = np.argsort(-scores[rows, columns])
+        pairs = zip(names[columns[worst]], readings.index[rows[worst]], strict=True)
+        if len(rows):
+            print(f"Suspect, worst first: {listed(f'{a} at {b}' for a, b in pairs)}.")
+
+
+def _write_netcdf(result: xr.Dataset, names: list[str], path: Path) -> None:
+    """In types that NetCDF 3 has too, since SciPy may be the only writer installed."""
+    result = result.drop_encoding().rename(
+        {k: str(k).replace("/", "_") for k in result}
+    )
+    for name, coord in list(result.coords.items()):
+        coord.attrs.pop("bounds", None)
+        if coord.dtype.kind in "iu" and np.abs(coord).max() >= 2**31:
+            result[name] = coord.astype(float)
+        elif coord.dtype.kind in "mM":
+            coord.encoding["dtype"] = "float64"
+    result.to_netcdf(path)
+
+
+def _write_tables(result: xr.Dataset, names: list[str], path: Path) -> None:
+    """Two tables of one shape: a row for each time, a column for each location."""
+    for end, file in ("", path), ("_std", path.with_stem(f"{path.stem}_std")):
+        tables = []
+        for name in names:
+            values = result[f"{name}{end}"]
+            layout = layout_like(values[0])
+            table = pd.DataFrame(values.to_numpy().reshape(len(values), -1))
+            table = table.dropna(axis=1, how="all")
+            labels = names_of(layout.table(table.columns.to_numpy()))
+            tables.append(
+                table.set_axis(f"{name}:" + labels if names[1:] else labels, axis=1)
+            )
+        times = pd.Series(values.get_index(values.dims[0]), name="time")
+        write_csv(pd.concat([times, *tables], axis=1), file)

@@ -1,0 +1,70 @@
+"""The data that the flags name, as the readers give it and as labelled fields."""
+
+import inspect
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from .. import datasets
+from ..readers import Reading, read_snapshots
+
+UNNAMED = "field"  # As in `SSPOR.predict_dataset`.
+ANONYMOUS = {UNNAMED, "value", "values", "reading", "readings", "snapshots"}
+
+
+def of(name: str) -> str:
+    """The words that name a variable, if its name says anything."""
+    return "" if name in ANONYMOUS else f" of {name}"
+
+
+def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
+    """The flags given that are keywords of `read_snapshots`."""
+    keywords = inspect.signature(read_snapshots).parameters
+    options = {k: v for k, v in vars(arguments).items() if k in keywords}
+    options["all_variables"] = options["all_variables"] or None
+    return {name: value for name, value in options.items() if value is not None} | fixed
+
+
+def source(arguments: Namespace, default: str) -> datasets.Dataset | Reading:
+    """A named data set, or the contents of files."""
+    name, *others = arguments.data or [default]
+    options, is_file = file_options(arguments), arguments.data and Path(name).is_file()
+    if others or is_file or name not in datasets.NAMES:
+        if name.isidentifier() and not Path(name).exists():
+            raise ValueError(
+                f"{name} is neither a file nor a data set: {', '.join(datasets.NAMES)}."
+            )
+        return read_snapshots([name, *others], **options)
+    for option in options:
+        flag = f"--{option.replace('_', '-')}"
+        raise ValueError(f"{flag} is for files, but {name} is a named data set.")
+    return datasets.load(name, arguments.data_dir)
+
+
+def description(data: datasets.Dataset | Reading) -> str:
+    """Where the data came from, in one line."""
+    if isinstance(data, Reading):
+        return data.description
+    return f"{data.name}: {data.source}"
+
+
+def by_variable(values: Any) -> dict[str, Any]:
+    """One variable or several, each under its name."""
+    if isinstance(values, Mapping):
+        return dict(values)
+    return {getattr(values, "name", None) or UNNAMED: values}
+
+
+def as_fields(snapshots: Any) -> xr.Dataset:
+    """Any reader's snapshots as a Dataset. Plain arrays get the dimension time."""
+    variables = by_variable(snapshots)
+    is_one_grid = len({values.shape[1:] for values in variables.values()}) == 1
+    for name, values in variables.items():
+        if not hasattr(values, "dims"):
+            own = "" if is_one_grid else f"{name}_"
+            grid = [f"{own}axis_{k}" for k in range(values.ndim - 1)]
+            variables[name] = xr.DataArray(values, dims=["time", *grid])
+    return xr.Dataset(variables)

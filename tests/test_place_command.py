@@ -1,0 +1,237 @@
+"""`place` gives what the Python API gives, in files that other programs can read."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import oracles
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from pysensors_ising import SSPOR, Constraints, Kalman, Probes, RiskGreedy, load
+from pysensors_ising.cli import main, pictures
+
+X = oracles.snapshots(count=40, n=20)
+TIMES = pd.date_range("2020-01-01", periods=40, name="time")
+GRID = xr.DataArray(
+    X.reshape(40, 4, 5),
+    {"time": TIMES, "lat": [0.0, 20, 40, 60], "lon": [170.0, 180, 190, 200, 210]},
+    name="t",
+    attrs={"units": "K"},
+)
+BOTH = xr.Dataset({"t": GRID, "p": GRID.copy(data=100 * X[::-1].reshape(40, 4, 5))})
+NAMES = [f"S{k:02}" for k in range(20)]
+TABLE = pd.DataFrame(X, TIMES, NAMES)
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch, request):
+    monkeypatch.chdir(tmp_path)
+    GRID.to_netcdf("grid.nc")
+    BOTH.to_netcdf("both.nc")
+    TABLE.to_csv("table.csv")
+    if "drawn" not in request.fixturenames:
+        monkeypatch.setattr(pictures, "_image", lambda _: "")
+
+
+@pytest.fixture
+def drawn():
+    """The report's figures are drawn, which takes most of a run's time."""
+
+
+def place(words):
+    assert main(["place", *words.split()]) == 0
+    return pd.read_csv("plan/sensors.csv")
+
+
+def fitted(data, count, noise, weights=None, rules=None, **options):
+    optimizer = RiskGreedy(weights=weights, refine="swap", constraints=rules)
+    return SSPOR(None, optimizer, count, noise=noise, **options).fit(data)
+
+
+def report():
+    return Path("plan/report.html").read_text(encoding="utf-8")
+
+
+def test_with_no_argument_it_plans_for_a_field_that_it_calls_simulated(capsys, drawn):
+    assert len(place("")) == 10
+    out, err = capsys.readouterr()
+    assert all(words in out for words in ("simulated", "No count", "No noise", "degC"))
+    assert not err
+    assert "Simulated data" in report()
+    assert report().count("data:image/png") == 3
+    assert not re.search(r'(src|href)="(?!data:)', report())
+
+
+def test_the_files_hold_the_sensors_and_errors_of_the_api():
+    table = place("grid.nc --sensors 6 --noise-std 0.3")
+    model = fitted(GRID, 6, 0.3, "area")
+    assert list(table) == ["rank", "sensor", "lat", "lon", "expected_error"]
+    assert list(table.sensor) == list(model.selected_sensors)
+    assert_allclose(table.expected_error, model.expected_error(weights="area"))
+    assert_allclose(load("plan/model.npz").uncertainty(), model.uncertainty())
+    features = json.loads(Path("plan/sensors.geojson").read_text())["features"]
+    points = [feature["geometry"]["coordinates"] for feature in features]
+    west = np.where(table.lon >= 180, table.lon - 360, table.lon)
+    assert_allclose(points, np.c_[west, table.lat])
+    assert f"{model.failure_impact(weights='area').max():#.3g}" in report()
+    assert "Simulated" not in report()
+
+
+def test_each_variables_error_is_in_its_own_units():
+    table = place(
+        "both.nc --all-variables --sensors 3 --noise-std t=0.3 --noise 0.2 "
+        "--weights equal"
+    )
+    noise = {"t": 0.3, "p": 0.2 * float(BOTH.p.var("time").mean()) ** 0.5}
+    stds = fitted(BOTH, 3, noise).uncertainty()
+    for name in "tp":
+        expected = float((stds[name] ** 2).mean()) ** 0.5
+        assert_allclose(table[f"expected_error_{name}"].iloc[-1], expected)
+
+
+def test_the_back_test_is_a_fit_on_four_fifths_judged_on_the_rest(capsys):
+    place("table.csv --sensors 4 --noise-std 0.3 --seed 5")
+    model = fitted(X[:32], 4, 0.3)
+    readings = model.observe(X[32:], noisy=True, random_state=5)
+    field, std = model.predict(readings, return_std=True, outliers="ignore")
+    out = capsys.readouterr().out
+    assert f"error {np.sqrt(np.mean((field - X[32:]) ** 2)):#.3g}, against" in out
+    assert f"held {np.mean(abs(field - X[32:]) < 1.96 * std):.0%}" in out
+
+
+def test_a_target_gives_the_fewest_sensors_that_reach_it():
+    target = 1.001 * fitted(X, 5, 0.3).expected_error()[-1]
+    table = place(f"table.csv --target-error {target} --noise-std 0.3")
+    assert len(table) == 5
+    assert table.expected_error.iloc[-1] <= target
+
+
+@pytest.mark.parametrize(
+    "forbid", ["S00 s01 S02 S03 S04", "0 1 2 3 4", "list.csv", "bare.txt", "mask.npy"]
+)
+def test_stations_are_forbidden_in_any_form(forbid):
+    pd.DataFrame({"station": NAMES, "forbid": [1] * 5 + [0] * 15}).to_csv("list.csv")
+    Path("bare.txt").write_text("\n".join(NAMES[:5]))
+    np.save("mask.npy", np.arange(20) < 5)
+    table = place(f"table.csv --sensors 15 --existing S17 S09 --forbid {forbid}")
+    assert sorted(table.station) == NAMES[5:]
+    assert list(table.station[table.existing]) == ["S17", "S09"]
+
+
+def test_places_on_a_grid_go_by_coordinates():
+    Path("old.csv").write_text("Latitude;Longitude\n41,5;-161\n")
+    (GRID[0] * 0 + (GRID.lat == 0)).drop_vars("time")[::-1].to_netcdf("land.nc")
+    table = place(
+        "grid.nc --sensors 4 --noise-std 0.3 --existing old.csv --forbid land.nc "
+        "--min-distance 1500"
+    )
+    rules = Constraints(range(5), [13], min_distance=1500)
+    model = fitted(GRID, 4, 0.3, "area", rules)
+    assert list(table.sensor) == list(model.selected_sensors)
+
+
+def test_an_earlier_plan_can_be_extended():
+    first = place("grid.nc --sensors 3")
+    later = place("grid.nc --sensors 5 --existing plan/sensors.csv")
+    assert list(later.sensor[:3]) == list(first.sensor)
+
+
+def test_kinds_share_a_budget(drawn):
+    sites = pd.DataFrame({"lat": [10.0, 45], "lon": [175.0, 203]}, ["Brest", "Oslo"])
+    sites.to_csv("sites.csv", index_label="name")
+    table = place(
+        "both.nc --all-variables --budget 10 --filter --forbid 0 "
+        "--kind logger reads=t price=2 noise-std=0.5 "
+        "--kind mast price=3 noise-std=t=0.1,p=5 at=sites.csv"
+    )
+    kinds = [
+        Probes("t", noise=0.5, price=2, name="logger"),
+        Probes(at=sites, noise={"t": 0.1, "p": 5}, price=3, name="mast"),
+    ]
+    model = fitted(BOTH, None, None, "area", Constraints([0]), probes=kinds, budget=10)
+    assert list(table.sensor) == list(model.selected_sensors)
+    assert isinstance(load("plan/model.npz").reconstruction, Kalman)
+    assert "QR pivoting" in report()
+
+
+def test_labels_stay_text(drawn):
+    labels = [f"=<b>$\\bad{k}$" for k in range(19)] + ["-7"]
+    TABLE.set_axis(labels, axis=1).to_csv("odd.csv")
+    table = place("odd.csv --sensors 20")
+    assert sorted(table.station) == sorted(["-7", *(f"'{k}" for k in labels[:-1])])
+    assert "<b>" not in report()
+    assert "=&lt;b&gt;$" in report()
+
+
+@pytest.mark.parametrize(
+    ("values", "flags"),
+    [
+        (X[:3], ""),
+        (X.reshape(40, 4, 5), "--chunks"),
+        (X.reshape(40, 2, 2, 5), ""),
+        (np.where(np.random.default_rng(0).random(X.shape) < 0.1, np.nan, X), ""),
+    ],
+)
+def test_plain_arrays_get_a_report(values, flags, drawn, capsys):
+    np.save("x.npy", values)
+    table = place(f"x.npy --sensors 2 --noise-std 0.3 {flags}")
+    lines = capsys.readouterr().err.splitlines()
+    assert len(lines) == len(set(lines))
+    assert list(table.sensor) == list(fitted(values, 2, 0.3).selected_sensors)
+    assert ("no back-test" in report()) == (len(values) == 3)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("grid.nc --sensors 21", "--sensors 21"),
+        ("grid.nc --sensors 2 --target-error 1", "sets the count"),
+        ("grid.nc --target-error 1e-9", "larger error"),
+        ("grid.nc --noise-std 0,3", "'0,3'"),
+        ("grid.nc --noise-std 1 --noise 1", "Give one"),
+        ("both.nc --all-variables --noise-std 1", "t=0.1,p=0.1"),
+        ("grid.nc --budget 5", "needs prices"),
+        ("grid.nc --kind a cost=3", "price="),
+        ("table.csv --forbid Paris", "'Paris'"),
+        ("table.csv --existing absent.csv", "does not exist"),
+        ("table.csv --min-distance 5", "--stations"),
+        ("table.csv -o grid.nc", "is a file"),
+    ],
+)
+def test_a_failure_takes_one_line_and_leaves_the_folder_whole(words, message, capsys):
+    Path("plan").mkdir()
+    Path("plan/sensors.csv").write_text("earlier")
+    assert main(["place", *words.split()]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [file.read_text() for file in Path("plan").iterdir()] == ["earlier"]
+
+
+def test_a_bad_flag_takes_one_line(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["place", "--sensors", "0"])
+    assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_a_new_plan_replaces_only_its_own_files():
+    place("grid.nc")
+    Path("plan/notes.txt").touch()
+    place("table.csv")
+    names = {file.name for file in Path("plan").iterdir()}
+    assert names == {"notes.txt", "model.npz", "report.html", "sensors.csv"}
+
+
+def test_published_stations_without_a_position_have_no_geometry(data_dir):
+    folder = data_dir / "molene"
+    table = place(
+        f"{folder / 'readings.csv'} --stations {folder / 'stations.csv'} --variable t "
+        "--existing 29214001 LANDIVISIAU --sensors 4"
+    )
+    assert list(table.station[:2]) == [29214001, 29264001]
+    first, second, *_ = json.loads(Path("plan/sensors.geojson").read_text())["features"]
+    assert first["geometry"] is None
+    assert_allclose(second["geometry"]["coordinates"], [-4.146667, 48.525])
