@@ -1,34 +1,59 @@
-"""Speed and memory against stock PySensors and pyMOR, at the size of the paper's SST.
+"""Speed and memory against stock PySensors and pyMOR, each pair side by side.
 
-Usage: python benchmarks/speed.py [--repeats K]
+Usage: python benchmarks/speed.py [--repeats K] [SECTION ...]    (about ten minutes)
 """
 
 import argparse
+import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pysensors
 from common import median_seconds, peak_bytes, power_law_field, scale_of, show
-from pymor.algorithms.ei import qdeim
-from pymor.core.logger import set_log_levels
-from pymor.vectorarrays.numpy import NumpyVectorSpace
 from pysensors.basis import SVD
 from pysensors.optimizers import QR, TPGR
 
-from pysensors_ising import POD, SSPOR, IsingGreedy, RiskGreedy
+from pysensors_ising import POD, SSPOR, IsingGreedy, Kalman, RiskGreedy, benchmark
 
 N_LOCATIONS, N_SNAPSHOTS, N_TEST, RANK, COUNT = 44_219, 1_380, 345, 100, 100
 
 
-def placements(model, eta):
-    """Each optimizer alone on one basis, as a job that returns its sensors."""
+def faster(t, ours, theirs):
+    return f"{ours}: times as fast as {theirs}", t[theirs] / t[ours], t[ours]
+
+
+def longer(t, ours, theirs):
+    return f"{ours}: times as long as {theirs}", t[ours] / t[theirs], t[ours]
+
+
+def stock_fit(X):
+    return pysensors.SSPOR(SVD(RANK), QR(), COUNT).fit(X)
+
+
+def default_fit(X, eta, **keywords):
+    return SSPOR(n_sensors=COUNT, noise=eta, **keywords).fit(X)
+
+
+def pod_fit(X, eta):
+    return SSPOR(POD(RANK), IsingGreedy(), COUNT, noise=eta).fit(X)
+
+
+def placement(X, test, eta, timed):
+    """Each optimizer alone on one basis."""
+    from pymor.algorithms.ei import qdeim
+    from pymor.core.logger import set_log_levels
+    from pymor.vectorarrays.numpy import NumpyVectorSpace
+
+    set_log_levels({"pymor": "ERROR"})
+    model = pod_fit(X, eta)
     modes, values = np.array(model.basis_matrix_), model.singular_values
-    vectors = NumpyVectorSpace.from_numpy(modes)
+    vectors, small = NumpyVectorSpace.from_numpy(modes), modes[:COUNT].T.copy()
 
     def job(optimizer):
         return lambda: optimizer.fit(modes, values).get_sensors()
 
-    return {
+    jobs = {
         "TPGR": job(TPGR(COUNT, "decreasing", eta)),
         "QR": lambda: QR().fit(modes).get_sensors()[:COUNT],
         "pyMOR Q-DEIM": lambda: qdeim(vectors, pod=False)[0],
@@ -38,97 +63,133 @@ def placements(model, eta):
         "exact, isotropic": job(IsingGreedy(COUNT, noise=eta, energy="exact")),
         "RiskGreedy": job(RiskGreedy(COUNT, eta)),
     }
-
-
-def compare_placements(model, eta, test, repeats):
-    jobs = placements(model, eta)
     sensors = {name: np.asarray(job()) for name, job in jobs.items()}
     if not np.array_equal(sensors["2-point"], sensors["TPGR"]):
         raise RuntimeError("IsingGreedy and TPGR picked different sensors.")
-    modes = np.array(model.basis_matrix_)
-    small = np.ascontiguousarray(modes[:COUNT].T)
-    seconds = median_seconds(jobs | {"product": lambda: modes @ small}, 2 * repeats)
-
-    noisy = np.random.default_rng(0).normal(test, eta)
-    rows = {}
+    t = timed(jobs | {"one product": lambda: modes @ small})
+    noisy, rows = np.random.default_rng(0).normal(test, eta), {}
     for name, chosen in sensors.items():
         errors = model.predict(noisy[:, chosen], sensors=chosen) - test
-        rows[name] = {
-            "seconds": seconds[name],
-            "energy": model.energy(chosen, prior="decreasing"),
-            "rmse": np.sqrt(np.mean(errors**2)),
+        energy = model.energy(chosen, prior="decreasing")
+        rows[name] = t[name], energy, np.sqrt(np.mean(errors**2))
+    table = pd.DataFrame(rows, ["seconds", "energy", "rmse"]).T
+    show("Placement alone, judged by one reconstruction", table, 4)
+    yield faster(t, "2-point", "TPGR")
+    for name in "2-point", "exact", "RiskGreedy":
+        yield from (faster(t, name, "QR"), longer(t, name, "one product"))
+
+
+def fits(X, test, eta, timed):
+    """Whole fits at the usual size."""
+    single, scores = X.astype(np.float32), np.ones((400 + 256, len(X)))
+    n = X.shape[1] // 3
+    variables = {name: X[:, k * n : (k + 1) * n] for k, name in enumerate("abc")}
+    jobs = {
+        "stock fit": partial(stock_fit, X),
+        "POD fit": partial(pod_fit, X, eta),
+        "default fit": partial(default_fit, X, eta),
+        "its products": lambda: (X @ X.T, scores @ X),
+        "stock on float32": partial(stock_fit, single),
+        "default on float32": partial(default_fit, single, eta),
+        "three variables": partial(default_fit, variables, dict.fromkeys("abc", eta)),
+        "benchmark": partial(benchmark, X),
+    }
+    t = timed(jobs)
+    yield from (faster(t, name, "stock fit") for name in ("POD fit", "default fit"))
+    yield longer(t, "default fit", "its products")
+    yield faster(t, "default on float32", "stock on float32")
+    yield from (longer(t, k, "default fit") for k in ("three variables", "benchmark"))
+    for name in "POD fit", "default fit":
+        peak = 1 + peak_bytes(jobs[name]) / X.nbytes
+        yield f"{name}: peak memory over the input", peak, np.nan
+
+
+def shapes(X, test, eta, timed):
+    """Data that is large on both axes, and gaps."""
+    for shape in (6_000, 12_000), (20_000, 2_000):
+        field, name = power_law_field(*shape), f"fit on {shape[0]} x {shape[1]}"
+        jobs = {
+            "stock": partial(stock_fit, field),
+            name: partial(default_fit, field, eta),
         }
-    show("Placement alone, judged by one reconstruction", pd.DataFrame(rows).T, 4)
-    return seconds
+        yield faster(timed(jobs), name, "stock")
+    whole = power_law_field(400, 11_000)
+    gappy = np.where(np.random.default_rng(0).random(whole.shape) < 0.2, np.nan, whole)
+    jobs = {"no gaps": whole, "fit with 20% gaps": gappy}
+    t = timed({name: partial(default_fit, each, eta) for name, each in jobs.items()})
+    yield longer(t, "fit with 20% gaps", "no gaps")
 
 
-def whole_fits(X, eta):
-    return {
-        "stock fit": lambda: pysensors.SSPOR(SVD(RANK), QR(), COUNT).fit(X),
-        "POD fit": lambda: SSPOR(POD(RANK), IsingGreedy(), COUNT, noise=eta).fit(X),
-        "default fit": lambda: SSPOR(n_sensors=COUNT, noise=eta).fit(X),
+def snapshots(X, test, eta, timed):
+    """Ten times the snapshots, which takes 6 GB."""
+    many = power_law_field(10 * N_SNAPSHOTS, N_LOCATIONS)
+    jobs = {"the usual": X, "fit on ten times the snapshots": many}
+    t = timed({name: partial(default_fit, each, eta) for name, each in jobs.items()}, 1)
+    yield longer(t, "fit on ten times the snapshots", "the usual")
+
+
+def uses(X, test, eta, timed):
+    """Predictions and error curves."""
+    stock, pod, default = stock_fit(X), pod_fit(X, eta), default_fit(X, eta)
+    readings, counts = default.observe(test[:200]), np.arange(1, 201)
+    down = np.where(
+        np.random.default_rng(0).random(readings.shape) < 0.05, np.nan, readings
+    )
+    t = timed(
+        {
+            "stock predict": partial(stock.predict, readings[0], noise=eta),
+            "predict": partial(pod.predict, pod.observe(test[0])),
+            "default predict": partial(default.predict, readings[0]),
+            "none down": partial(default.predict, readings, return_std=True),
+            "5% down": partial(default.predict, down, return_std=True),
+            "curve": partial(pod.reconstruction_error, test, counts),
+        }
+    )
+    t |= timed({"stock curve": partial(stock.reconstruction_error, test, counts)}, 1)
+    yield from (faster(t, k, "stock predict") for k in ("predict", "default predict"))
+    yield from (longer(t, "5% down", "none down"), faster(t, "curve", "stock curve"))
+
+
+def time_steps(X, test, eta, timed):
+    """The filter, on the same field made persistent."""
+    field = np.vstack([X, test])
+    for row in range(1, len(field)):
+        field[row] = 0.9 * field[row - 1] + 0.19**0.5 * field[row]
+    X, test = np.split(field, [len(X)])
+    jobs = {
+        "default fit": partial(default_fit, X, eta),
+        "Kalman fit": partial(default_fit, X, eta, reconstruction=Kalman()),
     }
-
-
-def uses(stock, ours, default, eta, test):
-    reading, counts = test[0, :COUNT], np.arange(1, 201)
-
-    def repeat(predict):
-        return lambda: [predict() for _ in range(200)]
-
-    return {
-        "stock predict": repeat(lambda: stock.predict(reading, noise=eta)),
-        "predict": repeat(lambda: ours.predict(reading)),
-        "default predict": repeat(lambda: default.predict(reading)),
-        "stock curve": lambda: stock.reconstruction_error(test, counts),
-        "curve": lambda: ours.reconstruction_error(test, counts),
+    yield longer(timed(jobs), "Kalman fit", "default fit")
+    stock, model = stock_fit(X), jobs["Kalman fit"]()
+    tracker, readings = model.tracker(), model.observe(test)
+    for reading in readings[:150]:
+        tracker.update(reading)
+    jobs = {
+        "stock predict": partial(stock.predict, readings[150], noise=eta),
+        "settled update": partial(tracker.update, readings[150]),
     }
+    yield longer(timed(jobs), "settled update", "stock predict")
 
 
-def main(repeats):
-    X, test = np.split(power_law_field(N_SNAPSHOTS + N_TEST, N_LOCATIONS), [-N_TEST])
-    eta = 0.5 * scale_of(X)
-    fits = whole_fits(X, eta)
-    stock, ours, default = (fit() for fit in fits.values())
-    t = compare_placements(ours, eta, test, repeats)
-    t |= median_seconds(fits, 2 * repeats)
-    t |= median_seconds(uses(stock, ours, default, eta, test), repeats)
-    show("Medians (predict: 200 calls)", pd.Series(t, name="seconds").to_frame(), 4)
-    print(f"The default model chose {default.basis_matrix_.shape[1]} modes.")
-
-    def faster(ours, theirs, target):
-        ratio = t[theirs] / t[ours]
-        return f"{ours}: times as fast as {theirs}", ratio, target, ratio >= target
-
-    def within(name, ratio, target):
-        return name, ratio, target, ratio <= target
-
-    rows = [faster("2-point", "TPGR", 100)]
-    for prior in ("", ", isotropic"):
-        rows += [faster(f"2-point{prior}", "QR", 5), faster(f"exact{prior}", "QR", 4)]
-        rows += [
-            within(f"{name}: times one product", t[name] / t["product"], 2.5)
-            for name in (f"2-point{prior}", f"exact{prior}")
-        ]
-    rows += [
-        faster("POD fit", "stock fit", 2),
-        faster("default fit", "stock fit", 1),
-        faster("predict", "stock predict", 1),
-        faster("default predict", "stock predict", 1),
-        faster("curve", "stock curve", 10),
-    ]
-    rows += [
-        within(
-            f"{name}: peak over the input", 1 + peak_bytes(fits[name]) / X.nbytes, 2.5
-        )
-        for name in ("POD fit", "default fit")
-    ]
-    table = pd.DataFrame(rows, columns=["figure", "measured", "target", "met"])
-    show("Targets", table.set_index("figure"), 2)
-
+SECTIONS = {
+    f.__name__: f for f in (placement, fits, shapes, snapshots, uses, time_steps)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", default=list(SECTIONS))
     parser.add_argument("--repeats", type=int, default=3)
-    set_log_levels({"pymor": "ERROR"})
-    main(parser.parse_args().repeats)
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    X, test = np.split(power_law_field(N_SNAPSHOTS + N_TEST, N_LOCATIONS), [-N_TEST])
+
+    def timed(jobs, repeats=given.repeats):
+        return median_seconds(jobs, repeats)
+
+    sections = (
+        SECTIONS[name](X, test, scale_of(X) / 2, timed) for name in given.sections
+    )
+    rows = [row for section in sections for row in section]
+    table = pd.DataFrame(rows, columns=["figure", "ratio", "seconds"])
+    show("Speed and memory", table.set_index("figure"))

@@ -148,3 +148,15 @@ def test_a_bad_argument_is_named(arguments, message):
 def test_sensors_before_fit_are_refused():
     with pytest.raises(NotFittedError):
         IsingGreedy().get_sensors()
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-9, 1e-6, 1])
+def test_screening_in_single_precision_changes_no_sensor(jitter, monkeypatch):
+    rng = np.random.default_rng(0)
+    modes = np.tile(rng.normal(size=(100, 12)), (40, 1))
+    modes += jitter * rng.normal(size=modes.shape)
+    found = []
+    for least in 0, np.inf:
+        monkeypatch.setattr("pysensors_ising.core.place.single.LEAST_ENTRIES", least)
+        found.append(IsingGreedy(30, 1.0, 0.5).fit(modes).get_sensors().tolist())
+    assert found[0] == found[1]

@@ -135,7 +135,7 @@ def orthonormalize(rows: FloatArray) -> FloatArray:
     """
     gram = rows @ rows.T
     error = np.linalg.norm(gram - np.eye(len(rows)), ord=np.inf)
-    if error < 1e-12:
+    if error < 1e-12 * max(len(rows) / 20, 1):
         mixing = np.eye(len(rows))
     elif error < 0.5:
         mixing = np.linalg.cholesky(gram)

@@ -24,7 +24,11 @@ def one_point_energy(vectors: SensingVectors) -> FloatArray:
 
 def crosstalk(vectors: SensingVectors, sensors: Sensors) -> FloatArray:
     """The sum of J_ij over the sensors i, for every candidate j. J_ii is not 0 here."""
-    directions = _damped(vectors[sensors]).reshape(-1, vectors.rank)
+    return crosstalk_with(vectors, damped(vectors[sensors]).reshape(-1, vectors.rank))
+
+
+def crosstalk_with(vectors: SensingVectors, directions: FloatArray) -> FloatArray:
+    """The same, from the `damped` rows of those sensors."""
     return trace_over(vectors.grams, vectors.overlaps(directions)) / 2
 
 
@@ -37,7 +41,7 @@ def interactions(vectors: SensingVectors, sensors: Sensors) -> FloatArray:
     return table
 
 
-def _damped(blocks: FloatArray) -> FloatArray:
+def damped(blocks: FloatArray) -> FloatArray:
     """(I + G_i G_i^T)^-1/2 G_i, up to a rotation of its rows."""
     if blocks.shape[1] == 1:
         return blocks / np.sqrt(1 + np.sum(blocks**2, axis=2, keepdims=True))
@@ -65,7 +69,7 @@ def series_energy(vectors: SensingVectors, order: int) -> float:
     total = one_point_energy(vectors).sum()
     if order == 1 or not len(vectors):
         return float(total)
-    units = _damped(vectors[:])
+    units = damped(vectors[:])
     diagonal = units @ units.mT
     if order == 2:
         pairs = crosstalk(vectors, np.arange(len(vectors))).sum()

@@ -1,12 +1,13 @@
 """The one greedy driver, for every objective and every constraint."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import BoolArray, FloatArray, Sensors
-from .objectives import Objective
+from .objectives import Gains, Objective
 from .rules import Rules
+from .single import screened
 
 POOL_SIZE, MOST_AHEAD = 800, 16
 
@@ -38,7 +39,7 @@ class Search:
 
     def scores(
         self,
-        state: Objective,
+        state: Gains,
         eligible: BoolArray,
         among: Sensors | slice = slice(None),
     ) -> FloatArray:
@@ -84,86 +85,94 @@ def greedy(search: Search, count: int, start: Sensors) -> tuple[Sensors, FloatAr
     scores = search.scores(state, search.rules.eligible(start, count))
     if len(start) >= count or np.isneginf(scores.max()):
         return start, scores
-    # A quota that is yet to fill can reopen candidates, so their scores may rise.
-    only_fall = state.diminishing and not search.rules.has_minimums
-    everywhere = _Pool(state, np.arange(len(scores)), scores, -np.inf)
-    is_large = len(scores) > 2 * POOL_SIZE
-    if is_large and state.unfolds:
-        return everywhere.guess(search, start, count)
-    return everywhere.pick(search, start, count, lazy=only_fall and is_large)
+    if len(scores) > 2 * POOL_SIZE:
+        if state.unfolds:
+            return _by_guessing(search, state, scores, start, count)
+        # A quota that is yet to fill can reopen candidates, so their scores may rise.
+        if state.diminishing and not search.rules.has_minimums:
+            return _lazily(search, state, scores, start, count)
+    return _Pool(search, state, slice(None), scores).pick(start, count, count)
+
+
+def _lazily(
+    search: Search, exact: Objective, scores: FloatArray, sensors: Sensors, count: int
+) -> tuple[Sensors, FloatArray]:
+    """Where scores only fall, the stale ones outside a pool stay at or below its cut.
+
+    A winner that beats the cut is the winner over all candidates, and those outside can
+    catch up later with one matrix product.
+    """
+    state = screened(exact) if search.thrift is None else exact
+    while scores.max() > -np.inf:
+        pool, cut = _Pool.of_best(search, state, scores)
+        sensors, before = pool.pick(sensors, count, count, cut)[0], len(sensors)
+        if len(sensors) == count:
+            break
+        state = state.add(sensors[before:])
+        scores = search.scores(state, search.rules.eligible(sensors, count))
+    return sensors, scores
+
+
+def _by_guessing(
+    search: Search, state: Objective, scores: FloatArray, sensors: Sensors, count: int
+) -> tuple[Sensors, FloatArray]:
+    """Where scores can rise, a pool only guesses the next few winners.
+
+    One product then gives every candidate's score after each, and the guesses stand for
+    as long as they were right.
+    """
+    ahead = 2
+    while len(sensors) < count and scores.max() > -np.inf:
+        guesses, goal = np.array([best(scores)]), min(len(sensors) + ahead, count)
+        if goal > len(sensors) + 1:
+            pool = _Pool.of_best(search, state, scores)[0]
+            guesses = pool.pick(sensors, goal, count)[0][len(sensors) :]
+        states, right = state.unfold(guesses), 0
+        for sensor in guesses:
+            if sensor != best(scores):
+                break
+            sensors, right = np.append(sensors, sensor), right + 1
+            if len(sensors) < count:
+                state = next(states)
+                scores = search.scores(state, search.rules.eligible(sensors, count))
+        ahead = min(2 * right, MOST_AHEAD) if right == len(guesses) else right
+    return sensors, scores
 
 
 @dataclass(frozen=True, eq=False)
 class _Pool:
-    """Some candidates, of which one has the best score of all.
+    """Some candidates or all, of which one has the best score of all."""
 
-    Where scores only fall, the stale ones outside the pool stay at or below ``bound``.
-    A winner that beats it is the winner over all candidates, and those outside can
-    catch up later with one matrix product.
-    """
-
+    search: Search
     state: Objective
-    members: Sensors
+    members: Sensors | slice
     scores: FloatArray
-    bound: float
 
-    def pick(
-        self,
-        search: Search,
-        sensors: Sensors,
-        count: int,
-        lazy: bool = False,
-        until: int | None = None,
-    ) -> tuple[Sensors, FloatArray]:
-        """Add sensors for as long as that is exact; if ``lazy``, from smaller pools."""
-        state, scores = self.state, self.scores
-        while True:
-            before = len(sensors)
-            if lazy:
-                sensors = self._best(state, scores).pick(search, sensors, count)[0]
-            else:
-                sensors = np.concatenate([sensors, [self.members[best(scores)]]])
-            if len(sensors) == (until or count):
-                return sensors, scores
-            state = state.add(self.members.searchsorted(sensors[before:]))
-            eligible = search.rules.eligible(sensors, count)
-            scores = search.scores(
-                state, eligible, slice(None) if lazy else self.members
-            )
-            if not _tied_with(scores.max()) > self.bound:
-                return sensors, scores
-
-    def guess(
-        self, search: Search, sensors: Sensors, count: int
-    ) -> tuple[Sensors, FloatArray]:
-        """The same where scores can rise, and nothing bounds those outside a pool.
-
-        A pool guesses the next few winners. One product then gives every candidate's
-        score after each, and the guesses stand for as long as they were right.
-        """
-        state, scores, ahead = self.state, self.scores, 2
-        while len(sensors) < count and scores.max() > -np.inf:
-            guesses, goal = np.array([best(scores)]), min(len(sensors) + ahead, count)
-            if goal > len(sensors) + 1:
-                pool = replace(self._best(state, scores), bound=-np.inf)
-                guesses = pool.pick(search, sensors, count, until=goal)[0][
-                    len(sensors) :
-                ]
-            states, right = state.unfold(guesses), 0
-            for sensor in guesses:
-                if sensor != best(scores):
-                    break
-                sensors, right = np.append(sensors, sensor), right + 1
-                if len(sensors) < count:
-                    state = next(states)
-                    scores = search.scores(state, search.rules.eligible(sensors, count))
-            ahead = min(2 * right, MOST_AHEAD) if right == len(guesses) else right
-        return sensors, scores
-
-    def _best(self, state: Objective, scores: FloatArray) -> "_Pool":
+    @classmethod
+    def of_best(
+        cls, search: Search, state: Gains, scores: FloatArray
+    ) -> tuple["_Pool", float]:
         """The best candidates, above a cut that every seventh score suggests."""
         cut = np.partition(scores[::7], -POOL_SIZE // 7)[-POOL_SIZE // 7]
+        if state.slack:
+            cut = min(cut, _tied_with(scores.max()) - 2 * state.slack)
         inside = scores > cut
         inside[best(scores)] = True
-        at = np.flatnonzero(inside)
-        return _Pool(state.restrict(at), at, scores[at], cut)
+        exact = state.restrict(at := np.flatnonzero(inside))
+        return cls(search, exact, at, search.scores(exact, inside, at)), cut
+
+    def pick(
+        self, sensors: Sensors, goal: int, count: int, cut: float = -np.inf
+    ) -> tuple[Sensors, FloatArray]:
+        """Add sensors up to ``goal`` of ``count``, while their scores beat the cut."""
+        search, state, scores = self.search, self.state, self.scores
+        members = np.arange(len(search.costs))[self.members]
+        while True:
+            winner = np.array([best(scores)])
+            sensors = np.concatenate([sensors, members[winner]])
+            if len(sensors) == goal:
+                return sensors, scores
+            state, eligible = state.add(winner), search.rules.eligible(sensors, count)
+            scores = search.scores(state, eligible, self.members)
+            if not _tied_with(scores.max()) > cut:
+                return sensors, scores

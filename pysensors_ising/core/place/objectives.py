@@ -14,17 +14,32 @@ from .energy import crosstalk, one_point_energy, set_energy
 from .sensing import SensingVectors
 
 
-class Objective(ABC):
+class Gains(ABC):
+    """What a greedy search follows, given the sensors placed so far."""
+
+    #: By how much, at most, `gains` overstates. `restrict` is always exact.
+    slack: float = 0.0
+
+    @abstractmethod
+    def gains(self) -> FloatArray:
+        """How much each free candidate would lower the objective."""
+
+    @abstractmethod
+    def add(self, sensors: Sensors) -> "Gains":
+        """The state with more sensors."""
+
+    @abstractmethod
+    def restrict(self, pool: Sensors) -> "Objective":
+        """The same state, tracking only these candidates, numbered from 0."""
+
+
+class Objective(Gains):
     """An objective together with the sensors placed so far. It never changes."""
 
     #: Whether a candidate's gain can only fall as sensors are added.
     diminishing: ClassVar[bool] = True
     #: Whether `unfold` is much quicker than adding sensors one by one.
     unfolds: ClassVar[bool] = False
-
-    @abstractmethod
-    def gains(self) -> FloatArray:
-        """How much each free candidate would lower the objective."""
 
     @abstractmethod
     def value(self, sensors: Sensors) -> float:
@@ -43,10 +58,6 @@ class Objective(ABC):
     @abstractmethod
     def remove(self, sensor: int, others: Sensors) -> "Objective":
         """The state without one sensor; ``others`` are those that stay."""
-
-    @abstractmethod
-    def restrict(self, pool: Sensors) -> "Objective":
-        """The same state, tracking only these candidates, numbered from 0."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ class SensingVectors:
             metric.diagonal() * self.prior**2,
         )
         if np.all(
-            (metric - np.diag(diagonal)) ** 2 <= 1e-26 * np.outer(diagonal, diagonal)
+            (metric - np.diag(diagonal)) ** 2 <= 1e-20 * np.outer(diagonal, diagonal)
         ):
             return self._weighted(diagonal)
         blocks = np.empty_like(self.units)
