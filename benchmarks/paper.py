@@ -275,7 +275,7 @@ def draw_overview(path: Path) -> None:
     ]
     colours: dict[str, Any] = {
         "label": "Departure from the mean (°C)",
-        "cmap": "berlin",
+        "cmap": "RdBu_r",
         "vmin": -8,
         "vmax": 8,
     }

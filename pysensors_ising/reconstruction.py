@@ -114,8 +114,9 @@ class Kalman(RegularizedBayes):
     """A Kalman filter, which takes the rows of ``predict`` as consecutive snapshots.
 
     It learns the dynamics from the training snapshots, and tries them on the latest.
-    Where that shows no gain it uses none, and is `RegularizedBayes`. Its error bars
-    follow how surprising the recent readings were.
+    Where that shows no gain it uses none, and is `RegularizedBayes`; or it uses them
+    only for outages and forecasts. Its error bars follow how surprising the recent
+    readings were.
 
     Parameters
     ----------

@@ -43,7 +43,9 @@ def test_it_stays_exact_past_the_rank_when_the_noise_is_tiny(ratio):
     found = RiskGreedy(14, 1 / ratio).fit(modes, values).get_sensors()
     for k in range(1, 15):
         best = risk(oracles.greedy(risk, 30, k, start=found[: k - 1]))
-        assert_allclose(risk(found[:k]), best, rtol=1e-6)
+        # The sensor that completes the rank leaves so little that all gains tie.
+        tie = 1e-10 * risk(found[:4]) * (k == 5)
+        assert_allclose(risk(found[:k]), best, rtol=1e-6, atol=tie)
 
 
 def test_a_region_of_interest_draws_the_sensors_to_itself():

@@ -15,6 +15,7 @@ from pysensors_ising import (
     RegularizedBayes,
     Tracker,
     benchmark,
+    datasets,
     load,
 )
 
@@ -253,3 +254,16 @@ def test_an_early_transient_widens_by_a_bounded_factor():
         fitted(X, RegularizedBayes(drift=d)).uncertainty() for d in (True, False)
     )
     assert 1 < (wide / usual).max() <= np.sqrt(10) + 1e-9
+
+
+def test_dynamics_that_do_not_help_the_readings_still_bridge_an_outage():
+    train, test = np.split(datasets.load("ocean").snapshots, [400])
+    model, static = (
+        SSPOR(n_sensors=12, noise=0.3, reconstruction=rule).fit(train)
+        for rule in (Kalman(), RegularizedBayes())
+    )
+    readings = model.observe(test)
+    readings[1::2] = np.nan
+    found, alone = model.predict(readings), static.predict(readings)
+    assert_allclose(found[::2], alone[::2])
+    assert np.nanstd((found - test)[1::2]) < 0.7 * np.nanstd((alone - test)[1::2])

@@ -53,7 +53,7 @@ def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
 
 def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
     """``tall.T @ diag(weights) @ tall``, for weights that are not negative."""
-    if not np.ptp(weights):
+    if tall.size > BLOCK_ENTRIES and not np.ptp(weights):
         return tall.T @ tall * weights[0]
     gram = np.zeros((tall.shape[1],) * 2)
     for span in spans(*tall.shape):

@@ -14,12 +14,16 @@ SETTLED = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """The state after one snapshot. ``innovation`` is what its readings had of news."""
+    """The state after one snapshot. ``innovation`` is what its readings had of news.
+
+    It built on the belief of ``lapse`` steps before, or for 0 on none.
+    """
 
     mean: FloatArray
     update: Update
     innovation: FloatArray
     is_settled: bool = False
+    lapse: int = 0
 
     @property
     def surprise(self) -> float:
@@ -36,8 +40,20 @@ def step(
 ) -> Belief:
     """Move on by ``lapse`` steps and take the readings. A lapse of 0 starts afresh."""
     up, is_settled = np.flatnonzero(~np.isnan(reading)), False
-    if last is None or lapse == 0:
-        mean, update = np.zeros(len(system.start)), system.condition(system.start, up)
+    if (
+        last is None
+        or lapse == 0
+        or (system.only_bridges and 2 * len(up) > len(reading))
+    ):
+        mean, lapse = np.zeros(len(system.start)), 0
+        if (
+            last
+            and last.update.before is system.start
+            and np.array_equal(up, last.update.up)
+        ):
+            update = last.update
+        else:
+            update = system.condition(system.start, up)
     elif lapse > 1:
         move, shock = system.leap(lapse)
         mean = move @ last.mean
@@ -50,7 +66,9 @@ def step(
             is_settled = is_alike and _is_close(before, update.before, settled)
             update = system.condition(before, up)
     innovation = (reading - system.offset)[up] - update.sees @ mean
-    return Belief(mean + update.gain @ innovation, update, innovation, is_settled)
+    return Belief(
+        mean + update.gain @ innovation, update, innovation, is_settled, lapse
+    )
 
 
 def _is_close(new: FloatArray, old: FloatArray, tolerance: float) -> bool:
@@ -71,7 +89,7 @@ def filtered(
 
 
 def smoothed(
-    system: StateSpace, beliefs: list[Belief], lapses: IntArray, with_covariance: bool
+    system: StateSpace, beliefs: list[Belief], with_covariance: bool
 ) -> Iterator[tuple[FloatArray, FloatArray]]:
     """Each mean and covariance given all the rows, from the last to the first.
 
@@ -81,13 +99,13 @@ def smoothed(
     size = len(system.start)
     pull, weight = np.zeros(size), np.zeros((size, size))
     covariance, settled_on = weight, None
-    for belief, lapse in zip(beliefs[::-1], lapses[::-1], strict=True):
-        update = belief.update
+    for belief in reversed(beliefs):
+        update, lapse = belief.update, belief.lapse
         is_new = with_covariance and (update is not settled_on or lapse != 1)
         if is_new:
             covariance = update.after - update.after @ weight @ update.after
         yield belief.mean + update.after @ pull, covariance
-        move = system.leap(int(lapse))[0] if lapse > 1 else system.move * lapse
+        move = system.leap(lapse)[0] if lapse > 1 else system.move * lapse
         news = update.precision @ belief.innovation - pull @ update.gain
         pull = move.T @ (pull + news @ update.sees)
         if is_new:

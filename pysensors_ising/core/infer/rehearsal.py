@@ -4,7 +4,7 @@ A model of the first three quarters of the history, modes and all, filters the l
 quarter through the real sensors. An untuned filter can be much worse than none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,16 +55,34 @@ def rehearsed(
     stage = _Stage(field, observation, history, cut)
     settings = SETTINGS if lags is None else sorted({(lags, n) for _, n in SETTINGS})
     unaided, still, _ = stage.run(stage.still)
-    least, best = still.mean(), None
+    least, best, bridges = _blend(unaided, still).mean(), None, False
     for setting in settings:
         if dynamics := learn_dynamics(stage.early, lapses[:cut], *setting):
-            read, errors, surprise = stage.run(dynamics)
-            gains = still - errors
-            is_sure = gains.mean() * np.sqrt(len(gains)) > SURE * gains.std()
-            is_safe = read < unaided * (1 + MARGIN / 2) and surprise < MOST_SURPRISE
-            if is_sure and is_safe and errors.mean() < (1 - MARGIN) * least:
+            read, unread, surprise = stage.run(dynamics)
+            errors = _blend(read, unread)
+            is_safe = (
+                read.mean() < unaided.mean() * (1 + MARGIN / 2)
+                and surprise < MOST_SURPRISE
+            )
+            if is_safe and _gains(errors, _blend(unaided, still), least):
                 least, best = errors.mean(), setting
-    return learn_dynamics(series, lapses, *best) if best else None
+            bridges |= not setting[1] and _gains(unread, still, still.mean())
+    if best or not bridges:
+        return learn_dynamics(series, lapses, *best) if best else None
+    # No help while sensors read, but better than the mean when they do not.
+    dynamics = learn_dynamics(series, lapses, 1, 0)
+    return dynamics and replace(dynamics, only_bridge=True)
+
+
+def _blend(read: FloatArray, unread: FloatArray) -> FloatArray:
+    return read + OUTAGES * (unread - read)
+
+
+def _gains(errors: FloatArray, without: FloatArray, least: float) -> bool:
+    """Whether these errors are surely below those without, and well below the least."""
+    gains = without - errors
+    is_sure = gains.mean() * np.sqrt(len(gains)) > SURE * gains.std()
+    return bool(is_sure and errors.mean() < (1 - MARGIN) * least)
 
 
 class _Stage:
@@ -101,8 +119,8 @@ class _Stage:
         )
         self.still = Dynamics(*(np.empty((0, 0)),) * 3, 0, np.zeros(rank), 0.0)
 
-    def run(self, dynamics: Dynamics) -> tuple[float, FloatArray, float]:
-        """The mean squared error, each snapshot's with outages, and the surprise."""
+    def run(self, dynamics: Dynamics) -> tuple[FloatArray, FloatArray, float]:
+        """Each squared error with its readings and without, and their surprise."""
         system, surprise = StateSpace(self.field, self.observation, dynamics), 0.0
         means = np.empty((2, len(self.truth), system.rank))
         beliefs = filtered(system, self.readings, self.lapses, None, ROUGHLY_SETTLED)
@@ -113,4 +131,4 @@ class _Stage:
         read, unread = (
             row_squares(each @ self.factor.T - self.truth) for each in means
         )
-        return read.mean(), read + OUTAGES * (unread - read), surprise
+        return read, unread, surprise

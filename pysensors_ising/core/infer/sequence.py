@@ -105,17 +105,16 @@ class Filter:
             if not self.smooth:
                 yield row, belief.mean, belief.update.after, factor
                 continue
+            is_new = not beliefs or belief.update is not beliefs[-1].update
             beliefs.append(belief)
             factors.append(factor)
-            held += 2 * belief.update.after.size * (not belief.is_settled)
+            held += 2 * belief.update.after.size * is_new
             if held > MOST_HELD:
                 raise ValueError(
                     f"With so many outages, smoothing more than {row:,} snapshots "
                     "would "
                     "need over 4 GB. Predict them in shorter stretches."
                 )
-        backwards = smoothed(
-            self.system, beliefs, lapses[: len(beliefs)], with_covariance
-        )
+        backwards = smoothed(self.system, beliefs, with_covariance)
         for row, state in zip(range(len(beliefs))[::-1], backwards, strict=True):
             yield row, *state, factors[row]

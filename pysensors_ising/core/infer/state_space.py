@@ -25,6 +25,7 @@ class StateSpace:
 
     def __init__(self, field: FieldModel, observation: Observation, dynamics: Dynamics):
         self.field, self.observation = field, observation
+        self.only_bridges = dynamics.only_bridge
         clean = Whitened(field, replace(observation, noise=0 * observation.noise))
         self.shared, self.rank = clean.shared.toarray(), field.factor.shape[1]
         q, lead = len(self.shared), dynamics.lead

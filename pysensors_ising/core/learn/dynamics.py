@@ -31,6 +31,7 @@ class Dynamics:
 
     ``start`` is the covariance of s before any reading. The other coefficients keep the
     shares ``persistence`` (K - L,) of themselves, and the residual ``memory``.
+    If they ``only_bridge``, a snapshot with most of its readings stands alone.
     """
 
     move: FloatArray
@@ -39,6 +40,7 @@ class Dynamics:
     lead: int
     persistence: FloatArray
     memory: float
+    only_bridge: bool = False
 
 
 def learn_dynamics(
