@@ -97,7 +97,8 @@ class Filter:
     def _states(
         self, readings: FloatArray, lapses: IntArray, with_covariance: bool
     ) -> Iterator[State]:
-        position, beliefs, factors, held = Position(), [], [], 0
+        beliefs: list[Belief] = []
+        position, factors, held = Position(), [], 0
         for row in progress(range(len(readings)), "Filtering"):
             position = self.advance(position, readings[row], int(lapses[row]))
             belief, factor = position.belief, self._factor(position)
