@@ -115,7 +115,7 @@ def test_a_target_gives_the_fewest_sensors_that_reach_it():
 )
 def test_stations_are_forbidden_in_any_form(forbid):
     pd.DataFrame({"station": NAMES, "forbid": [1] * 5 + [0] * 15}).to_csv("list.csv")
-    Path("bare.txt").write_text("\n".join(NAMES[:5]))
+    Path("bare.txt").write_text("\n".join([*NAMES[:5], ""]))
     np.save("mask.npy", np.arange(20) < 5)
     table = place(f"table.csv --sensors 15 --existing S17 S09 --forbid {forbid}")
     assert sorted(table.station) == NAMES[5:]
@@ -235,3 +235,18 @@ def test_published_stations_without_a_position_have_no_geometry(data_dir):
     first, second, *_ = json.loads(Path("plan/sensors.geojson").read_text())["features"]
     assert first["geometry"] is None
     assert_allclose(second["geometry"]["coordinates"], [-4.146667, 48.525])
+
+
+def test_a_kind_goes_to_the_stations_that_a_table_names():
+    sites = pd.DataFrame({"station": NAMES, "lat": range(20), "lon": 3.0})
+    sites.to_csv("all.csv", index=False)
+    sites[4:6].to_csv("some.csv", index=False)
+    table = place("table.csv --stations all.csv --sensors 2 --kind mast at=some.csv")
+    assert sorted(table.station) == NAMES[4:6]
+
+
+def test_variables_on_different_grids_get_a_report(drawn):
+    np.savez("x.npz", a=X, b=X[:, :12].reshape(40, 3, 4))
+    table = place("x.npz --all-variables --kind A reads=a --kind B reads=b")
+    assert {*table.kind} == {"A", "B"}
+    assert report().count("data:image/png") == 4

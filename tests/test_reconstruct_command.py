@@ -186,3 +186,21 @@ def test_scipy_alone_can_write_the_result(monkeypatch):
     assert_allclose(result.field, model.predict(table))
     assert list(result.location) == list(table)
     assert abs(result.indexes["time"] - times).max() < pd.Timedelta("1us")
+
+
+def test_a_field_without_a_time_axis_is_one_snapshot():
+    model = saved(GRID)
+    GRID[3].to_netcdf("in.nc")
+    xr.testing.assert_allclose(reconstruct("in.nc").t, model.predict(GRID[3:4]))
+
+
+def test_named_points_and_numbered_cells_share_a_file():
+    sites = pd.DataFrame({"lat": [10.0], "lon": [175.0]}, ["Brest"])
+    model = saved(GRID, probes=[Probes(name="a"), Probes(at=sites, name="b")])
+    sensors = np.union1d(model.selected_sensors, [20])
+    readings = model.observe(GRID, sensors)
+    pd.DataFrame(readings, TIMES, sensors).rename(columns={20: "Brest"}).to_csv(
+        "in.csv"
+    )
+    expected = model.predict(readings, sensors=sensors)
+    assert_allclose(reconstruct("in.csv --also Brest").t, expected)

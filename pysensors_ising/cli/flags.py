@@ -41,6 +41,13 @@ def count(text: str) -> int:
     return int(text)
 
 
+def seed(text: str) -> int:
+    """A whole number from 0."""
+    if int(text) < 0:
+        raise ValueError(text)
+    return int(text)
+
+
 def positive(text: str) -> float:
     """A finite number above 0."""
     if not 0 < float(text) < math.inf:
@@ -166,7 +173,7 @@ def _data(command: Parser, default: str) -> None:
         f"(default: {default})",
     )
     add("--data-dir", metavar="FOLDER", help="where to look first for a named data set")
-    add("--seed", type=int, default=0, help="for the test's random draws (default: 0)")
+    add("--seed", type=seed, default=0, help="for the test's random draws (default: 0)")
 
 
 def _output(

@@ -63,14 +63,17 @@ class Gazetteer:
                 found, left = pd.concat([found, new]), left.drop(new.unique())
         return found
 
+    def can_locate(self, points: pd.DataFrame) -> bool:
+        """Whether a table has the coordinates that the places are known by."""
+        has_axes = {*self.points} <= {*geometry.in_usual_names(points)}
+        return has_axes and not self.points.empty
+
     def near(self, points: pd.DataFrame) -> pd.Series:
         """For each sensor that is the nearest to some point, that point's position.
 
         A point counts if it is no farther from the place than the next place is.
         """
         points, ours = geometry.in_usual_names(points), self.points
-        if ours.empty or not {*ours} <= {*points}:
-            return pd.Series(dtype=np.intp)
         points = points[list(ours)].reset_index(drop=True).dropna()
         spots, spot = np.unique(
             geometry.in_space(ours, "The data"), axis=0, return_inverse=True

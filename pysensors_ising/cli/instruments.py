@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..probes import Probes
 from ..readers.contents import listed
+from ..readers.tabular.cells import text_of
 from .flags import USUAL_NOISE, path
 from .history import History
 from .messages import figure
@@ -116,11 +117,17 @@ def _sites(
     if not path(text).is_file() and not path(text).suffix:
         return pd.Index(text.split(","))
     table = read_places(path(text), arguments.encoding)
-    labels = [k for k in table if table[k].dtype.kind != "f"][:1]
-    is_of_points = {"lat", "x"} & {*table} and history.spread[history.names[0]].ndim > 1
-    if labels and not is_of_points and "lat" not in table:
-        return pd.Index(table[labels[0]].tolist())
-    return table.set_index(labels).rename_axis("label") if labels else table
+    labels = list(table.select_dtypes(exclude=float))
+    own = {text_of(v) for k in history.spread.coords.values() for v in k.values.flat}
+    stations = [k for k in labels if {*table[k]} <= own and not _is_grid(history)]
+    if stations or len(labels) == table.shape[1]:
+        return pd.Index(table[(stations or labels)[0]].tolist())
+    points = table.drop(columns=labels)
+    return points.set_axis(table[labels[0]].rename("label")) if labels else points
+
+
+def _is_grid(history: History) -> bool:
+    return all(field.ndim > 1 for field in history.spread.values())
 
 
 def _leaves_noise(kind: Probes, name: str) -> bool:

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import IntArray
-from ..inputs import geometry
 from ..inputs.units import check_units, units_of
 from ..readers.contents import listed
 from ..readers.tabular.cells import texts_of
@@ -102,7 +101,12 @@ def _split(values: xr.DataArray, variables: Any) -> dict[str, xr.DataArray]:
 
 
 def _is_whole(values: Any, grid: Any) -> bool:
-    if getattr(values, "ndim", 0) > 2:
+    if values.ndim > 1 + np.ndim(grid):
+        raise ValueError(
+            f"The readings have snapshots of shape {values.shape[1:]}, but the model's "
+            f"are {np.shape(grid)}. Give one run or member at a time."
+        )
+    if values.ndim > 2:
         return True
     is_labelled = hasattr(values, "dims") and len(values[0].coords.dims) > 0
     return not is_labelled and values.shape[1] == np.size(grid)
@@ -116,41 +120,38 @@ def _times(values: Any) -> pd.Index:
 
 def _columns(values: Any, known: Gazetteer, sensors: IntArray) -> tuple[pd.Series, str]:
     """Each sensor's column, by the data's labels, by coordinates or by its index."""
-    coords = getattr(values, "coords", {})
-    given = pd.DataFrame(
-        {k: v.values for k, v in coords.items() if v.dims == values.dims[1:]}
-    )
+    coords = getattr(values, "coords", {}).items()
+    given = pd.DataFrame({k: v.values for k, v in coords if v.dims == values.dims[1:]})
     if not given.shape[1]:
         raise ValueError(
             "The readings have no labels, and are not whole fields. Give a table with "
             "a column for each sensor, named as in sensors.csv."
         )
     labels = {k: pd.Index(texts_of(given[k])) for k in label_columns(given)}
-    numbers = labels.get(
-        "sensor", next(iter(labels.values()), pd.Index([], dtype=object))
-    )
-    indexed = known.numbered(numbers)
+    first = labels.get("sensor", next(iter(labels.values()), pd.Index([], object)))
+    numbered = known.numbered(first)
+    is_indexed = 0 < len(first) == numbered.index.isin(sensors).sum()
+
+    other, how = numbered, "sensor index"
+    if known.can_locate(given) and not (is_indexed and "sensor" in given):
+        other, how = known.near(given), "coordinates"
+    elif not is_indexed and {*first} == {str(k + 1) for k in range(len(sensors))}:
+        other = numbered[:0]  # They are the numbers on the map.
+
+    if "sensor" not in known.places:
+        labels.pop("sensor", None)
+    named = max(map(known.named, labels.values()), key=len, default=numbered[:0])
     # Stations' numbers and sensor indices look alike. A full match decides.
-    is_indexed = 0 < len(numbers) == indexed.index.isin(sensors).sum()
-    named = [
-        known.named(each)
-        for k, each in labels.items()
-        if k != "sensor" or k in known.places
-    ]
-    at, how = max(named, key=len, default=indexed[:0]), "label"
-    if is_indexed and at[at.index.isin(sensors)].nunique() < len(numbers):
-        at = at[:0]
-    is_located = {*known.points} <= {
-        *geometry.in_usual_names(given)
-    } and not known.points.empty
-    at = at[:0] if is_located and "" in known.labels else at  # Coordinates say more.
-    if at.empty and is_located and not (is_indexed and "sensor" in given):
-        at, how = known.near(given), "coordinates"
-    elif at.empty:
-        at, how = indexed, "sensor index"
-        if not is_indexed and {*numbers} == {str(k + 1) for k in range(len(sensors))}:
-            at = at[:0]  # They are the numbers on the map.
-    at = at[at.index.isin(sensors)]
-    unused = numbers.delete(at.unique()) if len(numbers) else numbers
+    if is_indexed and named[named.index.isin(sensors)].nunique() < len(first):
+        named = named[:0]
+    if len(named) and not (how == "coordinates" and "" in known.labels):
+        is_nameless = (known.labels.loc[other.index] == "").all(axis=1)
+        other, how = (
+            pd.concat([named, other[is_nameless & ~other.isin(named)]]),
+            "label",
+        )
+
+    at = other[other.index.isin(sensors)]
+    unused = first.delete(at.unique()) if len(first) else first
     note = f" Not in the plan, so not used: {listed(unused)}." * bool(len(unused))
     return at, f"Matched the readings by {how}.{note}"

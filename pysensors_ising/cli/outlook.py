@@ -103,7 +103,7 @@ class Outlook:
         values.insert(0, "sensor", spoken(table).to_numpy(), allow_duplicates=True)
         times = history.fields.indexes.get(history.dims[-1], [0])
         values.insert(0, "time", str(times[-1]))
-        return values[:2].to_csv(index=False, float_format="%.5g").splitlines()
+        return values[:2].to_csv(index=False, float_format="%.6g").splitlines()
 
     def _errors(self, most: int) -> pd.DataFrame:
         history, counts = self.history, range(1, most + 1)

@@ -64,7 +64,18 @@ class PlaceList:
             return self._labelled(pd.Index([text_of(word)]))
         if self.every and not is_table(file):
             return self._masked(file)
+        if len(lines := self._lines(file)):
+            return self._labelled(lines)
         return self._listed(read_places(file, self.arguments.encoding), file)
+
+    def _lines(self, file: Path) -> pd.Index:
+        """The labels of a text with one a line, which may hold spaces; else none."""
+        text = file.read_text("utf-8-sig", "replace") if is_table(file) else ""
+        lines = [line for line in map(text_of, text.splitlines()) if line]
+        if lines and is_heading(lines[0], TableOptions()):
+            lines = lines[1:]
+        is_list = lines and "\ufffd" not in text and self._is_place(lines[0])
+        return pd.Index(lines if is_list else [], object)
 
     def _labelled(self, labels: pd.Index, kinds: pd.Series | None = None) -> IntArray:
         """Numbers are sensor indices unless the data's labels look like those."""

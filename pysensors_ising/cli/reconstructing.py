@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 from ..core.arrays import IntArray
 from ..inputs.matrix import layout_like
 from ..readers import read_snapshots
+from ..readers.choices import NoTime
 from ..readers.contents import listed
 from ..readers.tabular.exports import write_csv
 from ..sspor import SSPOR, load
@@ -33,14 +35,13 @@ def run(arguments: Namespace) -> None:
     model = load(arguments.model)
     if not isinstance(model, SSPOR):
         raise ValueError(f"{arguments.model} holds a tracker. Give a saved model.")
-    options = file_options(arguments, all_variables=True)
-    reading = read_snapshots(arguments.readings, **options)
-    print(reading.description, flush=True)
+    snapshots, description = _read(arguments, model)
+    print(description, flush=True)
 
     known = Gazetteer.of(model)
     also = PlaceList("--also", model, known, arguments).sensors(arguments.also)
     sensors = pd.unique(np.append(model.selected_sensors, also))
-    readings, notes = matched(model, sensors, reading.snapshots, arguments)
+    readings, notes = matched(model, sensors, snapshots, arguments)
     print(*notes, sep="\n")
     _report(model, known, sensors, readings, arguments.outliers)
 
@@ -54,6 +55,21 @@ def run(arguments: Namespace) -> None:
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
     print(f"Wrote {counted(len(readings), 'snapshot')} to {' and '.join(written)}.")
+
+
+def _read(arguments: Namespace, model: SSPOR) -> tuple[Any, str]:
+    """The readings, and what they are. A field without times is one snapshot."""
+    options = file_options(arguments, all_variables=True)
+    try:
+        reading = read_snapshots(arguments.readings, **options)
+    except NoTime:
+        lone = read_snapshots(arguments.readings, **options, snapshot_axis=0).snapshots
+        if not {*lone.dims} <= {*getattr(model.mean_, "dims", ())}:
+            raise
+        return lone.expand_dims(
+            "time"
+        ), f"Read one snapshot of {listed(by_variable(lone))}."
+    return reading.snapshots, reading.description
 
 
 def _predicted(
@@ -88,7 +104,7 @@ def _report(
             stacklevel=1,
         )
     if gaps := int(readings.isna().sum().to_numpy()[~is_down].sum()):
-        print(f"Gaps in the other readings, taken as down at those times: {gaps:,}.")
+        print(f"Gaps in the readings, each taken as down at its time: {gaps:,}.")
     if outliers == "drop":  # The model warns only of what it keeps.
         scores = np.abs(np.asarray(model.check(readings, sensors=sensors)))
         rows, columns = np.nonzero(scores > SUSPECT)

@@ -67,4 +67,7 @@ def as_fields(snapshots: Any) -> xr.Dataset:
             own = "" if is_one_grid else f"{name}_"
             grid = [f"{own}axis_{k}" for k in range(values.ndim - 1)]
             variables[name] = xr.DataArray(values, dims=["time", *grid])
+            if not is_one_grid:  # Then a place must say which grid it is on.
+                axes = zip(grid, map(range, values.shape[1:]), strict=True)
+                variables[name] = variables[name].assign_coords(dict(axes))
     return xr.Dataset(variables)

@@ -10,6 +10,10 @@ COORDINATE_NAME = re.compile(
 )
 
 
+class NoTime(FileError):
+    """No dimension looks like time, so the file may hold a single snapshot."""
+
+
 def snapshot_variables(
     contents: Contents, every: bool, but: str | None
 ) -> list[Variable]:
@@ -78,7 +82,12 @@ def snapshot_axis(
         f"{label} (length {length})"
         for label, length in zip(variable.dims or range(len(shape)), shape, strict=True)
     )
-    raise FileError(f"{subject} {trouble}. Choose with --snapshot-axis: {choices}.")
+    kind = (
+        NoTime
+        if axis is None and variable.dims and not variable.time_dims
+        else FileError
+    )
+    raise kind(f"{subject} {trouble}. Choose with --snapshot-axis: {choices}.")
 
 
 def _choose(
