@@ -2,6 +2,7 @@
 
 import json
 import re
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
 
 import numpy as np
@@ -250,3 +251,9 @@ def test_variables_on_different_grids_get_a_report(drawn):
     table = place("x.npz --all-variables --kind A reads=a --kind B reads=b")
     assert {*table.kind} == {"A", "B"}
     assert report().count("data:image/png") == 4
+
+
+def test_a_terminal_that_lacks_a_labels_letters_stops_nothing(monkeypatch):
+    monkeypatch.setattr("sys.stdout", TextIOWrapper(BytesIO(), "ascii"))
+    TABLE.add_prefix("Île ").to_csv("isles.csv")
+    assert place("isles.csv").station.str.startswith("Île ").all()

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
+from io import TextIOWrapper
 
 from . import benchmarking, placing, reconstructing
 from .flags import parser
@@ -30,6 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 for success, 1 for a failure and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
+    if isinstance(
+        sys.stdout, TextIOWrapper
+    ):  # Its encoding may lack a label's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with brief_warnings():
             COMMANDS[arguments.command](arguments)

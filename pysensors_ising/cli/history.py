@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -48,7 +49,9 @@ class History:
     @cached_property
     def spread(self) -> xr.Dataset:
         """The standard deviation over time at each cell."""
-        return self.fields.astype(float).std(self.dims).compute()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # Of cells without data.
+            return self.fields.astype(float).std(self.dims).compute()
 
     @cached_property
     def deviations(self) -> dict[str, float]:
