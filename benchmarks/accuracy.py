@@ -1,4 +1,4 @@
-"""Error and error bars of the default model against stock PySensors, in 30 cases.
+"""Error and error bars against stock PySensors on a random split, in 30 cases.
 
 Usage: python benchmarks/accuracy.py [--seed S] [--splits K]
 """
@@ -14,7 +14,7 @@ from pysensors.basis import SVD
 from pysensors.optimizers import QR, TPGR
 from scipy.stats import gmean
 
-from pysensors_ising import SSPOR
+from pysensors_ising import SSPOR, RegularizedBayes
 
 
 def cases(rank):
@@ -23,7 +23,8 @@ def cases(rank):
 
 def judge(model, train, test, noisy):
     """The RMSE, the RMS z-score and the coverage, where the training data varies."""
-    field, std = model.predict(noisy[:, model.selected_sensors], return_std=True)
+    readings = noisy[:, model.selected_sensors]
+    field, std = model.predict(readings, return_std=True, outliers="ignore")
     varies = np.ptp(train, axis=0) > 0
     z = (field - test)[:, varies] / std[:, varies]
     return rms(field - test), rms(z), np.mean(np.abs(z) < 1.96)
@@ -70,7 +71,9 @@ def random_split(name, seed, against_best):
     for share, p in cases(r):
         eta = share * scale_of(train)
         noisy = rng.normal(test, eta)
-        model = SSPOR(n_sensors=p, noise=eta).fit(train)
+        model = SSPOR(
+            n_sensors=p, noise=eta, reconstruction=RegularizedBayes(drift=False)
+        ).fit(train)
         error, z, coverage = judge(model, train, test, noisy)
         best = stock.best(r, p, eta, test, noisy) if against_best else np.nan
         yield {
@@ -82,29 +85,6 @@ def random_split(name, seed, against_best):
             "over_best": error / best,
             "z": z,
             "coverage": coverage,
-        }
-
-
-def time_split(name, seed):
-    """Train on the first 80%, calibrate on the next 10%, and test on the last 10%."""
-    X, rng = real_field(name), np.random.default_rng(seed)
-    train, held_out, test = np.split(X, [int(0.8 * len(X)), int(0.9 * len(X))])
-    stock, r = Stock(train), RANKS[name]
-    for share, p in cases(r):
-        eta = share * scale_of(train)
-        noisy = rng.normal(test, eta)
-        model = SSPOR(n_sensors=p, noise=eta).fit(train)
-        error, z, coverage = judge(model, train, test, noisy)
-        _, z_after, after = judge(model.calibrate(held_out), train, test, noisy)
-        yield {
-            "field": name,
-            "noise": share,
-            "p": p,
-            "over_qr": error / stock.error(r, QR(), p, eta, test, noisy),
-            "z": z,
-            "coverage": coverage,
-            "z_calibrated": z_after,
-            "coverage_calibrated": after,
         }
 
 
@@ -128,5 +108,3 @@ if __name__ == "__main__":
     seeds = range(args.seed, args.seed + args.splits)
     runs = (random_split(name, seed, False) for name in RANKS for seed in seeds)
     report(f"Mean of {args.splits} random splits", chain.from_iterable(runs))
-    rows = [row for name in RANKS for row in time_split(name, args.seed)]
-    report("Split in time order", rows)

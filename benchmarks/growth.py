@@ -1,6 +1,6 @@
 """Time and peak memory at ten times the usual locations, snapshots and sensors.
 
-Usage: python benchmarks/growth.py    (takes a quarter of an hour, and 16 GB)
+Usage: python benchmarks/growth.py    (takes five minutes, and 10 GB)
 """
 
 import time
@@ -28,11 +28,9 @@ def whole_fits(size):
         "POD(100), 2-point": SSPOR(POD(100), IsingGreedy(), p, noise=eta),
         "defaults": SSPOR(n_sensors=p, noise=eta),
     }
-    if size == "10 N":  # Minutes go to the Gram matrix, which both models share.
-        del models["defaults"]
     for name, model in models.items():
         runs = []
-        for _ in range(1 if size == "10 N" else 3):
+        for _ in range(1 if size in ("10 n", "10 N") else 3):
             start = time.perf_counter()
             peak = peak_bytes(lambda model=model: clone(model).fit(X))
             runs.append(time.perf_counter() - start)

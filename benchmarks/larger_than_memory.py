@@ -1,4 +1,5 @@
-"""Fit a file over three times the size of two Dask workers' combined memory limit.
+"""Fit a file that is large on both axes, and three times the size
+of two Dask workers' combined memory limit.
 
 Usage: python benchmarks/larger_than_memory.py    (needs 15 GB of scratch disk)
 """
@@ -19,9 +20,9 @@ from distributed import Client, LocalCluster
 
 from pysensors_ising import POD, SSPOR
 
-N_SNAPSHOTS, ROWS, COLUMNS, BAND = 2_000, 720, 1_152, 16
+N_SNAPSHOTS, ROWS, COLUMNS, BAND = 6_000, 360, 720, 16
 WORKER_BYTES = 1_000_000_000
-CHUNKS = {"by location": {"time": -1, "y": 2}, "by snapshot": {"time": 8}}
+CHUNKS = {"by location": {"time": -1, "y": 2}, "by snapshot": {"time": 24}}
 
 
 def write(path):

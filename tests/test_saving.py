@@ -8,6 +8,7 @@ import oracles
 import pandas as pd
 import pytest
 import xarray as xr
+from dateutil import tz
 from numpy.testing import assert_allclose, assert_array_equal
 from pysensors.basis import SVD, Custom, Identity, RandomProjection
 from pysensors.optimizers import CCQR, GQR, QR, TPGR
@@ -95,6 +96,7 @@ def test_a_loaded_model_gives_identical_answers(model, tmp_path):
         pd.Index([datetime.date(2020, 1, day) for day in range(1, 13)]),
         pd.MultiIndex.from_product([["u", "v"], range(6)], names=["part", None]),
         pd.date_range("2020", periods=12, tz="Europe/Oslo"),
+        pd.date_range("2020", periods=12, tz=tz.gettz("Europe/Paris")),
         pd.timedelta_range(0, periods=12, freq="h"),
         pd.period_range("2020", periods=12, freq="M"),
         pd.CategoricalIndex(list("abcdefghijkl")),
@@ -201,3 +203,55 @@ def test_a_failed_save_leaves_the_earlier_file_and_nothing_else(saved, monkeypat
         SSPOR(n_sensors=5).fit(X).save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_saving_keeps_permissions_and_takes_the_home_folder(saved, monkeypatch):
+    monkeypatch.setenv("HOME", str(saved.parent))
+    saved.chmod(0o600)
+    SSPOR(n_sensors=5).fit(X).save("~/model.npz")
+    assert saved.stat().st_mode & 0o777 == 0o600
+    assert load("~/model.npz").n_sensors_ == 5
+
+
+def test_constraints_that_are_attributes_of_gqr_hold_after_loading(tmp_path):
+    optimizer, data = GQR(), oracles.snapshots(count=15, n=12)
+    free = SSPOR(POD(4), QR(), 4).fit(data, seed=0).all_sensors
+    vars(optimizer).update(
+        constraint_option="exact_n",
+        idx_constrained=free[:3],
+        n_const_sensors=0,
+        n_sensors=4,
+        all_sensors=free,
+    )
+    loaded = reloaded(SSPOR(POD(4), optimizer, 4).fit(data), tmp_path)
+    loaded.update_n_basis_modes(4)
+    assert not set(loaded.selected_sensors) & set(free[:3])
+    assert not set(loaded.fit(data).selected_sensors) & set(free[:3])
+
+
+def test_what_would_not_load_is_not_saved(saved):
+    before, model = saved.read_bytes(), SSPOR(n_sensors=3).fit(X)
+    model.basis = SVD(3)
+    model.basis._n_basis_modes = -1
+    with pytest.raises(ValueError, match="could not be loaded again"):
+        model.save(saved)
+    assert saved.read_bytes() == before
+
+
+def test_a_file_predicts_from_its_model_and_not_from_the_statistics(saved, monkeypatch):
+    wanted = load(saved).predict([1, 2, 3], return_std=True)
+    monkeypatch.setattr("pysensors_ising.core.learn.statistics.Statistics.field", None)
+    monkeypatch.setattr("pysensors_ising.core.learn.statistics.Statistics.drift", None)
+    assert_array_equal(load(saved).predict([1, 2, 3], return_std=True), wanted)
+
+
+def test_a_tracker_of_version_2_opens_whole():
+    """Nor must these. They have variables, probes, a budget, dynamics and a state."""
+    tracker = load(FIXTURES / "tracker-v2.npz")
+    expected = json.loads((FIXTURES / "tracker-v2.json").read_text())
+    assert tracker.sensors.tolist() == expected["sensors"]
+    field, std = tracker.update(expected["readings"])
+    assert_allclose([field.t, std.p], expected["update"], rtol=1e-8)
+    ahead = tracker.forecast(2)[0].t
+    assert_allclose(ahead, expected["forecast"], rtol=1e-8)
+    assert ahead.time.dt.strftime("%F %T").values.tolist() == expected["times"]

@@ -13,7 +13,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .arrays import FloatArray, IntArray, Locations, Rows, Sensors, row_squares
+from .arrays import (
+    FloatArray,
+    IntArray,
+    Locations,
+    Rows,
+    Sensors,
+    row_squares,
+    weighted_gram,
+)
 
 # No reading counts as cleaner than this share of the field's deviation, so that zero
 # noise is the limit of small noise and no division by zero.
@@ -40,13 +48,15 @@ def times_root(modes: FloatArray, root: FloatArray) -> FloatArray:
 class FieldModel(Value):
     """The field, with G = modes @ root and D = diag(residual).
 
-    ``root`` is (r, K), or (r,) for independent coefficients.
+    ``root`` is (r, K), or (r,) for independent coefficients. Modes that are known to
+    be orthonormal spare a product.
     """
 
     mean: FloatArray
     modes: FloatArray
     root: FloatArray
     residual: FloatArray
+    is_orthonormal: bool = False
 
     @cached_property
     def factor(self) -> FloatArray:
@@ -56,7 +66,19 @@ class FieldModel(Value):
     @cached_property
     def least_variance(self) -> float:
         """The variance of the cleanest reading."""
-        return CLEANEST**2 * float(np.mean(row_squares(self.factor) + self.residual))
+        if self.root.ndim == 1:
+            total = row_squares(self.modes.T) @ self.root**2
+        else:
+            total = np.sum(row_squares(self.factor.T))
+        return CLEANEST**2 * float(total / len(self.mean) + self.residual.mean())
+
+    def metric(self, weights: FloatArray) -> FloatArray:
+        """G^T diag(weights) G."""
+        if self.root.ndim == 1:
+            return self.root[:, None] * weighted_gram(self.modes, weights) * self.root
+        if self.is_orthonormal and not np.ptp(weights):
+            return self.root.T @ self.root * weights[0]
+        return weighted_gram(self.factor, weights)
 
     def whitened(self) -> "FieldModel":
         """The same field, with the columns of G for its modes."""

@@ -19,6 +19,8 @@ from .conditioning import Whitened
 # Clean readings that repeat each other leave their covariance singular, but for this.
 JITTER = 1e-12
 
+LEAST_FOR_SINGLE = 2**23
+
 
 class StateSpace:
     """s' = F s + N(0, Q), and y = offset + C s + N(0, R), from s ~ N(0, ``start``)."""
@@ -78,11 +80,21 @@ class StateSpace:
 
     def fields(self, means: FloatArray) -> FloatArray:
         """The fields (m, n) of states (m, size), less the mean."""
-        fields = means[:, : self.rank] @ self.field.factor.T
+        factor = self._compact if len(means) == 1 else self.field.factor
+        fields = np.asarray(
+            means[:, : self.rank].astype(factor.dtype) @ factor.T, float
+        )
         fields[:, self.observation.locations] += (
             means[:, self.rank : self.visible] @ self.shared
         )
         return fields
+
+    @cached_property
+    def _compact(self) -> FloatArray:
+        """G, in single precision if reading it is what a lone snapshot waits for."""
+        factor = self.field.factor
+        fits = factor.size > LEAST_FOR_SINGLE and 1e-20 < np.abs(factor).max() < 1e20
+        return factor.astype(np.float32) if fits else factor
 
     @cached_property
     def rest(self) -> FloatArray:

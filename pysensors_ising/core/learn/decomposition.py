@@ -32,11 +32,11 @@ MOST_FOR_QR = 1e8
 # The sketch has this share more columns than there are modes to find, and at least 20.
 SPARE = 0.1
 
-# From so many entries on, single precision is worth trying on data stored in it.
+# From so many entries on, single precision is worth trying.
 LEAST_FOR_SINGLE = 2**24
 
 # A Gram matrix resolves a mode well down to these shares of the first singular value.
-RESOLVED, RESOLVED_IN_SINGLE = 1e-4, 1e-3
+RESOLVED, RESOLVED_IN_SINGLE = 1e-4, 2e-4
 
 # What gives, for some times, the snapshots as combinations of the rows learnt from, and
 # each snapshot's sum of squares.
@@ -80,13 +80,18 @@ def _decomposed(data: Snapshots, n_modes: int | None, solver: str) -> Decomposit
         width = min(n_modes + max(20, round(SPARE * n_modes)), count, n)
         if solver == "randomized" or min(count, n) > max(MOST_FOR_EXACT, 3 * width):
             return _sketched(data, width)
-    return _tall(data, n_modes or n) if count > n else _wide(data)
+    if count > n:
+        return _tall(data, n_modes or n)
+    # Whoever gives double precision and a count gets its modes to all their digits.
+    may_round = data.stored == np.float32 or n_modes == MAX_MODES
+    return _wide(
+        data, may_round and solver != "exact" and count * n >= LEAST_FOR_SINGLE
+    )
 
 
-def _wide(data: Snapshots) -> Decomposition:
-    is_large = data.n_snapshots * len(data.mean) >= LEAST_FOR_SINGLE
+def _wide(data: Snapshots, try_single: bool = False) -> Decomposition:
     spectrum = None
-    if data.stored == np.float32 and is_large:
+    if try_single:
         spectrum = gram_spectrum(single := data.single())
         if spectrum.values[-2] > RESOLVED_IN_SINGLE * spectrum.values[0]:
             data = single
@@ -181,6 +186,6 @@ def project(frame: FloatArray, block: FloatArray) -> FloatArray:
     along, total = np.matmul(frame.T, block, out=rows[1:]), row_squares(block.T)
     rows[0] = total - row_squares(along.T)
     # Where the difference has cancelled, it is computed directly.
-    close = np.flatnonzero(rows[0] < np.finfo(block.dtype).eps ** (1 / 3) * total)
+    close = np.flatnonzero(rows[0] < max(1e-5, 1e3 * np.finfo(block.dtype).eps) * total)
     rows[0, close] = row_squares((block[:, close] - frame @ along[:, close]).T)
     return rows

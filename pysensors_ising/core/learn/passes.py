@@ -53,10 +53,16 @@ def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statist
     mixing = orthonormalize(rows)
     root, products = mixing.T @ (right.T * values), recipe.coefficients @ mixing
     if signal is None:
-        return split.statistics(rows.T, root, products)
+        return replace(split.statistics(rows.T, root, products), is_orthonormal=True)
     _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
+    if snapshots.dtype != np.float64:  # Rounding has left the axes slightly askew.
+        root = (
+            root
+            @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
+            * np.sqrt(row_squares(root.T))
+        )
     statistics = split.statistics(rows.T, root, products, leaks=False)
-    return replace(statistics, sample_root=right.T * values)
+    return replace(statistics, sample_root=right.T * values, is_orthonormal=True)
 
 
 def learn(data: Snapshots, modes: FloatArray, needs: Needs) -> Statistics:

@@ -53,11 +53,14 @@ class Statistics:
     sample_root: FloatArray | None = None
     origins: Sequence[Origin] = ()
     history: FloatArray | None = None
+    is_orthonormal: bool = False
 
     def field(self, with_residual: bool) -> FieldModel:
         """The model of new snapshots."""
         residual = self.residual() if with_residual else np.zeros_like(self.mean)
-        return FieldModel(self.mean, self.modes, self._expected_root(), residual)
+        return FieldModel(
+            self.mean, self.modes, self._expected_root(), residual, self.is_orthonormal
+        )
 
     def drift(self) -> Drift:
         """How much wider later snapshots are than the `field` with its residual."""

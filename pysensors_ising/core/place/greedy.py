@@ -1,15 +1,16 @@
 """The one greedy driver, for every objective and every constraint."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, Sensors
+from ..arrays import BLOCK_ENTRIES, BoolArray, FloatArray, Sensors
 from .objectives import Gains, Objective
 from .rules import Rules
 from .single import screened
 
-POOL_SIZE, MOST_AHEAD = 800, 16
+POOL_SIZE, MOST_AHEAD = 800, 32
 
 # Scores that agree this closely are a tie, which the lowest index wins. Rounding then
 # cannot choose between duplicate candidates.
@@ -44,10 +45,16 @@ class Search:
         among: Sensors | slice = slice(None),
     ) -> FloatArray:
         """The worth of a step to each candidate that the state tracks, or -inf."""
-        scores = state.gains() - self.costs[among]
+        scores = state.gains()
+        if self._has_costs:
+            scores = scores - self.costs[among]
         if self.thrift is not None:
-            scores *= self.thrift[among]
+            scores = scores * self.thrift[among]
         return np.where(eligible[among], scores, -np.inf)
+
+    @cached_property
+    def _has_costs(self) -> bool:
+        return bool(self.costs.any())
 
     def stand_ins(self, sensors: Sensors, lost: int) -> Sensors:
         """Every candidate that may take a lost sensor's place, best first."""
@@ -121,7 +128,7 @@ def _by_guessing(
     One product then gives every candidate's score after each, and the guesses stand for
     as long as they were right.
     """
-    ahead = 2
+    ahead, most = 4, min(max(BLOCK_ENTRIES // len(scores), 8), MOST_AHEAD)
     while len(sensors) < count and scores.max() > -np.inf:
         guesses, goal = np.array([best(scores)]), min(len(sensors) + ahead, count)
         if goal > len(sensors) + 1:
@@ -135,7 +142,7 @@ def _by_guessing(
             if len(sensors) < count:
                 state = next(states)
                 scores = search.scores(state, search.rules.eligible(sensors, count))
-        ahead = min(2 * right, MOST_AHEAD) if right == len(guesses) else right
+        ahead = min(2 * right, most) if right == len(guesses) else right
     return sensors, scores
 
 

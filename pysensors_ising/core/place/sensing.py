@@ -80,17 +80,26 @@ class SensingVectors:
 
     def dot(self, directions: FloatArray) -> FloatArray:
         """G_i u_k, of shape (m, k, candidates)."""
-        along = (directions * self.prior) @ self.modes.transpose(1, 2, 0)
+        modes, scaled = self.modes.transpose(1, 2, 0), directions * self.prior
+        if self._is_even:
+            return scaled / self.noise.flat[0] @ modes
+        along = scaled @ modes
         along /= self.noise.T[:, None]
         return along
 
     def overlaps(self, directions: FloatArray) -> FloatArray:
         """The blocks sum_k (G_i u_k)(G_i u_k)^T."""
+        if len(directions) == 1:
+            return products(*[self.dot(directions)] * 2)
         scaled, blocks = narrow(directions.T).T * self.prior, np.empty_like(self.units)
         for span in spans(len(self), len(scaled) * len(blocks)):
             along = scaled @ self.modes[span].transpose(1, 2, 0)
             blocks[..., span] = products(along, along)
         return blocks / self.units
+
+    @cached_property
+    def _is_even(self) -> bool:
+        return bool(self.noise.size) and not np.ptp(self.noise)
 
     @cached_property
     def units(self) -> FloatArray:

@@ -12,7 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import FloatArray, Sensors, less_outer, row_squares, spans, weighted_gram
+from ..arrays import FloatArray, Sensors, less_outer, row_squares, spans
 from ..model import Candidates, FieldModel
 from ..potter import forget, observe, root_given
 from .blocks import products, shrunk, trace_over
@@ -61,17 +61,20 @@ class PointError(Objective):
         """The state with no sensors."""
         residual = candidates.read(field.residual)
         scatter = np.maximum(residual + candidates.noise**2, field.least_variance)
-        scattered, white = replace(candidates, noise=np.sqrt(scatter)), field.whitened()
+        scattered = replace(candidates, noise=np.sqrt(scatter))
+        white = field if field.root.ndim == 1 else field.whitened()
         vectors = SensingVectors.of(white.modes, white.root, scattered)
         trust, there = residual / scatter, candidates.read(weights) * residual
         own = np.array([candidates.by_sensor(there * t).T for t in (2 - trust, trust)])
-        root, metric = np.eye(vectors.rank), weighted_gram(white.modes, weights)
+        root, metric = np.eye(vectors.rank), field.metric(weights)
         tracked = np.array([vectors.grams, vectors.measured(metric)])
         unread = float(weights @ field.residual)
         return cls(vectors, unread, own, root, metric, tracked, tracked)
 
     def gains(self) -> FloatArray:
         variance, reach = self.tracked
+        if not self.unread:
+            return trace_over(variance, reach)
         return trace_over(variance, reach + self.own[0] * variance) + sum(self.own[1])
 
     def value(self, sensors: Sensors) -> float:
