@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 
 from sklearn.base import BaseEstimator
@@ -12,6 +11,7 @@ from .core.infer.conditioning import Method, Posterior, Projection
 from .core.infer.rehearsal import History, rehearsed
 from .core.learn.dynamics import Dynamics
 from .core.model import Candidates, FieldModel, Observation
+from .core.notices import warn
 from .inputs.checks import positive_integer
 from .typing import Option, Prior
 
@@ -102,10 +102,9 @@ class RegularizedBayes(Reconstruction):
     ) -> Method:
         if solve_kws:
             inverter(solve_kws)  # Refuses those that are misspelt.
-            warnings.warn(
+            warn(
                 f"{sorted(solve_kws)} have no effect: they are for least squares, and "
-                "this reconstruction is regularized.",
-                stacklevel=4,
+                "this reconstruction is regularized."
             )
         return Posterior(field, candidates)
 
@@ -141,8 +140,7 @@ class Kalman(RegularizedBayes):
         if (count := len(observation.noise)) > MOST_FILTERED:
             raise ValueError(
                 f"Kalman follows at most {MOST_FILTERED:,} readings, but the sensors "
-                "take "
-                f"{count:,}. Give a smaller n_sensors."
+                f"take {count:,}. Give a smaller n_sensors."
             )
         return rehearsed(field, observation, history, self.lags)
 

@@ -112,3 +112,12 @@ def test_only_a_field_that_leaves_its_states_draws_a_warning_later(name, data_di
     assert ["Refit" in str(each.message) for each in caught] == [True] * (
         name == "ks_chaotic"
     )
+
+
+def test_a_warning_points_at_the_users_line():
+    model = SSPOR(n_sensors=5, noise=0.1).fit(oracles.snapshots(count=40, n=30))
+    readings = np.full(5, 1e4)
+    for use in model.predict, model.predict_interval, model.tracker().update:
+        with pytest.warns(UserWarning, match="off together") as caught:
+            use(readings)
+        assert caught[0].filename == __file__

@@ -83,8 +83,8 @@ def test_whole_fields_are_matched_by_coordinates_that_are_no_index():
 def test_a_figure_matches_the_truth_by_coordinates_that_are_no_index():
     truth, panels = FORMS["stations"][0].sortby("name"), Figure().subplots(2, 2)
     drawn = plotting.reconstruction(MODELS["stations"], truth, ax=panels)
-    assert_allclose(drawn[0].lines[0].get_ydata(), X[0])
-    assert_allclose(drawn[1].lines[0].get_ydata(), FIELD)
+    assert_allclose(drawn[0].containers[0].datavalues, X[0])
+    assert_allclose(drawn[1].containers[0].datavalues, FIELD)
 
 
 def test_a_basis_is_not_reused_on_reordered_locations():

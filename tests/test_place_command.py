@@ -257,3 +257,11 @@ def test_a_terminal_that_lacks_a_labels_letters_stops_nothing(monkeypatch):
     monkeypatch.setattr("sys.stdout", TextIOWrapper(BytesIO(), "ascii"))
     TABLE.add_prefix("Île ").to_csv("isles.csv")
     assert place("isles.csv").station.str.startswith("Île ").all()
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_progress_shows_on_a_terminal_only(is_terminal, capsys, monkeypatch):
+    monkeypatch.setattr("pysensors_ising.core.progress.DELAY_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    place("grid.nc --sensors 3 --noise-std 0.1")
+    assert ("Swapping sensors" in capsys.readouterr().err) == is_terminal

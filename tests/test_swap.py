@@ -154,3 +154,9 @@ def test_names_tags_and_metadata_are_as_scikit_learn_expects():
     assert not any(
         "x" in getattr(routing, m).requests for m in ("fit", "predict", "score")
     )
+
+
+def test_a_curve_outside_hand_made_functions_is_no_wild_reading(recwarn):
+    model = SSPOR(n_sensors=9).fit(LINE ** np.arange(9)[:, None])
+    model.predict(np.abs(LINE - 0.6)[model.selected_sensors])
+    assert not [each for each in recwarn if "wild" in str(each.message)]

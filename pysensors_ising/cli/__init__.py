@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from io import TextIOWrapper
 
+from ..core.progress import on_terminal_only
 from . import benchmarking, placing, reconstructing
 from .flags import parser
 from .messages import brief_warnings, say
@@ -32,12 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         The exit status: 0 for success, 1 for a failure and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
-    if isinstance(
-        sys.stdout, TextIOWrapper
-    ):  # Its encoding may lack a label's letters.
+    # The terminal's encoding may lack a label's letters.
+    if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with brief_warnings():
+        with brief_warnings(), on_terminal_only():
             COMMANDS[arguments.command](arguments)
     except (ImportError, MemoryError, OSError, ValueError) as error:
         say("error", str(error) or type(error).__name__)

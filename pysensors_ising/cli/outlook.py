@@ -83,8 +83,7 @@ class Outlook:
             spread = history.mean(history.spread[name] ** 2) ** 0.5
             lines.append(
                 f"Expected error{of(name)}: {figure(error, units)} ({how}). The "
-                "records vary "
-                f"by {figure(spread, units)}."
+                f"records vary by {figure(spread, units)}."
             )
         return lines
 

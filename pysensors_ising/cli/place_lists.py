@@ -88,8 +88,7 @@ class PlaceList:
             example = next(iter(self.known.labels.items()), (0, self.known.table.index))
             raise ValueError(
                 f"{self.flag} names {unknown[0]!r}, which is neither a file nor a "
-                "place "
-                f"that holds data. The places are {listed(example[1].unique())}."
+                f"place that holds data. The places are {listed(example[1].unique())}."
             )
         if self.every:
             return found.index.to_numpy()

@@ -91,8 +91,7 @@ def planned(arguments: Namespace, history: History) -> tuple[SSPOR, Brief, list[
         brief = replace(brief, count=new + len(brief.existing))
         notes.append(
             f"No count was given, so this plan has {counted(new, 'new sensor')}. "
-            "Choose "
-            "with --sensors, --target-error or --budget."
+            "Choose with --sensors, --target-error or --budget."
         )
     return brief.fitted(history), brief, notes
 

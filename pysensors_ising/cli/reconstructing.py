@@ -1,6 +1,5 @@
 """``pysensors-ising reconstruct``."""
 
-import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import IntArray
+from ..core.notices import warn
 from ..inputs.matrix import layout_like
 from ..readers import read_snapshots
 from ..readers.choices import NoTime
@@ -99,10 +99,7 @@ def _report(
         is_lost = is_down.groupby(about["sensor"]).transform("all")
         names = names.where(is_lost, names + " (" + about["variable"].map(str) + ")")
     if is_down.any():
-        warnings.warn(
-            f"No readings, so taken as down: {listed(names[is_down].unique())}.",
-            stacklevel=1,
-        )
+        warn(f"No readings, so taken as down: {listed(names[is_down].unique())}.")
     if gaps := int(readings.isna().sum().to_numpy()[~is_down].sum()):
         print(f"Gaps in the readings, each taken as down at its time: {gaps:,}.")
     if outliers == "drop":  # The model warns only of what it keeps.

@@ -161,8 +161,8 @@ class Trial:
         if model.probes is not None or model.standardize == "location":
             raise ValueError(
                 "benchmark compares sensors at cells, in the data's own units, so a "
-                "model "
-                "cannot have probes or standardize by location. Use its score instead."
+                "model cannot have probes or standardize by location. Use its score "
+                "instead."
             )
         if not self.is_in_order:
             if model.reconstruction.is_dynamic:

@@ -1,12 +1,11 @@
 """The problem inside stock ``SSPOR``, which passes only a basis and singular values."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import FloatArray, row_squares
 from ..core.model import Candidates, FieldModel
+from ..core.notices import warn
 from ..core.place.sensing import SensingVectors
 from ..inputs.checks import real_array
 from ..inputs.layout import Layout
@@ -50,10 +49,9 @@ class BareBasis(Problem):
         is_tpgrs = prior == "decreasing" if isinstance(prior, str) else np.ndim(prior)
         if noise is None and is_tpgrs:
             noise = self.root(prior).mean()
-            warnings.warn(
+            warn(
                 f"noise is None, so it is taken to be the prior's mean, {noise:.3g}, "
-                "as TPGR does. Pass the sensors' real noise.",
-                stacklevel=2,
+                "as TPGR does. Pass the sensors' real noise."
             )
         return super().sensing_vectors(prior, noise)
 

@@ -1,7 +1,6 @@
 """The keywords of PySensors' ``GQR.fit``, translated into constraints."""
 
 import copy
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import BoolArray, FloatArray
+from ..core.notices import warn
 from ..inputs import locations
 from ..inputs.checks import magnitude, one_of, positive_integer
 from ..inputs.layout import Layout
@@ -80,9 +80,7 @@ def _checked_option(given: dict[str, Any]) -> str:
     if unused := sorted(given.keys() - {*COMMON, *COMPANIONS[option]}):
         if "constraint_option" not in given:
             raise ValueError(f"{unused} have no meaning without a constraint_option.")
-        warnings.warn(
-            f"{unused} have no effect under constraint_option={option!r}.", stacklevel=2
-        )
+        warn(f"{unused} have no effect under constraint_option={option!r}.")
     return option
 
 

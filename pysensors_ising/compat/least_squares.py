@@ -1,12 +1,12 @@
 """Stock ``score`` uses least squares, which the paper's energies do not provide for."""
 
 import inspect
-import warnings
 
 import numpy as np
 import pysensors
 
 from ..core.arrays import FloatArray, Sensors, row_squares
+from ..core.notices import warn
 
 # With fewer sensors than this share of the modes, least squares amplifies little.
 NEAR = 0.8
@@ -40,9 +40,8 @@ def warn_if_ill_conditioned(modes: FloatArray, sensors: Sensors) -> None:
         gram += 1e-15 * np.trace(gram) * np.eye(count)
         factor = np.linalg.norm(seen @ np.linalg.inv(gram)) / np.sqrt(alone)
     if factor > 1.5 * count**0.15:
-        warnings.warn(
+        warn(
             f"These {count} sensors on {r} modes are ill-conditioned: least squares, "
             f"which PySensors' score uses, amplifies errors about {factor:.3g} times. "
-            'Use energy="exact", or only the regularized predict.',
-            stacklevel=4,
+            'Use energy="exact", or only the regularized predict.'
         )

@@ -1,6 +1,5 @@
 """PySensors' bases, and anyone else's: fitting them, and getting their modes."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from pysensors.basis import Custom
 
 from ..core.arrays import FloatArray
+from ..core.notices import warn
 from ..inputs.checks import real_array
 from ..inputs.containers import familiar, is_data_array
 from ..inputs.layout import Layout
@@ -36,10 +36,9 @@ def _by_cell(matrix: Any, layout: Layout) -> FloatArray:
 
 def as_snapshots(basis: Any) -> FloatArray:
     """Stand-ins for missing data: each mode with either sign, so that the mean is 0."""
-    warnings.warn(
+    warn(
         "X holds no value, so the prefit basis stands in for it, with a mean of zero. "
-        "Pass the training snapshots for error bars and a mean that hold.",
-        stacklevel=2,
+        "Pass the training snapshots for error bars and a mean that hold."
     )
     modes = real_array(basis.basis_matrix_, "The basis").T
     return np.vstack([modes, -modes])

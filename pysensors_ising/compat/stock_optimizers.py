@@ -1,6 +1,5 @@
 """PySensors' own optimizers, and anyone else's, behind the plan that ours have."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from pysensors.optimizers import CCQR, GQR, TPGR
 
 from ..core.arrays import Sensors
+from ..core.notices import warn
 from ..core.place.plans import Plan, RankedPlan
 from ..inputs import locations
 from ..inputs.checks import generator
@@ -28,9 +28,8 @@ def stock_plan(
     if problem.candidates.owned is not None:
         raise ValueError(
             f"{type(optimizer).__name__} places sensors that take one reading each, "
-            "but "
-            "these take several. Use RiskGreedy or IsingGreedy, or Probes that each "
-            "read one variable."
+            "but these take several. Use RiskGreedy or IsingGreedy, or Probes that "
+            "each read one variable."
         )
     pad = pad and isinstance(optimizer, CCQR | GQR)
     if not isinstance(optimizer, TPGR):
@@ -45,11 +44,10 @@ def stock_plan(
 def warn_of_random_tail(optimizer: Any, count: int, n_modes: int) -> None:
     """CCQR and GQR only steer as many sensors as there are modes."""
     if isinstance(optimizer, CCQR | GQR) and count > n_modes:
-        warnings.warn(
+        warn(
             f"{type(optimizer).__name__} places only {n_modes} of the {count} sensors, "
             "one per mode. The rest are random, and may lie in constrained regions. "
-            "IsingGreedy and RiskGreedy keep costs and constraints at any count.",
-            stacklevel=2,
+            "IsingGreedy and RiskGreedy keep costs and constraints at any count."
         )
 
 

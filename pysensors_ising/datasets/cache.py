@@ -61,8 +61,8 @@ def locate(
     def unavailable(advice: str) -> DataUnavailableError:
         return DataUnavailableError(
             f"{names[0]} is not in {' or '.join(map(str, folders))}. "
-            f"{namesakes}{advice} "
-            "Name the folder that holds it in PYSENSORS_ISING_DATA."
+            f"{namesakes}{advice} Name the folder that holds it in "
+            "PYSENSORS_ISING_DATA."
         )
 
     if download is None:

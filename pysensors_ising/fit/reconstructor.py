@@ -1,6 +1,5 @@
 """A reconstruction bound to a problem, with the factorizations that it has made."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +16,7 @@ from ..core.infer.sequence import Filter
 from ..core.infer.state_space import StateSpace
 from ..core.learn.dynamics import Dynamics
 from ..core.model import Value
+from ..core.notices import warn
 from ..inputs.problem import Problem
 from ..reconstruction import LeastSquares, Reconstruction, RegularizedBayes
 from ..typing import PerCell, Prior
@@ -68,11 +68,9 @@ class Reconstructor(Value):
             usual = float(
                 np.mean(problem.lengths if root is problem.sample_root else root)
             )
-            warnings.warn(
+            warn(
                 "noise is None and the model has none, so this map would be zero. It "
-                "is for "
-                f"the prior's mean, {usual:.3g}, as in PySensors. Pass noise.",
-                stacklevel=3,
+                f"is for the prior's mean, {usual:.3g}, as in PySensors. Pass noise."
             )
             candidates = replace(candidates, noise=candidates.noise + usual)
         return Readout(Posterior(field, candidates))

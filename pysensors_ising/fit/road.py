@@ -7,7 +7,6 @@ the road after the statistics.
 """
 
 import copy
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +22,7 @@ from ..compat.parts import fresh
 from ..compat.stock_bases import as_snapshots
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
+from ..core.notices import warn
 from ..inputs.checks import magnitude, one_of, positive_integer, quietly
 from ..inputs.containers import is_list_of
 from ..inputs.kinds import network_of
@@ -205,8 +205,7 @@ def _checked(request: Request) -> Request:
     if isinstance(rule, type) or not hasattr(rule, "method"):
         raise ValueError(
             "reconstruction must be RegularizedBayes(...), Kalman(...) or "
-            "LeastSquares(), "
-            f"not {rule!r}."
+            f"LeastSquares(), not {rule!r}."
         )
     for name in ("residual", "drift", "smooth"):
         if (switch := getattr(rule, name, True)) not in (True, False):
@@ -248,9 +247,8 @@ def _model(
 
 def _uncalibrated(fit: Fit) -> Fit:
     if fit.calibration is not None:
-        warnings.warn(
+        warn(
             "The calibration was for the earlier sensors, so it is dropped. Call "
-            "calibrate again.",
-            stacklevel=4,
+            "calibrate again."
         )
     return replace(fit, calibration=None)

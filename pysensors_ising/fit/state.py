@@ -1,7 +1,6 @@
 """Everything that a fit leaves behind, in one value that is replaced whole."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +14,7 @@ from ..core.infer.readout import Readout
 from ..core.infer.rehearsal import History
 from ..core.infer.sequence import Filter
 from ..core.learn.statistics import Statistics
+from ..core.notices import warn
 from ..core.place.plans import Placement
 from ..core.place.sizing import continued
 from ..inputs import locations
@@ -178,12 +178,11 @@ class Fit:
         if self.placer.is_automatic and (
             count < r or r < snapshots <= count < len(self.layout.valid)
         ):
-            warnings.warn(
+            warn(
                 f"Least squares on {count} readings and the {r} modes of the default "
                 "basis can be far worse than in PySensors, whose default is the "
                 "snapshots themselves. Pass basis=Identity() for that, or leave method "
-                "out for the regularized reconstruction.",
-                stacklevel=3,
+                "out for the regularized reconstruction."
             )
 
     def prefixes(

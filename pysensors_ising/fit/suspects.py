@@ -1,6 +1,5 @@
 """What to do about readings that fail the checks, and what to tell the user."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..core.arrays import FloatArray, Sensors
 from ..core.infer.readout import Readout
 from ..core.infer.screening import LIMIT, STUCK, WINDOW, Findings, Screen, Watch
+from ..core.notices import warn
 from ..inputs.checks import one_of
 from .state import Fit
 
@@ -47,15 +47,8 @@ def screened(
 ) -> tuple[FloatArray, Watch | None]:
     """The readings to use, after any warning, and what to remember of them."""
     one_of(outliers, "outliers", POLICIES)
-    # Without a residual, the model's own bars are too narrow to accuse a reading.
-    can_warn = (
-        fit.reconstructor.reconstruction.residual and readings.shape[1] <= MOST_CHECKED
-    )
-    if (
-        outliers == "ignore"
-        or not readings.size
-        or (outliers == "warn" and not can_warn)
-    ):
+    is_quiet = outliers == "warn" and not _can_accuse(fit, readings.shape[1])
+    if outliers == "ignore" or is_quiet or not readings.size:
         return readings, watch
     before = watch or Watch.start(readings.shape[1])
     found, after = screen_of(fit, readout, sensors)(readings, before)
@@ -63,10 +56,24 @@ def screened(
     for complaint in _Complaints(fit, sensors, labels, before, found).all(
         horizon, outliers
     ):
-        warnings.warn(complaint, stacklevel=3)
+        warn(complaint)
     return (
         np.where(found.bad, np.nan, readings) if outliers == "drop" else readings
     ), after
+
+
+def _can_accuse(fit: Fit, n_readings: int) -> bool:
+    """Whether the model knows enough of its own error to warn unasked.
+
+    It does not without a residual, nor where it interpolates clean readings with all
+    its snapshots, as with hand-made functions.
+    """
+    interpolates = (
+        fit.statistics.n_snapshots == fit.statistics.modes.shape[1] <= n_readings
+        and not fit.problem.candidates.noise.any()
+    )
+    has_residual = fit.reconstructor.reconstruction.residual
+    return has_residual and not interpolates and n_readings <= MOST_CHECKED
 
 
 class _Complaints:
@@ -91,25 +98,22 @@ class _Complaints:
             yield (
                 "The readings keep surprising the model far more than its error bars "
                 "allow, so it no longer holds: the field has left the states that it "
-                "was "
-                "trained on, or the noise is larger than stated. Refit on recent data."
+                "was trained on, or the noise is larger than stated. Refit on recent "
+                "data."
             )
         if outliers == "drop":
             return
         if found.together.any():
             yield (
                 f"All readings of {self._snapshot(int(found.together.argmax()))} are "
-                "off "
-                f"together ({found.together.sum():,} of {len(found.together):,} "
-                "snapshots). "
-                "They may be in other units than the training data, or in another "
-                "order."
+                f"off together ({found.together.sum():,} of {len(found.together):,} "
+                "snapshots). They may be in other units than the training data, or in "
+                "another order."
             )
         for row, column in np.argwhere(found.runs == STUCK)[:1]:
             yield (
                 f"{self._sensor(column)} seems stuck: it has given one value {STUCK} "
-                "times "
-                f"in a row by {self._snapshot(row)}. {ADVICE}"
+                f"times in a row by {self._snapshot(row)}. {ADVICE}"
             )
         sizes = np.abs(found.wild) * (found.runs < STUCK)
         limit = LIMIT * min(horizon, LONGEST) ** GROWTH

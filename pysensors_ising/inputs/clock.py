@@ -60,9 +60,9 @@ class Clock:
             length = pd.Timedelta(seconds=round(step, 3)) if dated else f"{step:g}"
             raise ValueError(
                 f"The readings go from {times[order[at - 1]]} to {times[order[at]]}, "
-                "but "
-                f"the filter's step is {length}. Give them in time order and at that "
-                "step, with NaN for what was not read, or fit on data at their step."
+                f"but the filter's step is {length}. Give them in time order and at "
+                "that step, with NaN for what was not read, or fit on data at their "
+                "step."
             )
         return order, np.nan_to_num(lapses).astype(np.intp)
 

@@ -1,7 +1,6 @@
 """Where cells lie, by the data's own coordinates, and which is nearest to a point."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from ..core.arrays import Cells, FloatArray, row_squares
+from ..core.notices import warn
 from .checks import real_array
 from .layout import Layout
 from .matching import LONGITUDE, find
@@ -133,10 +133,9 @@ def _warn_if_far(tree: KDTree, distances: FloatArray, name: str) -> None:
     points = np.unique(tree.data[:: 1 + tree.n // 2000], axis=0)
     spacing = KDTree(points).query(points, 2)[0][:, 1].max()
     if (far := distances > 2 * spacing).any():
-        warnings.warn(
+        warn(
             f"Row {far.argmax()} of {name} lies far from any place where a sensor can "
-            "go, and is moved to the nearest. Check its coordinates.",
-            stacklevel=2,
+            "go, and is moved to the nearest. Check its coordinates."
         )
 
 

@@ -1,6 +1,5 @@
 """Training records with gaps: choosing the method, and telling the user."""
 
-import warnings
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 from ..core.arrays import BoolArray, Cells, FloatArray, IntArray
 from ..core.learn.gaps import SAMPLE, learn_filler
 from ..core.learn.records import complete, is_affordable, own_variances
+from ..core.notices import warn
 from .layout import Layout
 from .scaling import sums_of_squares
 
@@ -62,12 +62,10 @@ def _warn_of_groups(missing: BoolArray, layout: Layout, cells: Cells) -> None:
     if layers and layers[0] != "variable":
         advice = (
             f"They differ in {layers[0]!r}. If those are layers of one field, merge "
-            "them "
-            f"first, as X.mean({layers[0]!r}) does."
+            f"them first, as X.mean({layers[0]!r}) does."
         )
-    warnings.warn(
+    warn(
         f"X has groups of locations whose records never overlap in time, such as "
         f"{layout.place(cells[0])} and {layout.place(cells[reached.argmin()])}, so "
-        f"nothing tells how they vary together. {advice}",
-        stacklevel=2,
+        f"nothing tells how they vary together. {advice}"
     )

@@ -1,6 +1,5 @@
 """Training data in any container, as one matrix and the layout that leads back."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.notices import warn
 from .checks import check_real, is_instance, real_array
 from .containers import (
     familiar,
@@ -81,9 +81,8 @@ def _of_array(X: Any, labels: Labels, times: pd.Index | None, least: int = 2) ->
     if X.ndim < least or len(X) < 2:
         raise ValueError(
             f"X has shape {X.shape}, but needs at least two snapshots, since one "
-            "sample "
-            "cannot show how the field varies: shape (n_snapshots, n_locations) or "
-            "(n_snapshots, *grid)."
+            "sample cannot show how the field varies: shape (n_snapshots, n_locations) "
+            "or (n_snapshots, *grid)."
         )
     values = X.reshape(len(X), -1)
     layout = Layout(X.shape[1:], np.arange(values.shape[1]), labels)
@@ -106,11 +105,10 @@ def _of_table(table: pd.DataFrame, kind: type[ColumnLabels]) -> Matrix:
         if len(stamps) == 1:
             times, clock = pd.Index(found.iloc[:, 0]), found.columns[0]
         if any(dtype.kind in "iuf" for dtype in found.dtypes):
-            warnings.warn(
+            warn(
                 f"The columns {list(found)} of X look like timestamps, so they are "
                 "masked and get no sensor. Make them the index, or pass X.to_numpy() "
-                "if they are measurements.",
-                stacklevel=2,
+                "if they are measurements."
             )
         for k in stamps:
             table.isetitem(k, np.full(len(table), np.nan))
@@ -133,11 +131,10 @@ def _is_runs(X: Any, snapshot_dim: Any) -> bool:
     if len({len(item) for item in X}) > 1:
         return True
     if len(X) < len(X[0]):
-        warnings.warn(
+        warn(
             f"X is a list of {len(X)} arrays of shape {X[0].shape}, taken as "
             f"{len(X)} snapshots. If they are runs of {len(X[0])} snapshots each, join "
-            "them with numpy.concatenate(X). If not, pass numpy.stack(X).",
-            stacklevel=2,
+            "them with numpy.concatenate(X). If not, pass numpy.stack(X)."
         )
     return False
 

@@ -8,7 +8,6 @@ applied only to values that show signs of being as stored, and whatever it then 
 keeps against the look of the values gets a warning.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.notices import warn
 from .checks import is_instance
 
 FLAGS = "_FillValue", "missing_value"
@@ -155,7 +155,7 @@ class Decoder:
         return outside & self.is_as_stored
 
     def _warn(self, complaint: str) -> None:
-        warnings.warn(f"{self.subject} {complaint}", stacklevel=2)
+        warn(f"{self.subject} {complaint}")
 
 
 def _decoder(field: Any) -> Decoder:

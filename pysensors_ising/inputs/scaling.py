@@ -1,6 +1,5 @@
 """Standardized values, which the model works in so that units change nothing."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray, Rows, spans
+from ..core.notices import warn
 from .layout import Layout
 from .variables import VariableLabels
 
@@ -96,9 +96,8 @@ def warn_of_mixed_units(layout: Layout, spread: FloatArray) -> None:
 
 
 def _warn(subject: str, ratio: float) -> None:
-    warnings.warn(
+    warn(
         f"X seems to mix units: {subject} vary at least {ratio:.0f} times less than "
         "others, and so count for nothing. Pass the variables apart, in a Dataset or a "
-        'dict, or use standardize="location". standardize=None keeps X as it is.',
-        stacklevel=2,
+        'dict, or use standardize="location". standardize=None keeps X as it is.'
     )

@@ -41,8 +41,7 @@ class SiteLabels(XarrayLabels):
         if self.home.min() < 0:
             raise ValueError(
                 f"{name} needs one value for each of the {len(self.home):,} "
-                "candidates, "
-                "since they do not all stand on one grid."
+                "candidates, since they do not all stand on one grid."
             )
         return self.grid.cells(values, name)[self.home]
 

@@ -1,13 +1,13 @@
 """What counts the snapshots: dimensions of labelled data, and columns of a table."""
 
 import re
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.notices import warn
 from .checks import is_instance
 
 TIME_NAME = re.compile(r"t|times?|valid_time|dates?|snapshots?", re.IGNORECASE)
@@ -41,11 +41,10 @@ def snapshot_dims(data: Any, given: Any) -> list[Hashable]:
     if len(dims) == len(data.dims):  # A lone "number" is then that of the stations.
         return dims[-1:]
     if rivals := [dim for dim in time_dims(data, rivals=True) if dim not in dims]:
-        warnings.warn(
+        warn(
             f"{rivals[0]!r} looks like time too, but is taken to be a part of the "
             f"grid. Pass snapshot_dim={[*dims, rivals[0]]} if it counts snapshots, or "
-            f"snapshot_dim={dims} if not.",
-            stacklevel=2,
+            f"snapshot_dim={dims} if not."
         )
     return dims
 

@@ -1,6 +1,5 @@
 """Training data in any container, checked and ready for the mathematics."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
 from ..core.learn.snapshots import InMemory, Snapshots
+from ..core.notices import warn
 from .checks import check_ordinary
 from .incomplete import filled
 from .layout import Layout
@@ -133,4 +133,4 @@ def _warn_of_gaps(empty: int, gaps: int) -> None:
     done += (
         [f"filled {gaps} missing values by expectation-maximization"] if gaps else []
     )
-    warnings.warn(f"X has gaps: {' and '.join(done)}.", stacklevel=2)
+    warn(f"X has gaps: {' and '.join(done)}.")

@@ -1,8 +1,9 @@
 """Noticing that labelled data declares other units than the training data did."""
 
 import re
-import warnings
 from typing import Any
+
+from ..core.notices import warn
 
 SPELLINGS = {
     r"(degrees?|deg|°)?[ _]?(celsius|centigrade)|(degrees?|deg|°)[ _]?c\b|^c$": "degc",
@@ -28,10 +29,9 @@ def check_units(expected: str | None, values: Any, name: str) -> None:
     """Warn of other units. Spellings are too many to be sure enough to refuse."""
     found = units_of(values)
     if expected and found and _plain(expected) != _plain(found):
-        warnings.warn(
+        warn(
             f"{name}: the units are {found!r}, but the training data's are "
-            f"{expected!r}. Nothing is converted, so convert the values yourself.",
-            stacklevel=2,
+            f"{expected!r}. Nothing is converted, so convert the values yourself."
         )
 
 

@@ -1,6 +1,5 @@
 """The dimensions and coordinates of a DataArray. Importing this imports xarray."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import BoolArray, Cells, FloatArray
+from ..core.notices import warn
 from .containers import STACKED, as_table, familiar, in_order_of, stacked, steadied
 from .labels import About, Labels
 from .matching import find, holds, index_of, is_count, positions, select
@@ -144,10 +144,9 @@ class XarrayLabels(Labels):
             -1:
         ]
         if unknown := [k for k, c in readings.coords.items() if c.dims == (*last,)]:
-            warnings.warn(
+            warn(
                 f"The readings are matched by position, since their labels {unknown} "
-                f"are not the training data's, {list(self.template.coords)}.",
-                stacklevel=6,
+                f"are not the training data's, {list(self.template.coords)}."
             )
         return self._snapshots_first(readings, last)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import ABC, abstractmethod
 from functools import partial
 
@@ -15,6 +14,7 @@ from ..compat import gqr
 from ..compat.bare_basis import BareBasis
 from ..compat.least_squares import host_count
 from ..core.arrays import FloatArray, IntArray
+from ..core.notices import warn
 from ..core.place.budget import BudgetPlan
 from ..core.place.greedy import Search
 from ..core.place.objectives import Objective
@@ -117,10 +117,9 @@ class Optimizer(TPGR, ABC):
 
 def _warn_of_tail(rules: Rules, safe: int) -> None:
     if rules.limits() or not rules.allowed.all() or len(rules.required) > safe:
-        warnings.warn(
+        warn(
             f"Without n_sensors, only the first {safe} sensors of the ranking are sure "
-            "to meet the constraints. Give the optimizer n_sensors.",
-            stacklevel=3,
+            "to meet the constraints. Give the optimizer n_sensors."
         )
 
 

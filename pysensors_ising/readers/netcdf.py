@@ -65,8 +65,8 @@ def _open(path: Path, stack: ExitStack, engine: str, group: str | None = None) -
     """A group, by the engine given or else by netCDF4. Times stay numbers."""
     # Hide remarks on a file's conventions, such as its having two fill values.
     stack.enter_context(warnings.catch_warnings())
-    warnings.simplefilter("ignore")
-    warnings.filterwarnings("default", module="pysensors_ising")
+    warnings.simplefilter("ignore", RuntimeWarning)
+    warnings.filterwarnings("ignore", "Duplicate dimension names")
     opened = partial(
         xr.open_dataset, path, group=group, decode_times=False, decode_timedelta=False
     )
@@ -135,8 +135,7 @@ def _variables(
             raise FileError(
                 f"{name!r} of {path} is compressed with {compression}, which netCDF4 "
                 f"could not undo ({one_line(error)}). Name the folder of that plugin "
-                "in "
-                "HDF5_PLUGIN_PATH, or convert the file with: nccopy -F none"
+                "in HDF5_PLUGIN_PATH, or convert the file with: nccopy -F none"
             ) from error
         if along is None:
             return _dated(decoded(field.load()))

@@ -1,7 +1,6 @@
 """The bases, optimizers and reconstructions that a file can name."""
 
 import inspect
-import warnings
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -11,6 +10,7 @@ from pysensors.optimizers import CCQR, GQR, QR, TPGR
 
 from ..basis import POD
 from ..compat.parts import arguments, settings
+from ..core.notices import warn
 from ..optimizers import (
     Constraints,
     Exhaustive,
@@ -64,10 +64,9 @@ def form(value: Any) -> tuple[Any, ...] | None:
 
 def _foreign_form(value: Any) -> tuple[Any, ...]:
     name = value.name if isinstance(value, Foreign) else type(value).__name__
-    warnings.warn(
+    warn(
         f"The code of {name} is not saved. The loaded model will predict as this one "
-        "does, but needs a new one to fit or place again.",
-        stacklevel=2,
+        "does, but needs a new one to fit or place again."
     )
     return "foreign", name, getattr(value, "prior", None), getattr(value, "noise", None)
 

@@ -113,8 +113,7 @@ class Filter:
             if held > MOST_HELD:
                 raise ValueError(
                     f"With so many outages, smoothing more than {row:,} snapshots "
-                    "would "
-                    "need over 4 GB. Predict them in shorter stretches."
+                    "would need over 4 GB. Predict them in shorter stretches."
                 )
         backwards = smoothed(self.system, beliefs, with_covariance)
         for row, state in zip(range(len(beliefs))[::-1], backwards, strict=True):

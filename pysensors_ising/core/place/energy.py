@@ -4,12 +4,11 @@ h_i  = -ln det(I + G_i G_i^T)
 J_ij = |(I + G_i G_i^T)^-1/2 G_i G_j^T (I + G_j G_j^T)^-1/2|^2 / 2
 """
 
-import warnings
-
 import numpy as np
 from scipy.linalg import block_diag
 
 from ..arrays import FloatArray, Sensors
+from ..notices import warn
 from ..potter import observe
 from .blocks import log_det, trace_over
 from .sensing import SensingVectors
@@ -79,11 +78,10 @@ def series_energy(vectors: SensingVectors, order: int) -> float:
     eigenvalues = np.linalg.eigvalsh(units @ units.T - block_diag(*diagonal))
     radius = np.abs(eigenvalues).max()
     if radius >= 1:
-        warnings.warn(
+        warn(
             f"The energy series does not converge for these sensors: the spectral "
             f"radius of their crosstalk is {radius:.3g}, not below 1. "
-            'Use order="exact".',
-            stacklevel=2,
+            'Use order="exact".'
         )
     terms = (np.sum((-eigenvalues) ** s) / s for s in range(2, order + 1))
     return float(total + sum(terms))

@@ -1,11 +1,11 @@
 """Cells as times. One order of day and month holds for the whole table."""
 
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
 
+from ...core.notices import warn
 from .cells import CLOCK, COMPACT, DATE, texts_of
 from .headers import Table
 from .numerals import parse
@@ -73,10 +73,9 @@ def _parsed(text: pd.Series, table: Table, column: int, order: str | None) -> pd
     if not text.map(DATE.match).any():
         counts = text.map(lambda cell: parse(cell, "," if "," in cell else "."))
         if counts.between(*SERIAL_DAYS).all():
-            warnings.warn(
+            warn(
                 f"The times of {table.path} are taken as plain numbers. If they are a "
-                "spreadsheet's dates, format them as dates and save it again.",
-                stacklevel=2,
+                "spreadsheet's dates, format them as dates and save it again."
             )
         return counts.astype(np.int64) if (counts % 1 == 0).all() else counts
     if text.str.fullmatch(rf"{CLOCK}(:[\d.]+)?").all():

@@ -1,7 +1,6 @@
 """Cells as numbers. One decimal mark holds for the whole table."""
 
 import re
-import warnings
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import FloatArray
+from ...core.notices import warn
 from ..contents import listed
 from ..request import TableOptions
 from .cells import is_missing, text_of
@@ -119,8 +119,7 @@ def _warn_of_flags(values: FloatArray, table: Table) -> None:
     for flag in np.unique(values[is_flag]):
         is_near = (np.abs(values - flag) < abs(flag) / 2) & ~is_flag
         if ((values == flag).any(axis=0) & ~is_near.any(axis=0)).any():
-            warnings.warn(
+            warn(
                 f"{table.path} holds {flag:g}, which is taken as a measurement. If it "
-                f"means missing, add --missing={flag:g}.",
-                stacklevel=2,
+                f"means missing, add --missing={flag:g}."
             )

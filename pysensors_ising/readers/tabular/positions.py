@@ -1,7 +1,6 @@
 """Where the stations are: from a table of their own, or from columns of the records."""
 
 import re
-import warnings
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.notices import warn
 from ...typing import PathLike
 from ..contents import FileError, listed
 from ..formats import is_table
@@ -46,10 +46,9 @@ def with_positions(
     known = reduce(pd.DataFrame.combine_first, sites).reindex(labels)
     lost = labels[known.drop(columns="name", errors="ignore").isna().any(axis=1)]
     if len(lost):
-        warnings.warn(
+        warn(
             f"{len(lost):,} of {len(labels):,} stations have no position"
-            f"{f' in {path}' if path else ''}: {listed(lost)}.",
-            stacklevel=3,
+            f"{f' in {path}' if path else ''}: {listed(lost)}."
         )
     if "name" in known:
         known["name"] = known["name"].astype(object).where(known["name"].notna(), "")
@@ -81,11 +80,9 @@ def sites_of(
             )
         groups = values.groupby(stations)
         if (moved := groups.nunique() > 1).any():
-            warnings.warn(
+            warn(
                 f"Station {moved.idxmax()} has several values of {role} in "
-                f"{table.path}. "
-                "Their median is used.",
-                stacklevel=2,
+                f"{table.path}. Their median is used."
             )
         sites[role] = groups.median()
     return pd.DataFrame(sites)

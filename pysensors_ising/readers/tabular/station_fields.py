@@ -194,10 +194,8 @@ def _check_grid(table: Table, n_times: int, n_stations: int, n_variables: int) -
     if needed > GRID_SHARE * total_memory():
         raise FileError(
             f"{table.path} has {n_times:,} times and {n_stations:,} stations, whose "
-            "grid "
-            f"of {needed / 1e9:,.1f} GB is too much for the memory. Round the times to "
-            "a "
-            "common step, or check --time-column and --station-column."
+            f"grid of {needed / 1e9:,.1f} GB is too much for the memory. Round the "
+            "times to a common step, or check --time-column and --station-column."
         )
 
 
