@@ -115,31 +115,21 @@ class Trial:
             results = model.predict(readings, return_std=True, outliers="ignore")
         else:
             results = model.predict(readings, outliers="ignore"), model.uncertainty()
-        matrices = (
-            layout.compact(layout.rows(each, "The field")[0]) for each in results
-        )
-        return sensors, self._scores(*matrices)
+        rows = (np.reshape(each, (-1, layout.size)) for each in results)
+        return sensors, self._scores(*map(layout.compact, rows))
 
     def _scores(self, fields: FloatArray, deviations: FloatArray) -> dict[str, float]:
         """A snapshot at a time, which stays in the cache."""
         inverse = self._varies / np.maximum(deviations, CERTAIN * self.scale) ** 2
+        inverses = np.broadcast_to(inverse, fields.shape)
         sums, limit = [], normal_width(0.95) ** 2
-        for field, truth, weights in zip(
-            fields, self.test, np.broadcast_to(inverse, fields.shape), strict=True
-        ):
-            squares, seen = (field - truth) ** 2, ~np.isnan(truth)
-            if not seen.all():
-                squares, weights = squares[seen], weights[seen]
-            z = squares * weights
-            if len(z):
-                sums.append(
-                    (
-                        squares.mean(),
-                        z.sum(),
-                        np.count_nonzero(z > limit),
-                        np.count_nonzero(weights),
-                    )
-                )
+        for field, truth, weights in zip(fields, self.test, inverses, strict=True):
+            squares, varies = np.square(field - truth), self._varies
+            if not (seen := ~np.isnan(truth)).all():
+                squares, weights, varies = squares[seen], weights[seen], varies[seen]
+            if len(z := squares * weights):
+                counts = np.count_nonzero(z > limit), np.count_nonzero(varies)
+                sums.append((squares.mean(), z.sum(), *counts))
         rmse, (z, outside, count) = np.sqrt(sums)[:, 0], np.sum(sums, axis=0)[1:]
         return {
             "rmse": float(rmse.mean()),

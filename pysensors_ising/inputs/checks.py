@@ -162,10 +162,10 @@ def check_ordinary(
     ``place`` turns the indices of an entry into words. ``usual`` is a magnitude that is
     known to be ordinary.
     """
-    sizes = np.abs(values)
-    top = np.fmax.reduce(sizes, axis=None, initial=0)
-    if top < MAYBE_FILL:
+    ends = (each.reduce(values, axis=None, initial=0) for each in (np.fmin, np.fmax))
+    if (top := max(abs(float(end)) for end in ends)) < MAYBE_FILL:
         return
+    sizes = np.abs(values)
     usual = max(usual, sizes[sizes < MAYBE_FILL].max(initial=0))
     if top < SURELY_FILL and not 0 < 1e6 * usual < top:
         return

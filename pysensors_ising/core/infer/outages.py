@@ -10,8 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import FloatArray, IntArray, spans
 from .judgement import Judgement
+
+# Blocks this many times smaller than usual stay in the cache.
+IN_CACHE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,27 +30,29 @@ class Outages:
         usual = estimator.observation.read(estimator.offset[None])
         deviations = readings - usual
         deviations[:, lost] = 0
-        deviations[:, lost] = (
-            -deviations @ self.precision[:, lost] @ self._inverse(lost)
-        )
+        cross = self.precision[:, lost]
+        deviations[:, lost] = -deviations @ cross @ np.linalg.inv(cross[lost])
         return deviations + usual
 
-    def variance(self, lost: IntArray) -> FloatArray:
-        """The mean squared error at each location, without these readings."""
-        gain, cross, covariance = self._moments
-        inverse, gain = self._inverse(lost), gain[lost]
-        change = inverse @ covariance[np.ix_(lost, lost)] @ inverse @ gain
-        change -= 2 * inverse @ cross[lost]
-        return np.maximum(self.whole.variance + np.einsum("kn,kn->n", change, gain), 0)
-
-    def _inverse(self, lost: IntArray) -> FloatArray:
-        return np.linalg.inv(self.precision[np.ix_(lost, lost)])
+    def variances(self, losses: IntArray) -> FloatArray:
+        """The mean squared errors (m, n) after m losses of k readings each."""
+        maps, covariance = self._moments
+        (count, k), pairs = losses.shape, (losses[:, :, None], losses[:, None])
+        inverse = np.linalg.inv(self.precision[pairs])
+        mixing = np.dstack([inverse @ covariance[pairs] @ inverse, -2 * inverse])
+        rows = np.hstack([losses, losses + len(covariance)])
+        variances = np.empty((count, maps.shape[1]))
+        for span in spans(maps.shape[1], IN_CACHE * rows.size, at_least=256):
+            taken = maps[:, span][rows]
+            variances[:, span] = np.einsum("mkn,mkn->mn", mixing @ taken, taken[:, :k])
+        variances += self.whole.variance
+        return np.maximum(variances, 0, out=variances)
 
     @cached_property
-    def _moments(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """K^T, and under the truth the covariance of u with the error and with u."""
+    def _moments(self) -> tuple[FloatArray, FloatArray]:
+        """K^T stacked on the true covariance of u with the error; and that of u."""
         whole, precision = self.whole, self.precision
         gain = whole.estimator.respond(np.eye(len(precision)))
         with_readings = precision @ whole.reading_covariance()
         cross = with_readings @ gain - whole.field_covariance(precision)
-        return gain, cross, with_readings @ precision
+        return np.vstack([gain, cross]), with_readings @ precision

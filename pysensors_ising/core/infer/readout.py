@@ -1,11 +1,12 @@
 """Fields from readings, where NaN means that a sensor is down for that snapshot."""
 
 from collections.abc import Callable, Hashable, Iterator
+from itertools import groupby
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, Rows
+from ..arrays import FloatArray, IntArray, Rows, spans
 from .conditioning import Method
 from .judgement import Judgement
 from .outages import Outages
@@ -78,7 +79,7 @@ class Readout:
     def deviations(self, readings: FloatArray, rows: Rows) -> FloatArray:
         """The root mean squared errors (m, n) of `fields`."""
         deviations = np.empty((len(readings), len(self.method.offset)))
-        groups = patterns(readings)
+        groups = sorted(patterns(readings), key=lambda group: len(group[1]))
         variances = self.variances(rows, [lost for _, lost in groups])
         for (alike, _), variance in zip(groups, variances, strict=True):
             deviations[alike] = np.sqrt(variance)
@@ -87,11 +88,13 @@ class Readout:
     def variances(self, rows: Rows, losses: list[IntArray]) -> Iterator[FloatArray]:
         """The mean squared error at each location, after each loss of readings."""
         outages = self.outages(rows, sum(len(lost) > 0 for lost in losses))
-        for lost in losses:
-            if outages and len(lost):
-                yield outages.variance(lost)
+        for size, group in groupby(losses, len):
+            alike = np.array(list(group))
+            if outages and size:
+                for span in spans(len(alike), len(self.method.offset) + 4 * size**2):
+                    yield from outages.variances(alike[span])
             else:
-                yield self.at(np.delete(rows, lost)).variance
+                yield from (self.at(np.delete(rows, lost)).variance for lost in alike)
 
     def errors(
         self, readings: FloatArray, rows: Rows, count: int, rng: np.random.Generator

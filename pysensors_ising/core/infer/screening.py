@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray, row_dots
 from .judgement import Judgement
 from .readout import patterns
 
@@ -86,24 +86,17 @@ class _Gaussian:
     def scored(self, readings: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The z-scores, and each snapshot's chi-square over its number of readings."""
         values = (readings - self.mean) / self.scales
-        scores, surprises = np.full(values.shape, np.nan), np.full(len(values), np.nan)
-        for alike, lost in patterns(values):
-            if len(lost) == len(self.mean):
-                continue
-            seen, diagonal = np.nan_to_num(values[alike]), self.precision.diagonal()
-            pulls = seen @ self.precision
-            if len(lost):
-                cross = self.precision[lost]
-                told = np.linalg.solve(cross[:, lost], cross)
-                pulls, diagonal = (
-                    pulls - pulls[:, lost] @ told,
-                    diagonal - np.sum(cross * told, axis=0),
-                )
-            scores[alike] = pulls / np.sqrt(np.maximum(diagonal, 1)) + 0 * values[alike]
-            surprises[alike] = np.sum(pulls * seen, axis=1) / (
-                len(diagonal) - len(lost)
-            )
-        return scores, surprises
+        down = np.isnan(values)
+        seen = np.where(down, 0, values)
+        pulls, diagonals = seen @ self.precision, self.precision.diagonal() + 0 * values
+        for alike, lost in patterns(values) if down.any() else ():
+            cross = self.precision[lost]
+            told = np.linalg.solve(cross[:, lost], cross)
+            pulls[alike] -= pulls[alike][:, lost] @ told
+            diagonals[alike] -= row_dots(cross.T, told.T)
+        counts = len(self.mean) - down.sum(axis=1)
+        surprises = row_dots(pulls, seen) / np.where(counts, counts, np.nan)
+        return pulls / np.sqrt(np.maximum(diagonals, 1)), surprises
 
 
 class Screen:
@@ -128,10 +121,14 @@ class Screen:
         counts = np.sum(~np.isnan(readings), axis=1)
         far = np.abs(readings - self.later.mean) > LIMIT * self.later.scales
         together = far.sum(axis=1) > np.maximum(counts / 2, 1)
-        wild = self._wild(readings, np.flatnonzero(~together))
-        few = np.count_nonzero(wild, axis=1) <= np.maximum(counts // 10, 1)
-        sound = np.where((wild != 0) & few[:, None], np.nan, readings)
-        later, trained = (each.scored(sound)[1] for each in (self.later, self.trained))
+        scores, later = self.later.scored(readings)
+        wild, sound = np.zeros(readings.shape), readings
+        if (suspect := (np.abs(scores) > LIMIT).any(axis=1) & ~together).any():
+            wild = self._wild(readings, np.flatnonzero(suspect))
+            few = np.count_nonzero(wild, axis=1) <= np.maximum(counts // 10, 1)
+            sound = np.where((wild != 0) & few[:, None], np.nan, readings)
+            later = self.later.scored(sound)[1]
+        trained = self.trained.scored(sound)[1]
         surprises = np.where(together, np.nan, np.minimum(trained, EXCUSED * later))
 
         runs, recent = _runs(readings, watch), np.append(watch.surprises, surprises)

@@ -97,6 +97,12 @@ class PointError(Objective):
         return self._moved(root, metric, *self._seen(directions, pulls))
 
     def unfold(self, sensors: Sensors) -> Iterator["PointError"]:
+        state = self  # Each reading's root and metric wait in memory for their turn.
+        for span in spans(len(sensors), 2 * self.root.size * len(self.own[0]), 4):
+            for after in state._unfold(sensors[span]):
+                yield (state := after)
+
+    def _unfold(self, sensors: Sensors) -> Iterator["PointError"]:
         steps, width = [(self.root, self.metric)], len(self.own[0])
         rows, owns = self._readings(sensors)
         directions, pulls = np.empty((2, *rows.shape))
