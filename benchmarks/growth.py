@@ -4,6 +4,7 @@ Usage: python benchmarks/growth.py    (takes five minutes, and 10 GB)
 """
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,7 @@ def report(title, rows):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     sizes = (44_219, 442_190, 1_000_000)
     report("Placement, r = p = 100", [row for n in sizes for row in placements(n)])
     report("Whole fit", [row for size in SIZES for row in whole_fits(size)])

@@ -20,7 +20,7 @@ from distributed import Client, LocalCluster
 
 from pysensors_ising import POD, SSPOR
 
-N_SNAPSHOTS, ROWS, COLUMNS, BAND = 6_000, 360, 720, 16
+N_SNAPSHOTS, ROWS, COLUMNS, BAND = 6_000, 360, 720, 12
 WORKER_BYTES = 1_000_000_000
 CHUNKS = {"by location": {"time": -1, "y": 2}, "by snapshot": {"time": 24}}
 

@@ -5,6 +5,7 @@ Usage: python benchmarks/refinement.py [small] [real] [large]
 
 import sys
 import time
+import warnings
 from itertools import product
 
 import numpy as np
@@ -96,6 +97,7 @@ def large():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     parts = {part.__name__: part for part in (small, real, large)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -366,12 +366,10 @@ class SSPOR(pysensors.SSPOR):
             deviation of its error under that name plus "_std". Both are in its units.
         """
         fit, question = self._fit, self._question(y, sensors, outliers)
-        (fields, deviations), labels = (
-            question.answer(True, sensors is None),
-            question.labels,
-        )
+        fields, deviations = question.answer(True, sensors is None)
+        labels = question.labels
         std = fit.spread(deviations * fit.widening, labels)
-        return summaries.as_dataset(fit.field(fields, labels), std, len(labels))
+        return summaries.as_dataset(fit.field(fields, labels), std, labels)
 
     def predict_interval(
         self,

@@ -101,7 +101,8 @@ def test_a_chunked_file_keeps_its_labels(tmp_path):
 
 @EVERY_SHAPE
 @pytest.mark.parametrize("chunks", CHUNKS)
-def test_each_chunk_is_read_at_most_three_times(data, chunks):
+@pytest.mark.parametrize(("solver", "passes"), [("exact", 3), ("randomized", 4)])
+def test_each_chunk_is_read_a_few_times(data, chunks, solver, passes):
     reads = Counter()
 
     def count(block, block_id=None):
@@ -110,9 +111,11 @@ def test_each_chunk_is_read_at_most_three_times(data, chunks):
 
     chunked = da.from_array(data, chunks).map_blocks(count, meta=np.empty((0, 0, 0)))
     with dask.config.set(scheduler="synchronous"):
-        SSPOR(n_sensors=3).fit(chunked)
+        found = SSPOR(POD(4, solver=solver), n_sensors=3).fit(chunked)
     assert len(reads) == chunked.npartitions
-    assert max(reads.values()) <= 3
+    assert max(reads.values()) <= passes
+    in_memory = SSPOR(POD(4, solver=solver), n_sensors=3).fit(data)
+    assert_array_equal(found.selected_sensors, in_memory.selected_sensors)
 
 
 def test_a_custom_basis_needs_no_data_in_memory():

@@ -134,3 +134,10 @@ def test_the_users_own_names_do_not_clash_with_ours(tmp_path):
         "sensor": 30,
     }
     assert model.landscape().J().sizes == {"sensor_": 3, "sensor": 30}
+
+
+def test_a_dataset_keeps_the_times_of_readings_for_a_model_of_plain_arrays():
+    times = pd.date_range("2020-01-01", periods=3, name="date")
+    readings = pd.DataFrame(X[:3, SENSORS], times, SENSORS)
+    found = MODELS["array"].predict_dataset(readings)
+    assert_allclose(found["field"].sel(time=times[0]), FIELD)

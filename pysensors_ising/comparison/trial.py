@@ -115,7 +115,7 @@ class Trial:
             results = model.predict(readings, return_std=True, outliers="ignore")
         else:
             results = model.predict(readings, outliers="ignore"), model.uncertainty()
-        rows = (np.reshape(each, (-1, layout.size)) for each in results)
+        rows = (layout.rows(each, "The field")[0] for each in results)
         return sensors, self._scores(*map(layout.compact, rows))
 
     def _scores(self, fields: FloatArray, deviations: FloatArray) -> dict[str, float]:

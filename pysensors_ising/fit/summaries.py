@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.containers import is_data_array
+from ..inputs.matching import is_count
 from ..inputs.variables import is_by_variable
 from ..typing import Field, PerCell, Places
 from .state import Fit
 
 
-def as_dataset(field: Field, std: Field, n_leading: int) -> Any:
+def as_dataset(field: Field, std: Field, labels: list[pd.Index]) -> Any:
     """Each variable under its own name, and its deviation under ``name_std``."""
     import xarray as xr
 
@@ -21,21 +22,22 @@ def as_dataset(field: Field, std: Field, n_leading: int) -> Any:
     variables: dict[Any, Any] = {}
     for name in field:
         own = f"{name}_" if isinstance(field, dict) and len(field) > 1 else ""
-        value, spread = (_as_array(each[name], n_leading, own) for each in (field, std))
+        value, spread = (_as_array(each[name], labels, own) for each in (field, std))
         about = {"long_name": f"standard deviation of the error of {name}"}
         variables |= {name: value, f"{name}_std": spread.assign_attrs(about)}
     return xr.Dataset(variables)
 
 
-def _as_array(values: Any, n_leading: int, prefix: str) -> Any:
+def _as_array(values: Any, labels: list[pd.Index], prefix: str) -> Any:
     import xarray as xr
 
     if is_data_array(values):
         return values
     if isinstance(values, np.ndarray):
-        grid = [f"{prefix}axis_{k}" for k in range(values.ndim - n_leading)]
-        return xr.DataArray(values, dims=["time"] * n_leading + grid)
-    usual = ["time"] * n_leading + ["location"]
+        grid = [f"{prefix}axis_{k}" for k in range(values.ndim - len(labels))]
+        times = {"time": ("time", t.to_flat_index()) for t in labels if not is_count(t)}
+        return xr.DataArray(values, times, ["time"] * len(labels) + grid)
+    usual = ["time"] * len(labels) + ["location"]
     dims = [axis.name or name for axis, name in zip(values.axes, usual, strict=True)]
     return xr.DataArray(
         values.to_numpy(), [a.to_flat_index() for a in values.axes], dims

@@ -103,10 +103,8 @@ def _measured(scores: FloatArray, rest: FloatArray, cut: int, n: int) -> Origin:
         return Origin(cut, len(scores), total, *np.empty((3, 0)))
     every = with_tail(variances, rest[:cut].mean(), freedom - len(variances))
     held = np.mean((later @ axes[:, :rank]) ** 2, axis=0)
-    means = [part.mean(axis=0) for part in np.array_split(early, N_PARTS)] @ axes[
-        :, :rank
-    ]
-    wander = means.var(axis=0, ddof=1) / N_PARTS / variances[:rank]
+    means = [part.mean(axis=0) for part in np.array_split(early, N_PARTS)]
+    wander = (means @ axes[:, :rank]).var(axis=0, ddof=1) / N_PARTS / variances[:rank]
     expected = (every * recurrence(every, cut - 1))[:rank]
     return Origin(cut, len(scores), total, held, expected, wander)
 

@@ -48,19 +48,16 @@ def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statist
     split = _Split.of(found, scores, needs)
 
     rows = recipe.weights @ scores @ split.along
-    for span in spans(rows.shape[1], len(rows)):
-        rows[:, span] += np.outer(recipe.mean_weights, snapshots.mean[span])
+    for row, weight in zip(rows, recipe.mean_weights, strict=True):
+        row += weight * snapshots.mean
     mixing = orthonormalize(rows)
     root, products = mixing.T @ (right.T * values), recipe.coefficients @ mixing
     if signal is None:
         return replace(split.statistics(rows.T, root, products), is_orthonormal=True)
     _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
     if snapshots.dtype != np.float64:  # Rounding has left the axes slightly askew.
-        root = (
-            root
-            @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
-            * np.sqrt(row_squares(root.T))
-        )
+        upright = root @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
+        root = upright * np.sqrt(row_squares(root.T))
     statistics = split.statistics(rows.T, root, products, leaks=False)
     return replace(statistics, sample_root=right.T * values, is_orthonormal=True)
 
