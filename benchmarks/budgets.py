@@ -18,10 +18,8 @@ def excess(seed):
     """The RMSE over the optimum's, for two kinds that can each go to six places."""
     rng, X = np.random.default_rng(seed), power_law_field(100, 40, seed)
     at, budget = rng.choice(40, N_PLACES, replace=False), rng.uniform(4, 10)
-    prices, noises = (
-        [1, rng.uniform(1.5, 4)],
-        scale_of(X) * rng.uniform([0.5, 0.05], [2, 0.3]),
-    )
+    prices = [1, rng.uniform(1.5, 4)]
+    noises = scale_of(X) * rng.uniform([0.5, 0.05], [2, 0.3])
     kinds = [
         Probes(at=at, noise=eta, price=k) for eta, k in zip(noises, prices, strict=True)
     ]

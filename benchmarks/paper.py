@@ -106,10 +106,8 @@ def priors() -> Rows:
     }
     placements = {"isotropic": PRIOR, "POD": "decreasing"}
     for placement, name in product(placements, reconstructions):
-        optimizer, rule = (
-            IsingGreedy(prior=placements[placement]),
-            reconstructions[name],
-        )
+        optimizer = IsingGreedy(prior=placements[placement])
+        rule = reconstructions[name]
         model = SSPOR(POD(data.rank), optimizer, 200, reconstruction=rule, noise=1.0)
         ranking = model.fit(train).selected_sensors
         row: dict[str, Any] = {"placement": placement, "reconstruction": name}
@@ -230,10 +228,8 @@ def fields() -> list[Dataset]:
 
 def ocean(seed: int = 0) -> tuple[Dataset, Any, Any, Any]:
     """SST, its random 4:1 split, and the test snapshots with 1 C of noise."""
-    data, rng = (
-        datasets.first_available("sst", "sst_monthly"),
-        np.random.default_rng(seed),
-    )
+    data = datasets.first_available("sst", "sst_monthly")
+    rng = np.random.default_rng(seed)
     matrix = data.snapshots.reshape(len(data.snapshots), -1)
     trains = rng.permutation(len(matrix)) < round(0.8 * len(matrix))
     matrix = matrix - matrix[trains].mean(axis=0)
@@ -243,10 +239,8 @@ def ocean(seed: int = 0) -> tuple[Dataset, Any, Any, Any]:
 def draw_overview(path: Path) -> None:
     """The README's figure: the last month of SST from 25 sensors, and the risk."""
     data = datasets.sst_monthly()
-    train, truth = (
-        data.snapshots[: round(0.8 * len(data.snapshots))],
-        data.snapshots[-1],
-    )
+    train = data.snapshots[: round(0.8 * len(data.snapshots))]
+    truth = data.snapshots[-1]
     noise = 0.25 * data.scale
     model = SSPOR(n_sensors=25, noise=noise).fit(train)
     sensors = model.selected_sensors

@@ -113,10 +113,8 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         rank = self._checked_rank(training)
         one_of(self.solver, "solver", ("auto", "exact", "randomized"))
         needs = hold_out if isinstance(hold_out, Needs) else Needs(residual=hold_out)
-        data, key = (
-            training.snapshots,
-            (rank, self.solver, needs.residual, needs.drift, needs.history is None),
-        )
+        data = training.snapshots
+        key = (rank, self.solver, needs.residual, needs.drift, needs.history is None)
         statistics = data.once(key, partial(learn_pod, data, rank, self.solver, needs))
         self.basis_matrix_ = training.layout.expand(statistics.modes.T, fill=0).T
         self.singular_values_ = statistics.projections * np.sqrt(statistics.n_snapshots)

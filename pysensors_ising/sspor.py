@@ -434,10 +434,8 @@ class SSPOR(pysensors.SSPOR):
             The fields, in the data's units.
         """
         fit, count = self._fit, checks.positive_integer(n_samples, "n_samples")
-        question, rng = (
-            self._question(y, sensors, outliers),
-            checks.generator(random_state),
-        )
+        question = self._question(y, sensors, outliers)
+        rng = checks.generator(random_state)
         samples = question.errors(count, rng) * fit.widening + question.answer(False)[0]
         return fit.field(
             samples, [pd.RangeIndex(count, name="sample"), *question.labels]
@@ -590,10 +588,8 @@ class SSPOR(pysensors.SSPOR):
         """
         fit, test = self._fit, scoring.truth_of(self._fit, x, "x")
         readout = fit.reconstructor.readout(solve_kws=solve_kws)
-        truth, fields = (
-            test[0],
-            scoring.reconstructed(fit, readout, test, fit.sensors()),
-        )
+        truth = test[0]
+        fields = scoring.reconstructed(fit, readout, test, fit.sensors())
         if score_function is None:
             return -scoring.rmse(fields, truth)
         return score_function(truth, fields, **(score_kws or {}))

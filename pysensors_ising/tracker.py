@@ -134,10 +134,8 @@ class Tracker:
     ) -> tuple[FloatArray, FloatArray, Position]:
         readout, rows, position = self._readout, self._rows, self._track.position
         if not self._filter:
-            fields, deviations = (
-                readout.fields(values, rows, True),
-                readout.deviations(values, rows),
-            )
+            fields = readout.fields(values, rows, True)
+            deviations = readout.deviations(values, rows)
             return fields, deviations * self._fit.widening, position
         fields, deviations = np.empty((2, len(values), len(readout.method.offset)))
         for row, lapse in enumerate(lapses):

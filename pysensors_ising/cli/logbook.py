@@ -93,10 +93,8 @@ def _variables(
 
 
 def _split(values: xr.DataArray, variables: Any) -> dict[str, xr.DataArray]:
-    variables, values = (
-        np.asarray(variables),
-        values.drop_vars("variable", errors="ignore"),
-    )
+    variables = np.asarray(variables)
+    values = values.drop_vars("variable", errors="ignore")
     return {name: values[:, variables == name] for name in pd.unique(variables)}
 
 
@@ -146,10 +144,8 @@ def _columns(values: Any, known: Gazetteer, sensors: IntArray) -> tuple[pd.Serie
         named = named[:0]
     if len(named) and not (how == "coordinates" and "" in known.labels):
         is_nameless = (known.labels.loc[other.index] == "").all(axis=1)
-        other, how = (
-            pd.concat([named, other[is_nameless & ~other.isin(named)]]),
-            "label",
-        )
+        other = pd.concat([named, other[is_nameless & ~other.isin(named)]])
+        how = "label"
 
     at = other[other.index.isin(sensors)]
     unused = first.delete(at.unique()) if len(first) else first

@@ -58,10 +58,8 @@ class Trial:
         rows = rng.permutation(rows) if split == "random" else rows
         train, test = map(np.sort, np.split(rows, [round(0.8 * len(rows))]))
         with open_training(matrix[train]) as training:
-            layout, mean = (
-                replace(layout, valid=training.layout.valid),
-                training.snapshots.mean,
-            )
+            layout = replace(layout, valid=training.layout.valid)
+            mean = training.snapshots.mean
             centred = training.to_array("benchmark") - mean
         snapshots = InMemory(centred, np.arange(len(mean)), np.zeros(len(mean)))
         snapshots.shared, snapshots.spread = Shared(), training.snapshots.spread

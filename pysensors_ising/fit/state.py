@@ -94,10 +94,8 @@ class Fit:
             or (series := self.statistics.narrowed(problem.n_modes).history) is None
         ):
             return self
-        observation, rule = (
-            problem.candidates.observation(self.rows()),
-            self.reconstructor.reconstruction,
-        )
+        observation = problem.candidates.observation(self.rows())
+        rule = self.reconstructor.reconstruction
         dynamics = rule.dynamics(problem.field, observation, History(series, lapses))
         return replace(self, timing=replace(self.timing, dynamics=dynamics))
 
@@ -125,10 +123,8 @@ class Fit:
         """What sensors read of these snapshots, with their noise if given ``rng``."""
         network, sensors = self.problem.network, self.sensors(given)
         rows = network.candidates.rows(sensors)
-        (fields, labels), taken = (
-            self.truth(snapshots, "X"),
-            network.candidates.observation(rows),
-        )
+        fields, labels = self.truth(snapshots, "X")
+        taken = network.candidates.observation(rows)
         read = taken.read(fields) if rng is None else taken.measure(fields, rng)
         read = network.scaling[rows].outward(read if labels else read[0])
         return self.as_readings(read, labels, sensors)
@@ -154,10 +150,8 @@ class Fit:
         if network.channel is None or not is_by_variable(given):
             return self.as_readings(values, labels, sensors)
         owners = sensors.repeat(network.candidates.sizes(sensors))
-        channel, sites = (
-            network.channel[network.candidates.rows(sensors)],
-            network.sites,
-        )
+        channel = network.channel[network.candidates.rows(sensors)]
+        sites = network.sites
         parts = {
             network.names[k]: sites.labels.wrap_readings(
                 values[..., channel == k],

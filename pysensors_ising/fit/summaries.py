@@ -35,8 +35,10 @@ def _as_array(values: Any, labels: list[pd.Index], prefix: str) -> Any:
         return values
     if isinstance(values, np.ndarray):
         grid = [f"{prefix}axis_{k}" for k in range(values.ndim - len(labels))]
-        times = {"time": ("time", t.to_flat_index()) for t in labels if not is_count(t)}
-        return xr.DataArray(values, times, ["time"] * len(labels) + grid)
+        array = xr.DataArray(values, dims=["time"] * len(labels) + grid)
+        if labels and not is_count(labels[0]):
+            array["time"] = labels[0].to_flat_index().rename("time")
+        return array
     usual = ["time"] * len(labels) + ["location"]
     dims = [axis.name or name for axis, name in zip(values.axes, usual, strict=True)]
     return xr.DataArray(
@@ -48,11 +50,9 @@ def failure_table(
     fit: Fit, given: Places | None, weights: PerCell | None
 ) -> pd.DataFrame:
     """Each sensor with the error after its loss, and its best stand-in."""
-    problem, sensors, meter = (
-        fit.problem,
-        fit.sensors(given),
-        fit.reconstructor.meter(weights),
-    )
+    problem = fit.problem
+    sensors = fit.sensors(given)
+    meter = fit.reconstructor.meter(weights)
     table = problem.sites.table(problem.indices(sensors))
     table["error_if_lost"] = np.sqrt(meter.without_each(sensors))
     best = fit.placer.search.best_stand_ins(sensors)

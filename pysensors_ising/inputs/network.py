@@ -51,10 +51,8 @@ class Network(Value):
     @classmethod
     def of_cells(cls, layout: Layout, scaling: Scaling) -> "Network":
         """A sensor for each cell, which reads all that is there. Its noise is NaN."""
-        candidates, labels = (
-            Candidates(np.full(len(layout.valid), np.nan)),
-            layout.labels,
-        )
+        candidates = Candidates(np.full(len(layout.valid), np.nan))
+        labels = layout.labels
         if not isinstance(labels, VariableLabels):
             return cls(layout, candidates, scaling)
         names = list(labels.parts)

@@ -55,10 +55,8 @@ def open_training(
     layout = _observed(data, survey, matrix.layout)
     columns = layout.valid
     mean, counts = survey.mean(columns), survey.count[columns]
-    spread, groups = (
-        layout.compact(survey.high - survey.low),
-        groups_of(layout, standardize),
-    )
+    spread = layout.compact(survey.high - survey.low)
+    groups = groups_of(layout, standardize)
     if groups is not None or counts.min() < len(data):
         data, columns = layout.compact(data), np.arange(len(columns))
     if groups is not None:

@@ -160,10 +160,8 @@ class VariableLabels(Labels):
         """The grid of all the variables or else of the first, and these cells on it."""
         names = list(self.parts)
         shared = self.shared_grid(names)
-        grid, places = (
-            shared or self.parts[names[0]],
-            np.full(len(self.variable) + 1, -1),
-        )
+        grid = shared or self.parts[names[0]]
+        places = np.full(len(self.variable) + 1, -1)
         for name in names if shared else names[:1]:
             places[self.cells_on(grid, name)] = np.arange(grid.size)
         return grid, places[cells]

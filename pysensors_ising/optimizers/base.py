@@ -145,10 +145,8 @@ class GreedyOptimizer(Optimizer):
             )
         sites, own = problem.sites, self.constraints or Constraints()
         constraints, last = gqr.translate(keywords, own, sites)
-        rules, costs = (
-            problem.limited(constraints.rules(sites)),
-            np.zeros(len(sites.valid)),
-        )
+        rules = problem.limited(constraints.rules(sites))
+        costs = np.zeros(len(sites.valid))
         if self.sensor_costs is not None:
             given = locations.costs(sites, self.sensor_costs, "sensor_costs")
             costs = sites.values(given, "sensor_costs", signed=True)

@@ -111,10 +111,8 @@ def two_point_landscape(
     Axes
         With the map, which has no units, and the sensors on it.
     """
-    landscape, placed = (
-        checked(model).landscape(prior, noise),
-        model.sensor_table(sensors),
-    )
+    landscape = checked(model).landscape(prior, noise)
+    placed = model.sensor_table(sensors)
     if total:
         values, label = landscape.given(sensors), "Added energy h + 2ΣJ"
     else:

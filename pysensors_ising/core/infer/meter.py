@@ -48,10 +48,8 @@ class ErrorMeter:
         """The expected error after the loss of each sensor."""
         candidates = self.method.candidates
         rows, ends = candidates.rows(sensors), np.cumsum(candidates.sizes(sensors))
-        losses, readout = (
-            np.split(np.arange(len(rows)), ends[:-1]),
-            Readout(self.method),
-        )
+        losses = np.split(np.arange(len(rows)), ends[:-1])
+        readout = Readout(self.method)
         if readout.outages(rows, len(losses)):
             return np.array([v @ self.weights for v in readout.variances(rows, losses)])
         kept = (np.delete(rows, lost) for lost in progress(losses, "Removing sensors"))

@@ -37,11 +37,9 @@ class StateSpace:
 
         keeps = np.zeros(size)
         keeps[lead : self.visible] = *dynamics.persistence, *[dynamics.memory] * q
-        move, self.shock, self.start = (
-            np.diag(keeps),
-            np.diag(1 - keeps**2),
-            np.eye(size),
-        )
+        move = np.diag(keeps)
+        self.shock = np.diag(1 - keeps**2)
+        self.start = np.eye(size)
         move[ruled], self.shock[ruled] = dynamics.move, dynamics.shock
         self.move, self.start[ruled] = csr_array(move), dynamics.start
 

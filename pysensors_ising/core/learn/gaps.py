@@ -78,11 +78,9 @@ class Filler:
                 break
             pushed = times(direction)
             step = active * size / np.where(active, row_dots(direction.T, pushed.T), 1)
-            weights, left, before = (
-                weights + step * direction,
-                left - step * pushed,
-                size,
-            )
+            weights = weights + step * direction
+            left = left - step * pushed
+            before = size
             size = row_dots(left.T, (scales * left).T)
             direction = (
                 scales * left + size / np.where(active, before, np.inf) * direction
