@@ -265,3 +265,28 @@ def test_progress_shows_on_a_terminal_only(is_terminal, capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
     place("grid.nc --sensors 3 --noise-std 0.1")
     assert ("Swapping sensors" in capsys.readouterr().err) == is_terminal
+
+
+def test_existing_sensors_keep_their_kind():
+    Path("old.csv").write_text("station,kind\nS04,fine\nS09,rough\n")
+    kinds = "--kind rough price=1 noise-std=1 --kind fine price=3 noise-std=0.1"
+    table = place(f"table.csv --budget 4 {kinds} --existing old.csv")
+    found = table.loc[table.existing, ["station", "kind"]]
+    assert found.to_numpy().tolist() == [["S04", "fine"], ["S09", "rough"]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station,reason\nOld Mill,closed\nS01,sold\nS02,2020 flood\n",
+        "station,reason\nS01,closed\nS02,sold\nOld Mill,\n",
+        "station,height\n,m\nS01,3\nS02,14\nOld Mill,\n",
+    ],
+)
+def test_no_row_of_a_list_of_places_is_taken_for_units_or_a_note(text):
+    TABLE.rename(columns={"S00": "Old Mill"}).to_csv("table.csv")
+    Path("list.csv").write_text(text)
+    assert (
+        sorted(place("table.csv --forbid list.csv --sensors 17").station) == NAMES[3:]
+    )
+    assert main(["place", "table.csv", "--forbid", "list.csv", "--sensors", "18"]) == 1

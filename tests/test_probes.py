@@ -247,3 +247,35 @@ def test_area_weights_are_the_cells_shares_of_the_sphere():
 def test_bad_probes_are_named_with_the_way_out(keywords, message):
     with pytest.raises(ValueError, match=message):
         SSPOR(n_sensors=1, **keywords).fit(GLOBE.where(~GLOBE.lon.isin([45, 90])))
+
+
+@pytest.mark.parametrize("west", [0, 150, -30])
+@pytest.mark.parametrize("turn", [0, 360, -360])
+def test_points_on_a_curved_grid_read_a_plane_in_any_longitudes(west, turn):
+    rows, columns = np.indices((6, 8))
+    lat, lon = 30 + 4 * rows + columns**2 / 9, west + 8 * columns + rows
+    slopes = np.random.default_rng(0).normal(size=(2, 9, 1, 1))
+    grid = {"lat": (("y", "x"), lat), "lon": (("y", "x"), (lon + 180) % 360 - 180)}
+    data = xr.DataArray(slopes[0] * lat + slopes[1] * lon, grid, ["time", "y", "x"])
+    at = pd.DataFrame({"lat": [40.0, 45, 38], "lon": west + np.array([12.0, 30, 51])})
+    model = SSPOR(probes=Probes(at=at + np.array([0, turn])), n_sensors=2).fit(data)
+    wanted = slopes[:, :, 0, 0].T @ at.to_numpy().T
+    assert_allclose(model.observe(data, range(3)), wanted, atol=1e-3)
+
+
+def test_stations_round_the_globe_leave_no_seam():
+    lat, lon = np.repeat([-10.0, 10], 24), np.tile(np.arange(24) * 15.0, 2)
+    sites = {"lat": ("site", lat), "lon": ("site", lon)}
+    data = xr.DataArray(X, sites, ["time", "site"])
+    at = {"lat": [10.0] * 24, "lon": np.arange(24) * 15 + 5.0}
+    model = SSPOR(probes=Probes(at=at), n_sensors=2).fit(data)
+    wanted = (2 * X[:, 24:] + np.roll(X[:, 24:], -1, axis=1)) / 3
+    assert_allclose(model.observe(data, range(24)), wanted, atol=1e-4)
+
+
+def test_points_along_a_line_of_stations_read_between_their_neighbours():
+    x = np.random.default_rng(0).permutation(48) ** 1.2
+    data = xr.DataArray(X, {"x": ("site", x)}, ["time", "site"])
+    model = SSPOR(probes=Probes(at={"x": [3.0, 70]}), n_sensors=2).fit(data)
+    wanted = [np.interp([3, 70], np.sort(x), row[x.argsort()]) for row in X]
+    assert_allclose(model.observe(data, range(2)), wanted)

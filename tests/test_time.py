@@ -267,3 +267,37 @@ def test_dynamics_that_do_not_help_the_readings_still_bridge_an_outage():
     found, alone = model.predict(readings), static.predict(readings)
     assert_allclose(found[::2], alone[::2])
     assert np.nanstd((found - test)[1::2]) < 0.7 * np.nanstd((alone - test)[1::2])
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_samples_through_the_filter_have_its_mean_and_deviation(smooth):
+    model, readings = fitted(TRAIN, Kalman(smooth=smooth)), READINGS[:6].copy()
+    readings[3] = np.nan
+    field, std = model.predict(readings, return_std=True)
+    z = (model.sample(readings, 20_000, random_state=0) - field) / std
+    assert_allclose(z.mean(axis=0), 0, atol=0.04)
+    assert_allclose(z.std(axis=0), 1, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.period_range("1900-01", periods=1500, freq="M"),
+        pd.date_range("1900", periods=1500, freq="ME"),
+        pd.Index(np.arange(1500) * 6 + 12),
+        pd.Index(np.arange(1500) / 4),
+    ],
+    ids=["periods", "month ends", "hours", "days"],
+)
+def test_any_regular_labels_count_jumps_and_go_on_in_a_forecast(labels):
+    tracker = fitted(pd.DataFrame(TRAIN, labels[:1100])).tracker()
+    table, gappy = TABLE.set_axis(labels[1100:]), READINGS[:9].copy()
+    gappy[4:7] = np.nan
+    field = tracker.update(table.iloc[[0, 1, 2, 3, 7, 8]])[0]
+    assert_allclose(field.iloc[-1], MODEL.predict(gappy)[-1])
+    assert list(tracker.forecast(3)[0].index) == list(labels[1109:1112])
+
+
+def test_times_as_text_count_jumps_too():
+    table = TABLE.iloc[[0, 1, 2, 6]]
+    assert_allclose(DATED.predict(table.rename(str)), DATED.predict(table))

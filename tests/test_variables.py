@@ -174,3 +174,31 @@ def test_one_dataset_holds_each_field_and_its_deviation():
 def test_bad_input_is_named(data, keywords, message):
     with pytest.raises(ValueError, match=message):
         fitted(data, **keywords)
+
+
+def test_variables_with_other_times_are_matched_by_them():
+    apart = {"t": DATA.t[:-3], "p": DATA.p[:1:-1]}
+    with pytest.warns(UserWarning, match="gaps"):
+        found, wanted = (
+            fitted(apart),
+            fitted(xr.merge([DATA.t[:-3], DATA.p[2:]], join="outer")),
+        )
+    assert_array_equal(found.selected_sensors, wanted.selected_sensors)
+    assert_allclose(flat(found.uncertainty()), flat(wanted.uncertainty()))
+
+
+@pytest.mark.parametrize("container", [dict, xr.Dataset])
+def test_checks_come_back_by_variable_if_the_readings_were(container):
+    model = fitted()
+    rows = locations(model.selected_sensors)
+    given = container(
+        {k: DATA[k].stack(cell=["lat", "lon"])[:, model.selected_sensors] for k in "tp"}
+    )
+    standard = ((MATRIX - MATRIX.mean(axis=0)) / UNITS)[:, VALID][:, rows]
+    precision = np.linalg.inv(COVARIANCE[np.ix_(rows, rows)] + np.diag(ETA[rows] ** 2))
+    wanted = standard @ precision / np.sqrt(precision.diagonal())
+    is_t = np.flatnonzero(VALID)[rows] < 20
+    found = model.check(given)
+    assert isinstance(found, container)
+    for name, columns in ("t", is_t), ("p", ~is_t):
+        assert_allclose(found[name].dropna("reading"), wanted[:, columns], atol=1e-6)

@@ -33,7 +33,9 @@ def read_places(file: Path, encoding: str | None) -> pd.DataFrame:
     if not is_table(file):
         raise ValueError(f"{file} is no table. Give a CSV, Excel or Parquet file.")
     options = TableOptions(encoding=encoding)
-    table = open_table(file, options, partial(is_heading, options=options))
+    table = open_table(
+        file, options, partial(is_heading, options=options), is_list=True
+    )
     axes = {k: v for k, v in site_columns(table, but=[]).items() if k != "name"}
     points = sites_of(table, table.body.index.to_series(), axes)
     rest = {table.header[k]: texts_of(table.body[k]) for k in table.body}
@@ -111,9 +113,8 @@ class PlaceList:
             pd.Index(table[k], dtype=object) for k in table.select_dtypes(exclude=float)
         ]
         if table.shape[1] == 1 and texts and self._is_place(texts[0].name):
-            return self._labelled(
-                texts[0].insert(0, texts[0].name)
-            )  # It has no header.
+            # It has no header.
+            return self._labelled(texts[0].insert(0, texts[0].name))
         scores = {
             k: self.known.named(labels).nunique()
             for k, labels in enumerate(texts)

@@ -58,8 +58,7 @@ def failure_table(
     best = fit.placer.search.best_stand_ins(sensors)
     stand_ins = problem.sites.table(problem.indices(best[best >= 0]))
     stand_ins = stand_ins.set_index(np.flatnonzero(best >= 0)).add_prefix("stand_in_")
-    return table.join(
-        stand_ins.convert_dtypes(convert_string=False, convert_floating=False)
-        if best.min() < 0
-        else stand_ins
-    )
+    if best.min() < 0:  # Whole numbers stay whole beside the gaps.
+        whole = stand_ins.select_dtypes("integer")
+        stand_ins = stand_ins.astype(dict.fromkeys(whole, "Int64"))
+    return table.join(stand_ins)

@@ -65,9 +65,15 @@ class Table:
 
 
 def open_table(
-    path: Path, options: TableOptions, is_heading: Callable[[str], Any]
+    path: Path,
+    options: TableOptions,
+    is_heading: Callable[[str], Any],
+    is_list: bool = False,
 ) -> Table:
-    """A table of any format. ``is_heading`` knows some headers that it may have."""
+    """A table of any format. ``is_heading`` knows some headers that it may have.
+
+    In a list of places a name may stand alone, so no last row is taken for a note.
+    """
     notes: list[str] = []
     with path.open("rb") as stream:
         start = stream.read(6)
@@ -80,14 +86,18 @@ def open_table(
             (cells, notes), separator = sheet_cells(path, options.sheet), None
         else:
             cells, separator, notes = text_cells(path, options)
-        header, body = _split(cells, path, is_heading, notes)
+        header, body = _split(cells, path, is_heading, notes, is_list)
     if body.empty:
         raise FileError(f"{path} has no rows of data under a header.")
     return Table(path, header, body, notes, separator)
 
 
 def _split(
-    cells: pd.DataFrame, path: Path, is_heading: Callable[[str], Any], notes: list[str]
+    cells: pd.DataFrame,
+    path: Path,
+    is_heading: Callable[[str], Any],
+    notes: list[str],
+    is_list: bool,
 ) -> tuple[list[str], pd.DataFrame]:
     codes, distinct = pd.factorize(cells.to_numpy().ravel())
     is_blank = np.array([*(not str(cell).strip() for cell in distinct), True])
@@ -110,10 +120,10 @@ def _split(
     if any(map(is_word, header)):  # Files that were pasted together repeat it.
         keep &= (cells.to_numpy() != cells.to_numpy()[at]).any(axis=1)
     is_headed = [any(map(is_heading, row)) for row in top[at : at + 2]]
-    if is_headed == [True, False] and _is_units(top[at + 1]):
+    if is_headed == [True, False] and _is_units(*top[at + 1 :]):
         keep[at + 1] = False
         notes.append(f"line {cells.index[at + 1]} taken as units")
-    keep &= ~_remarks(cells, filled, keep)
+    keep &= ~_remarks(cells, filled, keep, is_list)
     used = filled[at] | filled[keep].any(axis=0)
     body = cells.loc[keep, used].set_axis(range(used.sum()), axis=1)
     return list(compress(header, used)), body
@@ -144,8 +154,16 @@ def _header_row(
     return at
 
 
-def _is_units(row: list[str]) -> bool:
-    """A station's name beside a gap is not: that is a reading which is missing."""
+def _is_units(row: list[str], *below: list[str]) -> bool:
+    """Words above numbers are, but not a station's name beside a missing reading."""
+    columns = (
+        list(filter(None, column)) for column in compress(zip(*below, strict=True), row)
+    )
+    if not any(
+        2 * sum(bool(NUMBER_START.match(cell)) for cell in each) > len(each)
+        for each in columns
+    ):
+        return False
     if row[0]:
         return all(map(is_word, row))
     return not any(NUMBER_START.match(cell) or DATE.match(cell) for cell in row)
@@ -157,11 +175,13 @@ def _is_data(row: list[str]) -> bool:
     return bool(is_measured) or any(map(DATE.match, row))
 
 
-def _remarks(cells: pd.DataFrame, filled: Any, body: Any) -> Any:
+def _remarks(cells: pd.DataFrame, filled: Any, body: Any, is_list: bool) -> Any:
     """The comments, and the notes under the table, that fill only a first cell."""
     remarks = np.zeros(len(cells), bool)
     alone = body & ~filled[:, 1:].any(axis=1)
-    end = np.flatnonzero(~alone)[-1] if cells.shape[1] > 1 else len(cells)
+    end = (
+        np.flatnonzero(~alone)[-1] if cells.shape[1] > 1 and not is_list else len(cells)
+    )
     for k in np.flatnonzero(alone):
         text = text_of(cells.iat[k, 0])
         remarks[k] = text.startswith("# ") or (
