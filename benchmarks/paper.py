@@ -180,7 +180,7 @@ def z_spreads(seed: int) -> Rows:
         SSPOR(
             POD(data.rank), PLACEMENTS["2-point"], 25, reconstruction=rule, noise=1.0
         ).fit(train)
-        for rule in (PAPER, RegularizedBayes())
+        for rule in (PAPER, RegularizedBayes(drift=False))
     )
     kinds = {
         "heatmap": (paper, paper.std),

@@ -121,3 +121,12 @@ def test_a_warning_points_at_the_users_line():
         with pytest.warns(UserWarning, match="off together") as caught:
             use(readings)
         assert caught[0].filename == __file__
+
+
+def test_modest_outliers_are_news_in_more_than_a_tenth_of_the_snapshots():
+    readings = READINGS[:200].copy()
+    readings.iloc[::20, 4] += 4
+    MODEL.predict(readings)
+    readings.iloc[::5, 4] = READINGS.iloc[:200:5, 4] + 4
+    with pytest.warns(UserWarning, match="wild reading"):
+        MODEL.predict(readings)
