@@ -31,7 +31,8 @@ class Probes:
         The standard deviation of a reading, in the variable's units. By default the
         model's.
     price : float or array of shape (n_places,), default 1
-        What one costs, in the units of the model's ``budget``.
+        What one costs, in the units of the model's ``budget``. Like ``noise``, it may
+        be a Series under the places' labels, or a labelled map.
     name : str, optional
         The ``kind`` in ``sensor_table()``.
 
@@ -64,6 +65,7 @@ class Probes:
         matrix : dense or sparse matrix of shape (n_readings, n_cells)
             Each row weighs the cells, which are flattened in C order, masked ones
             included, one variable after another. Masked cells must have no weight.
+            The columns of a DataFrame go by their labels.
         groups : array of shape (n_readings,), optional
             Rows with one value make one sensor, and sensors are numbered in the order
             in which their values first occur. By default each row is a sensor.

@@ -441,7 +441,9 @@ class SSPOR(pysensors.SSPOR):
             samples, [pd.RangeIndex(count, name="sample"), *question.labels]
         )
 
-    def check(self, y: Readings, *, sensors: Places | None = None) -> Field:
+    def check(
+        self, y: Readings, *, sensors: Places | None = None, outliers: str = "ignore"
+    ) -> Field:
         """Compare each reading with what the others of its snapshot foretell.
 
         Parameters
@@ -450,6 +452,8 @@ class SSPOR(pysensors.SSPOR):
             The readings, as for `predict`.
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "ignore"
+            As for `predict`. With "drop", the readings that it would drop get NaN.
 
         Returns
         -------
@@ -458,10 +462,12 @@ class SSPOR(pysensors.SSPOR):
             about 6, a reading is suspect.
         """
         fit, placed = self._fit, self._fit.sensors(sensors)
-        readings, _, labels = fit.readings(y, sensors)
-        scores = suspects.screen_of(fit, fit.reconstructor.readout(), placed).z_scores(
-            readings
+        question = self._question(y, sensors, outliers)
+        screen, labels = (
+            suspects.screen_of(fit, question.readout, placed),
+            question.labels,
         )
+        scores = screen.z_scores(question.readings)
         return fit.like_readings(y, scores if labels else scores[0], labels, placed)
 
     def tracker(

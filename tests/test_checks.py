@@ -123,10 +123,11 @@ def test_a_warning_points_at_the_users_line():
         assert caught[0].filename == __file__
 
 
-def test_modest_outliers_are_news_in_more_than_a_tenth_of_the_snapshots():
+@pytest.mark.parametrize("error", [4, -4])
+def test_modest_outliers_are_news_in_more_than_a_tenth_of_the_snapshots(error):
     readings = READINGS[:200].copy()
-    readings.iloc[::20, 4] += 4
+    readings.iloc[::20, 4] += error
     MODEL.predict(readings)
-    readings.iloc[::5, 4] = READINGS.iloc[:200:5, 4] + 4
-    with pytest.warns(UserWarning, match="wild reading"):
+    readings.iloc[::5, 4] = READINGS.iloc[:200:5, 4] + error
+    with pytest.warns(UserWarning, match="wild reading.*a fault or a fill value"):
         MODEL.predict(readings)

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from pysensors_ising import POD, SSPOR, RegularizedBayes
 from pysensors_ising.core.infer import rehearsal
-from pysensors_ising.core.learn import drift, dynamics, spectrum
+from pysensors_ising.core.learn import drift, dynamics, passes, spectrum
 from pysensors_ising.core.model import Candidates, FieldModel
 
 
@@ -121,3 +121,16 @@ def test_a_gain_counts_beyond_two_standard_errors_and_two_percent(
 ):
     errors = 1 - gain + scatter * np.tile([-1, 1], 50)
     assert rehearsal._gains(unit * errors, np.full(100, unit), unit) == counts
+
+
+def test_a_long_record_is_thinned_in_time_order(monkeypatch):
+    monkeypatch.setattr(passes, "MOST_TIMES", 1500)
+    assert_allclose(widening(4, 5), [(4 + 16 / 7) / 2, 25 / 13], rtol=0.15)
+
+
+def test_the_filter_starts_from_the_prior_with_the_lags_correlation():
+    series = lfilter(
+        [0.3], [1, -0.8], np.random.default_rng(0).normal(size=(9000, 1)), axis=0
+    )
+    start = dynamics.learn_dynamics(series, np.minimum(np.arange(9000), 1), 2, 1).start
+    assert_allclose(start, [[1, 0.8], [0.8, 1]], atol=0.02)

@@ -9,7 +9,7 @@ from general import cases
 from hypothesis import given
 from numpy.testing import assert_allclose
 
-from pysensors_ising.core.place import bounds, energy, enumeration
+from pysensors_ising.core.place import bounds, energy, enumeration, single
 from pysensors_ising.core.place.greedy import Search, greedy
 from pysensors_ising.core.place.objectives import ExactEnergy, IsingEnergy
 from pysensors_ising.core.place.refine import swap
@@ -81,3 +81,16 @@ def test_the_series_of_faint_sensors_sums_to_the_determinant(case):
     case.root *= 0.02
     found = energy.series_energy(vectors_of(case).restrict(case.chosen), 80)
     assert found == pytest.approx(case.exact(case.chosen), rel=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
+def test_single_precision_bounds_every_gain_within_its_slack(unit, monkeypatch):
+    monkeypatch.setattr(single, "LEAST_ENTRIES", 0)
+    rng, sensors = np.random.default_rng(0), np.arange(12)
+    g = rng.normal(size=(3000, 20)) + 3
+    vectors = SensingVectors(g[:, None], np.full(20, unit), np.full((3000, 1), unit))
+    state = single.screened(IsingEnergy.start(vectors, 2)).add(sensors)
+    damping = 1 + np.sum(g**2, axis=1)
+    pairs = (g @ g[sensors].T) ** 2 / np.outer(damping, damping[sensors])
+    excess = state.gains() - (np.log(damping) - pairs.sum(axis=1))
+    assert 0 < excess.min() <= excess.max() <= state.slack < 1e-4

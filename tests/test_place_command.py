@@ -290,3 +290,43 @@ def test_no_row_of_a_list_of_places_is_taken_for_units_or_a_note(text):
         sorted(place("table.csv --forbid list.csv --sensors 17").station) == NAMES[3:]
     )
     assert main(["place", "table.csv", "--forbid", "list.csv", "--sensors", "18"]) == 1
+
+
+def test_a_list_without_a_header_keeps_its_first_line(capsys):
+    Path("list.csv").write_text("S00,old mast\nS01,new\nS02,new\n")
+    assert (
+        list(place("table.csv --sensors 4 --existing list.csv").station[:3])
+        == NAMES[:3]
+    )
+    assert (
+        sorted(place("table.csv --sensors 3 --kind a at=list.csv").station) == NAMES[:3]
+    )
+    assert not capsys.readouterr().err
+    Path("list.csv").write_text("S0O\nS01\nS02\n")
+    place("table.csv --sensors 4 --existing list.csv")
+    assert "taken as a header: S0O" in capsys.readouterr().err
+
+
+def test_headers_of_a_list_may_have_any_case():
+    Path("list.csv").write_text("Station,Forbidden\nS00,1\nS01,0\nS02,0\n")
+    assert (
+        sorted(place("table.csv --sensors 19 --forbid list.csv").station) == NAMES[1:]
+    )
+
+
+def test_a_forbidden_point_covers_its_whole_cell():
+    Path("sites.csv").write_text("name,lat,lon\nA,22,181\nB,43,203\n")
+    Path("no.csv").write_text("lat,lon\n20,180\n")
+    kinds = "--kind rough noise-std=50 --kind mast noise-std=0.01 at=sites.csv"
+    for forbid, masts in ("", {"A", "B"}), ("--forbid no.csv", {"B"}):
+        table = place(f"grid.nc --sensors 3 {kinds} {forbid}")
+        assert set(table.label.dropna()) == masts
+
+
+def test_existing_sensors_are_not_moved_or_merged_in_silence(capsys):
+    Path("sites.csv").write_text("name,lat,lon\nA,22,181\nB,43,203\n")
+    Path("old.csv").write_text("lat,lon\n22,181\n24,181\n")
+    place("grid.nc --sensors 2 --kind mast at=sites.csv --existing old.csv")
+    said = capsys.readouterr().err
+    assert "its 2 count as 1" in said
+    assert "Point 2 of old.csv moves farthest, by 222 km to sensor A" in said

@@ -279,3 +279,70 @@ def test_points_along_a_line_of_stations_read_between_their_neighbours():
     model = SSPOR(probes=Probes(at={"x": [3.0, 70]}), n_sensors=2).fit(data)
     wanted = [np.interp([3, 70], np.sort(x), row[x.argsort()]) for row in X]
     assert_allclose(model.observe(data, range(2)), wanted)
+
+
+STATIONS = pd.DataFrame(X).add_prefix("s")
+
+
+def described(probes, data, path):
+    SSPOR(probes=probes, n_sensors=1).fit(data).save(path / "model.npz")
+    model, sensors = load(path / "model.npz"), range(3)
+    return np.r_[
+        model.sensor_table(sensors)["price"],
+        np.ravel(model.uncertainty(sensors=sensors)),
+        np.ravel(model.observe(data, sensors)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("data", "at", "labels"),
+    [
+        (STATIONS, ["s7", "s2", "s9"], ["s7", "s2", "s9"]),
+        (GLOBE, points(0, 3).set_axis(list("cab")), list("cab")),
+        (GLOBE, points(0, 3).set_axis([7, 2, 9]), [7, 2, 9]),
+    ],
+)
+def test_prices_and_noise_go_by_their_labels(data, at, labels, tmp_path):
+    plain = {"price": [50, 1, 2], "noise": [5, 0.1, 0.2]}
+    labelled = {k: pd.Series(v, labels).sort_index() for k, v in plain.items()}
+    found, wanted = (
+        described(Probes(at=at, **k), data, tmp_path) for k in (labelled, plain)
+    )
+    assert_allclose(found, wanted)
+    with pytest.raises(ValueError, match="labels of the probes' price"):
+        described(Probes(at=at, price=pd.Series(1, list("xyz"))), data, tmp_path)
+
+
+def test_a_map_of_prices_goes_by_its_coordinates():
+    prices = abs(GLOBE[0])
+    model = SSPOR(probes=Probes(price=prices[::-1].T), n_sensors=1).fit(GLOBE)
+    assert_allclose(model.sensor_table(range(48))["price"], np.abs(X[0]))
+
+
+def test_a_labelled_matrix_goes_by_its_labels(tmp_path):
+    H, noise, price = np.random.default_rng(0).random((3, 48)), [0.1, 1, 2], [3, 2, 1]
+    table = pd.DataFrame(H, list("cab"), STATIONS.columns).iloc[:, ::-1]
+    labelled = Probes.from_matrix(
+        table,
+        noise=pd.Series(noise, list("cab")).sort_index(),
+        price=pd.Series(price, list("cab")).sort_index(),
+    )
+    plain = Probes.from_matrix(H, noise=noise, price=price)
+    assert_allclose(
+        *(described(each, STATIONS, tmp_path) for each in (labelled, plain))
+    )
+
+
+def test_readings_of_a_model_with_other_numbers_are_refused():
+    first, second = (
+        SSPOR(probes=Probes(at=at), n_sensors=6).fit(GLOBE)
+        for at in (points(0), points(0)[::-1])
+    )
+    with pytest.raises(ValueError, match="labels needed are missing"):
+        first.predict(second.observe(GLOBE))
+
+
+def test_an_error_out_of_the_budgets_reach_names_the_budget():
+    model = SSPOR(probes=Probes(noise=0.5), budget=2).fit(X)
+    with pytest.raises(ValueError, match="No more fit under budget=2"):
+        model.sensors_needed(1e-3)

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from test_place_command import BOTH, GRID, TABLE, TIMES, X
 
-from pysensors_ising import SSPOR, Kalman, Probes
+from pysensors_ising import SSPOR, Constraints, Kalman, Probes, RiskGreedy
 from pysensors_ising.cli import main, pictures
 from pysensors_ising.readers import read_snapshots
 
@@ -204,3 +204,45 @@ def test_named_points_and_numbered_cells_share_a_file():
     )
     expected = model.predict(readings, sensors=sensors)
     assert_allclose(reconstruct("in.csv --also Brest").t, expected)
+
+
+def test_stations_numbers_are_never_mixed_up_with_sensor_indices(capsys):
+    rules = RiskGreedy(constraints=Constraints(required=[1, 2, 3, 4]))
+    model = saved(TABLE.set_axis(range(1, 21), axis=1), optimizer=rules)
+
+    def field(heading, numbers):
+        rows = {"time": "2020-03-01", heading: numbers, "value": X[0, numbers]}
+        pd.DataFrame(rows).to_csv("in.csv", index=False)
+        return reconstruct("in.csv").field[0]
+
+    assert_allclose(field("sensor", [1, 2, 3, 4]), model.predict(X[0, 1:5]))
+    assert_allclose(field("station", [1, 2, 3, 4]), model.predict([*X[0, 2:5], np.nan]))
+    Path("in.csv").write_text("time,sensor,value\n2020-03-01,2,1\n2020-03-01,3,1\n")
+    assert main(["reconstruct", "model.npz", "in.csv", "-o", "out.nc"]) == 1
+    assert "in a column called station" in capsys.readouterr().err
+
+
+def test_a_sensor_keeps_its_rows_when_its_position_or_its_spelling_varies():
+    model = saved(GRID)
+    rows = long(model, GRID).drop(columns="sensor")
+    rows[["lat", "lon"]] += np.random.default_rng(0).normal(0, 0.002, (len(rows), 2))
+    rows.to_csv("in.csv", index=False)
+    assert_allclose(reconstruct("in.csv").t, model.predict(model.observe(GRID)))
+    model = saved(TABLE)
+    rows = model.observe(TABLE).stack().rename_axis(["time", "station"]).reset_index()
+    rows.loc[::3, "station"] = rows.station.str.lower()
+    rows.rename(columns={0: "value"}).to_csv("in.csv", index=False)
+    assert_allclose(reconstruct("in.csv").field, model.predict(TABLE))
+
+
+def test_what_is_dropped_is_reported_and_nothing_else(capsys):
+    model, table = saved(TABLE), TABLE.copy()
+    wild, stuck = TABLE.columns[model.selected_sensors[:2]]
+    table.loc[TIMES[7], wild], table.loc[TIMES[20] :, stuck] = -999, TABLE[stuck].mean()
+    table.to_csv("in.csv")
+    reconstruct("in.csv --outliers drop")
+    said = [s for s in capsys.readouterr().out.splitlines() if s.startswith("Dropped")]
+    assert [line.partition(" 00:00")[0] for line in said] == [
+        f"Dropped 1 suspect reading of {wild}, at 2020-01-08",
+        f"Dropped 9 suspect readings of {stuck}, at 2020-02-01",
+    ]

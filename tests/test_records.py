@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from pysensors_ising import SSPOR, RegularizedBayes
+from pysensors_ising.core.learn.gaps import Filler, learn_filler
 from pysensors_ising.core.learn.records import complete
 
 
@@ -72,3 +73,29 @@ def test_layers_that_never_overlap_are_named(n):
         pytest.warns(UserWarning, match="X has gaps"),
     ):
         SSPOR(n_sensors=3).fit(data)
+
+
+def test_a_gap_on_a_wide_grid_gets_its_conditional_mean():
+    rng = np.random.default_rng(0)
+    series = np.linalg.qr(np.c_[np.ones(40), rng.normal(size=(40, 4))])[0]
+    variances = np.array([1e8, 90, 50, 20, 10])
+    covariance = series * variances @ series.T + 0.01 * np.eye(40)
+    records = staggered(series[:, 1:] @ rng.normal(0, 5, (4, 7)) + 3)
+    for unit in 1e-6, 1e6:
+        filled = Filler(series, unit**2 * variances, unit**2 * 0.01)(unit * records)
+        for found, record in zip(filled.T, records.T, strict=True):
+            seen = ~np.isnan(record)
+            pulls = np.linalg.solve(covariance[seen][:, seen], record[seen])
+            assert_allclose(found / unit, covariance[:, seen] @ pulls, atol=0.02)
+
+
+def test_a_wide_grid_tells_its_noise_and_the_share_that_filling_misses():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 1500)) + rng.normal(
+        size=(200, 1500)
+    )
+    gaps = rng.random(X.shape) < 0.2
+    filler = learn_filler(np.where(gaps, np.nan, X))
+    missed = np.mean((filler(np.where(gaps, np.nan, X)) - X)[gaps] ** 2)
+    assert missed < 1.1  # The noise alone is 1.
+    assert filler.missed == pytest.approx(missed / X.var(), rel=0.15)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pysensors.basis import Custom
 
 from pysensors_ising import POD
-from pysensors_ising.core.learn import decomposition, passes, spectrum
+from pysensors_ising.core.learn import decomposition, passes, snapshots, spectrum
 
 
 def power_law(count, n):
@@ -81,3 +81,39 @@ def test_single_precision_is_used_only_where_it_resolves_the_data(
         oracles.default_covariance(X.astype(float)), model.selected_sensors, 0.2
     )
     assert_allclose(model.uncertainty() ** 2, np.diag(wanted[1]), rtol=rtol)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("shape", [(60, 200), (200, 60)])
+def test_faint_modes_are_found_in_any_units(shape, unit, monkeypatch):
+    monkeypatch.setattr(decomposition, "MOST_FOR_QR", 0)
+    rng = np.random.default_rng(0)
+    X = (
+        unit
+        * rng.normal(size=(shape[0], 8))
+        * 0.1 ** np.arange(8)
+        @ rng.normal(size=(8, shape[1]))
+    )
+    wanted = np.linalg.svd(X, compute_uv=False)[:8]
+    assert_allclose(POD(8).fit(X).singular_values_, wanted, rtol=1e-6)
+
+
+@pytest.mark.parametrize("length", [0.5, 2])
+def test_the_length_of_a_basis_changes_no_field(length):
+    X, modes = power_law(50, 300), oracles.basis(n=300)[0]
+    found, wanted = (
+        SSPOR(Custom(each, 6), n_sensors=5, noise=0.3)
+        .fit(X)
+        .predict(X[0, :5], sensors=range(5), return_std=True)
+        for each in (length * modes, modes)
+    )
+    assert_allclose(found, wanted)
+
+
+@pytest.mark.parametrize("shape", [(100, 300), (300, 100)])
+def test_a_sketch_accounts_for_every_eigenvalue_and_their_sum(shape):
+    X = power_law(*shape)
+    data = snapshots.InMemory(X, np.arange(shape[1]), X.mean(axis=0))
+    values = decomposition.decompose(data, 10, "randomized").spectrum.all_values
+    assert len(values) == np.linalg.matrix_rank(X - X.mean(axis=0))
+    assert values @ values == pytest.approx(len(X) * X.var(axis=0).sum())

@@ -425,3 +425,31 @@ def test_the_published_brittany_tables_read_as_they_are(data_dir):
     assert set(placed) == set(pd.read_csv(stations, dtype=str)["Numéro"]) & set(grid)
     brehat = found.sel(station="22016001")
     assert_allclose([brehat.lat, brehat.lon], [48.855, -(3 + 12 / 3600)])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "place"),
+    [
+        ("Latitude (N),Longitude (W)", "47,4", [47, -4]),
+        ("lat [deg S],lon [degrees_east]", "47,4", [-47, 4]),
+        ("lat (N/S),lon (E/W)", "47,4", [47, 4]),
+        ("lat (degrees),lon (W)", "47,-4", [47, -4]),
+        ("lat,lon (west)", "47,4W", [47, -4]),
+        ("lat,NS,lon,EW", "47,S,4,W", [-47, -4]),
+    ],
+)
+def test_a_hemisphere_may_stand_in_the_header_or_beside(header, cells, place, tmp_path):
+    (tmp_path / "in.csv").write_text("time,A\n2020-01-01,1\n2020-01-02,2\n")
+    (tmp_path / "at.csv").write_text(f"station,{header}\nA,{cells}\n")
+    found = read_snapshots(tmp_path / "in.csv", stations=tmp_path / "at.csv").snapshots
+    assert [found.lat.item(), found.lon.item()] == place
+
+
+@pytest.mark.parametrize("years", [(1967, 1970), (1998, 2003), (1950, 2020)])
+def test_years_of_two_digits_make_one_record(years, tmp_path):
+    times = pd.date_range(*map(str, years), freq="97D")
+    pd.DataFrame(
+        {"time": times.strftime("%d/%m/%y"), "A": 1.5, "B": range(len(times))}
+    ).to_csv(tmp_path / "in.csv", index=False)
+    found = read_snapshots(tmp_path / "in.csv", date_order="dmy").snapshots
+    assert list(found.indexes["time"]) == list(times)

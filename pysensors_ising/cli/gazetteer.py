@@ -46,7 +46,7 @@ class Gazetteer:
         return known[axes_of(known)].dropna()
 
     def named(self, labels: pd.Index) -> pd.Series:
-        """For each sensor that has one of these labels, that label's position.
+        """The positions of the labels that name a sensor, under that sensor.
 
         Spreadsheets drop leading zeros and people change case, so a label that is
         none of the data's is tried without both. What fits two places names none.
@@ -57,9 +57,7 @@ class Gazetteer:
                 own = spell(own[own != ""])
                 shared = own[self._place.loc[own.index].drop_duplicates().index]
                 own = own[~own.isin(shared[shared.duplicated()])]
-                at = pd.Series(left.index, spell(left))
-                new = own.map(at[~at.index.duplicated()]).dropna().astype(np.intp)
-                new = new.drop(found.index, errors="ignore")
+                new = _positions(own, spell(left))
                 found, left = pd.concat([found, new]), left.drop(new.unique())
         return found
 
@@ -69,7 +67,7 @@ class Gazetteer:
         return has_axes and not self.points.empty
 
     def near(self, points: pd.DataFrame) -> pd.Series:
-        """For each sensor that is the nearest to some point, that point's position.
+        """The positions of points, nearest first, under the sensors nearest to them.
 
         A point counts if it is no farther from the place than the next place is.
         """
@@ -82,11 +80,12 @@ class Gazetteer:
         apart, nearest = tree.query(geometry.in_space(points, "The readings"))
         order = np.argsort(apart, kind="stable")
         order = order[(apart <= tree.query(spots[nearest], 2)[0][:, 1])[order]]
-        best = pd.Series(points.index[order], nearest[order]).groupby(level=0).first()
         spot = pd.Series(spot.ravel(), ours.index)
         # Levels of a grid share a latitude and a longitude, which then name none.
         is_shared = self._place.loc[spot.index].groupby(spot).transform("nunique") > 1
-        return spot[~is_shared].map(best).dropna().astype(np.intp)
+        return _positions(
+            spot[~is_shared], pd.Series(nearest[order], points.index[order])
+        )
 
     def numbered(self, labels: pd.Index) -> pd.Series:
         """For each sensor whose index is among these labels, that label's position."""
@@ -165,6 +164,14 @@ def names_of(table: pd.DataFrame) -> pd.Series:
         if column.notna().all()
     ]
     return reduce(lambda a, b: a + " " + b, parts or [texts_of(table.iloc[:, 0])])
+
+
+def _positions(ours: pd.Series, theirs: pd.Series) -> pd.Series:
+    """For each pair of equal values, the index of theirs under the index of ours."""
+    left = pd.DataFrame({"key": theirs.to_numpy(object), "at": theirs.index})
+    right = pd.DataFrame({"key": ours.to_numpy(object), "sensor": ours.index})
+    pairs = left.merge(right)[["at", "sensor"]].to_numpy(np.intp)
+    return pd.Series(pairs[:, 0], pairs[:, 1])
 
 
 def _short(column: pd.Series) -> pd.Series:

@@ -116,9 +116,9 @@ def _sites(
     """The data's own stations if they are named, or else points."""
     if not path(text).is_file() and not path(text).suffix:
         return pd.Index(text.split(","))
-    table = read_places(path(text), arguments.encoding)
-    labels = list(table.select_dtypes(exclude=float))
     own = {text_of(v) for k in history.spread.coords.values() for v in k.values.flat}
+    table = read_places(path(text), arguments.encoding, own.__contains__)
+    labels = list(table.select_dtypes(exclude=float))
     stations = [k for k in labels if {*table[k]} <= own and not _is_grid(history)]
     if stations or len(labels) == table.shape[1]:
         return pd.Index(table[(stations or labels)[0]].tolist())

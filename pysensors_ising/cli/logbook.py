@@ -46,8 +46,9 @@ def matched(
             notes.append("Read the sensors' values from whole fields.")
         else:
             at, note = _columns(values, known, sensors)
-            at = own.map(at).dropna().astype(int)
-            table = pd.DataFrame(np.asarray(values)[:, at], columns=at.index)
+            # Of several columns for one sensor, the first that has a value counts.
+            read = pd.DataFrame(np.asarray(values)[:, at].T).groupby(at.index).first()
+            table = read.reindex(own).set_axis(own.index).T
             notes.append(note)
         parts.append(table.set_axis(_times(values)).astype(float))
     table = pd.concat(parts, axis=1).reindex(columns=about.index).rename_axis(None)
@@ -117,9 +118,10 @@ def _times(values: Any) -> pd.Index:
 
 
 def _columns(values: Any, known: Gazetteer, sensors: IntArray) -> tuple[pd.Series, str]:
-    """Each sensor's column, by the data's labels, by coordinates or by its index."""
-    coords = getattr(values, "coords", {}).items()
-    given = pd.DataFrame({k: v.values for k, v in coords if v.dims == values.dims[1:]})
+    """Each sensor's columns, by the data's labels, by coordinates or by its index."""
+    coords = getattr(values, "coords", {})
+    along = {k: v.values for k, v in coords.items() if v.dims == values.dims[1:]}
+    given = pd.DataFrame(along)
     if not given.shape[1]:
         raise ValueError(
             "The readings have no labels, and are not whole fields. Give a table with "
@@ -138,12 +140,21 @@ def _columns(values: Any, known: Gazetteer, sensors: IntArray) -> tuple[pd.Serie
 
     if "sensor" not in known.places:
         labels.pop("sensor", None)
-    named = max(map(known.named, labels.values()), key=len, default=numbered[:0])
-    # Stations' numbers and sensor indices look alike. A full match decides.
-    if is_indexed and named[named.index.isin(sensors)].nunique() < len(first):
-        named = named[:0]
+    matches = map(known.named, labels.values())
+    named = max(matches, key=lambda found: found.index.nunique(), default=numbered[:0])
+    # Stations' numbers and sensor indices look alike. The column's heading decides.
+    heading = getattr(coords.get("station"), "attrs", {}).get("long_name")
+    if is_indexed and (heading == "sensor" or "sensor" in given):
+        is_labelled = named[named.index.isin(sensors)].nunique() == len(first)
+        if is_labelled and heading and not named.sort_index().equals(numbered):
+            raise ValueError(
+                f"The readings' sensors {listed(first)} are both stations of the plan "
+                "and sensor indices of it. Give the stations' labels, in a column "
+                "called station."
+            )
+        named = named if is_labelled else named[:0]
     if len(named) and not (how == "coordinates" and "" in known.labels):
-        is_nameless = (known.labels.loc[other.index] == "").all(axis=1)
+        is_nameless = (known.labels.loc[other.index] == "").all(axis=1).to_numpy()
         other = pd.concat([named, other[is_nameless & ~other.isin(named)]])
         how = "label"
 

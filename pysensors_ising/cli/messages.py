@@ -12,6 +12,7 @@ FLAGS = {
     r"\bmin_distance=": "--min-distance ",
     r"\bmin_distance\b": "--min-distance",
     r"\bbudget=": "--budget ",
+    r"\bof where\b": "of the table of places",
     r"^X\b": "The data",
     r"\bof at\b": "of at= in --kind",
     r"Pass X\.compute\(\)": "Add --no-chunks",

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..sspor import SSPOR
-from .gazetteer import spoken
+from .gazetteer import labels_of, spoken
 from .history import History
 from .messages import figure
 from .planning import Brief
@@ -99,7 +99,8 @@ class Outlook:
             }
         ).pivot(index="sensor", columns="name", values="value")
         values = values.loc[table.iloc[:, 0]].rename(columns={UNNAMED: "value"})
-        values.insert(0, "sensor", spoken(table).to_numpy(), allow_duplicates=True)
+        heading = "sensor" if labels_of(table) is None else "station"
+        values.insert(0, heading, spoken(table).to_numpy(), allow_duplicates=True)
         times = history.fields.indexes.get(history.dims[-1], [0])
         values.insert(0, "time", str(times[-1]))
         return values[:2].to_csv(index=False, float_format="%.6g").splitlines()

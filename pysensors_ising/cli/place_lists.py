@@ -1,7 +1,9 @@
 """The sensors that a flag such as --forbid names: by label, in a table or by a mask."""
 
+import re
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from ..core.arrays import IntArray
+from ..core.notices import warn
+from ..inputs import geometry
+from ..inputs.matrix import layout_like
 from ..readers.contents import listed
 from ..readers.formats import TABLES, is_table
 from ..readers.masks import masked
@@ -21,14 +26,19 @@ from ..readers.tabular.positions import sites_of
 from ..readers.tabular.roles import is_heading, site_columns
 from ..sspor import SSPOR
 from .flags import path
-from .gazetteer import Gazetteer
+from .gazetteer import Gazetteer, labels_of, spoken
+from .messages import figure
 from .sources import by_variable
 
 SUFFIXES = {*TABLES, ".nc", ".cdf", ".npy", ".npz", ".mat"}
 LEVELS = r"axis_\d+|z|depth|lev(el)?|plev"
+SWITCHES = "mask", "forbid", "forbidden"
+KNOWN = "|".join(["label|kind", LEVELS, *SWITCHES])
 
 
-def read_places(file: Path, encoding: str | None) -> pd.DataFrame:
+def read_places(
+    file: Path, encoding: str | None, is_place: Callable[[str], bool]
+) -> pd.DataFrame:
     """A row for each place. Coordinates are numbers, and the other columns text."""
     if not is_table(file):
         raise ValueError(f"{file} is no table. Give a CSV, Excel or Parquet file.")
@@ -38,9 +48,22 @@ def read_places(file: Path, encoding: str | None) -> pd.DataFrame:
     )
     axes = {k: v for k, v in site_columns(table, but=[]).items() if k != "name"}
     points = sites_of(table, table.body.index.to_series(), axes)
-    rest = {table.header[k]: texts_of(table.body[k]) for k in table.body}
-    places = pd.DataFrame(rest).drop(columns=[table.header[k] for k in axes.values()])
-    for name in places.columns[places.columns.str.fullmatch(LEVELS)]:
+    headers = [
+        key if key in ("kind", *SWITCHES) else header
+        for key, header in zip(table.keys, table.header, strict=True)
+    ]
+    rest = {
+        headers[k]: texts_of(table.body[k])
+        for k in table.body
+        if k not in axes.values()
+    }
+    if not any(is_heading(h, options) or re.fullmatch(KNOWN, h) for h in headers):
+        if any(map(is_place, table.header)):
+            rows = [table.header, *table.body.map(text_of).to_numpy()]
+            return pd.DataFrame(rows, dtype=object).add_prefix("column ")
+        warn(f"The first line of {file} is taken as a header: {listed(headers)}.")
+    places = pd.DataFrame(rest, table.body.index)
+    for name in filter(partial(re.fullmatch, LEVELS), rest):
         places[name] = pd.to_numeric(places[name]).astype(float)
     return places.join(points)
 
@@ -68,7 +91,8 @@ class PlaceList:
             return self._masked(file)
         if len(lines := self._lines(file)):
             return self._labelled(lines)
-        return self._listed(read_places(file, self.arguments.encoding), file)
+        table = read_places(file, self.arguments.encoding, self._is_place)
+        return self._listed(table, file)
 
     def _lines(self, file: Path) -> pd.Index:
         """The labels of a text with one a line, which may hold spaces; else none."""
@@ -104,7 +128,7 @@ class PlaceList:
 
     def _listed(self, table: pd.DataFrame, file: Path) -> IntArray:
         """By the data's labels, by coordinates, or else by sensor indices."""
-        for switch in {"mask", "forbid", "forbidden"} & {*table}:
+        for switch in {*SWITCHES} & {*table}:
             is_off = table.pop(switch).str.lower().isin(["", "0", "false", "no"])
             table = table[~is_off]
         if "kind" not in self.known.table or self.every:
@@ -112,9 +136,6 @@ class PlaceList:
         texts = [
             pd.Index(table[k], dtype=object) for k in table.select_dtypes(exclude=float)
         ]
-        if table.shape[1] == 1 and texts and self._is_place(texts[0].name):
-            # It has no header.
-            return self._labelled(texts[0].insert(0, texts[0].name))
         scores = {
             k: self.known.named(labels).nunique()
             for k, labels in enumerate(texts)
@@ -141,14 +162,61 @@ class PlaceList:
             sensors = self.model.locate(points)
         except ValueError as error:
             raise ValueError(str(error).replace("where", str(file), 1)) from None
-        return self.known.around(sensors) if self.every else sensors
+        if self.every and "kind" in self.known.table and self._grid.ndim > 1:
+            # Variables on several grids take no mask, and keep only the nearest.
+            with suppress(ValueError):
+                sensors = np.append(sensors, self._in_cells(points))
+        if self.every:
+            return self.known.around(sensors)
+        self._tell_of_moves(points, sensors, file)
+        return sensors
+
+    def _tell_of_moves(
+        self, points: pd.DataFrame, sensors: IntArray, file: Path
+    ) -> None:
+        """A move to the nearest cell is expected, but not one to a named place."""
+        if merged := len(sensors) - len(set(sensors)):
+            warn(
+                f"{self.flag}: some points of {file} are nearest to the same place, so "
+                f"its {len(sensors):,} count as {len(sensors) - merged:,}."
+            )
+        if not self.known.can_locate(points):
+            return
+        ours = self.known.points.reindex(sensors)
+        theirs = geometry.in_usual_names(points)[list(ours)]
+        moves = geometry.in_space(ours, "") - geometry.in_space(theirs, "")
+        apart = np.nan_to_num(np.linalg.norm(moves, axis=1))
+        if apart.max(initial=0) > 1e-5 * np.abs(geometry.in_space(theirs, "")).max(
+            initial=0
+        ):
+            row = int(apart.argmax())
+            found = self.known.table.loc[sensors[[row]]]
+            length = figure(apart[row], "km" * (list(ours) == geometry.SPHERE))
+            (print if labels_of(found) is None else warn)(
+                f"{self.flag}: points go to the nearest place that can have a sensor. "
+                f"Point {row + 1} of {file} moves farthest, by {length} to sensor "
+                f"{spoken(found).iloc[0]}."
+            )
+
+    def _in_cells(self, points: pd.DataFrame) -> IntArray:
+        """The sensors that stand in the points' cells, on the grid or off it."""
+        grid = self._grid
+        inside = np.zeros(grid.size, bool)
+        for cells in geometry.nearest(layout_like(grid), points, "", warn=False) or ():
+            inside[cells] = True
+        return self._inside(grid.copy(data=inside.reshape(grid.shape)))
 
     def _masked(self, file: Path) -> IntArray:
-        grid = next(iter(by_variable(self.model.mean_).values()))
-        ones = {"": xr.ones_like(grid).expand_dims("_")}
+        ones = {"": xr.ones_like(self._grid).expand_dims("_")}
         kept, _ = masked(ones, file, self.arguments.forbid_variable, TableOptions())
-        inside = self.model.locate(kept[""][0].notnull())
-        return np.intersect1d(inside, self.known.table.index)
+        return self._inside(kept[""][0].notnull())
+
+    def _inside(self, mask: xr.DataArray) -> IntArray:
+        return np.intersect1d(self.model.locate(mask), self.known.table.index)
+
+    @property
+    def _grid(self) -> xr.DataArray:
+        return next(iter(by_variable(self.model.mean_).values()))
 
     def _kinds(self, found: pd.Series) -> pd.Series:
         return self.known.table.loc[found.index, "kind"]
@@ -159,7 +227,6 @@ class PlaceList:
 
     def _without_data(self) -> set[str]:
         """The labels of stations that have no records, where none can go anyway."""
-        grid = next(iter(by_variable(self.model.mean_).values()))
-        own = [grid[k] for k in self.known.labels if k in grid.coords]
+        own = [self._grid[k] for k in self.known.labels if k in self._grid.coords]
         labels = {text_of(label) for coord in own for label in coord.values.ravel()}
         return labels - {*self.known.labels.to_numpy().ravel()}

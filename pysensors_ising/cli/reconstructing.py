@@ -23,8 +23,6 @@ from .outputs import staged
 from .place_lists import PlaceList
 from .sources import by_variable, file_options, of
 
-SUSPECT = 6  # The z-score beyond which `SSPOR.check` doubts a reading.
-
 
 def run(arguments: Namespace) -> None:
     """Match the readings to the sensors, and write the field with its error bars."""
@@ -66,9 +64,8 @@ def _read(arguments: Namespace, model: SSPOR) -> tuple[Any, str]:
         lone = read_snapshots(arguments.readings, **options, snapshot_axis=0).snapshots
         if not {*lone.dims} <= {*getattr(model.mean_, "dims", ())}:
             raise
-        return lone.expand_dims(
-            "time"
-        ), f"Read one snapshot of {listed(by_variable(lone))}."
+        description = f"Read one snapshot of {listed(by_variable(lone))}."
+        return lone.expand_dims("time"), description
     return reading.snapshots, reading.description
 
 
@@ -103,12 +100,12 @@ def _report(
     if gaps := int(readings.isna().sum().to_numpy()[~is_down].sum()):
         print(f"Gaps in the readings, each taken as down at its time: {gaps:,}.")
     if outliers == "drop":  # The model warns only of what it keeps.
-        scores = np.abs(np.asarray(model.check(readings, sensors=sensors)))
-        rows, columns = np.nonzero(scores > SUSPECT)
-        worst = np.argsort(-scores[rows, columns])
-        pairs = zip(names[columns[worst]], readings.index[rows[worst]], strict=True)
-        if len(rows):
-            print(f"Suspect, worst first: {listed(f'{a} at {b}' for a, b in pairs)}.")
+        kept = np.asarray(model.check(readings, sensors=sensors, outliers="drop"))
+        dropped = readings.notna().to_numpy() & np.isnan(kept)
+        for column in np.flatnonzero(dropped.any(axis=0)):
+            times = readings.index[dropped[:, column]]
+            count = counted(len(times), "suspect reading")
+            print(f"Dropped {count} of {names[column]}, at {listed(times)}.")
 
 
 def _write_netcdf(result: xr.Dataset, names: list[str], path: Path) -> None:

@@ -12,8 +12,10 @@ from ..core.arrays import Cells, FloatArray, IntArray, scaled_columns
 from ..core.model import Candidates
 from . import geometry, locations
 from .checks import check_real, real_array
+from .containers import as_table, familiar, is_data_array
 from .interpolation import interpolation
 from .layout import Layout
+from .matching import as_series, find, index_of, is_count
 from .network import Network, averaging
 from .scaling import Scaling
 from .variables import VariableLabels, is_by_variable
@@ -21,14 +23,24 @@ from .variables import VariableLabels, is_by_variable
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
-    """The rows (readings, cells) of `Probes.from_matrix`, and the sensor of each."""
+    """The rows (readings, cells) of `Probes.from_matrix`, and the sensor of each.
+
+    ``index`` and ``columns`` are the labels that it had as a table.
+    """
 
     matrix: sparse.csr_array
     groups: Any
+    index: pd.Index | None = None
+    columns: pd.Index | None = None
 
     @classmethod
     def of(cls, matrix: Any, groups: Any) -> "Footprints":
         """A checked copy."""
+        index = columns = None
+        if (table := as_table(familiar(matrix, "matrix"))) is not None:
+            matrix, index = table, table.index
+            columns = None if is_count(table.axes[-1]) else table.axes[-1]
+            groups = _in_order(groups, [index], "groups")
         values = matrix if sparse.issparse(matrix) else real_array(matrix, "matrix")
         check_real(values.dtype, "matrix")
         if values.ndim != 2 or 0 in values.shape:
@@ -47,7 +59,7 @@ class Footprints:
                 f"groups has shape {np.shape(groups)}, but needs one value for each of "
                 f"the matrix's {len(sizes):,} rows."
             )
-        return cls(rows, None if groups is None else np.array(groups))
+        return cls(rows, None if groups is None else np.array(groups), index, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +84,7 @@ def network_of(probes: Sequence[Any], layout: Layout, scaling: Scaling) -> Netwo
     kinds = [_kind(each, layout) for each in probes]
     tables, noises = [], []
     for k, (given, kind) in enumerate(zip(probes, kinds, strict=True)):
-        prices = _amounts(given.price, len(kind.about), "price")
+        prices = _by_place(given.price, given.at, kind, "price")
         table = kind.about.reset_index(drop=True).assign(price=prices, _kind=k)
         table.insert(0, "kind", given.name or _default_name(given, k))
         same_grid = kind.grid is kinds[0].grid or _is_same(kind.grid, kinds[0].grid)
@@ -204,6 +216,10 @@ def _check_readable(
 
 def _from_matrix(rows: Footprints, layout: Layout) -> _Kind:
     matrix, count = rows.matrix, rows.matrix.shape[0]
+    if rows.columns is not None:
+        matrix = matrix @ _picks(
+            locations.cells(layout, rows.columns, "matrix"), layout.size
+        )
     if matrix.shape[1] != layout.size:
         raise ValueError(
             f"matrix has {matrix.shape[1]:,} columns, but a snapshot has "
@@ -240,6 +256,37 @@ def _default_name(probes: Any, position: int) -> str:
     return "+".join(map(str, np.atleast_1d(probes.reads)))
 
 
+def _by_place(given: Any, at: Any, kind: _Kind, name: str) -> FloatArray:
+    """An amount for each place: from a map, by the places' labels, or by position."""
+    given, about = as_series(familiar(given, name)), kind.about
+    if is_data_array(given) and given.ndim > 1:
+        return _amounts(kind.grid.cells(given, name)[kind.home], len(about), name)
+    given = given if (table := as_table(given)) is None else table
+    if isinstance(given, pd.Series):
+        keys = [[key] for key in about if about[key].is_unique]
+        if {*(levels := list(given.index.names))} <= {*about}:
+            keys.insert(0, levels)
+        choices = [index_of([about[key] for key in each], each) for each in keys]
+        own = getattr(at, "index", None)
+        if isinstance(own, pd.Index) and not is_count(own) and len(own) == len(about):
+            choices.insert(0, own)
+        given = _in_order(given, choices, name)
+    return _amounts(given, len(about), name)
+
+
+def _in_order(given: Any, choices: Sequence[pd.Index | None], name: str) -> Any:
+    """A labelled Series in the order of the first of these labels that it holds."""
+    if not isinstance(given, pd.Series) or is_count(given.index):
+        return given
+    for labels in choices:
+        if labels is not None and ((at := find(given.index, labels)) >= 0).all():
+            return given.to_numpy()[at]
+    raise ValueError(
+        f"The labels of the probes' {name}, such as {given.index[0]!r}, do not cover "
+        "all the probes. Label it as they are, or pass a plain array in their order."
+    )
+
+
 def _amounts(given: Any, count: int, name: str) -> FloatArray:
     amounts = real_array(given, name).astype(np.float64)
     if amounts.shape not in ((), (count,)):
@@ -256,7 +303,9 @@ def _noise(probes: Any, kind: _Kind) -> FloatArray:
     """For each reading, in its units."""
     noise, given = np.full(len(kind.owner), np.nan), probes.noise
     if isinstance(probes.at, Footprints) and given is not None:
-        return _amounts(given, len(noise), "noise")
+        return _amounts(
+            _in_order(given, [probes.at.index], "noise"), len(noise), "noise"
+        )
     if not is_by_variable(given):
         given = {} if given is None else dict.fromkeys(kind.reads, given)
     for name, amount in given.items():
@@ -264,7 +313,7 @@ def _noise(probes: Any, kind: _Kind) -> FloatArray:
             raise ValueError(
                 f"The probes have a noise for {name!r}, but do not read it."
             )
-        noise[rows] = _amounts(amount, len(kind.about), "noise")[kind.owner[rows]]
+        noise[rows] = _by_place(amount, probes.at, kind, "noise")[kind.owner[rows]]
     return noise
 
 

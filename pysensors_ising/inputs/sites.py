@@ -46,9 +46,17 @@ class SiteLabels(XarrayLabels):
         return self.grid.cells(values, name)[self.home]
 
     def _identifying(self, readings: xr.DataArray, cells: Cells) -> dict[str, Any]:
-        if "sensor" in readings.coords:
-            return {"sensor": cells}
-        return super()._identifying(readings, cells)
+        stated = super()._identifying(readings, cells)
+        if "sensor" not in readings.coords:
+            return stated
+        # Another model numbers its candidates otherwise, which their places give away.
+        return {"sensor": cells} | {
+            name: values
+            for name, values in stated.items()
+            if name != "price"
+            and readings[name].dims == readings["sensor"].dims
+            and pd.notna(values).all()
+        }
 
 
 def sites_of(about: pd.DataFrame, grid: Layout, home: Cells, dim: Any) -> Layout:

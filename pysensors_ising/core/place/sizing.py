@@ -68,7 +68,10 @@ def _shortest_prefix(
         if errors.min() <= error * SLACK:
             return counts[np.argmax(errors <= error * SLACK)]
         tried, least = counts[-1], min(least, errors.min())
+    advice = "Raise max_sensors, or see error_budget() for what remains."
+    if tried < most and (limits := plan.rules.limits()):
+        advice = f"No more fit under {' and '.join(limits)}."
     raise ValueError(
         f"No count up to {tried:,} reaches an error of {error:.4g}: the least is "
-        f"{least:.4g}. Raise max_sensors, or see error_budget() for what remains."
+        f"{least:.4g}. {advice}"
     )

@@ -119,6 +119,7 @@ def _dates(text: pd.Series, order: str) -> pd.Series:
         is_valid = month <= 12 and len(part["y"]) in (2, 4)
         return f"{year}-{month:02}-{day:02} {match[4]}".strip() if is_valid else ""
 
+    is_short = not text.str.match(r"\d{4}|\S*[-/.] ?\d{4}").any()
     text = text.str.replace(IN_DIGITS, spelt, regex=True)
     text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+])", "", regex=True)
     is_next_day = text.str.contains(" 24:00")
@@ -130,7 +131,17 @@ def _dates(text: pd.Series, order: str) -> pd.Series:
     retry = dates.isna() & is_whole & ~has_named_zone
     dates = dates.mask(retry, _in_utc(text[retry], "mixed"))
     dates = dates + pd.to_timedelta(is_next_day.astype(int), "D")
+    dates = _in_one_stretch(dates) if is_short else dates
     return dates.where(dates.dt.year.between(1678, 2261))
+
+
+def _in_one_stretch(dates: pd.Series) -> pd.Series:
+    """Years of two digits turn their century at the longest break in the record."""
+    years = np.unique(dates.dt.year.dropna())
+    if len(years) < 2 or np.diff(years).max() <= 100 - np.ptp(years):
+        return dates
+    is_late = dates.dt.year > years[np.diff(years).argmax()]
+    return dates.mask(is_late, dates - pd.DateOffset(years=100))
 
 
 def _in_utc(text: pd.Series, format: str) -> pd.Series:

@@ -68,7 +68,7 @@ def sites_of(
         if role == "name":
             sites[role] = texts[texts != ""].sort_values().groupby(stations).first()
             continue
-        values = texts.map({text: coordinate(text, role) for text in texts.unique()})
+        values = coordinates(table, column, role)
         if (bad := values.isna() & ~texts.map(is_missing)).any():
             example = (
                 "48.855 or 48\u00b051'18\"" + ANGLES[role][0][0]
@@ -120,6 +120,23 @@ def _respelt(texts: pd.Series, labels: pd.Index) -> pd.Series:
         ~bare.duplicated(keep=False) & ~labels.isin(texts) & (bare != "")
     ]
     return texts.where(texts.isin(labels), texts.str.lstrip("0").map(alike))
+
+
+def coordinates(table: Table, column: int, role: str) -> pd.Series:
+    """A column's values, with any hemisphere from its header or the next column."""
+    texts = texts_of(table.body[column])
+    values = texts.map({text: coordinate(text, role) for text in texts.unique()})
+    if role not in ANGLES:
+        return values
+    letters = ANGLES[role][0]
+    if column + 1 in table.body:
+        sides = texts_of(table.body[column + 1]).str.upper()
+        if sides.isin([*letters, ""]).all():
+            return values.mask(sides == letters[1], -values.abs())
+    units = rf"(?i)[(\[].*(?<![a-z/]){letters[1]}(est|outh)?[)\]]"
+    if re.search(units, table.header[column]) and (values > 0).any():
+        return values.where(texts.str.contains(f"[{letters}]"), -values)
+    return values
 
 
 def coordinate(text: str, role: str) -> float:

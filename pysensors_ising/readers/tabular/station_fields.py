@@ -15,7 +15,7 @@ from .cells import texts_of
 from .dates import times
 from .headers import Table, open_table
 from .numerals import numbers
-from .positions import coordinate, sites_of
+from .positions import coordinates, sites_of
 from .roles import Roles, is_heading, roles
 
 GRID_SHARE = 0.25  # Of the machine's memory, for a long table's grid.
@@ -51,6 +51,9 @@ def read_table(path: Path, request: Request) -> Part:
         shape, sites = "long", sites_of(table, stations, role.site)
         grids = _long(table, role, when, stations, request)
     fields = {name: _field(grid, bool(role.time)) for name, grid in grids.items()}
+    if role.station in table.named("sensor"):  # Its numbers may be sensor indices.
+        for field in fields.values():
+            field["station"].attrs["long_name"] = "sensor"
     names = f" of {listed(map(repr, fields))}" if any(fields) else ""
     n_times, n_stations = next((grid.shape for grid in grids.values()), (0, 0))
     notes = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
@@ -64,14 +67,11 @@ def _with_stations(table: Table, site: dict[str, int]) -> Table:
     """Rows that have a latitude and a longitude, but no label, are named by those."""
     body = table.body
     lat, lon = (
-        texts_of(body[site[k]]).map(partial(_degrees, role=k)) for k in ("lat", "lon")
+        coordinates(table, site[k], k).map(f"{k}={{:.7g}}".format)
+        for k in ("lat", "lon")
     )
     body = pd.concat([body, (lat + " " + lon).rename(body.shape[1])], axis=1)
     return replace(table, header=[*table.header, "station"], body=body)
-
-
-def _degrees(text: str, role: str) -> str:
-    return f"{role}={coordinate(text, role):.7g}"
 
 
 def _wide(
