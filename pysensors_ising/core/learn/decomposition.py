@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import lu
 
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
 from .repeats import without_repeats
@@ -152,12 +152,12 @@ def _sketched(data: Snapshots, width: int) -> Decomposition:
     exact, and what it leaves out is counted at each location.
     """
     single = data.single()
-    frame: FloatArray = np.random.default_rng(0).standard_normal(
-        (data.n_snapshots, width)
-    )
+    rng = np.random.default_rng(0)
+    frame: FloatArray = rng.standard_normal((data.n_snapshots, width), np.float32)
     for _ in range(2):
         powered = single.fold(partial(_power, frame.astype(single.dtype)), np.add)
-        frame = qr(powered[:, :-1], mode="economic", check_finite=False)[0]
+        # L spans the same, and is well conditioned, for a third of a QR's work.
+        frame = lu(powered[:, :-1], permute_l=True, check_finite=False)[0]
     squares, frame = powered[:, -1].astype(np.float64), frame.astype(np.float64)
     frame = frame @ np.linalg.inv(np.linalg.cholesky(frame.T @ frame)).T
     data = single if data.stored == np.float32 else data
