@@ -141,3 +141,29 @@ def test_a_dataset_keeps_the_times_of_readings_for_a_model_of_plain_arrays():
     readings = pd.DataFrame(X[:3, SENSORS], times, SENSORS)
     found = MODELS["array"].predict_dataset(readings)
     assert_allclose(found["field"].sel(time=times[0]), FIELD)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda mask: mask.to_frame().T,
+        lambda mask: mask.to_frame("closed"),
+        lambda mask: mask.rename_axis("station").to_xarray().to_dataset(name="closed"),
+    ],
+)
+def test_a_mask_may_be_a_row_a_column_or_a_dataset(form):
+    mask = pd.Series(np.arange(30) % 7 == 0, NAMES)[::-1]
+    assert list(MODELS["frame"].locate(form(mask))) == [0, 7, 14, 21, 28]
+
+
+def test_a_shuffled_series_for_plain_data_is_not_taken_by_position_in_silence():
+    with pytest.warns(UserWarning, match=r"noise is taken by position.*sort_index"):
+        SSPOR(n_sensors=2, noise=pd.Series(np.abs(X[0])).sort_values()).fit(X)
+
+
+def test_an_index_of_small_numbers_holds_indices_where_no_label_is_so_small():
+    model = SSPOR(n_sensors=2).fit(pd.DataFrame(X, columns=range(101, 131)))
+    assert list(model.locate(pd.Index([3, 4]))) == [3, 4]
+    assert list(model.locate(pd.Index([104, 105]))) == [3, 4]
+    with pytest.raises(ValueError, match="the label 3"):
+        model.locate(pd.Index([3, 105]))

@@ -5,10 +5,11 @@ import oracles
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from pysensors_ising import SSPOR, RegularizedBayes
 from pysensors_ising.core.learn.gaps import Filler, learn_filler
-from pysensors_ising.core.learn.records import complete
+from pysensors_ising.core.learn.records import complete, unseen_swings
 
 
 def staggered(X, seed=0):
@@ -99,3 +100,16 @@ def test_a_wide_grid_tells_its_noise_and_the_share_that_filling_misses():
     missed = np.mean((filler(np.where(gaps, np.nan, X)) - X)[gaps] ** 2)
     assert missed < 1.1  # The noise alone is 1.
     assert filler.missed == pytest.approx(missed / X.var(), rel=0.15)
+
+
+def test_a_short_record_of_a_slow_field_misses_its_swings():
+    shocks = np.random.default_rng(0).normal(size=(4000, 300))
+    X = lfilter([0.19**0.5], [1, -0.9], shocks, axis=0)
+    counts = np.append(10, np.full(299, 4000))
+    beyond_chance = X[-10:].mean(axis=0).var() - 1 / 10
+    found = unseen_swings(X, np.ones(300), counts)
+    assert found[0] == pytest.approx(beyond_chance, rel=0.2)
+    assert not found[1:].any()
+    X[:-10, 0] = np.nan
+    with pytest.warns(UserWarning, match="too narrow at the 1 of 20 locations"):
+        SSPOR(n_sensors=2).fit(X[-300:, :20])

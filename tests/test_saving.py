@@ -255,3 +255,9 @@ def test_a_tracker_of_version_2_opens_whole():
     ahead = tracker.forecast(2)[0].t
     assert_allclose(ahead, expected["forecast"], rtol=1e-8)
     assert ahead.time.dt.strftime("%F %T").values.tolist() == expected["times"]
+
+
+def test_an_index_in_a_file_of_format_1_still_holds_indices():
+    model = load(Path(__file__).parent / "saved" / "index-v1.npz")
+    model.set_n_sensors(6)
+    assert list(model.selected_sensors[:2]) == [3, 4]

@@ -117,7 +117,8 @@ def test_a_jump_in_time_is_steps_without_readings_and_another_step_is_refused():
 
 def test_labelled_training_snapshots_are_learnt_in_time_order_and_by_run():
     frame = pd.DataFrame(TRAIN, TIMES[:1100])
-    shuffled = fitted(frame.sample(frac=1, random_state=0))
+    with pytest.warns(UserWarning, match="not in time order"):
+        shuffled = fitted(frame.sample(frac=1, random_state=0))
     assert_allclose(shuffled.predict(TABLE), DATED.predict(TABLE), atol=1e-6)
     alone = TRAIN[:, None]
     one_each = fitted(xr.DataArray(alone, dims=["member", "time", "x"]))
@@ -301,3 +302,75 @@ def test_any_regular_labels_count_jumps_and_go_on_in_a_forecast(labels):
 def test_times_as_text_count_jumps_too():
     table = TABLE.iloc[[0, 1, 2, 6]]
     assert_allclose(DATED.predict(table.rename(str)), DATED.predict(table))
+
+
+JUMPY = TABLE.iloc[[0, 1, 2, 6, 7, 12]]
+SPELLINGS = {
+    "text index": JUMPY.rename(str),
+    "column": JUMPY.reset_index(),
+    "text column": JUMPY.rename(str).reset_index(),
+}
+
+
+@pytest.mark.parametrize("table", SPELLINGS.values(), ids=SPELLINGS)
+def test_times_count_however_the_readings_spell_them(table):
+    wanted, trackers = DATED.predict(JUMPY), [DATED.tracker(), DATED.tracker()]
+    assert_allclose(DATED.predict(table), wanted)
+    assert_allclose([trackers[0].update(row)[0] for _, row in table.iterrows()], wanted)
+    rows = table.reset_index(drop="time" in table).to_dict("records")
+    assert_allclose([trackers[1].update(row)[0] for row in rows], wanted)
+    assert trackers[0].forecast()[0].index[0] == TIMES[1113]
+
+
+@pytest.mark.parametrize(
+    ("step", "spelt"),
+    [
+        ("D", lambda times: times.strftime("%Y%m%d").astype(int)),
+        ("MS", lambda times: times.strftime("%Y%m").astype(int)),
+        (
+            "MS",
+            lambda t: pd.MultiIndex.from_arrays(
+                [t.year, t.month], names=["year", "month"]
+            ),
+        ),
+    ],
+)
+def test_dates_in_digits_have_no_jump_at_the_end_of_a_month_or_year(step, spelt):
+    times = pd.date_range("1900", periods=1500, freq=step)
+    labels = spelt(times)
+    model, table = (
+        fitted(pd.DataFrame(TRAIN, labels[:1100])),
+        TABLE.set_axis(labels[1100:]),
+    )
+    assert_allclose(model.predict(table[:40]), MODEL.predict(READINGS[:40]))
+    tracker = model.tracker()
+    tracker.update(table[:40])
+    assert tracker.forecast()[0].index[0] == times[1140]
+
+
+@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
+def test_a_tracker_in_a_model_calendar_restarts_and_forecasts_by_months(
+    calendar, tmp_path
+):
+    times = xr.date_range("0001", periods=1500, freq="MS", calendar=calendar)
+    data = xr.DataArray(np.vstack([TRAIN, TEST]), {"time": times}, ["time", "x"])
+    model = fitted(data[:1100])
+    tracker, readings = model.tracker(), model.observe(data[[1100, 1101, 1105]])
+    tracker.update(readings[:2])
+    tracker.save(tmp_path / "tracker.npz")
+    again = load(tmp_path / "tracker.npz")
+    assert_allclose(again.update(readings[2])[0], model.predict(readings)[2])
+    assert list(again.forecast(14)[0].time) == list(times[1106:1120])
+
+
+def test_times_that_cannot_be_trusted_are_named():
+    with pytest.raises(ValueError, match="Row 2 of the readings has no time"):
+        DATED.predict(JUMPY.set_axis(JUMPY.index.where(np.arange(6) != 2)))
+    tracker = DATED.tracker()
+    tracker.update(JUMPY.iloc[0])
+    with pytest.raises(ValueError, match="a time zone, or none"):
+        tracker.update(JUMPY.tz_localize("UTC").iloc[1])
+    backwards = pd.DataFrame(TRAIN, TIMES[:1100])[::-1]
+    with pytest.warns(UserWarning, match="not in time order"):
+        fitted(backwards, RegularizedBayes())
+    fitted(backwards, RegularizedBayes(drift=False))

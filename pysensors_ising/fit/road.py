@@ -37,7 +37,7 @@ from ..typing import PerCell, Seed, Snapshots
 from .placer import Placer
 from .reconstructor import Reconstructor
 from .state import Fit
-from .tracking import Timing, timing_of
+from .tracking import Timing, timing_of, warn_if_unordered
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +88,8 @@ def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) ->
             if rule.is_dynamic
             else (Timing(), None)
         )
+        if rule.drift and rule.residual:
+            warn_if_unordered(training.times)
         needs = Needs(rule.residual, rule.drift, history)
         if prefit is None:
             basis, statistics = learn_basis(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_number
 
 from ..core.arrays import FloatArray, IntArray
 from .containers import is_data_array
@@ -15,6 +16,7 @@ from .time_axis import TIME_NAME, TIME_TYPES
 # number of steps by the first share of a step, and by the second of itself.
 SLACK, CREEP = 0.15, 0.002
 
+CALENDAR = ["year", "month", "day", "hour"]
 DAY = 86_400
 MONTH = 365.2425 * DAY / 12
 
@@ -32,7 +34,7 @@ class Clock:
 
         A lapse of 0 starts a run, as does one that is no whole number of steps.
         """
-        runs, values, dated = _parsed(times)
+        runs, values, dated = _parsed(as_dates(times, len(times) > 12))
         order = np.lexsort([np.nan_to_num(values), runs])
         gaps = _gaps(runs[order], values[order])
         step = _usual(gaps)
@@ -44,7 +46,19 @@ class Clock:
 
         ``last`` is the time of the snapshot before them, if there was one.
         """
+        times = as_dates(times, self.dated)
+        if times.nlevels == 1 and times.hasnans:
+            raise ValueError(
+                f"Row {times.isna().argmax()} of the readings has no time. Give it "
+                "one, or drop it."
+            )
         if last is not None and not is_count(times) and times.nlevels == 1:
+            last = as_dates(pd.Index([last]), self.dated)[0]
+            if len({getattr(t, "tzinfo", None) is None for t in (last, times[0])}) > 1:
+                raise ValueError(
+                    f"The readings go from {last} to {times[0]}. Give all of them a "
+                    "time zone, or none."
+                )
             return np.arange(len(times)), self.lapses(times.insert(0, last))[1][1:]
         runs, values, dated = _parsed(times)
         order = np.argsort(runs, kind="stable")
@@ -71,39 +85,75 @@ class Clock:
         steps = range(1, count + 1)
         if isinstance(last, pd.Period):
             return pd.Index([last + k for k in steps])
-        if last is None or not self.step or _parsed(pd.Index([last]))[2] != self.dated:
+        last = as_dates(pd.Index([last]), self.dated)[0]
+        if not self.step or not (_is_date(last) if self.dated else is_number(last)):
             return pd.RangeIndex(count)
         if not self.dated:
             step = int(self.step) if self.step.is_integer() else self.step
             return pd.Index([last + k * step for k in steps])
         months = round(self.step / MONTH)
-        if (
-            isinstance(last, pd.Timestamp)
-            and abs(self.step / MONTH - months) < 0.03 * months
-        ):
-            unit = (
-                pd.offsets.MonthEnd
-                if last.is_month_end
-                else lambda k: pd.DateOffset(months=k)
-            )
-            return pd.Index([last + unit(k * months) for k in steps])
-        return pd.Index(
-            [last + k * pd.Timedelta(seconds=self.step).to_pytimedelta() for k in steps]
-        )
+        if hasattr(last, "month") and abs(self.step / MONTH - months) < 0.03 * months:
+            return pd.Index([_months_after(last, k * months) for k in steps])
+        lapse = pd.Timedelta(seconds=self.step).to_pytimedelta()
+        return pd.Index([last + k * lapse for k in steps])
+
+
+def _months_after(time: Any, months: int) -> Any:
+    if not isinstance(time, pd.Timestamp):  # Such as in a climate model's calendar.
+        year, month = divmod(12 * time.year + time.month - 1 + months, 12)
+        return time.replace(year=year, month=month + 1, day=min(time.day, 28))
+    if time.is_month_end:
+        return time + pd.offsets.MonthEnd(months)
+    return time + pd.DateOffset(months=months)
+
+
+def _is_date(value: Any) -> bool:
+    return hasattr(value, "isoformat")
+
+
+def as_dates(times: pd.Index, digits: bool) -> pd.Index:
+    """Labels as dates if they spell them: ISO text, or levels such as year and month.
+
+    With ``digits``, so do whole numbers such as 20200131 or 202001.
+    """
+    levels = [str(name).lower() for name in times.names]
+    if len(levels) > 1 and levels == CALENDAR[: len(levels)]:
+        parts = {"day": 1} | dict(zip(levels, zip(*times, strict=True), strict=True))
+        dates = pd.Index(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
+    elif times.inferred_type == "string":
+        is_zoned = bool(times.str.contains(r":\d\d.*[-+Z]").any())
+        dates = pd.to_datetime(times, format="ISO8601", errors="coerce", utc=is_zoned)
+    elif digits and times.dtype.kind in "iu" and not is_count(times):
+        text = times.astype(str).str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
+        text = text.where(text.str.fullmatch(r"[12]\d{7}"))
+        dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
+    else:
+        return times
+    return times if dates.hasnans else dates
 
 
 def time_of(reading: Any) -> Any:
     """The time that one snapshot's readings carry, if any."""
-    if isinstance(reading, pd.Series):
-        return None if isinstance(reading.name, str | tuple) else reading.name
     if is_data_array(reading) or hasattr(reading, "data_vars"):
         for name, coord in reading.coords.items():
             is_time = coord.dtype.kind == "M" or "time" in str(name).lower()
             if not coord.ndim and (is_time or TIME_NAME.fullmatch(str(name))):
                 return pd.Index(coord.to_numpy().ravel())[0]
-    if isinstance(reading, dict):
-        return next((t for t in map(time_of, reading.values()) if t is not None), None)
+    elif isinstance(reading, dict):
+        return next((t for t in map(_told, reading.values()) if t is not None), None)
+    elif isinstance(reading, pd.Series):
+        told = time_of(reading.to_dict()) if reading.dtype.kind == "O" else None
+        return told or (
+            reading.name if is_number(reading.name) else _told(reading.name)
+        )
     return None
+
+
+def _told(value: Any) -> Any:
+    """The time that an entry of the readings is, or carries."""
+    if isinstance(value, str | np.datetime64):
+        value = as_dates(pd.Index([value]), digits=False)[0]
+    return value if _is_date(value) or isinstance(value, pd.Period) else time_of(value)
 
 
 def _parsed(times: pd.Index) -> tuple[IntArray, FloatArray, bool]:
@@ -125,9 +175,8 @@ def _parsed(times: pd.Index) -> tuple[IntArray, FloatArray, bool]:
         times = times.to_timestamp()
     if times.dtype.kind in "iuf":
         return runs, times.to_numpy(np.float64), False
-    if times.inferred_type == "string":
-        times = pd.to_datetime(times, format="ISO8601", errors="coerce", utc=True)
-    if len(times) and not times.hasnans and hasattr(times[0], "isoformat"):
+    times = as_dates(times, digits=False)
+    if len(times) and not times.hasnans and _is_date(times[0]):
         lapses = pd.to_timedelta(
             np.asarray(times - times[0])
             if times.dtype.kind in "mM"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray, IntArray
 from ..core.learn.gaps import SAMPLE, learn_filler
-from ..core.learn.records import complete, is_affordable, own_variances
+from ..core.learn.records import complete, is_affordable, own_variances, unseen_swings
 from ..core.notices import warn
 from .layout import Layout
 from .scaling import sums_of_squares
@@ -30,11 +30,13 @@ def filled(
     sample = np.asarray(data[:, at], dtype=np.float64)
     missing = np.isnan(sample)
     _warn_of_groups(missing, layout, layout.valid[at])
+    variances = own_variances(sums_of_squares(data, mean), counts)
+    swings = unseen_swings(sample, variances, counts)
     if len(at) == n and is_affordable(missing):
         completed = complete(sample)
-        return completed.filled, completed.doubt, completed
+        return completed.filled, completed.doubt + swings, completed
     filler = learn_filler(sample)
-    doubt = filler.doubt(own_variances(sums_of_squares(data, mean), counts), counts)
+    doubt = filler.doubt(variances, counts) + swings
     if isinstance(data, np.ndarray):
         return filler(data), doubt, None
     from .chunked import along

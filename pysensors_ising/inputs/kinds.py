@@ -311,7 +311,8 @@ def _noise(probes: Any, kind: _Kind) -> FloatArray:
     for name, amount in given.items():
         if not (rows := np.array([each == name for each in kind.reads])).any():
             raise ValueError(
-                f"The probes have a noise for {name!r}, but do not read it."
+                f"The probes have a noise for {name!r}, but do not read it. A dict "
+                "goes by variable, and a Series by place."
             )
         noise[rows] = _by_place(amount, probes.at, kind, "noise")[kind.owner[rows]]
     return noise

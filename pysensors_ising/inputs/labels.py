@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray
+from ..core.notices import warn
 from .containers import as_table, familiar, is_data_array
 from .matching import holds, select
 from .time_axis import indexed_by_time
@@ -47,7 +48,17 @@ class Labels:
 
     def per_cell(self, values: Any, name: str, masked: BoolArray) -> Any:
         """The same for one map, which may leave out what it is constant along."""
-        return familiar(values, name)
+        values = familiar(values, name)
+        if (
+            isinstance(values, pd.Series)
+            and not values.index.is_monotonic_increasing
+            and {*values.index} == {*range(len(values))}
+        ):
+            warn(
+                f"{name} is taken by position, since the training data had no labels. "
+                "If its index holds the locations' numbers, pass it with sort_index()."
+            )
+        return values
 
     def readings(self, readings: Any, cells: Cells) -> Any:
         """The readings at these cells, in their order, with snapshots first."""
@@ -101,6 +112,12 @@ class ColumnLabels(Labels):
 
     def per_cell(self, values: Any, name: str, masked: BoolArray) -> Any:
         table = as_table(values := familiar(values, name))
+        if (
+            table is not None
+            and table.shape[1:] == (1,)
+            and self.columns.isin(table.index).all()
+        ):
+            table = table.iloc[:, 0]  # One column, with a row for each station.
         return values if table is None else select(table, self.columns, name, masked)
 
     def readings(self, readings: Any, cells: Cells) -> Any:

@@ -71,6 +71,8 @@ def cells(layout: Layout, given: Any, name: str, every: bool = False) -> Cells:
     place. That gives the first, or ``every`` one.
     """
     given = _unpacked(given, layout)
+    if [each.dtype.kind for each in getattr(given, "data_vars", {}).values()] == ["b"]:
+        given = familiar(given, name)
     if (table := as_points(given, name)) is not None:
         found = geometry.nearest(layout, table, name) or _listed(layout, table, name)
     elif (labels := _as_labels(given, layout)) is not None:
@@ -110,7 +112,8 @@ def _as_labels(given: Any, layout: Layout) -> pd.Index | None:
     """Text, dates and an Index are labels. So are tuples, where labels have levels."""
     if isinstance(given, pd.Index):
         return None if given.dtype.kind == "b" else given
-    if getattr(getattr(given, "dtype", None), "kind", "O") in "biuf":
+    kind = getattr(getattr(given, "dtype", None), "kind", "O")
+    if kind in "biuf" or isinstance(given, pd.DataFrame):
         return None
     listed = list(given) if np.iterable(given) and not _is_text(given) else [given]
     if listed and all(isinstance(each, tuple) for each in listed):
@@ -128,13 +131,14 @@ def _is_text(value: Any) -> bool:
 
 
 def _named(layout: Layout, labels: pd.Index, name: str) -> list[Cells]:
-    """The cells with each label. Numbers are indices where no labels are numbers."""
+    """The cells with each label. Numbers are indices where no labels are like them."""
     own = layout.labels.naming(labels, np.arange(layout.size))
     distinct = labels.unique()
     which = np.full(layout.size, -1) if own is None else find(distinct, own)
-    is_numbered = own is not None and own.inferred_type in ("integer", "floating")
-    if labels.inferred_type == "integer" and not is_numbered and which.max() < 0:
-        return list(_numbered(layout, labels.to_numpy(np.intp), name)[:, None])
+    if labels.inferred_type == "integer" and which.max() < 0:
+        is_numbered = own is not None and own.inferred_type in ("integer", "floating")
+        if not is_numbered or labels.max() < layout.size <= pd.Series(own).min():
+            return list(_numbered(layout, labels.to_numpy(np.intp), name)[:, None])
     groups = pd.Series(which).groupby(which).indices
     for k in set(range(len(distinct))) - set(groups):
         has = "the data has no such labels" if own is None else "the data lacks it"

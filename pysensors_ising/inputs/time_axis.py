@@ -126,9 +126,18 @@ def indexed_by_time(table: Any, column: Hashable | None = None) -> Any:
     """A table, with a column of dates or else the one named as its index."""
     if not isinstance(table, pd.DataFrame):
         return table
-    dated = [dtype.kind == "M" for dtype in table.dtypes]
+    dated = [
+        dtype.kind == "M" or (dtype.kind == "O" and _spells_time(table.iloc[:, k]))
+        for k, dtype in enumerate(table.dtypes)
+    ]
     if any(dated) or (column is not None and column in table):
         at = dated.index(True) if any(dated) else list(table).index(column)
         rest = np.delete(np.arange(table.shape[1]), at)
         return table.iloc[:, rest].set_index(pd.Index(table.iloc[:, at]))
     return table
+
+
+def _spells_time(column: pd.Series) -> bool:
+    kind = pd.api.types.infer_dtype(column)
+    is_named = TIME_NAME.fullmatch(str(column.name)) and len(str(column.name)) > 1
+    return kind in TIME_TYPES or bool(is_named and kind == "string")

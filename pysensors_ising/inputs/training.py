@@ -69,7 +69,7 @@ def open_training(
         doubt, completed = np.zeros(len(columns)), None
         if counts.min() < len(data):
             kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
-            _warn_of_gaps(len(data) - len(kept), int(np.sum(len(kept) - counts)))
+            _warn_of_gaps(len(data) - len(kept), len(kept), counts)
             data = data[kept] if len(kept) < len(data) else data
         if counts.min() < len(data):
             data, doubt, completed = filled(data, mean, counts, layout, stack)
@@ -126,9 +126,12 @@ def _observed(data: Any, survey: Survey, layout: Layout) -> Layout:
     return replace(layout, valid=np.flatnonzero(survey.count))
 
 
-def _warn_of_gaps(empty: int, gaps: int) -> None:
+def _warn_of_gaps(empty: int, length: int, counts: IntArray) -> None:
+    gaps, short = np.sum(length - counts), np.sum(counts <= counts.max() / 10)
     done = [f"dropped {empty:,} snapshots that hold no value"] if empty else []
-    done += (
-        [f"filled {gaps} missing values by expectation-maximization"] if gaps else []
+    done += [f"filled {gaps} missing values by expectation-maximization"] * bool(gaps)
+    caveat = (
+        f" Error bars may be too narrow at the {short:,} of {len(counts):,} locations "
+        "that have at most a tenth of the longest record."
     )
-    warn(f"X has gaps: {' and '.join(done)}.")
+    warn(f"X has gaps: {' and '.join(done)}.{caveat * bool(short)}")

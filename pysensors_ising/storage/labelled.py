@@ -26,6 +26,14 @@ def form(value: Any) -> tuple[Any, ...] | None:
         return "missing", value is pd.NaT
     if isinstance(value, datetime.datetime):
         return "only", pd.DatetimeIndex([value])
+    if is_instance(value, "cftime", "datetime"):
+        return (
+            "calendar_time",
+            value.calendar,
+            list(value.timetuple()[:6]),
+            value.microsecond,
+            value.has_year_zero,
+        )
     if isinstance(value, datetime.timedelta | pd.Period | pd.Interval):
         return "only", pd.Index([value])
     return None
@@ -87,6 +95,17 @@ def _data_array(
     return array
 
 
+def _calendar_time(
+    calendar: str, parts: list[int], microsecond: int, has_year_zero: bool
+) -> Any:
+    import xarray as xr
+
+    kind = xr.date_range(
+        "2000", periods=1, calendar=calendar, use_cftime=True
+    ).date_type
+    return kind(*parts, microsecond, has_year_zero=has_year_zero)
+
+
 def _frame(columns: list[pd.Index], index: pd.Index, labels: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(dict(enumerate(columns)), index).set_axis(labels, axis=1)
 
@@ -110,6 +129,7 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     ),
     "zoned": lambda utc, zone: utc.tz_localize("UTC").tz_convert(zone),
     "only": lambda index: index[0],
+    "calendar_time": _calendar_time,
     "missing": lambda is_time: pd.NaT if is_time else pd.NA,
     "series": pd.Series,
     "frame": _frame,

@@ -4,9 +4,11 @@ The model follows from them by the formulas of release 0.1.0. They stand here ap
 today's, so that better estimation never changes what such a file predicts.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import FloatArray
 from ..core.learn.statistics import Statistics
@@ -31,6 +33,9 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
     for rule in content["reconstruction"], content["arguments"]["reconstruction"]:
         if getattr(rule, "drift", False):
             rule.drift = False  # Such a model keeps its error bars, also if refitted.
+    for optimizer in content["optimizer"], content["arguments"]["optimizer"]:
+        if rules := getattr(optimizer, "constraints", None):
+            optimizer.constraints = _with_indices(rules)
     layout = Layout(content["shape"], content["valid"], _labels(content["labels"]))
     return content | {
         "layout": layout,
@@ -42,6 +47,18 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         "sample": sample | {"sample_root": used.decreasing()},
         "candidates": Network(layout, Candidates(content["noise"])),
     }
+
+
+def _with_indices(rules: Any) -> Any:
+    """In format 1, a pandas.Index of whole numbers held indices and not labels."""
+
+    def plain(places: Any) -> Any:
+        is_index = isinstance(places, pd.Index) and places.dtype.kind in "iu"
+        return places.to_numpy() if is_index else places
+
+    quotas = rules.quotas and [(plain(region), *rest) for region, *rest in rules.quotas]
+    forbidden, required = plain(rules.forbidden), plain(rules.required)
+    return replace(rules, forbidden=forbidden, required=required, quotas=quotas)
 
 
 def _labels(given: dict[str, Any]) -> Labels:

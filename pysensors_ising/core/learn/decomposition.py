@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lu
+from scipy.linalg import lu, qr
 
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
 from .repeats import without_repeats
@@ -154,10 +154,11 @@ def _sketched(data: Snapshots, width: int) -> Decomposition:
     single = data.single()
     rng = np.random.default_rng(0)
     frame: FloatArray = rng.standard_normal((data.n_snapshots, width), np.float32)
-    for _ in range(2):
+    # The first step must part faint modes from strong ones. The last only needs a well
+    # conditioned frame, which LU gives for a third of the work.
+    for factorize in partial(qr, mode="economic"), partial(lu, permute_l=True):
         powered = single.fold(partial(_power, frame.astype(single.dtype)), np.add)
-        # L spans the same, and is well conditioned, for a third of a QR's work.
-        frame = lu(powered[:, :-1], permute_l=True, check_finite=False)[0]
+        frame = factorize(powered[:, :-1], check_finite=False)[0]
     squares, frame = powered[:, -1].astype(np.float64), frame.astype(np.float64)
     frame = frame @ np.linalg.inv(np.linalg.cholesky(frame.T @ frame)).T
     data = single if data.stored == np.float32 else data

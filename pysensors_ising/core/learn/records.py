@@ -55,6 +55,22 @@ def own_variances(squares: FloatArray, counts: IntArray) -> FloatArray:
     return (squares + borrowed * typical) / np.maximum(counts - 1 + borrowed, 1e-9)
 
 
+def unseen_swings(
+    sample: FloatArray, variances: FloatArray, counts: IntArray
+) -> FloatArray:
+    """The variance that a short record misses, because its values follow each other.
+
+    ``sample`` (N, s) has some records, which tell how slowly the field moves.
+    """
+    steps = np.diff(sample, axis=0) ** 2
+    expected = 2 * np.nanvar(sample, axis=0) * np.sum(~np.isnan(steps), axis=0)
+    ratios = np.nansum(steps, axis=0)[expected > 0] / expected[expected > 0]
+    kept = max(1 - np.median(ratios), 0) if len(ratios) else 0
+    independent = 1 + (counts - 1) * (1 - kept) / (1 + kept)
+    shares = (1 / independent - 1 / counts) * (1 - counts / counts.max()) ** 4
+    return np.maximum(variances, np.median(variances)) * shares
+
+
 def hidden_like(missing: BoolArray, rng: np.random.Generator) -> BoolArray:
     """Observed entries to hide: where other locations have gaps, as far as is safe."""
     count, n = missing.shape
