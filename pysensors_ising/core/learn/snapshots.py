@@ -18,11 +18,12 @@ Combine = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 def centred(
-    block: NDArray[Any], mean: FloatArray, dtype: Any = np.float64
+    block: NDArray[Any], mean: FloatArray, dtype: Any = np.float64, room: Any = None
 ) -> FloatArray:
-    """A fresh C-ordered copy of ``block - mean``, whatever the storage."""
+    """A C-ordered copy of ``block - mean``: fresh, or in a flat ``room``."""
     working = np.result_type(dtype, block.dtype, np.float32)
-    return np.subtract(block, mean.astype(working), out=np.empty(block.shape, dtype))
+    room = np.empty(block.size, dtype) if room is None else room[: block.size]
+    return np.subtract(block, mean.astype(working), out=room.reshape(block.shape))
 
 
 class Shared:
@@ -44,8 +45,8 @@ class Shared:
 class Snapshots(ABC):
     """Data that is never centred, converted or even held all at once.
 
-    A block function is called as ``function(block, *parts)``. The block is a fresh
-    centred array of shape (rows, b) that the function may overwrite, and each part is
+    A block function is called as ``function(block, *parts)``. The block is a
+    centred array (rows, b) that the function may overwrite but not keep, and each part is
     the matching b rows of an array that has one row per location.
     """
 
@@ -99,17 +100,21 @@ class InMemory(Snapshots):
         self.data, self.columns, self.mean = data, columns, mean
         self.n_snapshots, self.stored = len(data), data.dtype
 
-    def _read(self, rows: slice | IntArray, span: slice) -> FloatArray:
+    def _read(
+        self, rows: slice | IntArray, span: slice, room: Any = None
+    ) -> FloatArray:
         is_whole = len(self.columns) == self.data.shape[1]
         block = self.data[rows][:, span if is_whole else self.columns[span]]
-        return centred(block, self.mean[span], self.dtype)
+        return centred(block, self.mean[span], self.dtype, room)
 
     def _results(
         self, function: BlockFunction, arrays: tuple[FloatArray, ...]
     ) -> Iterator[tuple[slice, FloatArray]]:
-        width = 2048 if len(self.data) < 4096 else 1024
-        for span in spans(len(self.mean), len(self.data), at_least=width):
-            block = self._read(slice(None), span)
+        count = len(self.data)
+        parts = list(spans(len(self.mean), count, 2048 if count < 4096 else 1024))
+        room = np.empty(count * parts[0].stop, self.dtype)  # Fresh pages are slow.
+        for span in parts:
+            block = self._read(slice(None), span, room)
             yield span, function(block, *(array[span] for array in arrays))
 
     def fold(
@@ -149,5 +154,7 @@ class Reduced(InMemory):
         super().__init__(rows, np.arange(len(of.mean)), of.mean)
         self.n_snapshots, self.doubt = of.n_snapshots, of.doubt
 
-    def _read(self, rows: slice | IntArray, span: slice) -> FloatArray:
+    def _read(
+        self, rows: slice | IntArray, span: slice, room: Any = None
+    ) -> FloatArray:
         return self.data[rows, span].copy()
