@@ -45,9 +45,9 @@ class Shared:
 class Snapshots(ABC):
     """Data that is never centred, converted or even held all at once.
 
-    A block function is called as ``function(block, *parts)``. The block is a
-    centred array (rows, b) that the function may overwrite but not keep, and each part is
-    the matching b rows of an array that has one row per location.
+    A block function is called as ``function(block, *parts)``. The block is a centred
+    array (rows, b) that the function may overwrite but not keep, and each part is the
+    matching b rows of an array that has one row per location.
     """
 
     n_snapshots: int
