@@ -134,3 +134,10 @@ def test_the_filter_starts_from_the_prior_with_the_lags_correlation():
     )
     start = dynamics.learn_dynamics(series, np.minimum(np.arange(9000), 1), 2, 1).start
     assert_allclose(start, [[1, 0.8], [0.8, 1]], atol=0.02)
+
+
+@pytest.mark.parametrize(("early", "late", "wanted"), [(8, 4, 2), (2, 4, 4)])
+def test_a_fall_in_what_the_modes_miss_is_taken_to_go_on(early, late, wanted):
+    one = np.ones(1)
+    origins = [drift.Origin(60, 100, 1 + k, one, one, 0 * one) for k in (early, late)]
+    assert drift.drift_of(origins, 1, residual=1).outside == wanted
