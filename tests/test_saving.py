@@ -96,7 +96,6 @@ def test_a_loaded_model_gives_identical_answers(model, tmp_path):
         pd.Index([datetime.date(2020, 1, day) for day in range(1, 13)]),
         pd.MultiIndex.from_product([["u", "v"], range(6)], names=["part", None]),
         pd.date_range("2020", periods=12, tz="Europe/Oslo"),
-        pd.date_range("2020", periods=12, tz=tz.gettz("Europe/Paris")),
         pd.timedelta_range(0, periods=12, freq="h"),
         pd.period_range("2020", periods=12, freq="M"),
         pd.CategoricalIndex(list("abcdefghijkl")),
@@ -111,6 +110,14 @@ def test_a_data_frames_labels_survive(columns, tmp_path):
     assert found.equals(columns)
     assert (found.dtype, found.names) == (columns.dtype, columns.names)
     pd.testing.assert_series_equal(loaded.noise, model.noise, check_freq=False)
+
+
+def test_a_time_zone_of_dateutil_survives(tmp_path):
+    try:
+        columns = pd.date_range("2020", periods=12, tz=tz.gettz("Europe/Paris"))
+    except AttributeError:
+        pytest.skip("This pandas cannot use the zones of this dateutil.")
+    test_a_data_frames_labels_survive(columns, tmp_path)
 
 
 def test_a_stacked_dimension_survives(tmp_path):

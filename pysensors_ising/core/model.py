@@ -147,7 +147,7 @@ class Candidates:
         if self.matrix is None:
             return None
         random = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[1])
-        prints = np.float64(self.matrix @ random).view(np.int64) >> 8  # Less rounding.
+        prints = (self.matrix @ random).view(np.int64) >> 8  # Less rounding.
         distinct, spots = np.unique(prints, return_inverse=True)
         return self.by_sensor(spots, padding=-1) if len(distinct) < len(spots) else None
 
