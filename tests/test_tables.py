@@ -453,3 +453,12 @@ def test_years_of_two_digits_make_one_record(years, tmp_path):
     ).to_csv(tmp_path / "in.csv", index=False)
     found = read_snapshots(tmp_path / "in.csv", date_order="dmy").snapshots
     assert list(found.indexes["time"]) == list(times)
+
+
+@pytest.mark.parametrize("spelling", ["%d %b %Y", "%B %d %Y"])
+def test_a_century_of_dates_with_named_months_keeps_its_years(spelling, tmp_path):
+    times = pd.date_range("1900", "2020", freq="YS")
+    table = pd.DataFrame({"time": times.strftime(spelling), "A": 1.5, "B": 2.5})
+    table.to_csv(tmp_path / "in.csv", index=False)
+    found = read_snapshots(tmp_path / "in.csv").snapshots
+    assert list(found.indexes["time"]) == list(times)

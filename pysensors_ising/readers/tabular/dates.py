@@ -119,7 +119,9 @@ def _dates(text: pd.Series, order: str) -> pd.Series:
         is_valid = month <= 12 and len(part["y"]) in (2, 4)
         return f"{year}-{month:02}-{day:02} {match[4]}".strip() if is_valid else ""
 
-    is_short = not text.str.match(r"\d{4}|\S*[-/.] ?\d{4}").any()
+    is_short = not text.str.match(
+        r"\d{4}|\S*[-/.] ?\d{4}|.{0,5}[A-Za-z]{3}.*\d{4}"
+    ).any()
     text = text.str.replace(IN_DIGITS, spelt, regex=True)
     text = text.str.replace(r" ?(?:UTC|GMT)(?=[-+])", "", regex=True)
     is_next_day = text.str.contains(" 24:00")
