@@ -463,11 +463,8 @@ class SSPOR(pysensors.SSPOR):
         """
         fit, placed = self._fit, self._fit.sensors(sensors)
         question = self._question(y, sensors, outliers)
-        screen, labels = (
-            suspects.screen_of(fit, question.readout, placed),
-            question.labels,
-        )
-        scores = screen.z_scores(question.readings)
+        screen = suspects.screen_of(fit, question.readout, placed)
+        scores, labels = screen.z_scores(question.readings), question.labels
         return fit.like_readings(y, scores if labels else scores[0], labels, placed)
 
     def tracker(

@@ -162,14 +162,14 @@ class PlaceList:
             sensors = self.model.locate(points)
         except ValueError as error:
             raise ValueError(str(error).replace("where", str(file), 1)) from None
-        if self.every and "kind" in self.known.table and self._grid.ndim > 1:
+        if not self.every:
+            self._tell_of_moves(points, sensors, file)
+            return sensors
+        if "kind" in self.known.table and self._grid.ndim > 1:
             # Variables on several grids take no mask, and keep only the nearest.
             with suppress(ValueError):
                 sensors = np.append(sensors, self._in_cells(points))
-        if self.every:
-            return self.known.around(sensors)
-        self._tell_of_moves(points, sensors, file)
-        return sensors
+        return self.known.around(sensors)
 
     def _tell_of_moves(
         self, points: pd.DataFrame, sensors: IntArray, file: Path
@@ -183,12 +183,10 @@ class PlaceList:
         if not self.known.can_locate(points):
             return
         ours = self.known.points.reindex(sensors)
-        theirs = geometry.in_usual_names(points)[list(ours)]
-        moves = geometry.in_space(ours, "") - geometry.in_space(theirs, "")
+        theirs = geometry.in_space(geometry.in_usual_names(points)[list(ours)], "")
+        moves = geometry.in_space(ours, "") - theirs
         apart = np.nan_to_num(np.linalg.norm(moves, axis=1))
-        if apart.max(initial=0) > 1e-5 * np.abs(geometry.in_space(theirs, "")).max(
-            initial=0
-        ):
+        if apart.max(initial=0) > 1e-5 * np.abs(theirs).max(initial=0):
             row = int(apart.argmax())
             found = self.known.table.loc[sensors[[row]]]
             length = figure(apart[row], "km" * (list(ours) == geometry.SPHERE))

@@ -11,11 +11,12 @@ from scipy import sparse
 from ..core.arrays import Cells, FloatArray, IntArray, scaled_columns
 from ..core.model import Candidates
 from . import geometry, locations
+from .amounts import amounts_of, by_place, in_order
 from .checks import check_real, real_array
-from .containers import as_table, familiar, is_data_array
+from .containers import as_table, familiar
 from .interpolation import interpolation
 from .layout import Layout
-from .matching import as_series, find, index_of, is_count
+from .matching import is_count
 from .network import Network, averaging
 from .scaling import Scaling
 from .variables import VariableLabels, is_by_variable
@@ -40,7 +41,7 @@ class Footprints:
         if (table := as_table(familiar(matrix, "matrix"))) is not None:
             matrix, index = table, table.index
             columns = None if is_count(table.axes[-1]) else table.axes[-1]
-            groups = _in_order(groups, [index], "groups")
+            groups = in_order(groups, [index], "groups")
         values = matrix if sparse.issparse(matrix) else real_array(matrix, "matrix")
         check_real(values.dtype, "matrix")
         if values.ndim != 2 or 0 in values.shape:
@@ -76,6 +77,10 @@ class _Kind:
     grid: Layout
     home: Cells
 
+    def by_place(self, given: Any, at: Any, name: str) -> FloatArray:
+        """A price or a noise for each place."""
+        return by_place(given, at, self.about, self.grid, self.home, name)
+
 
 def network_of(probes: Sequence[Any], layout: Layout, scaling: Scaling) -> Network:
     """The candidates of all kinds in turn. A noise that is left to the model is NaN."""
@@ -84,7 +89,7 @@ def network_of(probes: Sequence[Any], layout: Layout, scaling: Scaling) -> Netwo
     kinds = [_kind(each, layout) for each in probes]
     tables, noises = [], []
     for k, (given, kind) in enumerate(zip(probes, kinds, strict=True)):
-        prices = _by_place(given.price, given.at, kind, "price")
+        prices = kind.by_place(given.price, given.at, "price")
         table = kind.about.reset_index(drop=True).assign(price=prices, _kind=k)
         table.insert(0, "kind", given.name or _default_name(given, k))
         same_grid = kind.grid is kinds[0].grid or _is_same(kind.grid, kinds[0].grid)
@@ -256,55 +261,12 @@ def _default_name(probes: Any, position: int) -> str:
     return "+".join(map(str, np.atleast_1d(probes.reads)))
 
 
-def _by_place(given: Any, at: Any, kind: _Kind, name: str) -> FloatArray:
-    """An amount for each place: from a map, by the places' labels, or by position."""
-    given, about = as_series(familiar(given, name)), kind.about
-    if is_data_array(given) and given.ndim > 1:
-        return _amounts(kind.grid.cells(given, name)[kind.home], len(about), name)
-    given = given if (table := as_table(given)) is None else table
-    if isinstance(given, pd.Series):
-        keys = [[key] for key in about if about[key].is_unique]
-        if {*(levels := list(given.index.names))} <= {*about}:
-            keys.insert(0, levels)
-        choices = [index_of([about[key] for key in each], each) for each in keys]
-        own = getattr(at, "index", None)
-        if isinstance(own, pd.Index) and not is_count(own) and len(own) == len(about):
-            choices.insert(0, own)
-        given = _in_order(given, choices, name)
-    return _amounts(given, len(about), name)
-
-
-def _in_order(given: Any, choices: Sequence[pd.Index | None], name: str) -> Any:
-    """A labelled Series in the order of the first of these labels that it holds."""
-    if not isinstance(given, pd.Series) or is_count(given.index):
-        return given
-    for labels in choices:
-        if labels is not None and ((at := find(given.index, labels)) >= 0).all():
-            return given.to_numpy()[at]
-    raise ValueError(
-        f"The labels of the probes' {name}, such as {given.index[0]!r}, do not cover "
-        "all the probes. Label it as they are, or pass a plain array in their order."
-    )
-
-
-def _amounts(given: Any, count: int, name: str) -> FloatArray:
-    amounts = real_array(given, name).astype(np.float64)
-    if amounts.shape not in ((), (count,)):
-        raise ValueError(
-            f"The probes' {name} has shape {amounts.shape}. Give one number, or one "
-            f"for each of the {count:,}."
-        )
-    if not np.all((amounts >= 0) & (amounts < np.inf)):
-        raise ValueError(f"The probes' {name} must be finite and not negative.")
-    return np.full(count, amounts)
-
-
 def _noise(probes: Any, kind: _Kind) -> FloatArray:
     """For each reading, in its units."""
     noise, given = np.full(len(kind.owner), np.nan), probes.noise
     if isinstance(probes.at, Footprints) and given is not None:
-        return _amounts(
-            _in_order(given, [probes.at.index], "noise"), len(noise), "noise"
+        return amounts_of(
+            in_order(given, [probes.at.index], "noise"), len(noise), "noise"
         )
     if not is_by_variable(given):
         given = {} if given is None else dict.fromkeys(kind.reads, given)
@@ -314,7 +276,7 @@ def _noise(probes: Any, kind: _Kind) -> FloatArray:
                 f"The probes have a noise for {name!r}, but do not read it. A dict "
                 "goes by variable, and a Series by place."
             )
-        noise[rows] = _by_place(amount, probes.at, kind, "noise")[kind.owner[rows]]
+        noise[rows] = kind.by_place(amount, probes.at, "noise")[kind.owner[rows]]
     return noise
 
 
