@@ -1,25 +1,33 @@
 """Code and files that worked with a release keep working, with the same answers."""
 
+import json
+
+import numpy as np
 import pytest
 from exchangeable import without_drift
-from released import FOLDER, answers, interface, read
-from released.models import MODELS, PLACEMENTS
+from released import FOLDER, answers, interface, networks, plans, read
+from released.models import MODELS, ON_ALL_MODES, PLACEMENTS
 from sklearn.base import clone
 
-from pysensors_ising import load
+from pysensors_ising import load, typing
 from pysensors_ising.core.learn import passes
 
-RELEASE = FOLDER / "0.1.0"
-INTERFACE = read(RELEASE / "interface.json")
+RELEASES = "0.1.0", "0.2.0"
+INTERFACES = {each: read(FOLDER / each / "interface.json") for each in RELEASES}
+each_release = pytest.mark.parametrize("release", RELEASES)
+
+# The questions whose recorded answers were wrong, by release and model.
+CORRECTED = {
+    # The heatmap of a model without noise was zero everywhere, in silence.
+    ("0.1.0", "clean"): ["std"],
+    ("0.1.0", "tall-clean"): ["std"],
+    ("0.1.0", "every-location"): ["std"],
+}
 
 
-# The heatmap of a model without noise was zero everywhere, in silence.
-CORRECTED = dict.fromkeys(["clean", "tall-clean", "every-location"], ("std",))
-
-
-def assert_as_recorded(name, found, only=None):
-    recorded = read(RELEASE / f"{name}.json.gz")
-    questions = set(only or recorded) - set(CORRECTED.get(name, ()))
+def assert_as_recorded(release, name, found, only=None):
+    recorded = read(FOLDER / release / f"{name}.json.gz")
+    questions = set(only or recorded) - set(CORRECTED.get((release, name), ()))
     first_of_each = [
         next(answers.differences(recorded[question], found[question], question), None)
         for question in questions
@@ -28,13 +36,21 @@ def assert_as_recorded(name, found, only=None):
     assert not changed, changed
 
 
-def test_every_exported_name_is_still_exported():
-    assert set(INTERFACE["exported"]) <= set(interface.exported())
+def each_of(section):
+    pairs = [(each, name) for each in RELEASES for name in INTERFACES[each][section]]
+    return pytest.mark.parametrize(("release", "name"), pairs)
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_a_public_name_takes_every_call_that_it_took(name):
-    assert not list(interface.breaks(INTERFACE["names"][name], interface.find(name)))
+@each_release
+def test_every_exported_name_is_still_exported(release):
+    assert set(INTERFACES[release]["exported"]) <= set(interface.exported())
+    assert set(INTERFACES[release].get("types", ())) <= set(vars(typing))
+
+
+@each_of("names")
+def test_a_public_name_takes_every_call_that_it_took(release, name):
+    described = INTERFACES[release]["names"][name]
+    assert not list(interface.breaks(described, interface.find(name)))
 
 
 @pytest.mark.parametrize(
@@ -57,51 +73,110 @@ def test_an_addition_is_told_from_a_break(changed, is_compatible):
     assert (not list(interface.breaks(old, changed))) == is_compatible
 
 
-@pytest.mark.parametrize("subcommand", INTERFACE["command"])
-def test_the_command_offers_every_flag_that_it_offered(subcommand):
-    offered = interface.offered(*subcommand.split())
-    assert set(INTERFACE["command"][subcommand]) <= set(offered)
+@each_of("command")
+def test_the_command_offers_every_flag_that_it_offered(release, name):
+    offered = interface.offered(*name.split())
+    assert set(INTERFACES[release]["command"][name]) <= set(offered)
 
 
-@pytest.fixture
-def _no_drift(monkeypatch):
-    monkeypatch.setattr(passes, "measure_origins", lambda *_: [])
+@each_release
+def test_benchmark_and_its_command_give_the_released_tables(
+    release, tmp_path, monkeypatch
+):
+    if release == "0.1.0":  # It had no drift, which benchmark has no switch for.
+        monkeypatch.setattr(passes, "measure_origins", lambda *_: [])
+    assert_as_recorded(release, "command", answers.of_command(tmp_path))
+    assert_as_recorded(release, "benchmark", answers.of_benchmark())
 
 
-@pytest.mark.usefixtures("_no_drift")
-def test_the_commands_defaults_and_flags_give_the_released_tables(tmp_path):
-    assert_as_recorded("command", answers.of_command(tmp_path))
-
-
-@pytest.mark.usefixtures("_no_drift")
-def test_benchmark_gives_the_released_table():
-    assert_as_recorded("benchmark", answers.of_benchmark())
-
-
+@each_release
 @pytest.mark.parametrize("name", PLACEMENTS)
-def test_a_placement_gives_the_released_sensors(name):
-    assert_as_recorded(name, answers.of_placement(PLACEMENTS[name]()))
+def test_a_placement_gives_the_released_sensors(release, name):
+    assert_as_recorded(release, name, answers.of_placement(PLACEMENTS[name]()))
 
 
-# Gaps are estimated anew, so only the file of that model gives the released answers.
-each_refit = pytest.mark.parametrize("name", sorted(MODELS.keys() - {"gaps"}))
-
-
-@each_refit
-def test_a_fresh_fit_without_drift_gives_the_released_answers(name):
+# Gaps are estimated anew, so only the file of that model gives the answers of 0.1.0.
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"gaps"}))
+def test_a_fresh_fit_without_drift_gives_the_answers_of_the_first_release(name):
     form, fitted = MODELS[name]
     model = fitted(lambda model: without_drift(clone(model)))
-    assert_as_recorded(name, answers.of_model(model, form))
+    assert_as_recorded("0.1.0", name, answers.of_model(model, form))
 
 
 @pytest.mark.parametrize("name", ["default", "svd-risk", "tall", "xarray", "exact"])
 def test_drift_changes_no_sensor_and_no_field(name):
     form, fitted = MODELS[name]
     same = "all_sensors", "predict one", "score", "replacements", "std", "h"
-    assert_as_recorded(name, answers.of_model(fitted(), form), same)
+    assert_as_recorded("0.1.0", name, answers.of_model(fitted(), form), same)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_released_file_loads_and_gives_the_released_answers(name):
-    model = load(RELEASE / f"{name}.npz")
-    assert_as_recorded(name, answers.of_model(model, form=MODELS[name][0]))
+def test_a_fresh_fit_gives_the_released_answers(name):
+    form, fitted = MODELS[name]
+    assert_as_recorded("0.2.0", name, answers.of_model(fitted(), form))
+
+
+@each_release
+@pytest.mark.parametrize("name", MODELS)
+def test_a_released_file_loads_and_gives_the_released_answers(release, name):
+    model = load(FOLDER / release / f"{name}.npz")
+    assert_as_recorded(release, name, answers.of_model(model, form=MODELS[name][0]))
+
+
+@pytest.mark.parametrize("name", ON_ALL_MODES)
+def test_a_file_that_was_placed_on_all_modes_does_not_move(name):
+    model = load(FOLDER / "0.2.0" / f"{name}.npz")
+    assert_as_recorded("0.2.0", name, answers.of_model(model, ON_ALL_MODES[name][0]))
+
+
+@pytest.mark.parametrize("name", networks.NETWORKS)
+def test_a_network_gives_the_released_answers_from_a_fit_and_from_its_file(name):
+    for model in networks.fitted(name), load(FOLDER / "0.2.0" / f"{name}.npz"):
+        assert_as_recorded("0.2.0", name, networks.of_model(model, name))
+
+
+@pytest.mark.parametrize("name", networks.TRACKED)
+def test_a_tracker_goes_on_as_released_from_a_fit_and_from_its_file(name):
+    model = networks.fitted(name)
+    saved = load(FOLDER / "0.2.0" / f"{name}-tracker.npz")
+    for tracker in networks.started_tracker(model, name), saved:
+        found = networks.of_tracker(tracker, model, name)
+        assert_as_recorded("0.2.0", f"{name}-tracker", found)
+
+
+@pytest.mark.parametrize("name", plans.PLANS)
+def test_place_writes_the_released_plan(name, tmp_path):
+    found = plans.of_place(tmp_path, name)
+    found |= plans.of_reconstruct(tmp_path, name, tmp_path / name / "model.npz")
+    assert_as_recorded("0.2.0", name, found)
+
+
+@pytest.mark.parametrize("name", plans.PLANS)
+def test_a_released_plan_reconstructs_the_released_fields(name, tmp_path):
+    found = plans.of_reconstruct(tmp_path, name, FOLDER / "0.2.0" / f"{name}.npz")
+    assert_as_recorded("0.2.0", name, found, only=found)
+
+
+FORMAT_2 = """
+    array bytes calendar_time categories data_array date decimal dict foreign frame
+    frozenset index intervals masked missing multi_index objects only periods range
+    range_index scalar series set sparse time tuple unseeded zoned
+    Candidates Clock ColumnLabels Drift Dynamics Footprints FrameLabels Labels Layout
+    Network Origin Probes Scaling SiteLabels Timing VariableLabels Watch XarrayLabels
+    POD SVD Custom Identity RandomProjection IsingGreedy RiskGreedy RandomPlacement
+    Exhaustive QR CCQR GQR TPGR Kalman RegularizedBayes LeastSquares Constraints
+"""
+
+
+def test_the_released_files_hold_everything_that_format_2_can():
+    found = set()
+
+    def note(node):
+        if "type" in node:
+            is_named = node["type"] in ("record", "part")
+            found.add(node["args"][0] if is_named else node["type"])
+
+    for path in (FOLDER / "0.2.0").glob("*.npz"):
+        with np.load(path) as file:
+            json.loads(file["header"].tobytes(), object_hook=note)
+    assert found == set(FORMAT_2.split())

@@ -25,6 +25,9 @@ COLUMNS = [
 
 def plain(value):
     """An answer as JSON holds it, with its container and its labels."""
+    if isinstance(value, xr.Dataset | dict):
+        parts = {str(name): plain(value[name]) for name in value}
+        return {type(value).__name__: parts}
     if isinstance(value, xr.DataArray):
         coords = {name: plain(value[name].values) for name in value.coords}
         labels = {"dims": list(value.dims), "coords": coords, "name": value.name}
@@ -37,10 +40,14 @@ def plain(value):
     if isinstance(value, pd.Index):
         return {"labels": [str(label) for label in value], "name": value.name}
     if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "M":
+            value = value.astype("datetime64[s]")
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return float(f"{value:.10g}") if isinstance(value, float) else value
+    if isinstance(value, float):
+        return float(f"{value:.10g}")
+    return value if isinstance(value, int | str | None) else str(value)
 
 
 def differences(old, new, where=""):

@@ -18,6 +18,7 @@ WITH_ALL = (
 WITHOUT_ALL = (
     *(".basis:POD", ".reconstruction:RegularizedBayes", ".reconstruction:LeastSquares"),
     *(".landscape:Landscape", ".landscape:Enumeration", ".cli:main"),
+    *(".reconstruction:Kalman", ".probes:Probes", ".tracker:Tracker"),
 )
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 REQUIRED = "required"
@@ -31,6 +32,13 @@ def exported():
 
 def public_names():
     return exported() + [PACKAGE + name for name in WITHOUT_ALL]
+
+
+def type_names():
+    """The aliases and protocols that annotations in users' code can name."""
+    module = import_module(f"{PACKAGE}.typing")
+    documented = re.findall(r"^([A-Z]\w+)$", module.__doc__, re.M)
+    return [*documented, "Basis", "SensorOptimizer"]
 
 
 def find(name):

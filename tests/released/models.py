@@ -155,6 +155,13 @@ MODELS = {
     "vector-prior": case(POD(5), reconstruction=RegularizedBayes(PRIOR)),
 }
 
+# Release 0.2.0 placed these on all the modes of the default basis, which was wrong.
+# Their files keep the sensors, the landscapes and the error curves that they had.
+ON_ALL_MODES = {
+    "automatic-two-point": case(None, IsingGreedy(), 3, form="tall"),
+    "automatic-qr": case(None, QR(), 3, form="tall"),
+}
+
 
 def in_stock(optimizer, basis, n_sensors, data="field"):
     def fitted():

@@ -5,6 +5,7 @@ Run it on a release's own code. It adds what is missing, and overwrites nothing.
 
 import gzip
 import json
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import numpy as np
 
 import pysensors_ising
 
-from . import FOLDER, answers, interface
-from .models import MODELS, PLACEMENTS
+from . import FOLDER, answers, interface, networks, plans
+from .models import MODELS, ON_ALL_MODES, PLACEMENTS
 
 
 def field(rng, count, n, rank):
@@ -39,11 +40,41 @@ def record_interface():
     return {
         "exported": interface.exported(),
         "names": {name: interface.describe(interface.find(name)) for name in names},
+        "types": interface.type_names(),
         "command": {
-            "": interface.offered(),
-            "benchmark": interface.offered("benchmark"),
+            words: interface.offered(*words.split())
+            for words in ("", "place", "reconstruct", "benchmark")
         },
     }
+
+
+def record_network(release, name):
+    file = release / f"{name}.npz"
+    if not file.exists():
+        networks.fitted(name).save(file)
+    write(
+        release / f"{name}.json.gz",
+        lambda: networks.of_model(networks.fitted(name), name),
+    )
+    if name in networks.TRACKED:
+        model, file = networks.fitted(name), release / f"{name}-tracker.npz"
+        tracker = networks.started_tracker(model, name)
+        if not file.exists():
+            tracker.save(file)
+        write(
+            release / f"{name}-tracker.json.gz",
+            lambda: networks.of_tracker(tracker, model, name),
+        )
+
+
+def record_plan(release, name, scratch):
+    found, file = plans.of_place(scratch, name), release / f"{name}.npz"
+    if not file.exists():
+        shutil.copy(scratch / name / "model.npz", file)
+    write(
+        release / f"{name}.json.gz",
+        lambda: found | plans.of_reconstruct(scratch, name, file),
+    )
 
 
 def main():
@@ -59,9 +90,13 @@ def main():
     write(release / "benchmark.json.gz", answers.of_benchmark)
     with tempfile.TemporaryDirectory() as scratch:
         write(release / "command.json.gz", lambda: answers.of_command(Path(scratch)))
+        for name in plans.PLANS:
+            record_plan(release, name, Path(scratch))
+    for name in networks.NETWORKS:
+        record_network(release, name)
     for name, fitted in PLACEMENTS.items():
         write(release / f"{name}.json.gz", lambda f=fitted: answers.of_placement(f()))
-    for name, (form, fitted) in MODELS.items():
+    for name, (form, fitted) in (MODELS | ON_ALL_MODES).items():
         model = fitted()
         if not (release / f"{name}.npz").exists():
             model.save(release / f"{name}.npz")
