@@ -18,14 +18,19 @@ RANKS = {
 }
 
 
-def real_field(name):
+def stored_field(name):
     """The snapshots of a field in the data folder, at the cells that hold data."""
     path = Path(os.environ.get("PYSENSORS_ISING_DATA", "."), f"{name}.npz")
     if not path.is_file():
         sys.exit(f"Set PYSENSORS_ISING_DATA to a folder that holds {path.name}.")
     X = np.load(path)["snapshots"].astype(np.float64)
     X = X.reshape(len(X), -1)
-    X = X[:, ~np.isnan(X).any(axis=0)]
+    return X[:, ~np.isnan(X).any(axis=0)]
+
+
+def real_field(name):
+    """A stored field as the paper prepares it: each face less its own mean."""
+    X = stored_field(name)
     return X - X.mean(axis=1, keepdims=True) if name == "olivetti" else X
 
 

@@ -22,7 +22,7 @@ from .tracker import Tracker
 if TYPE_CHECKING:
     from . import datasets, plotting
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 
 __all__ = [
     "POD",

@@ -8,11 +8,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pysensors.basis import Custom, Identity
+from pysensors.basis import Custom
 from pysensors.basis._base import InvertibleBasis, MatrixMixin
 from sklearn.base import BaseEstimator
 
-from .compat.hand_made import looks_hand_made
 from .compat.parts import fresh
 from .compat.stock_bases import fit_stock, modes_of
 from .core.arrays import FloatArray
@@ -183,7 +182,6 @@ def is_automatic(basis: Any) -> bool:
 def learn_basis(
     basis: Any,
     at_least: int | None,
-    n_sensors: int | None,
     training: Training,
     needs: Needs,
 ) -> tuple[Any, Statistics]:
@@ -196,8 +194,6 @@ def learn_basis(
     own: Any = getattr(basis, "n_basis_modes", None)
     if at_least and not (is_integer(own) and own >= at_least):
         basis.n_basis_modes = at_least
-    if is_automatic(basis) and looks_hand_made(training, n_sensors):
-        basis = Identity()
     if type(basis) is POD:
         return basis, basis.learn(training, needs)
     fit_stock(basis, training)

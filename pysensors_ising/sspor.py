@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 import pandas as pd
 import pysensors
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
@@ -22,7 +22,7 @@ from .core.infer.conformal import normal_width
 from .core.infer.readout import Readout
 from .core.infer.screening import Watch
 from .core.place.sizing import fewest_sensors
-from .fit import road, scoring, summaries, suspects
+from .fit import advice, road, scoring, summaries, suspects
 from .fit.answers import Question
 from .fit.state import Fit
 from .fit.tracking import Track
@@ -30,7 +30,7 @@ from .inputs import checks, locations
 from .landscape import Landscape
 from .optimizers import RiskGreedy
 from .probes import Probes
-from .reconstruction import Reconstruction, RegularizedBayes
+from .reconstruction import LeastSquares, Reconstruction, RegularizedBayes
 from .storage import model_file
 from .tracker import Tracker
 from .typing import (
@@ -120,6 +120,12 @@ class SSPOR(pysensors.SSPOR):
         self.reconstruction = reconstruction or RegularizedBayes()
         self.n_sensors, self.noise = n_sensors, noise
         self.probes, self.budget, self.standardize = probes, budget, standardize
+        given = {
+            "basis": basis,
+            "optimizer": optimizer,
+            "reconstruction": reconstruction,
+        }
+        self._supplied = {k: getattr(self, k) for k in given if given[k] is None}
 
     # Where do the sensors go?
 
@@ -167,6 +173,46 @@ class SSPOR(pysensors.SSPOR):
         if prefit_basis:
             request = request.keeping_basis(self._state)
         self._state = road.fitted(request, x, snapshot_dim, quiet or y is True)
+        return self
+
+    def fit_modes(
+        self,
+        modes: Snapshots,
+        amplitudes: ArrayLike | None = None,
+        *,
+        mean: PerCell | None = None,
+    ) -> SSPOR:
+        """Place the sensors from mode shapes, with no snapshots.
+
+        The field is ``mean`` plus a sum of the modes, all of which are kept. Error bars
+        leave out whatever else it holds. If this fails, the earlier fit stays in force.
+
+        Parameters
+        ----------
+        modes : array-like of shape (n_modes, *grid), table, Dataset or dict of those
+            The shapes, which need not be orthogonal. NaN in all of them masks a cell.
+        amplitudes : float or array of shape (n_modes,), default 1
+            The standard deviation of each mode's coefficient.
+        mean : float or one value per cell, default 0
+            The field when every coefficient is zero.
+
+        Returns
+        -------
+        SSPOR
+            This model.
+
+        Examples
+        --------
+        >>> x = np.linspace(0, 1, 101)
+        >>> shapes = np.sin(np.pi * np.outer([1, 2, 3], x))
+        >>> model = SSPOR(n_sensors=3).fit_modes(shapes)
+        >>> field = np.array([2.0, 1.0, 0.5]) @ shapes
+        >>> model.coefficients(field[model.selected_sensors]).round(6)
+        array([2. , 1. , 0.5])
+        """
+        request = self._request(None, {})
+        self._state = road.fitted_on_modes(request, modes, amplitudes, mean)
+        self.n_basis_modes = None
         return self
 
     def get_selected_sensors(self) -> IntArray:
@@ -231,8 +277,9 @@ class SSPOR(pysensors.SSPOR):
     def set_number_of_sensors(self, n_sensors: int) -> None:
         """Change the number of sensors, without refitting the basis.
 
-        The greedy ranking continues as far as needed. A refined placement, or one with
-        quotas to fill, is made anew for the new count. A calibration is dropped.
+        The greedy ranking continues as far as needed. A refined placement, one with
+        quotas to fill, or one on fewer modes than the default basis has, is made anew
+        for the new count. A calibration is dropped.
 
         Parameters
         ----------
@@ -342,12 +389,48 @@ class SSPOR(pysensors.SSPOR):
         readout = fit.reconstructor.readout(method, prior, noise, solve_kws)
         question = self._question(x, sensors, outliers, readout)
         if method:
-            fit.warn_of_least_squares(len(question.rows))
+            advice.warn_of_default_basis(fit, len(question.rows))
+            if sensors is None and not isinstance(self.reconstruction, LeastSquares):
+                advice.warn_if_ill_conditioned(fit)
         repeated, labels = sensors is None and not solve_kws, question.labels
         fields, deviations = question.answer(return_std, repeated)
         if not return_std:
             return fit.field(fields, labels)
         return fit.field(fields, labels), fit.spread(deviations * fit.widening, labels)
+
+    def coefficients(
+        self, y: Readings, *, sensors: Places | None = None, return_cov: bool = False
+    ) -> FloatArray | tuple[FloatArray, FloatArray]:
+        """Estimate the coefficients a of the modes, as the reconstruction does.
+
+        The field is ``mean_ + basis_matrix_ @ a``, but for the residual where sensors
+        read it. Under ``RegularizedBayes(residual=False)`` this is the paper's formula.
+        Under `LeastSquares` it is ``basis_matrix_ @ a``, with no mean.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        return_cov : bool, default False
+            Also return the covariance of the estimate's error.
+
+        Returns
+        -------
+        a : ndarray of shape (n_modes,) or (n_snapshots, n_modes)
+            One for each column of ``basis_matrix_``.
+        covariance : ndarray of shape (n_modes, n_modes) or (n_snapshots, ...)
+            Only if ``return_cov`` is true. It is widened as the error bars are.
+        """
+        question = self._question(y, sensors, "warn")
+        means, covariances = question.coefficients(return_cov)
+        rows = slice(None) if question.labels else 0
+        if not return_cov:
+            return means[rows]
+        covariances *= self._fit.widening**2
+        return means[rows], covariances[rows]
 
     def predict_dataset(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
@@ -485,7 +568,7 @@ class SSPOR(pysensors.SSPOR):
             It takes readings one snapshot at a time, and with `Kalman` it forecasts.
         """
         checks.one_of(outliers, "outliers", suspects.POLICIES)
-        fit, arguments = self._fit, self.__sklearn_clone__().get_params(deep=False)
+        fit, arguments = self._fit, self.__sklearn_clone__()._arguments()
         watch = Watch.start(len(fit.rows(sensors)))
         return Tracker(arguments, fit, Track(fit.sensors(sensors), outliers, watch))
 
@@ -611,7 +694,7 @@ class SSPOR(pysensors.SSPOR):
         x_test : array-like of shape (n_snapshots, *grid)
             The test snapshots, which the sensors read without noise.
         sensor_range : sequence of int, optional
-            How many to take from the start of the ranking. By default 1 to n_sensors.
+            The numbers of sensors, by default 1 to n_sensors.
         score : callable, optional
             Called with ``y_true`` and ``y_pred`` by name if it has those, and else with
             the reconstruction and the truth, in that order.
@@ -638,7 +721,7 @@ class SSPOR(pysensors.SSPOR):
         Parameters
         ----------
         sensor_range : sequence of int, optional
-            How many to take from the start of the ranking. By default 1 to n_sensors.
+            The numbers of sensors, by default 1 to n_sensors.
         sensors : indices or labels, optional
             A ranking to use in place of the model's.
         weights : one value per cell, optional
@@ -672,8 +755,8 @@ class SSPOR(pysensors.SSPOR):
             In the data's units. The squares of ``noise``, ``unobserved`` (modes) and
             ``residual`` sum to the square of ``total``.
         """
-        ranking, counts = self._fit.prefixes(sensor_range, sensors)
-        squares = self._fit.reconstructor.meter(weights).expected(ranking, counts)
+        meter = self._fit.reconstructor.meter(weights)
+        counts, squares = self._fit.curve(sensor_range, sensors, meter.expected)
         budget = pd.DataFrame(squares, pd.Index(counts, name="n_sensors"), SOURCES)
         return budget.assign(total=squares.sum(axis=1)) ** 0.5
 
@@ -765,7 +848,7 @@ class SSPOR(pysensors.SSPOR):
         fit, k = self._fit, checks.positive_integer(k, "k")
         placed = fit.sensors(sensors)
         lost = locations.member(fit.problem.sites, sensor, placed)
-        return fit.problem.indices(fit.placer.search.stand_ins(placed, lost)[:k])
+        return fit.problem.indices(fit.search.stand_ins(placed, lost)[:k])
 
     # Why there? The paper's energies, for any optimizer.
 
@@ -773,6 +856,9 @@ class SSPOR(pysensors.SSPOR):
         self, prior: Prior | None = None, noise: PerCell | None = None
     ) -> Landscape:
         """The 1-point and 2-point terms, and the energy of any set of sensors.
+
+        They are those of the first ``n_placement_modes_`` modes, so that they explain
+        the sensors.
 
         Parameters
         ----------
@@ -786,7 +872,7 @@ class SSPOR(pysensors.SSPOR):
         Landscape
             Its energies are logarithms, and have no unit.
         """
-        problem, placer = self._fit.problem, self._fit.placer
+        problem, placer = self._fit.placed_on, self._fit.placer
         prior = placer.prior if prior is None else prior
         noise = getattr(placer.optimizer, "noise", None) if noise is None else noise
         vectors, root = problem.sensing_vectors(prior, noise), problem.root(prior)
@@ -866,12 +952,21 @@ class SSPOR(pysensors.SSPOR):
         path : path-like
             The file, usually a ``.npz``. `load` reads it back.
         """
-        model_file.write(path, self.get_params(False), self.n_basis_modes, self._fit)
+        model_file.write(path, self._arguments(), self.n_basis_modes, self._fit)
 
     @property
     def n_sensors_(self) -> int:
         """The number of sensors in force."""
         return self._fit.count
+
+    @property
+    def n_placement_modes_(self) -> int:
+        """The number of leading modes that the placement used.
+
+        It is all of them, unless the rank is automatic and the optimizer weighs modes
+        alike. Then it is the number near ``n_sensors_`` with the least expected error.
+        """
+        return self._fit.placement.n_modes or self._fit.problem.n_modes
 
     @property
     def n_features_in_(self) -> int:
@@ -950,9 +1045,32 @@ class SSPOR(pysensors.SSPOR):
     def _request(
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
     ) -> road.Request:
-        chosen = self.basis, self.optimizer, self.n_sensors, self.reconstruction
-        network = self.probes, self.budget, self.standardize
-        return road.Request(*chosen, self.noise, n_modes, keywords, seed, *network)
+        return road.Request(
+            basis=self.basis,
+            optimizer=self.optimizer,
+            n_sensors=self.n_sensors,
+            reconstruction=self.reconstruction,
+            noise=self.noise,
+            probes=self.probes,
+            budget=self.budget,
+            standardize=self.standardize,
+            n_modes=n_modes,
+            keywords=keywords,
+            seed=seed,
+            defaults=self._defaults(),
+        )
+
+    def _defaults(self) -> frozenset[str]:
+        """The parts that the user has neither passed nor changed since."""
+        return frozenset(
+            name
+            for name, part in self._supplied.items()
+            if getattr(self, name) is part and parts.has_default_arguments(part)
+        )
+
+    def _arguments(self) -> dict[str, Option]:
+        """What makes a model like this one, with None for what was left to us."""
+        return self.get_params(deep=False) | dict.fromkeys(self._defaults())
 
     # scikit-learn's protocol.
 
@@ -999,9 +1117,11 @@ class SSPOR(pysensors.SSPOR):
                 self.n_basis_modes = None  # What update_n_basis_modes set is outdated.
             if name:
                 parts.set_argument(getattr(self, owner), name, value)
+            elif key in PARTS and value is None:
+                setattr(self, key, PARTS[key]())
+                self._supplied = self._supplied | {key: getattr(self, key)}
             else:
-                is_default = key in PARTS and value is None
-                setattr(self, key, PARTS[key]() if is_default else value)
+                setattr(self, key, value)
         return self
 
     # PySensors calls the data x, which scikit-learn would take for metadata.
@@ -1017,7 +1137,7 @@ class SSPOR(pysensors.SSPOR):
         return self._state is not None
 
     def __sklearn_clone__(self) -> SSPOR:
-        params = self.get_params(deep=False)
+        params = self._arguments()
         return type(self)(**{name: parts.fresh(v) for name, v in params.items()})
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:

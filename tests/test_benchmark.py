@@ -5,9 +5,10 @@ import pysensors
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from pysensors.optimizers import TPGR
+from pysensors.optimizers import QR, TPGR
 
-from pysensors_ising import POD, SSPOR, Constraints, RiskGreedy, benchmark
+from pysensors_ising import POD, SSPOR, Constraints, IsingGreedy, RiskGreedy, benchmark
+from pysensors_ising.comparison import METHODS
 
 X = oracles.snapshots(count=50)
 FIGURES = ["rmse", "rmse_std", "energy", "z_rms", "coverage"]
@@ -98,3 +99,53 @@ def test_on_faces_least_squares_peaks_and_the_default_beats_qr(data_dir):
     assert errors["qr"][100] < 0.5 * errors["qr-lstsq"][100]
     assert (errors["risk"] < errors["qr"]).all()
     assert table[table.method == "risk"].coverage.between(0.93, 0.975).all()
+
+
+def test_without_sensors_the_estimate_is_the_training_mean():
+    table = benchmark(X, [2, 5], split="time", methods=["none", "risk"])
+    errors = np.sqrt(np.mean((X[40:] - X[:40].mean(axis=0)) ** 2, axis=1))
+    unread = table[table.method == "none"]
+    assert_allclose(unread[["rmse", "rmse_std"]], [[errors.mean(), errors.std()]] * 2)
+    assert list(unread.sensors) == [(), ()]
+    assert unread.coverage.between(0.85, 1).all()
+
+
+def test_every_method_keeps_to_the_allowed_places_and_qr_pivots_among_them():
+    wall = np.arange(20, 45)
+    models = {"mine": SSPOR(optimizer=IsingGreedy())}
+    table = benchmark(
+        X,
+        [4, 25],
+        n_basis_modes=6,
+        split="time",
+        methods=[*METHODS, "kalman"],
+        models=models,
+        constraints=Constraints(allowed=wall),
+    ).set_index(["method", "n_sensors"])
+    for (_, count), sensors in table.sensors.items():
+        assert len(set(sensors) & set(wall)) == count
+    modes = np.linalg.svd(X[:40] - X[:40].mean(axis=0))[2][:6].T
+    pivots = wall[QR().fit(modes[wall]).get_sensors()[:4]]
+    assert table.sensors["qr", 4] == table.sensors["qr-lstsq", 4] == tuple(pivots)
+    assert models["mine"].optimizer.constraints is None
+
+
+def test_every_method_keeps_required_sensors_quotas_and_distances():
+    rules = Constraints([1, 2], [30], [(range(50, 60), 3, 3)], 2.5, np.arange(60))
+    table = benchmark(X, n_basis_modes=6, constraints=rules)
+    assert table.n_sensors.min() == 3 + 1
+    for count, sensors in zip(table.n_sensors, table.sensors, strict=True):
+        assert (len(sensors), sensors[0]) == (count, 30)
+        assert not {1, 2} & set(sensors)
+        assert np.sum(np.array(sensors) >= 50) == 3
+        assert np.diff(np.sort(sensors)).min() > 2.5
+
+
+def test_a_model_that_breaks_the_constraints_is_refused():
+    with pytest.raises(ValueError, match=r"models\['stock'\] break the constraints"):
+        benchmark(
+            X,
+            5,
+            models={"stock": pysensors.SSPOR()},
+            constraints=Constraints(allowed=range(6)),
+        )

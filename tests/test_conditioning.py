@@ -85,7 +85,7 @@ def test_the_meter_sums_the_dense_errors_of_each_prefix_and_each_loss(case):
     counts = case.rng.permutation(len(sensors)) + 1
     fields = case.rng.normal(size=(4, len(case.mean)))
     budgets = meter.expected(sensors, counts)
-    measured = meter.measured(fields, sensors, counts)
+    measured = meter.on_fields(fields)(sensors, counts)
     for count, budget, error in zip(counts, budgets, measured, strict=True):
         rows = case.rows(sensors[:count])
         gain = case.gain(rows)

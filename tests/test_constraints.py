@@ -14,7 +14,14 @@ from pysensors.optimizers import GQR
 from pysensors.utils import Circle, Polygon
 from scipy.spatial.distance import pdist
 
-from pysensors_ising import POD, SSPOR, Constraints, IsingGreedy, RiskGreedy
+from pysensors_ising import (
+    POD,
+    SSPOR,
+    Constraints,
+    IsingGreedy,
+    RandomPlacement,
+    RiskGreedy,
+)
 
 KINDS = [IsingGreedy, RiskGreedy]
 
@@ -224,3 +231,19 @@ def test_gqrs_keywords_outlast_changes_of_count_and_modes():
     model.set_n_sensors(8)
     model.update_n_basis_modes(6, IMAGES)
     assert (model.n_sensors_, np.isin(model.selected_sensors, REGION).sum()) == (8, 4)
+
+
+@pytest.mark.parametrize("kind", [IsingGreedy, RiskGreedy, RandomPlacement])
+def test_allowed_places_forbid_all_the_others(kind):
+    data, wall = oracles.snapshots(n=30), np.arange(30) % 3 == 0
+
+    def placed(rules, count=5):
+        optimizer = kind(constraints=rules, random_state=0)
+        return list(SSPOR(None, optimizer, count, noise=0.1).fit(data).selected_sensors)
+
+    assert placed(Constraints(allowed=wall)) == placed(Constraints(~wall))
+    assert sorted(placed(Constraints([3], allowed=wall), 9)) == [0, *range(6, 30, 3)]
+    with pytest.raises(ValueError, match="only 10 locations are allowed"):
+        placed(Constraints(allowed=wall), 11)
+    with pytest.raises(ValueError, match="name it in allowed"):
+        placed(Constraints(required=[1], allowed=wall))

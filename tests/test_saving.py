@@ -164,8 +164,8 @@ def rewrite(path, change):
 
 
 def test_a_newer_version_is_refused(saved):
-    rewrite(saved, lambda header: header.update(version=3))
-    with pytest.raises(ValueError, match="version 3, which is newer"):
+    rewrite(saved, lambda header: header.update(version=4))
+    with pytest.raises(ValueError, match="version 4, which is newer"):
         load(saved)
 
 

@@ -1,6 +1,7 @@
 """Code that worked with PySensors gets no worse in silence, nor scikit-learn's."""
 
 import warnings
+from typing import ClassVar
 
 import numpy as np
 import oracles
@@ -10,13 +11,13 @@ import pytest
 from numpy.polynomial import chebyshev
 from numpy.testing import assert_allclose, assert_array_equal
 from pysensors.basis import SVD, Identity
-from pysensors.optimizers import CCQR, GQR, QR
+from pysensors.optimizers import CCQR, GQR, QR, TPGR
 from sklearn.datasets import load_digits
 from sklearn.metrics import r2_score
 from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import check_estimator
 
-from pysensors_ising import SSPOR, IsingGreedy
+from pysensors_ising import SSPOR, IsingGreedy, LeastSquares, RegularizedBayes, load
 
 X = oracles.snapshots(count=60, n=200, rank=3)
 LINE = np.linspace(0, 1, 300)
@@ -46,6 +47,21 @@ def test_least_squares_on_the_default_basis_says_where_it_differs():
         model.predict(X[0, model.selected_sensors], method="unregularized")
 
 
+DIGITS = load_digits().data
+
+
+def error_on_digits(model):
+    """The error of a model's own score, and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        error = -model.fit(DIGITS[:1400]).score(DIGITS[1400:])
+    return error, " ".join(str(each.message) for each in caught)
+
+
+def thirty_modes():
+    return SVD(30, random_state=0)
+
+
 @pytest.mark.parametrize(
     ("energy", "count", "is_worse"),
     [("two_point", 30, True), ("two_point", 10, False), ("exact", 30, False)],
@@ -53,17 +69,84 @@ def test_least_squares_on_the_default_basis_says_where_it_differs():
 def test_a_warning_comes_when_the_placement_ruins_least_squares(
     energy, count, is_worse
 ):
-    digits = load_digits().data
-
-    def error(optimizer):
-        model = pysensors.SSPOR(SVD(30, random_state=0), optimizer, count)
-        return -model.fit(digits[:1400]).score(digits[1400:])
+    optimizer, rule = IsingGreedy(energy=energy), LeastSquares()
+    stock, _ = error_on_digits(pysensors.SSPOR(thirty_modes(), QR(), count))
+    ours, said = error_on_digits(
+        SSPOR(thirty_modes(), optimizer, count, reconstruction=rule)
+    )
+    assert (ours / stock > 2) == ('energy="exact"' in said) == is_worse
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        ratio = error(IsingGreedy(energy=energy)) / error(QR())
-    assert (ratio > 2) == is_worse
-    assert any('energy="exact"' in str(each.message) for each in caught) == is_worse
+        optimizer = IsingGreedy(count, energy=energy)
+        pysensors.SSPOR(thirty_modes(), optimizer, count).fit(DIGITS[:1400])
+    assert len(caught) == is_worse
+
+
+def test_each_advice_on_ill_conditioning_brings_the_error_back_to_qrs():
+    stock, _ = error_on_digits(pysensors.SSPOR(thirty_modes(), QR(), 30))
+    worse, said = error_on_digits(pysensors.SSPOR(thirty_modes(), IsingGreedy(), 30))
+    assert worse > 2 * stock
+    assert (
+        'Use IsingGreedy(energy="exact"), or import SSPOR from pysensors_ising' in said
+    )
+    assert "does not matter for fewer than 24 sensors" in said
+    for model in (
+        pysensors.SSPOR(thirty_modes(), IsingGreedy(energy="exact"), 30),
+        SSPOR(thirty_modes(), IsingGreedy(), 30),
+    ):
+        error, said = error_on_digits(model)
+        assert (error < 1.2 * stock, said) == (True, "")
+    with pytest.warns(UserWarning, match="ill-conditioned"):
+        model.predict(DIGITS[0, model.selected_sensors], method="unregularized")
+
+
+@pytest.mark.parametrize("prior", [np.full(20, 3.0), np.geomspace(0.01, 3, 20)])
+def test_a_prior_for_each_snapshot_means_what_it_does_in_pysensors(prior, tmp_path):
+    data = np.random.default_rng(0).normal(size=(20, 4)) @ X[:4, :50]
+    data -= data.mean(axis=0)
+    stock = pysensors.SSPOR(optimizer=TPGR(3, prior, 0.5), n_sensors=3).fit(data)
+    y = data[:5, stock.selected_sensors] + 0.3
+    for optimizer in TPGR(3, prior, 0.5), IsingGreedy(3, prior, 0.5):
+        SSPOR(optimizer=optimizer).fit(data).save(tmp_path / "model.npz")
+        model = load(tmp_path / "model.npz")
+        assert model.basis_matrix_.shape[1] <= 4
+        assert_array_equal(model.selected_sensors, stock.selected_sensors)
+        assert_allclose(
+            model.predict(y, prior=prior, noise=0.5, outliers="ignore"),
+            stock.predict(y, prior=prior, noise=0.5),
+            atol=1e-8,
+        )
+        assert_allclose(model.std(prior, 0.5), stock.std(prior, 0.5))
+
+
+def test_with_more_snapshots_than_cells_such_a_prior_must_be_flat():
+    data = np.random.default_rng(0).normal(size=(80, 3)) @ X[:3, :20]
+    data -= data.mean(axis=0)
+    model, flat = SSPOR(n_sensors=2).fit(data), np.full(80, 2.0)
+    stock = pysensors.SSPOR(n_sensors=2).fit(data)
+    y, at = data[0, stock.selected_sensors], stock.selected_sensors
+    found = model.predict(y, prior=flat, noise=0.5, sensors=at)
+    assert_allclose(found, stock.predict(y, prior=flat, noise=0.5), atol=1e-8)
+    with pytest.raises(ValueError, match=r"basis=Identity\(\)"):
+        model.predict(y, prior=np.arange(80.0))
+
+
+def test_a_reconstruction_of_ones_own_runs_with_any_prior_and_is_saved_aloud(tmp_path):
+    class Counting(RegularizedBayes):
+        priors: ClassVar = []
+
+        def method(self, field, candidates, solve_kws):
+            self.priors.append(field.root)
+            return super().method(field, candidates, solve_kws)
+
+    model = SSPOR(n_sensors=3, noise=0.1, reconstruction=Counting()).fit(X)
+    model.predict(X[0, model.selected_sensors], prior=7.0)
+    assert_allclose(Counting.priors[-1], 7)
+    with pytest.warns(
+        UserWarning, match="Counting is not saved.*plain RegularizedBayes"
+    ):
+        model.save(tmp_path / "model.npz")
 
 
 def test_costs_and_constraints_hold_beyond_the_default_basis_modes():

@@ -251,9 +251,9 @@ def test_an_early_transient_widens_by_a_bounded_factor():
         oracles.snapshots(count=100, n=50, mean=0)
         * np.repeat([1e-3, 1e-3, 1e-3, 1, 1e3], 20)[:, None]
     )
-    wide, usual = (
-        fitted(X, RegularizedBayes(drift=d)).uncertainty() for d in (True, False)
-    )
+    with pytest.warns(UserWarning, match="times as wide"):
+        wide = fitted(X, RegularizedBayes()).uncertainty()
+    usual = fitted(X, RegularizedBayes(drift=False)).uncertainty()
     assert 1 < (wide / usual).max() <= np.sqrt(10) + 1e-9
 
 
@@ -374,3 +374,19 @@ def test_times_that_cannot_be_trusted_are_named():
     with pytest.warns(UserWarning, match="not in time order"):
         fitted(backwards, RegularizedBayes())
     fitted(backwards, RegularizedBayes(drift=False))
+
+
+def test_runs_sorted_by_a_parameter_are_told_once_how_to_drop_the_drift():
+    line, fronts = np.linspace(0, 1, 150), np.linspace(0.2, 0.8, 80)
+    runs = np.tanh(30 * (line - fronts[:, None]))
+    model = SSPOR(n_sensors=10, noise=0.01)
+    with pytest.warns(UserWarning, match=r"RegularizedBayes\(drift=False\)") as said:
+        model.fit(runs)
+    plain = SSPOR(
+        n_sensors=10, noise=0.01, reconstruction=RegularizedBayes(drift=False)
+    )
+    ratio = model.expected_error([10])[0] / plain.fit(runs).expected_error([10])[0]
+    assert len(said) == 1
+    assert f"{ratio:.1f} times as wide" in str(said[0].message)
+    model.set_n_sensors(12)
+    model.fit(np.random.default_rng(0).permutation(runs))

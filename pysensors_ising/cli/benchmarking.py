@@ -34,7 +34,9 @@ def run(arguments: Namespace) -> None:
             _share(arguments, name, snapshots, dim),
             n_basis_modes=rank if arguments.modes is None else arguments.modes,
             split=arguments.split,
-            methods=METHODS + ("kalman",) * arguments.filter,
+            methods=[*METHODS, "kalman", "none"]
+            if arguments.filter
+            else [*METHODS, "none"],
             random_state=arguments.seed,
             snapshot_dim=dim,
         )

@@ -116,6 +116,12 @@ def _place(command: Parser) -> None:
         action="store_true",
         help="reconstruct with a Kalman filter, which uses earlier readings too",
     )
+    command.add_argument(
+        "--no-drift",
+        action="store_true",
+        help="the snapshots are in no order of time, as runs sorted by a parameter, so "
+        "do not widen the error bars for later data",
+    )
 
 
 def _reconstruct(command: Parser) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 
 FLAGS = {
+    r"pass (reconstruction=)?RegularizedBayes\(drift=False\)": "add --no-drift",
     r"\bn_sensors=": "--sensors ",
     r"\bmin_distance=": "--min-distance ",
     r"\bmin_distance\b": "--min-distance",

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..basis import POD
 from ..core.arrays import IntArray
 from ..optimizers import Constraints, RiskGreedy
 from ..probes import Probes
-from ..reconstruction import Kalman
+from ..reconstruction import Kalman, RegularizedBayes
 from ..sspor import SSPOR
 from .flags import USUAL_COUNT
 from .gazetteer import Gazetteer
@@ -37,6 +38,7 @@ class Brief:
     count: int | None = 1
     budget: float | None = None
     min_distance: float | None = None
+    drift: bool = True
     existing: IntArray = field(default_factory=_none)
     forbidden: IntArray = field(default_factory=_none)
 
@@ -45,11 +47,14 @@ class Brief:
         rules = Constraints(self.forbidden, self.existing, None, self.min_distance)
         refine = "swap" if may_refine and self.is_quick(history) else None
         return SSPOR(
+            basis=POD(),  # Records are snapshots, whatever they look like.
             optimizer=RiskGreedy(
                 weights=history.weights, refine=refine, constraints=rules
             ),
             n_sensors=self.count,
-            reconstruction=Kalman() if self.is_filtered else None,
+            reconstruction=Kalman()
+            if self.is_filtered
+            else RegularizedBayes(drift=self.drift),
             noise=self.noise if history.names[1:] else self.noise[history.names[0]],
             probes=self.kinds or None,
             budget=self.budget,
@@ -57,7 +62,9 @@ class Brief:
 
     def survey(self, history: History) -> SSPOR:
         """A model without rules, which tells where sensors could go."""
-        return Brief(self.noise, self.kinds).fitted(history, may_refine=False)
+        return Brief(self.noise, self.kinds, drift=False).fitted(
+            history, may_refine=False
+        )
 
     def is_quick(self, history: History) -> bool:
         """Whether to refine by swaps."""
@@ -76,10 +83,18 @@ def planned(arguments: Namespace, history: History) -> tuple[SSPOR, Brief, list[
     target, count = arguments.target_error, arguments.sensors
     if target and (count or arguments.budget):
         raise ValueError("--target-error sets the count. Drop --sensors and --budget.")
+    if arguments.filter and arguments.no_drift:
+        raise ValueError("--filter follows snapshots in time, so drop --no-drift.")
     kinds = kinds_of(arguments, history)
     noise, notes = noise_of(arguments, history, kinds)
     brief = Brief(
-        noise, kinds, arguments.filter, count, arguments.budget, arguments.min_distance
+        noise,
+        kinds,
+        arguments.filter,
+        count,
+        arguments.budget,
+        arguments.min_distance,
+        drift=not arguments.no_drift,
     )
     if arguments.existing or arguments.forbid or arguments.min_distance:
         brief = _with_places(brief, arguments, history, notes)

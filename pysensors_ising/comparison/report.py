@@ -11,8 +11,9 @@ from ..inputs.matrix import as_matrix
 LEGEND = """\
 qr is PySensors' placement, and 2-point is the paper's. They, random, 1-point and exact
 use the paper's regularized reconstruction; qr-lstsq uses least squares. risk is this
-package's default, which chooses its own modes. 95% cover is the share of true values
-inside the 95% intervals, and the last two columns are means over the sensor counts."""
+package's default, which chooses its own modes. none has no sensors, and gives the
+training mean. 95% cover is the share of true values inside the 95% intervals, and the
+last two columns are means over the sensor counts."""
 FILTER = "\nkalman has the sensors of risk, and uses their earlier readings too."
 
 
@@ -45,10 +46,12 @@ def write(table: pd.DataFrame, snapshots: Any, folder: Path) -> list[str]:
     from ..readers.tabular.exports import write_csv
 
     names = ["benchmark.csv", "sensors.csv", "error.png"]
-    write_csv(table.drop(columns="sensors"), folder / names[0])
+    is_unread = table["method"] == "none"
+    placed = table[~is_unread].assign(rmse_no_sensors=table["rmse"][is_unread].mean())
+    write_csv(placed.drop(columns="sensors"), folder / names[0])
 
     layout = as_matrix(snapshots, getattr(snapshots, "dims", [None])[0]).layout
-    chosen = table[["method", "n_sensors", "sensors"]].explode("sensors")
+    chosen = placed[["method", "n_sensors", "sensors"]].explode("sensors")
     cells = chosen.pop("sensors").to_numpy(dtype=np.intp)
     chosen["rank"] = chosen.groupby(level=0).cumcount() + 1
     chosen = pd.concat([chosen.reset_index(drop=True), layout.table(cells)], axis=1)

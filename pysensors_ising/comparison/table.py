@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import chain, product
+from itertools import chain, product, repeat
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pysensors
 from pysensors.optimizers import QR
@@ -13,10 +15,12 @@ from pysensors.optimizers import QR
 from ..basis import POD
 from ..core.progress import progress
 from ..inputs.checks import generator, magnitude, one_of, positive_integers
-from ..optimizers import IsingGreedy, RandomPlacement
+from ..optimizers import Constraints, IsingGreedy, RandomPlacement
+from ..optimizers.constraints import checked_constraints
 from ..reconstruction import Kalman, LeastSquares, RegularizedBayes
 from ..sspor import SSPOR
 from ..typing import Seed, Snapshots
+from .pivoting import ConstrainedQR
 from .trial import Trial
 
 METHODS = ("random", "1-point", "2-point", "exact", "qr", "qr-lstsq", "risk")
@@ -24,6 +28,8 @@ METHODS = ("random", "1-point", "2-point", "exact", "qr", "qr-lstsq", "risk")
 # The paper places under an isotropic prior this many times the data's scale.
 PLACEMENT_PRIOR = 1e3
 MOST_MODES, SHARES = 100, (0.25, 0.5, 0.75, 1, 1.5, 2)
+
+NO_SENSORS = object()  # Stands for the model of the method "none".
 
 
 def benchmark(
@@ -37,6 +43,7 @@ def benchmark(
     models: Mapping[str, pysensors.SSPOR] | None = None,
     random_state: Seed = 0,
     snapshot_dim: Hashable | None = None,
+    constraints: Constraints | None = None,
 ) -> pd.DataFrame:
     """Compare methods on one 4:1 split, with the same noise draws for all.
 
@@ -59,15 +66,19 @@ def benchmark(
     methods : sequence of str
         "random", "1-point", "2-point", "exact" and "qr" placement with the paper's
         reconstruction; "qr-lstsq" with least squares; and "risk", which is this
-        package's default and chooses its own modes. With ``split="time"``, "kalman" can
-        be added: the same sensors, with the filter.
+        package's default and chooses its own modes. Two can be added. "none" has no
+        sensors, and gives the training mean at every count. "kalman" has the sensors of
+        "risk" and the filter, and needs ``split="time"``.
     models : dict of name to SSPOR, optional
         More models, of this package or of PySensors. A copy of each is fitted for each
         count, and is told the true noise unless it has its own.
     random_state : int, default 0
         The seed of the split, the noise and the random placement.
     snapshot_dim : str, optional
-        As for `SSPOR.fit`.
+        The dimension of a DataArray that counts the snapshots, if not time.
+    constraints : Constraints, optional
+        Where sensors may and must go, for every method. An optimizer in ``models`` gets
+        them if it takes constraints and has none, and must otherwise keep to them.
 
     Returns
     -------
@@ -80,14 +91,20 @@ def benchmark(
     """
     rng = generator(random_state)
     trial = Trial.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng)
-    n = len(trial.training.layout.valid)
+    layout = trial.training.layout
+    n = len(layout.valid)
     rank = n_basis_modes
     if rank is None:
         rank = max(1, min(MOST_MODES, min(trial.train.shape) // 3))
     reference = next(trial.fitted(_method("1-point", rank, trial.scale, 0), [1]))[0]
     rank = reference.basis_matrix_.shape[1]
+    rules = checked_constraints(constraints).rules(layout)
     if n_sensors is None:
-        n_sensors = sorted({min(max(round(rank * share), 1), n) for share in SHARES})
+        fewest = max(len(rules.required) + sum(q.at_least for q in rules.quotas), 1)
+        usual = [round(rank * share) for share in SHARES]
+        n_sensors = np.unique(
+            np.clip(usual, fewest, max(rules.allowed.sum(), 1))
+        ).tolist()
     counts = positive_integers(n_sensors, "n_sensors")
     if max(counts) > n:
         raise ValueError(
@@ -96,18 +113,32 @@ def benchmark(
 
     seed, landscape = int(rng.integers(2**32)), reference.landscape()
     names = [methods] if isinstance(methods, str) else methods
-    entrants = {name: _method(name, rank, trial.scale, seed) for name in names}
+    entrants = {
+        name: _method(name, rank, trial.scale, seed, constraints) for name in names
+    }
     entrants |= _checked(models or {}, entrants)
-    rows = []
     fits = chain.from_iterable(
-        trial.fitted(each, counts, seed) for each in entrants.values()
+        trial.fitted(_constrained(model, constraints), counts, seed)
+        if model is not NO_SENSORS
+        else repeat(next(trial.fitted(SSPOR(POD()), [1])), len(counts))
+        for model in entrants.values()
     )
+    rows = []
     for name, count in progress(list(product(entrants, counts)), "Benchmarking"):
         model, seconds = next(fits)
-        sensors, scores = trial.judged(model)
+        if entrants[name] is NO_SENSORS:
+            sensors, scores, energy = np.empty(0, np.intp), trial.unread(model), 0.0
+        else:
+            sensors, scores = trial.judged(model)
+            energy = landscape.energy(sensors)
+            if constraints and not rules.are_met_by(layout.location_of[sensors]):
+                raise ValueError(
+                    f"The {count} sensors of models[{name!r}] break the constraints. "
+                    "Give it an optimizer that takes them, such as IsingGreedy()."
+                )
         rows.append(
             {"method": name, "n_sensors": count, **scores}
-            | {"energy": landscape.energy(sensors), "fit_time": seconds}
+            | {"energy": energy, "fit_time": seconds}
             | {"sensors": tuple(sensors.tolist())}
         )
     table = pd.DataFrame(rows)
@@ -122,23 +153,42 @@ def benchmark(
     return table
 
 
-def _method(name: str, rank: int, scale: float, seed: int) -> SSPOR:
-    one_of(name, "Each of methods", (*METHODS, "kalman"))
+def _method(
+    name: str,
+    rank: int,
+    scale: float,
+    seed: int,
+    constraints: Constraints | None = None,
+) -> Any:
+    one_of(name, "Each of methods", (*METHODS, "kalman", "none"))
+    pivoting = QR() if constraints is None else ConstrainedQR(constraints)
+    if name == "none":
+        return NO_SENSORS
     if name == "risk":
-        return SSPOR()
+        return SSPOR(POD())
     if name == "kalman":
-        return SSPOR(reconstruction=Kalman())
+        return SSPOR(POD(), reconstruction=Kalman())
     if name == "qr-lstsq":
-        return SSPOR(POD(rank), QR(), reconstruction=LeastSquares())
+        return SSPOR(POD(rank), pivoting, reconstruction=LeastSquares())
     prior = PLACEMENT_PRIOR * scale
     optimizer = {
         "random": RandomPlacement(random_state=seed),
         "1-point": IsingGreedy(prior=prior, energy="one_point"),
         "2-point": IsingGreedy(prior=prior, energy="two_point"),
         "exact": IsingGreedy(prior=prior, energy="exact"),
-        "qr": QR(),
+        "qr": pivoting,
     }[name]
     return SSPOR(POD(rank), optimizer, reconstruction=RegularizedBayes(residual=False))
+
+
+def _constrained(model: Any, constraints: Constraints | None) -> Any:
+    """A copy whose optimizer has the constraints, if it takes some and has none."""
+    if constraints is None or getattr(model.optimizer, "constraints", 0) is not None:
+        return model
+    model = copy.copy(model)
+    model.optimizer = copy.copy(model.optimizer)
+    model.optimizer.constraints = constraints
+    return model
 
 
 def _checked(models: Any, built_in: Mapping[str, SSPOR]) -> dict[str, Any]:

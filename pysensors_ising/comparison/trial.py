@@ -116,6 +116,15 @@ class Trial:
         rows = (layout.rows(each, "The field")[0] for each in results)
         return sensors, self._scores(*map(layout.compact, rows))
 
+    def unread(self, model: SSPOR) -> dict[str, float]:
+        """The error without sensors, and how well a model's error bars hold then."""
+        layout, down = self.training.layout, np.full(model.n_sensors_, np.nan)
+        results = model.predict(down, return_std=True, outliers="ignore")
+        mean, std = (
+            layout.compact(layout.rows(each, "The field")[0]) for each in results
+        )
+        return self._scores(np.broadcast_to(mean, self.test.shape), std)
+
     def _scores(self, fields: FloatArray, deviations: FloatArray) -> dict[str, float]:
         """A snapshot at a time, which stays in the cache."""
         inverse = self._varies / np.maximum(deviations, CERTAIN * self.scale) ** 2

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pysensors.optimizers import GQR
 
 from ..core.arrays import BoolArray, FloatArray
 from ..core.notices import warn
@@ -43,6 +44,13 @@ def sensor_count(keywords: dict[str, Any], own: int | None) -> int | None:
             f"fit was given n_sensors={count}, but the constructor n_sensors={own}."
         )
     return count
+
+
+def is_constrained(optimizer: Any, keywords: dict[str, Any]) -> bool:
+    """Whether this is a stock GQR with a constraint, as a keyword or an attribute."""
+    if not isinstance(optimizer, GQR):
+        return False
+    return bool(keywords.get("constraint_option", optimizer.constraint_option))
 
 
 def translate(

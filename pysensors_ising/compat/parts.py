@@ -32,6 +32,15 @@ def arguments(part: Any) -> dict[str, Any]:
     return given
 
 
+def has_default_arguments(part: Any) -> bool:
+    """Whether one of our parts is as its constructor makes it with no argument."""
+    given, usual = arguments(part), arguments(type(part)())
+    return all(
+        type(given[name]) is type(value) and given[name] == value
+        for name, value in usual.items()
+    )
+
+
 def settings(part: Any) -> dict[str, Any]:
     """What `arguments` misses: GQR takes its constraints as attributes."""
     if not isinstance(part, GQR):

@@ -1,25 +1,34 @@
 """PySensors' own optimizers, and anyone else's, behind the plan that ours have."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from pysensors.optimizers import CCQR, GQR, TPGR
+from scipy.linalg import null_space
 
-from ..core.arrays import Sensors
+from ..core.arrays import FloatArray, Sensors
 from ..core.notices import warn
 from ..core.place.plans import Plan, RankedPlan
 from ..inputs import locations
 from ..inputs.checks import generator
 from ..inputs.problem import Problem
 from ..typing import Seed
+from . import gqr
 
 # Padding is this share of the modes' size, so that it only counts once they are spent.
 FAINT = 1e-6
 
 
 def stock_plan(
-    optimizer: Any, problem: Problem, keywords: dict[str, Any], seed: Seed, pad: bool
+    optimizer: Any,
+    problem: Problem,
+    keywords: dict[str, Any],
+    seed: Seed,
+    *,
+    pad: bool,
+    is_on_leading_modes: bool,
 ) -> Plan:
     """Bind the optimizer to a problem, and call it as PySensors would.
 
@@ -31,14 +40,15 @@ def stock_plan(
             "but these take several. Use RiskGreedy or IsingGreedy, or Probes that "
             "each read one variable."
         )
+    rules = problem.unconstrained()
+    if isinstance(optimizer, TPGR):
+        if keywords:
+            raise TypeError(f"TPGR takes no keywords, but got {sorted(keywords)}.")
+        return RankedPlan(rules, partial(_two_point, optimizer, problem))
     pad = pad and isinstance(optimizer, CCQR | GQR)
-    if not isinstance(optimizer, TPGR):
-        rank = partial(_pivots, optimizer, problem, keywords, seed, pad)
-    elif keywords:
-        raise TypeError(f"TPGR takes no keywords, but got {sorted(keywords)}.")
-    else:
-        rank = partial(_two_point, optimizer, problem)
-    return RankedPlan(problem.unconstrained(), rank, problem.n_modes if pad else None)
+    pivots = Pivots(optimizer, problem, keywords, seed, pad, is_on_leading_modes)
+    kind = PivotPlan if is_on_leading_modes else RankedPlan
+    return kind(rules, pivots, problem.n_modes if pad else None)
 
 
 def warn_of_random_tail(optimizer: Any, count: int, n_modes: int) -> None:
@@ -51,36 +61,70 @@ def warn_of_random_tail(optimizer: Any, count: int, n_modes: int) -> None:
         )
 
 
-def _pivots(
-    optimizer: Any,
-    problem: Problem,
-    keywords: dict[str, Any],
-    seed: Seed,
-    pad: bool,
-    count: int,
-) -> Sensors:
-    """All candidates, as QR ranks them. What follows one for each mode is shuffled."""
-    sites, modes = problem.sites, problem.candidates.read(problem.learnt.modes)
-    if pad and problem.n_modes < count < len(modes):
+@dataclass(frozen=True, eq=False)
+class Pivots:
+    """A ranking by QR or one of its relatives, which steer one sensor for each mode."""
+
+    optimizer: Any
+    problem: Problem
+    keywords: dict[str, Any]
+    seed: Seed
+    pad: bool
+    is_on_leading_modes: bool
+
+    def __call__(self, count: int, placed: Sensors | None = None) -> Sensors:
+        """All candidates. What follows one for each mode is shuffled, as in PySensors.
+
+        Pivoting goes on after the ``placed`` sensors, in the directions that they miss.
+        """
+        modes = self._modes(count)
+        if placed is not None and len(placed):
+            modes = modes @ null_space(modes[placed])
+        order = self._ranked(modes) if modes.size else np.arange(len(modes))
+        steered = modes.shape[1]
+        order[steered:] = generator(self.seed).permutation(order[steered:])
+        return order
+
+    def _modes(self, count: int) -> FloatArray:
+        problem = self.problem
+        modes = problem.candidates.read(problem.learnt.modes)
+        if not (self.pad and problem.n_modes < count < len(modes)):
+            return modes
         shape = len(modes), count - problem.n_modes
         faint = np.random.default_rng(0).normal(0, FAINT * np.abs(modes).max(), shape)
-        modes = np.hstack([modes, faint])
-    r = modes.shape[1]
-    costs = getattr(optimizer, "sensor_costs", None)
-    if isinstance(optimizer, GQR):  # Its constraints number the masked cells too.
-        optimizer.fit(sites.expand(modes.T, fill=0).T.copy(), **keywords)
-        order = sites.location_of[optimizer.get_sensors()]
-        order = order[order >= 0]
-    elif isinstance(optimizer, CCQR) and costs is not None:
-        unmasked = CCQR(sites.compact(locations.costs(sites, costs, "sensor_costs")))
-        order = unmasked.fit(modes.copy(order="K"), **keywords).get_sensors()
-        optimizer.pivots_ = problem.indices(order)
-    else:
-        optimizer.fit(modes.copy(order="K"), **keywords)
-        order = optimizer.get_sensors()
-    order = np.array(order, dtype=np.intp)
-    order[r:] = generator(seed).permutation(order[r:])
-    return order
+        return np.hstack([modes, faint])
+
+    def _ranked(self, modes: FloatArray) -> Sensors:
+        optimizer, keywords, sites = self.optimizer, self.keywords, self.problem.sites
+        costs = getattr(optimizer, "sensor_costs", None)
+        if isinstance(optimizer, GQR):  # Its constraints number the masked cells too.
+            every_cell = sites.expand(modes.T, fill=0).T.copy()
+            if self.is_on_leading_modes and gqr.is_constrained(optimizer, keywords):
+                # It plans from the free ranking, which must be of these very modes.
+                free = GQR().fit(every_cell).get_sensors()
+                keywords = keywords | {"all_sensors": free}
+            optimizer.fit(every_cell, **keywords)
+            order = sites.location_of[optimizer.get_sensors()]
+            order = order[order >= 0]
+        elif isinstance(optimizer, CCQR) and costs is not None:
+            unmasked = CCQR(
+                sites.compact(locations.costs(sites, costs, "sensor_costs"))
+            )
+            order = unmasked.fit(modes.copy(order="K"), **keywords).get_sensors()
+            optimizer.pivots_ = self.problem.indices(order)
+        else:
+            optimizer.fit(modes.copy(order="K"), **keywords)
+            order = optimizer.get_sensors()
+        return np.array(order, dtype=np.intp)
+
+
+class PivotPlan(RankedPlan):
+    """Pivoting that can go on after sensors which were placed on other modes."""
+
+    rank: Pivots
+
+    def extend(self, sensors: Sensors, count: int) -> Sensors:
+        return self.following(self.rank(count, sensors), sensors, count)
 
 
 def _two_point(optimizer: TPGR, problem: Problem, count: int) -> Sensors:
@@ -95,5 +139,13 @@ def _two_point(optimizer: TPGR, problem: Problem, count: int) -> Sensors:
                 "IsingGreedy."
             )
         optimizer.noise = noise[0]
-    optimizer.fit(problem.candidates.read(problem.learnt.modes), problem.lengths)
+    modes, given = problem.candidates.read(problem.learnt.modes), optimizer.prior
+    try:
+        if isinstance(given, np.ndarray) and given.shape != problem.lengths.shape:
+            optimizer.prior = root = problem.root(given)
+            if root.ndim == 2:  # TPGR takes only independent coefficients.
+                modes, optimizer.prior = modes @ root, np.ones(root.shape[1])
+        optimizer.fit(modes, problem.lengths)
+    finally:
+        optimizer.prior = given
     return np.array(optimizer.get_sensors(), dtype=np.intp)

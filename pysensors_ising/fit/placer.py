@@ -1,19 +1,25 @@
 """An optimizer of any make bound to a problem."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from pysensors.optimizers import TPGR
 
 from ..compat import gqr
+from ..compat.parts import fresh
 from ..compat.stock_optimizers import stock_plan, warn_of_random_tail
+from ..core.infer.meter import ErrorMeter
 from ..core.model import Value
 from ..core.place.greedy import Search
+from ..core.place.leading_modes import LeadingModesPlan
 from ..core.place.plans import Placement, Plan
 from ..core.place.squared_error import squared_error
+from ..inputs.checks import generator, is_integer, quietly
 from ..inputs.problem import Problem
 from ..optimizers.base import Optimizer
+from ..reconstruction import Reconstruction
 from ..typing import Prior, Seed
 
 
@@ -21,7 +27,9 @@ from ..typing import Prior, Seed
 class Placer(Value):
     """The optimizer, with the arguments that `fit` got for it.
 
-    ``is_automatic`` says that the number of modes was ours to choose.
+    ``is_automatic`` says that the basis chose its own rank. If it ``chooses_modes``, an
+    optimizer that weighs modes alike gets only the leading ones, as many as serve the
+    ``reconstruction`` best.
     """
 
     problem: Problem
@@ -29,20 +37,35 @@ class Placer(Value):
     keywords: dict[str, Any]
     seed: Seed
     is_automatic: bool
+    reconstruction: Reconstruction
+    chooses_modes: bool
 
     @cached_property
     def plan(self) -> Plan:
         """What places any count."""
-        if isinstance(self.optimizer, Optimizer):
-            return self.optimizer.plan(self.problem, self.keywords, self.seed)
-        return stock_plan(
-            self.optimizer, self.problem, self.keywords, self.seed, self.is_automatic
+        problem = self.problem
+        if not (self.chooses_modes and weighs_modes_alike(self.optimizer, problem)):
+            return self._plan_on(None, self.seed)
+        # Trials and the placement that follows them draw the same random numbers.
+        seed = self.seed
+        if not is_integer(seed):
+            seed = int(generator(seed).integers(2**32))
+        # The field as it was learnt, so that neither drift nor a prior moves a sensor.
+        method = self.reconstruction.method(problem.learnt, problem.candidates, {})
+        return LeadingModesPlan(
+            rules=self._trial_on(1, seed).rules,
+            plan_on=partial(self._plan_on, seed=seed),
+            trial_on=partial(self._trial_on, seed=seed),
+            n_modes=problem.n_modes,
+            meter=ErrorMeter(method, problem.weights(None)),
+            one_per_mode=not isinstance(self.optimizer, TPGR),
         )
 
-    @cached_property
-    def search(self) -> Search:
-        """What judges a replacement: the expected error, for want of an objective."""
+    def search(self, placement: Placement) -> Search:
+        """The objective that these sensors were placed on, or the expected error."""
         problem, plan = self.problem, self.plan
+        if isinstance(plan, LeadingModesPlan):
+            plan = plan.trial_on(placement.n_modes or problem.n_modes)
         return plan.search or Search.free(
             squared_error(problem.field, problem.candidates, problem.weights(None)),
             plan.rules,
@@ -68,22 +91,60 @@ class Placer(Value):
     ) -> tuple[Placement, int]:
         """The placement for a count, and the count that None stands for."""
         if count is None:
-            placement, count = self.plan.place_all(self.problem.n_modes)
+            placement, count = self._place_all()
         elif earlier and earlier.serves(count):
             placement = earlier
         else:
             placement = self.plan.place(count)
-        count = (
-            min(count, len(placement.sensors))
-            if self.problem.budget is not None
-            else count
-        )
+        if self.problem.budget is not None:
+            count = min(count, len(placement.sensors))
         self.show(placement, count)
         if not self.is_automatic or count == len(self.problem.candidates):
             warn_of_random_tail(self.optimizer, count, self.problem.n_modes)
         return placement, count
 
     def show(self, placement: Placement, count: int) -> None:
-        """Let an optimizer of ours give these sensors, as after its own `fit`."""
+        """Let the optimizer give these sensors, as after its own `fit`."""
         if isinstance(self.optimizer, Optimizer):
             self.optimizer.sensors_ = self.problem.indices(placement.order[:count])
+        elif self.chooses_modes and hasattr(self.optimizer, "pivots_"):
+            self.optimizer.pivots_ = self.problem.indices(placement.order)
+
+    def _place_all(self) -> tuple[Placement, int]:
+        problem, plan = self.problem, self.plan
+        if isinstance(plan, LeadingModesPlan) and gqr.is_constrained(
+            self.optimizer, self.keywords
+        ):  # Its constraints are for one count, and cannot be met in stages.
+            own = self.keywords.get("n_sensors") or self.optimizer.n_sensors
+            return plan.place(own or problem.n_modes), len(problem.candidates)
+        return plan.place_all(problem.n_modes)
+
+    def _plan_on(self, n_modes: int | None, seed: Seed, optimizer: Any = None) -> Plan:
+        """The optimizer's plan on the first modes, or on all for None."""
+        problem, optimizer = self.problem.leading(n_modes), optimizer or self.optimizer
+        if isinstance(optimizer, Optimizer):
+            return optimizer.plan(problem, self.keywords, seed)
+        return stock_plan(
+            optimizer,
+            problem,
+            self.keywords,
+            seed,
+            pad=self.is_automatic,
+            is_on_leading_modes=n_modes is not None,
+        )
+
+    def _trial_on(self, n_modes: int, seed: Seed) -> Plan:
+        """The plan of a copy. The final placement gives the warnings, once."""
+        with quietly(True):
+            return self._plan_on(n_modes, seed, fresh(self.optimizer))
+
+
+def weighs_modes_alike(optimizer: Any, problem: Problem) -> bool:
+    """Whether a faint mode counts as much as a strong one in an optimizer's choice."""
+    if not isinstance(optimizer, TPGR):
+        return True  # It sees only the orthonormal modes, as QR does.
+    prior = getattr(optimizer, "prior", None)
+    if prior is None or isinstance(prior, str):
+        return prior == "isotropic"
+    is_by_mode = np.shape(prior) in ((), (problem.n_modes,))
+    return is_by_mode and not np.ptp(problem.root(prior))

@@ -42,8 +42,10 @@ class Reconstructor(Value):
                 f'method must be None or "unregularized", not {method!r}.'
             )
         problem, rule = self.problem, self.reconstruction
-        if method or prior is not None:
-            rule = LeastSquares() if method else RegularizedBayes()
+        if method:
+            rule = LeastSquares()
+        elif prior is not None and isinstance(rule, LeastSquares):
+            rule = RegularizedBayes()  # Only that has a use for a prior.
         field = problem.field if prior is None else problem.under(prior)
         candidates = problem.with_noise(noise)
 

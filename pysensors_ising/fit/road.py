@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pysensors.basis import Custom
+from pysensors.basis import Custom, Identity
 from pysensors.optimizers import QR
 from sklearn.exceptions import NotFittedError
 
 from ..basis import is_automatic, learn_basis, learn_with
-from ..compat import gqr
+from ..compat import basis_functions, gqr
 from ..compat.parts import fresh
 from ..compat.stock_bases import as_snapshots
 from ..core.learn.passes import Needs
@@ -27,13 +27,15 @@ from ..inputs.checks import magnitude, one_of, positive_integer, quietly
 from ..inputs.containers import is_list_of
 from ..inputs.kinds import network_of
 from ..inputs.layout import Layout
+from ..inputs.mode_shapes import read_modes
 from ..inputs.network import Network, noise_at_locations
 from ..inputs.problem import Problem
 from ..inputs.scaling import Scaling
-from ..inputs.training import open_training
+from ..inputs.training import Training, open_training
 from ..probes import Probes
-from ..reconstruction import Reconstruction
+from ..reconstruction import LeastSquares, Reconstruction
 from ..typing import PerCell, Seed, Snapshots
+from . import advice
 from .placer import Placer
 from .reconstructor import Reconstructor
 from .state import Fit
@@ -45,7 +47,7 @@ class Request:
     """What a fit is asked for: the constructor's arguments, and those of `fit`.
 
     ``prefit`` is a basis to keep as it is, and ``prefit_on`` the layout that it was
-    fitted on, if that is known.
+    fitted on, if that is known. ``defaults`` names the parts that the user left to us.
     """
 
     basis: Any
@@ -59,6 +61,7 @@ class Request:
     probes: Any = None
     budget: float | None = None
     standardize: str | None = "variable"
+    defaults: frozenset[str] = frozenset()
     prefit: Any = None
     prefit_on: Layout | None = None
 
@@ -91,10 +94,12 @@ def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) ->
         if rule.drift and rule.residual:
             warn_if_unordered(training.times)
         needs = Needs(rule.residual, rule.drift, history)
-        if prefit is None:
-            basis, statistics = learn_basis(
-                request.basis, n_modes, request.n_sensors, training, needs
-            )
+        if prefit is None and _takes_rows_as_functions(request, training):
+            basis = Identity().fit(training.snapshots.to_array())
+            statistics = basis_functions.as_functions(training)
+            request = _with_stocks_optimizer(request, network.sites is layout)
+        elif prefit is None:
+            basis, statistics = _learn_basis(request, training, needs)
         else:
             if own := request.prefit_on:
                 own.check_same_cells(layout)
@@ -106,25 +111,104 @@ def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) ->
         scaling=scaling,
         budget=request.budget,
         extremes=training.extremes,
-        **_model(statistics, n_modes, rule),
+        **_model(basis, statistics, n_modes, rule),
     )
+    fit = _placed(request, basis, statistics, problem, timing)
+    with quietly(quiet):
+        advice.warn_of_wide_drift(fit)
+    return fit
+
+
+def fitted_on_modes(request: Request, modes: Any, amplitudes: Any, mean: Any) -> Fit:
+    """Place the sensors for a field that is a sum of given modes."""
+    request = _checked(request)
+    rule = request.reconstruction
+    if rule.is_dynamic:
+        raise ValueError(
+            "Kalman learns its dynamics from snapshots, so it cannot be used with "
+            "fit_modes."
+        )
+    if "basis" not in request.defaults:
+        warn(
+            "fit_modes takes the modes that it is given, so the basis "
+            f"{type(request.basis).__name__} plays no part."
+        )
+    shapes = read_modes(modes, amplitudes, mean, request.standardize)
+    layout, scaling = shapes.layout, shapes.scaling
+    statistics = Statistics.of_functions(shapes.modes, shapes.amplitudes, shapes.mean)
+    columns = layout.expand(scaling.stretch(shapes.modes.T), fill=0).T.copy()
+    basis = Custom(columns, columns.shape[1]).fit(None)
+    problem = Problem(
+        layout,
+        _network(request, layout, scaling),
+        scaling=scaling,
+        budget=request.budget,
+        **_model(basis, statistics, None, rule),
+    )
+    return _placed(request, basis, statistics, problem, Timing())
+
+
+def _placed(
+    request: Request,
+    basis: Any,
+    statistics: Statistics,
+    problem: Problem,
+    timing: Timing,
+) -> Fit:
+    """Place the sensors, and choose the dynamics that serve them."""
+    rule = request.reconstruction
     problem.root(rule.prior)  # A bad prior fails the fit, not the first prediction.
-    optimizer = request.optimizer
-    is_hand_made = is_automatic(request.basis) and not is_automatic(basis)
-    if (
-        is_hand_made
-        and repr(optimizer) == "RiskGreedy()"
-        and network.sites is layout
-        and not request.keywords
-        and not n_modes
-    ):
-        optimizer = QR()  # Functions are no sample, so they say nothing about risk.
     placer = Placer(
-        problem, optimizer, request.keywords, request.seed, is_automatic(basis)
+        problem=problem,
+        optimizer=request.optimizer,
+        keywords=request.keywords,
+        seed=request.seed,
+        is_automatic=is_automatic(basis),
+        reconstruction=rule,
+        chooses_modes=is_automatic(basis) and request.n_modes is None,
     )
-    asked, reconstructor = placer.asked(request.n_sensors), Reconstructor(problem, rule)
-    parts = basis, statistics, reconstructor, placer
-    return Fit(*parts, asked, *placer.place(asked), timing=timing).rehearsed()
+    asked = placer.asked(request.n_sensors)
+    placement, count = placer.place(asked)
+    fit = Fit(
+        basis=basis,
+        statistics=statistics,
+        reconstructor=Reconstructor(problem, rule),
+        placer=placer,
+        asked=asked,
+        placement=placement,
+        count=count,
+        timing=timing,
+    )
+    return _for_new_sensors(fit)
+
+
+def _takes_rows_as_functions(request: Request, training: Training) -> bool:
+    """Guess only if the user has named no basis, no rank, and no filter."""
+    is_silent = "basis" in request.defaults and request.n_modes is None
+    if not is_silent or request.reconstruction.is_dynamic:
+        return False
+    return basis_functions.look_like_functions(training, request.n_sensors)
+
+
+def _with_stocks_optimizer(request: Request, is_on_cells: bool) -> Request:
+    """Functions are no sample, so they say nothing about risk. QR needs none."""
+    if "optimizer" in request.defaults and is_on_cells and not request.keywords:
+        return replace(request, optimizer=QR())
+    return request
+
+
+def _learn_basis(
+    request: Request, training: Training, needs: Needs
+) -> tuple[Any, Statistics]:
+    basis, statistics = learn_basis(request.basis, request.n_modes, training, needs)
+    count = request.n_sensors or getattr(request.optimizer, "n_sensors", None)
+    if "basis" in request.defaults and is_automatic(basis):
+        basis_functions.warn_if_functions_are_lost(training, statistics, count)
+    elif type(basis) is Identity and basis_functions.look_like_functions(
+        training, count
+    ):
+        statistics = replace(statistics, are_functions=True)
+    return basis, statistics
 
 
 def _network(request: Request, layout: Layout, scaling: Scaling) -> Network:
@@ -152,8 +236,8 @@ def with_count(fit: Fit, count: int) -> Fit:
     if count == fit.count:
         return replace(fit, asked=count)
     placement, placed = fit.placer.place(count, fit.placement)
-    return _uncalibrated(
-        replace(fit, placement=placement, asked=count, count=placed).rehearsed()
+    return _for_new_sensors(
+        replace(fit, placement=placement, asked=count, count=placed)
     )
 
 
@@ -187,12 +271,15 @@ def refitted(
 def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
     """The fit on the first modes of the same basis, with new sensors."""
     old, rule = fit.problem, fit.reconstructor.reconstruction
-    problem = replace(old, **_model(fit.statistics, n_modes, rule))
+    problem = replace(old, **_model(fit.basis, fit.statistics, n_modes, rule))
     problem.root(rule.prior)
-    placer = replace(fit.placer, problem=problem, optimizer=fresh(fit.placer.optimizer))
+    optimizer = fresh(fit.placer.optimizer)
+    placer = replace(
+        fit.placer, problem=problem, optimizer=optimizer, chooses_modes=False
+    )
     placement, count = placer.place(fit.asked)
     fit = replace(fit, reconstructor=Reconstructor(problem, rule), placer=placer)
-    return _uncalibrated(replace(fit, placement=placement, count=count).rehearsed())
+    return _for_new_sensors(replace(fit, placement=placement, count=count))
 
 
 def _checked(request: Request) -> Request:
@@ -233,7 +320,7 @@ def _checked(request: Request) -> Request:
 
 
 def _model(
-    statistics: Statistics, n_modes: int | None, rule: Reconstruction
+    basis: Any, statistics: Statistics, n_modes: int | None, rule: Reconstruction
 ) -> dict[str, Any]:
     """What a `Problem` holds of the field, on the first modes."""
     used = statistics.narrowed(n_modes or statistics.modes.shape[1])
@@ -244,10 +331,17 @@ def _model(
         "lengths": used.projections,
         "scale": used.scale,
         "drift": used.drift(),
+        "n_snapshots": used.n_snapshots if is_automatic(basis) else 0,
+        "snapshot_coefficients": used.snapshot_coefficients,
+        "are_functions": used.are_functions,
     }
 
 
-def _uncalibrated(fit: Fit) -> Fit:
+def _for_new_sensors(fit: Fit) -> Fit:
+    """The fit with the dynamics that serve its sensors, and without a calibration."""
+    if isinstance(fit.reconstructor.reconstruction, LeastSquares):
+        advice.warn_if_ill_conditioned(fit)
+    fit = fit.rehearsed()
     if fit.calibration is not None:
         warn(
             "The calibration was for the earlier sensors, so it is dropped. Call "

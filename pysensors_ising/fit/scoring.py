@@ -1,7 +1,7 @@
 """A fit against snapshots that it has not seen: scores, and calibration."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -54,17 +54,19 @@ def error_curve(
 ) -> FloatArray:
     """For each count, the RMSE or ``score(reconstruction, truth)``."""
     problem, readout = fit.problem, fit.reconstructor.readout(solve_kws=solve_kws)
-    ranking, counts = fit.prefixes(sensor_range, None)
     truth = test[0]
     if score is None and not (np.isnan(truth).any() or fit.timing.dynamics):
         meter = ErrorMeter(readout.method, problem.weights(None))
-        return np.sqrt(meter.measured(truth, ranking, counts))
-    fields = (
-        reconstructed(fit, readout, test, ranking[:k])
-        for k in progress(counts, "Scoring")
-    )
-    scores = [_scored(score or rmse, each, truth) for each in fields]
-    return np.array(scores, dtype=float)
+        return np.sqrt(fit.curve(sensor_range, None, meter.on_fields(truth))[1])
+
+    def scores(ranking: Sensors, counts: Sequence[int]) -> FloatArray:
+        fields = (
+            reconstructed(fit, readout, test, ranking[:count])
+            for count in progress(counts, "Scoring")
+        )
+        return np.array([_scored(score or rmse, each, truth) for each in fields], float)
+
+    return fit.curve(sensor_range, None, scores)[1]
 
 
 def _scored(

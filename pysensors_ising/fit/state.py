@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..core.infer.readout import Readout
 from ..core.infer.rehearsal import History
 from ..core.infer.sequence import Filter
 from ..core.learn.statistics import Statistics
-from ..core.notices import warn
-from ..core.place.plans import Placement
-from ..core.place.sizing import continued
+from ..core.model import Value
+from ..core.place.greedy import Search
+from ..core.place.plans import Placement, Ranking
+from ..core.place.sizing import Measure, measured, rankings_for
 from ..inputs import locations
 from ..inputs.checks import positive_integers
 from ..inputs.layout import Layout
@@ -29,7 +31,7 @@ from .tracking import Timing
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Value):
     """A fitted basis, the model on its first modes, and the sensors placed.
 
     ``statistics`` cover all the modes of the basis. ``asked`` is the count as it was
@@ -55,6 +57,16 @@ class Fit:
     def layout(self) -> Layout:
         """The user's grid."""
         return self.problem.layout
+
+    @property
+    def placed_on(self) -> Problem:
+        """The problem on the modes that the placement used."""
+        return self.problem.leading(self.placement.n_modes)
+
+    @cached_property
+    def search(self) -> Search:
+        """What judges a replacement for a sensor."""
+        return self.placer.search(self.placement)
 
     @property
     def widening(self) -> float:
@@ -166,36 +178,32 @@ class Fit:
             {name: part.set_index(reading="sensor") for name, part in parts.items()}
         )
 
-    def warn_of_least_squares(self, count: int) -> None:
-        """The default basis differs from PySensors' unless its modes are determined."""
-        r, snapshots = self.problem.n_modes, self.statistics.n_snapshots
-        if self.placer.is_automatic and (
-            count < r or r < snapshots <= count < len(self.layout.valid)
-        ):
-            warn(
-                f"Least squares on {count} readings and the {r} modes of the default "
-                "basis can be far worse than in PySensors, whose default is the "
-                "snapshots themselves. Pass basis=Identity() for that, or leave method "
-                "out for the regularized reconstruction."
-            )
-
-    def prefixes(
-        self, sensor_range: Counts | None, given: Places | None
-    ) -> tuple[Sensors, list[int]]:
-        """Some counts, and a ranking that is as long as the largest of them."""
-        ranking, placement = self.sensors(given), self.placement
-        counts = list(range(1, len(ranking) + 1))
+    def curve(
+        self, sensor_range: Counts | None, given: Places | None, measure: Measure
+    ) -> tuple[list[int], FloatArray]:
+        """Some counts, and the measure of the sensors that each stands for."""
+        sensors = self.sensors(given)
+        counts = list(range(1, len(sensors) + 1))
         if sensor_range is not None or not counts:
             counts = positive_integers(sensor_range, "sensor_range")
         if given is None:
-            # The count in force exceeds those placed only if it stands for all.
-            most = max((count for count in counts if count != self.count), default=0)
-            ranking = placement.order
-            if most > len(placement.sensors):
-                ranking = continued(self.placer.plan, placement, most)
-        if max(counts) > len(ranking):
+            rankings = self._rankings(counts)
+        elif max(counts) <= len(sensors):
+            rankings = [Ranking(sensors, counts)]
+        else:
             raise ValueError(
                 f"sensor_range goes up to {max(counts)}, but sensors holds only "
-                f"{len(ranking)}."
+                f"{len(sensors)}."
             )
-        return ranking[: max(counts)], counts
+        values = measured(rankings, measure)
+        return counts, np.array([values[count] for count in counts])
+
+    def _rankings(self, counts: list[int]) -> list[Ranking]:
+        placement, rankings = self.placement, []
+        # The count in force exceeds those placed only if it stands for all.
+        if self.count in counts and self.count > len(placement.sensors):
+            rankings.append(Ranking(placement.order, [self.count]))
+            counts = [count for count in counts if count != self.count]
+        if counts:
+            rankings += rankings_for(self.placer.plan, placement, counts)
+        return rankings

@@ -55,7 +55,7 @@ def failure_table(
     meter = fit.reconstructor.meter(weights)
     table = problem.sites.table(problem.indices(sensors))
     table["error_if_lost"] = np.sqrt(meter.without_each(sensors))
-    best = fit.placer.search.best_stand_ins(sensors)
+    best = fit.search.best_stand_ins(sensors)
     stand_ins = problem.sites.table(problem.indices(best[best >= 0]))
     stand_ins = stand_ins.set_index(np.flatnonzero(best >= 0)).add_prefix("stand_in_")
     if best.min() < 0:  # Whole numbers stay whole beside the gaps.

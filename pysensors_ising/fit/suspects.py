@@ -65,15 +65,16 @@ def screened(
 def _can_accuse(fit: Fit, n_readings: int) -> bool:
     """Whether the model knows enough of its own error to warn unasked.
 
-    It does not without a residual, nor where it interpolates clean readings with all
-    its snapshots, as with hand-made functions.
+    It does not without a residual, on basis functions, or where it interpolates clean
+    readings with all its snapshots.
     """
     interpolates = (
         fit.statistics.n_snapshots == fit.statistics.modes.shape[1] <= n_readings
         and not fit.problem.candidates.noise.any()
     )
     has_residual = fit.reconstructor.reconstruction.residual
-    return has_residual and not interpolates and n_readings <= MOST_CHECKED
+    knows_error = has_residual and not fit.statistics.are_functions
+    return knows_error and not interpolates and n_readings <= MOST_CHECKED
 
 
 class _Complaints:

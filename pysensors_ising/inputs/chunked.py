@@ -80,6 +80,9 @@ class Chunked(Snapshots):
     def take(self, rows: IntArray) -> FloatArray:
         return centred(np.asarray(self.data[rows])[:, self.valid], self.mean)
 
+    def to_array(self) -> FloatArray:
+        return np.asarray(self.data, dtype=np.float64)[:, self.valid]
+
 
 class _Shared:
     """A block function as one node of the graph, so that its arrays are sent once."""

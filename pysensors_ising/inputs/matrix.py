@@ -36,15 +36,15 @@ class Matrix:
     times: pd.Index
 
 
-def as_matrix(X: Any, snapshot_dim: Any = None) -> Matrix:
-    """The snapshots as rows."""
+def as_matrix(X: Any, snapshot_dim: Any = None, name: str = "X") -> Matrix:
+    """The snapshots as rows. ``name`` is the argument that they came in."""
     if is_by_variable(X):
-        return _of_variables(X, snapshot_dim)
+        return _of_variables(X, snapshot_dim, name)
     if _is_runs(X, snapshot_dim):
         return _of_runs(list(X), snapshot_dim)
-    data = familiar(X, "X")
+    data = familiar(X, name)
     if is_data_array(data) and data.ndim > 1 and data.size:
-        return _of_data_array(data, snapshot_dims(data, snapshot_dim))
+        return _of_data_array(data, snapshot_dims(data, snapshot_dim), name)
     if snapshot_dim is not None:
         raise ValueError(
             f"snapshot_dim={snapshot_dim!r} is for a DataArray. Other data has its "
@@ -52,8 +52,17 @@ def as_matrix(X: Any, snapshot_dim: Any = None) -> Matrix:
         )
     if isinstance(data, pd.DataFrame):
         # Lists and other tables are matched by label, but give arrays back.
-        return _of_table(data, FrameLabels if data is X else ColumnLabels)
-    return _of_array(data, Labels(), None)
+        return _of_table(data, FrameLabels if data is X else ColumnLabels, name)
+    return _of_array(data, Labels(), None, name)
+
+
+def too_few_snapshots(shape: tuple[int, ...]) -> ValueError:
+    """The error for training data that is one snapshot, or none."""
+    return ValueError(
+        f"X has shape {shape}, but needs at least two snapshots, since one "
+        "sample cannot show how the field varies: shape (n_snapshots, n_locations) "
+        "or (n_snapshots, *grid)."
+    )
 
 
 def layout_like(field: Any) -> Layout:
@@ -67,37 +76,35 @@ def layout_like(field: Any) -> Layout:
     return Layout(np.shape(field), np.arange(np.size(field)), labels)
 
 
-def _of_array(X: Any, labels: Labels, times: pd.Index | None, least: int = 2) -> Matrix:
+def _of_array(
+    X: Any, labels: Labels, times: pd.Index | None, name: str, least_ndim: int = 2
+) -> Matrix:
     if is_instance(X, "dask.array", "Array"):
-        check_real(X.dtype, "X")
+        check_real(X.dtype, name)
         X = X.compute_chunk_sizes() if np.isnan(X.shape).any() else X
     else:
-        X = real_array(X, "X")
+        X = real_array(X, name)
     if X.ndim > 1 and 0 in X.shape[1:]:
         raise ValueError(
-            f"X has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required: "
-            "its snapshots have no locations."
+            f"{name} has 0 feature(s) (shape={X.shape}) while a minimum of 1 is "
+            "required: its rows have no locations."
         )
-    if X.ndim < least or len(X) < 2:
-        raise ValueError(
-            f"X has shape {X.shape}, but needs at least two snapshots, since one "
-            "sample cannot show how the field varies: shape (n_snapshots, n_locations) "
-            "or (n_snapshots, *grid)."
-        )
+    if X.ndim < least_ndim or not len(X):
+        raise too_few_snapshots(X.shape)
     values = X.reshape(len(X), -1)
     layout = Layout(X.shape[1:], np.arange(values.shape[1]), labels)
     return Matrix(values, layout, pd.RangeIndex(len(X)) if times is None else times)
 
 
-def _of_data_array(data: Any, dims: list[Hashable]) -> Matrix:
+def _of_data_array(data: Any, dims: list[Hashable], name: str = "X") -> Matrix:
     from .xarray_labels import XarrayLabels
 
     labels = XarrayLabels.of(data, dims)
     data = stacked(data, dims, labels.template.dims)
-    return _of_array(data.data, labels, row_labels(data, len(data)), least=1)
+    return _of_array(data.data, labels, row_labels(data, len(data)), name, least_ndim=1)
 
 
-def _of_table(table: pd.DataFrame, kind: type[ColumnLabels]) -> Matrix:
+def _of_table(table: pd.DataFrame, kind: type[ColumnLabels], name: str) -> Matrix:
     """A column that tells the time is masked, so that the others keep their numbers."""
     times, clock, units = table.index, None, units_of(table)
     if stamps := stamp_columns(table):
@@ -112,7 +119,7 @@ def _of_table(table: pd.DataFrame, kind: type[ColumnLabels]) -> Matrix:
             )
         for k in stamps:
             table.isetitem(k, np.full(len(table), np.nan))
-    return _of_array(table, kind(table.columns, units, clock), times)
+    return _of_array(table, kind(table.columns, units, clock), times, name)
 
 
 def _is_runs(X: Any, snapshot_dim: Any) -> bool:
@@ -152,16 +159,18 @@ def _of_runs(runs: list[Any], snapshot_dim: Any) -> Matrix:
     return Matrix(np.concatenate(values), first, times.index)
 
 
-def _of_variables(X: Any, snapshot_dim: Any) -> Matrix:
+def _of_variables(X: Any, snapshot_dim: Any, argument: str) -> Matrix:
     """The variables side by side, on the times that any of them has."""
     if isinstance(X, Mapping) and not hasattr(X, "data_vars"):
-        parts = {name: _of_variable(name, X[name], snapshot_dim) for name in X}
+        parts = {
+            name: _of_variable(name, X[name], snapshot_dim, argument) for name in X
+        }
     else:
         widest = max(X.values(), key=lambda values: values.ndim, default=X)
         dims = snapshot_dims(X if time_dims(X) else widest, snapshot_dim)
         bounds = {values.attrs.get("bounds") for values in X.variables.values()}
         parts = {
-            name: _of_data_array(familiar(values, name), dims)
+            name: _of_data_array(familiar(values, name), dims, argument)
             for name, values in X.items()
             if set(dims) <= set(values.dims)
             and values.dtype.kind not in "mMOSU"
@@ -170,14 +179,16 @@ def _of_variables(X: Any, snapshot_dim: Any) -> Matrix:
     if not parts:
         raise ValueError("X has no variable that holds snapshots.")
     rows = {name: (part.values, part.times) for name, part in parts.items()}
-    values, times = on_shared_rows(rows, "X")
+    values, times = on_shared_rows(rows, argument)
     layouts = {name: part.layout for name, part in parts.items()}
     labels = VariableLabels(layouts, is_dataset=hasattr(X, "data_vars"))
     return Matrix(np.concatenate(values, axis=1), labels.layout(), times)
 
 
-def _of_variable(name: Hashable, values: Any, snapshot_dim: Any) -> Matrix:
+def _of_variable(
+    name: Hashable, values: Any, snapshot_dim: Any, argument: str
+) -> Matrix:
     try:
-        return as_matrix(values, snapshot_dim)
+        return as_matrix(values, snapshot_dim, argument)
     except ValueError as error:
         raise ValueError(f"Variable {name!r}: {error}") from None

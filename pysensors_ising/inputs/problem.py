@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..core.arrays import FloatArray, Sensors
+from ..core.arrays import FloatArray, Sensors, narrow
 from ..core.learn.drift import NO_DRIFT, Drift
 from ..core.model import Candidates, FieldModel, Value
 from ..core.place.rules import Purse, Rules
@@ -47,6 +47,12 @@ class Problem(Value):
         How much wider later snapshots are than ``learnt``.
     extremes : (2, n), or None
         The least and the largest training value at each location.
+    n_snapshots : int, and snapshot_coefficients : (N, r) or None
+        Under the default basis, for a prior with an entry for each training snapshot.
+    are_functions : bool
+        Whether the modes are basis functions, with no sample behind them.
+    whole : Problem, or None
+        The problem on all the modes, if this one has only the leading ones.
     """
 
     layout: Layout
@@ -60,6 +66,13 @@ class Problem(Value):
     budget: float | None = None
     drift: Drift = NO_DRIFT
     extremes: FloatArray | None = None
+    n_snapshots: int = 0
+    snapshot_coefficients: FloatArray | None = None
+    are_functions: bool = False
+    whole: "Problem | None" = None
+
+    #: Energies come out this many times as large as the paper's.
+    energy_multiple: ClassVar[int] = 1
 
     @property
     def sites(self) -> Layout:
@@ -88,6 +101,21 @@ class Problem(Value):
             np.abs(self.scaling.outward(np.abs(self.learnt.mean) + self.scale)).max()
         )
 
+    def leading(self, count: int | None) -> "Problem":
+        """The problem on its first modes, or all for None: for placing and energies."""
+        if count is None or count == self.n_modes:
+            return self
+        learnt = self.learnt
+        return replace(
+            self,
+            learnt=replace(
+                learnt, modes=learnt.modes[:, :count], root=learnt.root[:count]
+            ),
+            sample_root=narrow(self.sample_root[:count]),
+            lengths=self.lengths[:count],
+            whole=self,
+        )
+
     def under(self, prior: Prior) -> FieldModel:
         """The field with another prior."""
         if isinstance(prior, str) and prior == "decreasing":
@@ -109,7 +137,9 @@ class Problem(Value):
                 return self.sample_root
             return np.full(r, self.scale * np.sqrt(len(modes)) / np.linalg.norm(modes))
         root = real_array(prior, "prior").astype(np.float64)
-        if root.shape not in ((), (r,)):
+        if root.shape not in ((), (r,)) and self.whole:
+            return self.whole.root(prior)[:r]
+        if root.shape not in ((), (r,), (self.n_snapshots or r,)):
             raise ValueError(
                 f"prior has shape {root.shape}, but the basis has {r} modes. Pass one "
                 "standard deviation per mode, or one for all."
@@ -119,7 +149,23 @@ class Problem(Value):
                 "prior is a standard deviation: it must be finite, not negative and "
                 f"not all zero, but ranges from {root.min()} to {root.max()}."
             )
-        return np.full(r, root)
+        if root.shape in ((), (r,)):
+            return np.full(r, root)
+        return self._root_by_snapshot(root)
+
+    def _root_by_snapshot(self, deviations: FloatArray) -> FloatArray:
+        """The root for a field that is a sum of the snapshots, with these deviations.
+
+        That is what a prior means under PySensors' default basis.
+        """
+        if self.snapshot_coefficients is not None:
+            return narrow(self.snapshot_coefficients.T * deviations)
+        if np.ptp(deviations):
+            raise ValueError(
+                f"prior has an entry for each of the {self.n_snapshots:,} snapshots, "
+                "and this model has not kept them. Pass basis=Identity() to weigh each."
+            )
+        return deviations[0] * np.sqrt(self.n_snapshots) * self.lengths
 
     def with_noise(self, noise: PerCell | None) -> Candidates:
         """The candidates with this noise, or with their own for None."""
@@ -127,12 +173,17 @@ class Problem(Value):
             return self.candidates
         return self.network.with_noise(noise_at_locations(self.layout, noise))
 
+    def with_positive_noise(self, noise: PerCell | None) -> Candidates:
+        """The candidates with this noise, and with a small one where that is zero."""
+        candidates = self.with_noise(noise)
+        if (eta := candidates.noise).all():
+            return candidates
+        small = eta[eta > 0].min(initial=ENERGY_NOISE * self.scale)
+        return replace(candidates, noise=np.where(eta > 0, eta, small))
+
     def sensing_vectors(self, prior: Prior, noise: PerCell | None) -> SensingVectors:
         """The vectors that define the energies."""
-        candidates = self.with_noise(noise)
-        if not (eta := candidates.noise).all():
-            small = eta[eta > 0].min(initial=ENERGY_NOISE * self.scale)
-            candidates = replace(candidates, noise=np.where(eta > 0, eta, small))
+        candidates = self.with_positive_noise(noise)
         return SensingVectors.of(self.learnt.modes, self.root(prior), candidates)
 
     def weights(self, weights: Any) -> FloatArray:

@@ -14,7 +14,7 @@ from ..core.notices import warn
 from .checks import check_ordinary
 from .incomplete import filled
 from .layout import Layout
-from .matrix import as_matrix
+from .matrix import as_matrix, too_few_snapshots
 from .scaling import UNSCALED, Scaling, groups_of, scaling_of, warn_of_mixed_units
 from .survey import Survey
 
@@ -51,6 +51,8 @@ def open_training(
         return
     matrix, scaling = as_matrix(X, snapshot_dim), UNSCALED
     data, kept = matrix.values, np.arange(len(matrix.values))
+    if len(data) < 2:
+        raise too_few_snapshots((len(data), *matrix.layout.shape))
     survey = _survey(data)
     layout = _observed(data, survey, matrix.layout)
     columns = layout.valid

@@ -11,8 +11,7 @@ from pysensors.optimizers import TPGR
 from sklearn.utils.validation import check_is_fitted
 
 from ..compat import gqr
-from ..compat.bare_basis import BareBasis
-from ..compat.least_squares import host_count
+from ..compat.bare_basis import bare_problem
 from ..core.arrays import FloatArray, IntArray
 from ..core.notices import warn
 from ..core.place.budget import BudgetPlan
@@ -24,7 +23,7 @@ from ..inputs import locations
 from ..inputs.checks import generator, one_of
 from ..inputs.problem import Problem
 from ..typing import Option, PerCell, Seed
-from .constraints import Constraints
+from .constraints import Constraints, checked_constraints
 
 
 class Optimizer(TPGR, ABC):
@@ -65,7 +64,7 @@ class Optimizer(TPGR, ABC):
         Parameters
         ----------
         basis_matrix : array of shape (n_locations, n_modes)
-            The modes.
+            The modes, real or complex.
         singular_values : array of shape (n_modes,), optional
             The root mean square of the snapshots along each mode, in their units.
         **keywords
@@ -76,7 +75,7 @@ class Optimizer(TPGR, ABC):
         Optimizer
             This optimizer.
         """
-        problem = BareBasis.of(basis_matrix, singular_values)
+        problem = bare_problem(basis_matrix, singular_values)
         plan, r = self.plan(problem, keywords), problem.n_modes
         count = gqr.sensor_count(keywords, self.n_sensors)
         if count is None:
@@ -87,11 +86,12 @@ class Optimizer(TPGR, ABC):
             self.sensors_ = plan.place(count).order
         else:
             self.sensors_ = plan.place(count).sensors[:count]
-        self._review(problem.learnt.modes, self.sensors_[: count or host_count() or r])
+        if problem.candidates.owned is None:  # The basis is real.
+            self._review(problem.learnt.modes, count)
         return self
 
-    def _review(self, modes: FloatArray, sensors: IntArray) -> None:
-        """Warn if stock PySensors will make poor use of these sensors."""
+    def _review(self, modes: FloatArray, count: int | None) -> None:
+        """Warn if stock PySensors will make poor use of the sensors just placed."""
 
     def get_sensors(self) -> IntArray:
         """The sensors that `fit` placed, best first, in a fresh array.
@@ -134,23 +134,24 @@ class GreedyOptimizer(Optimizer):
     @abstractmethod
     def _objective(self, problem: Problem) -> Objective: ...
 
+    def _cost_unit(self, problem: Problem) -> float:
+        """What a cost of 1 adds to the objective."""
+        return 1.0
+
     def plan(
         self, problem: Problem, keywords: dict[str, Option], seed: Seed = None
     ) -> Plan:
         one_of(self.refine, "refine", (None, "swap", "anneal"))
-        if not isinstance(self.constraints, Constraints | None):
-            raise ValueError(
-                "constraints must be Constraints(...) or None, not "
-                f"{type(self.constraints).__name__}."
-            )
-        sites, own = problem.sites, self.constraints or Constraints()
+        sites, own = problem.sites, checked_constraints(self.constraints)
         constraints, last = gqr.translate(keywords, own, sites)
         rules = problem.limited(constraints.rules(sites))
         costs = np.zeros(len(sites.valid))
         if self.sensor_costs is not None:
             given = locations.costs(sites, self.sensor_costs, "sensor_costs")
             costs = sites.values(given, "sensor_costs", signed=True)
-        search = Search(self._objective(problem), rules, costs)
+        search = Search(
+            self._objective(problem), rules, costs * self._cost_unit(problem)
+        )
         seed = seed if self.random_state is None else self.random_state
         kind = BudgetPlan if rules.purse else GreedyPlan
         return kind(search, self.refine, partial(generator, seed), last)

@@ -8,6 +8,7 @@ from ..inputs.checks import generator
 from ..inputs.problem import Problem
 from ..typing import Option, PerCell, Prior, Seed
 from .base import Optimizer
+from .constraints import Constraints, checked_constraints
 
 
 class RandomPlacement(Optimizer):
@@ -19,13 +20,20 @@ class RandomPlacement(Optimizer):
         How many sensors to place.
     random_state : int or numpy.random.Generator, optional
         The seed.
+    constraints : Constraints, optional
+        Where sensors may and must go. Each draw is among the places that they leave.
     """
 
     def __init__(
-        self, n_sensors: int | None = None, *, random_state: Seed = None
+        self,
+        n_sensors: int | None = None,
+        *,
+        random_state: Seed = None,
+        constraints: Constraints | None = None,
     ) -> None:
         self.n_sensors = n_sensors
         self.random_state = random_state
+        self.constraints = constraints
 
     def plan(
         self, problem: Problem, keywords: dict[str, Option], seed: Seed = None
@@ -33,7 +41,8 @@ class RandomPlacement(Optimizer):
         self._refuse(keywords)
         rng = generator(seed if self.random_state is None else self.random_state)
         order = rng.permutation(len(problem.candidates))
-        return RankedPlan(problem.unconstrained(), lambda _: order)
+        rules = checked_constraints(self.constraints).rules(problem.sites)
+        return RankedPlan(problem.limited(rules), lambda _: order)
 
 
 class Exhaustive(Optimizer):

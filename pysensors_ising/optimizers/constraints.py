@@ -38,6 +38,8 @@ class Constraints:
         own latitude and longitude, that is great-circle kilometres.
     coordinates : array of shape (n_locations, d) or (*grid, d), optional
         Positions to measure Euclidean distances between, in place of the data's own.
+    allowed : locations, optional
+        The only places where a sensor may go, such as a wall.
     """
 
     forbidden: Places | None = None
@@ -45,6 +47,7 @@ class Constraints:
     quotas: Sequence[tuple[Places, int | None, int | None]] | None = None
     min_distance: float | None = None
     coordinates: Coordinates | None = None
+    allowed: Places | None = None
 
     def __repr__(self) -> str:
         given = (f.name for f in fields(self) if getattr(self, f.name) is not None)
@@ -66,8 +69,11 @@ class Constraints:
         forbidden = [] if self.forbidden is None else self.forbidden
         required = [] if self.required is None else self.required
         distance = magnitude(self.min_distance or 0, "min_distance")
+        allowed = ~locations.region(layout, forbidden, "forbidden")
+        if self.allowed is not None:
+            allowed &= locations.region(layout, self.allowed, "allowed")
         rules = Rules(
-            allowed=~locations.region(layout, forbidden, "forbidden"),
+            allowed=allowed,
             required=locations.sensors(layout, required, "required"),
             quotas=self._quotas(layout),
             min_distance=distance,
@@ -111,6 +117,15 @@ class Constraints:
         return np.column_stack(columns)
 
 
+def checked_constraints(given: Any) -> Constraints:
+    """An argument ``constraints``, for which None stands for no rule."""
+    if not isinstance(given, Constraints | None):
+        raise ValueError(
+            f"constraints must be Constraints(...) or None, not {type(given).__name__}."
+        )
+    return given or Constraints()
+
+
 def _on_own_coordinates(rules: Rules, layout: Layout) -> Rules:
     known = geometry.described(layout)
     if not (axes := geometry.own_axes(layout, known)):
@@ -152,7 +167,10 @@ def _check_required(rules: Rules, layout: Layout) -> None:
     for sensor in rules.required:
         cell = layout.valid[sensor]
         if not rules.allowed[sensor]:
-            raise ValueError(f"{layout.place(cell)} is both required and forbidden.")
+            raise ValueError(
+                f"{layout.place(cell)} is both required and forbidden. Leave it out of "
+                "forbidden, and name it in allowed if that is given."
+            )
         if not rules.min_distance:
             continue
         near = rules.rivals(sensor)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..compat.least_squares import warn_if_ill_conditioned
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import FloatArray
 from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
 from ..inputs.checks import one_of
 from ..inputs.problem import Problem
@@ -14,6 +14,9 @@ from .constraints import Constraints
 
 class IsingGreedy(GreedyOptimizer):
     """Greedy placement on the Ising energy of a sensor set, in O(n r p).
+
+    Under the default basis, whose rank is automatic, a prior that weighs all modes
+    alike gets only the leading ones: see ``SSPOR.n_placement_modes_``.
 
     Parameters
     ----------
@@ -66,6 +69,9 @@ class IsingGreedy(GreedyOptimizer):
             return ExactEnergy.start(vectors)
         return IsingEnergy.start(vectors, 1 if self.energy == "one_point" else 2)
 
-    def _review(self, modes: FloatArray, sensors: IntArray) -> None:
+    def _cost_unit(self, problem: Problem) -> float:
+        return problem.energy_multiple
+
+    def _review(self, modes: FloatArray, count: int | None) -> None:
         if self.energy != "exact":
-            warn_if_ill_conditioned(modes, sensors)
+            warn_if_ill_conditioned(modes, self.sensors_, count)

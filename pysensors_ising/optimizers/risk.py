@@ -20,6 +20,7 @@ class RiskGreedy(GreedyOptimizer):
     ----------
     n_sensors, noise, refine, constraints, random_state
         As for `IsingGreedy`, but a model without noise means clean readings.
+        After ``fit_modes`` it means 1% of the scale, which keeps the sensors apart.
     weights : one value per cell, optional
         How much each location's error counts: cell areas, or a region of interest.
     sensor_costs : one value per cell, optional
@@ -47,4 +48,7 @@ class RiskGreedy(GreedyOptimizer):
 
     def _objective(self, problem: Problem) -> Objective:
         candidates = problem.with_noise(self.noise)
+        if problem.are_functions and not problem.field.residual.any():
+            # Any r clean readings would do, even neighbours that barely differ.
+            candidates = problem.with_positive_noise(self.noise)
         return squared_error(problem.field, candidates, problem.weights(self.weights))

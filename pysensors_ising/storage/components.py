@@ -57,6 +57,11 @@ def form(value: Any) -> tuple[Any, ...] | None:
         return "part", type(value).__name__, arguments(value), settings(value)
     for name, kind in KNOWN.items():  # Plain settings, which a subclass has too.
         if isinstance(value, kind):
+            if type(value) is not kind:
+                warn(
+                    f"The code of {type(value).__name__} is not saved. The loaded "
+                    f"model will have a plain {name}, and may answer otherwise."
+                )
             given = inspect.signature(kind).parameters
             return "part", name, {key: getattr(value, key) for key in given}
     return None

@@ -23,7 +23,7 @@ from ..fit.state import Fit
 from ..fit.tracking import Track
 from ..inputs.problem import Problem
 from ..typing import PathLike
-from . import archive, codec, components, frozen, version_1
+from . import archive, codec, components, frozen, version_1, version_2
 
 SAMPLE = ("sample_root", "lengths", "scale", "drift", "extremes")
 UNFIT = AttributeError, LookupError, TypeError, ValueError
@@ -59,6 +59,8 @@ def write(
             "order": placement.order,
             "n_ranked": len(placement.sensors),
             "shortest": placement.shortest,
+            "n_modes": placement.n_modes,
+            "chooses_modes": placer.chooses_modes,
         },
         "asked": fit.asked,
         "count": fit.count,
@@ -82,6 +84,8 @@ def read(path: PathLike) -> tuple[dict[str, Any], int | None, Fit, Track | None]
         content = _decoded(encoded, arrays)
         if version == 1:
             content = version_1.migrated(content)
+        if version <= 2:
+            content = version_2.migrated(content)
         fit = _fit(content)
         track = content["tracker"] and _track(content["tracker"], fit)
         return content["arguments"], content["n_basis_modes"], fit, track
@@ -113,11 +117,23 @@ def _fit(content: dict[str, Any]) -> Fit:
     if isinstance(basis, POD):
         basis.singular_values_ = statistics.projections * statistics.n_snapshots**0.5
     more = {name: content[name] for name in ("scaling", "budget")} | content["sample"]
+    more["are_functions"] = statistics.are_functions
+    coefficients = statistics.snapshot_coefficients
+    if is_automatic(basis):
+        more["n_snapshots"] = statistics.n_snapshots
+    if coefficients is not None:
+        more["snapshot_coefficients"] = coefficients[:, : field.modes.shape[1]]
     problem = Problem(layout, network, field, rule.prior, **more)
     chosen = {name: content[name] for name in ("optimizer", "keywords", "seed")}
-    placer = Placer(problem, **chosen, is_automatic=is_automatic(basis))
+    placer = Placer(
+        problem,
+        **chosen,
+        is_automatic=is_automatic(basis),
+        reconstruction=rule,
+        chooses_modes=ranking["chooses_modes"],
+    )
     placed, scores = order[: ranking["n_ranked"]], -np.argsort(order)
-    placement = Placement(placed, scores, ranking["shortest"])
+    placement = Placement(placed, scores, ranking["shortest"], ranking["n_modes"])
     placer.show(placement, count)
     calibration = content["calibration"] and Calibration(**content["calibration"])
     parts = basis, statistics, Reconstructor(problem, rule), placer

@@ -15,7 +15,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse import csr_array, diags_array
 
 from ..arrays import EPS, FloatArray, Rows, compact_svd, row_squares, scaled_columns
-from ..model import Candidates, FieldModel, Observation
+from ..model import Candidates, FieldModel, Observation, times_root
 from ..potter import observe
 
 # Past this squared ratio of signal to noise, a gain is factorized and not updated.
@@ -44,6 +44,10 @@ class Estimator:
         fields = self.respond(readings - usual, repeated)
         fields += self.offset
         return fields
+
+    def coefficients(self, readings: FloatArray) -> FloatArray:
+        """The coefficients (m, K) of the modes, for readings (m, q)."""
+        return (readings - self.observation.read(self.offset[None])) @ self.gain.T
 
     def respond(self, deviations: FloatArray, repeated: bool = False) -> FloatArray:
         """The same between deviations from the offset."""
@@ -85,6 +89,10 @@ class Method(ABC):
         """The estimators of the first readings, for counts that ascend."""
         return (self.at(rows[:count]) for count in counts)
 
+    def on_basis(self, columns: FloatArray) -> FloatArray:
+        """Coefficients (K, m) of the estimators' modes, as (r, m) of the basis."""
+        return columns
+
     def precision(self, rows: Rows) -> FloatArray | None:
         """The inverse covariance of these readings, if estimators follow from it."""
         return None
@@ -108,6 +116,9 @@ class Posterior(Method):
         return readings.estimator(
             right.T * (values / (1 + values**2)) @ left.T, len(rows)
         )
+
+    def on_basis(self, columns: FloatArray) -> FloatArray:
+        return times_root(columns.T, self.field.root.T).T
 
     def precision(self, rows: Rows) -> FloatArray | None:
         readings = self.whitened(rows)

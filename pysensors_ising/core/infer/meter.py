@@ -4,12 +4,12 @@ The n locations enter once, through an (r, r) matrix that measures coefficients.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
-from ..model import times_root
+from ..model import FieldModel, times_root
 from ..progress import progress
 from .conditioning import Estimator, Method
 from .judgement import Judgement
@@ -28,21 +28,38 @@ def metric(modes: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 class ErrorMeter:
-    """Weighted mean squared errors of one method. The weights sum to 1."""
+    """Weighted mean squared errors of one method. The weights sum to 1.
 
-    def __init__(self, method: Method, weights: FloatArray) -> None:
+    Errors are expected under the field ``truth``, by default the method's own.
+    """
+
+    def __init__(
+        self, method: Method, weights: FloatArray, truth: FieldModel | None = None
+    ) -> None:
         self.method, self.weights = method, weights
-        self.metric = metric(method.truth.modes, weights)
+        self.truth = truth or method.truth
+        self.metric = metric(self.truth.modes, weights)
 
-    def measured(
-        self, fields: FloatArray, ranking: Sensors, counts: Sequence[int]
-    ) -> FloatArray:
-        """The error of each count of sensors on fields that they read without noise."""
-        return self._along(ranking, counts, _Miss(self, fields))
+    def on_fields(
+        self, fields: FloatArray
+    ) -> Callable[[Sensors, Sequence[int]], FloatArray]:
+        """What gives the errors of a ranking's prefixes, on these clean fields."""
+        return partial(self._along, measure=_Miss(self, fields))
 
     def expected(self, ranking: Sensors, counts: Sequence[int]) -> FloatArray:
         """The expected error of each count, as a row (noise, unobserved, residual)."""
         return self._along(ranking, counts, self._budget)
+
+    def of_set(self, sensors: Sensors) -> float:
+        """The expected error of one set of sensors."""
+        rows = self.method.candidates.rows(sensors)
+        return float(self._budget(self.method.at(rows)).sum())
+
+    @cached_property
+    def without_sensors(self) -> float:
+        """The expected error of the mean: the field's own variance."""
+        residual = self.weights @ self.truth.residual
+        return float(np.vdot(self._prior, self._prior) + residual)
 
     def without_each(self, sensors: Sensors) -> FloatArray:
         """The expected error after the loss of each sensor."""
@@ -69,7 +86,7 @@ class ErrorMeter:
         return np.array([measure(estimator) for estimator in estimators])[back]
 
     def _budget(self, estimator: Estimator) -> FloatArray:
-        truth, read = self.method.truth, estimator.observation.locations
+        truth, read = self.truth, estimator.observation.locations
         judgement = Judgement(estimator, truth)
         spreads, modes = judgement.spreads(), truth.modes[read]
         # Count every location as if it were not read, then mend those that are.
@@ -86,12 +103,12 @@ class ErrorMeter:
 
     @cached_property
     def _prior(self) -> FloatArray:
-        return times_root(self.metric, self.method.truth.root)
+        return times_root(self.metric, self.truth.root)
 
     @cached_property
     def _bias(self) -> "_Miss":
         """What least squares misses of the mean, which counts as unobserved."""
-        return _Miss(self, self.method.truth.mean[None])
+        return _Miss(self, self.truth.mean[None])
 
 
 class _Miss:
@@ -99,7 +116,7 @@ class _Miss:
 
     def __init__(self, meter: ErrorMeter, fields: FloatArray) -> None:
         self.meter = meter
-        modes, weights = meter.method.truth.modes, meter.weights
+        modes, weights = meter.truth.modes, meter.weights
         self.fields = fields - meter.method.offset
         inverse = np.linalg.pinv(meter.metric, rcond=1e-7)
         self.best = self.fields @ (modes * weights[:, None]) @ inverse @ inverse.T

@@ -96,6 +96,22 @@ class Readout:
             else:
                 yield from (self.at(np.delete(rows, lost)).variance for lost in alike)
 
+    def coefficients(
+        self, readings: FloatArray, rows: Rows, with_covariance: bool
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        """The basis coefficients (m, r), and if wanted each row's error covariance."""
+        means: dict[int, FloatArray] = {}
+        covariances: dict[int, FloatArray] = {}
+        for alike, lost in patterns(readings):
+            judged = self.at(np.delete(rows, lost))
+            found = judged.estimator.coefficients(np.delete(readings[alike], lost, 1))
+            means.update(zip(alike, self.method.on_basis(found.T).T, strict=True))
+            if with_covariance:
+                factor = self.method.on_basis(np.hstack(judged.spreads()))
+                covariances.update(dict.fromkeys(alike, factor @ factor.T))
+        in_order = [covariances[row] for row in sorted(covariances)]
+        return np.array([means[row] for row in sorted(means)]), in_order
+
     def errors(
         self, readings: FloatArray, rows: Rows, count: int, rng: np.random.Generator
     ) -> FloatArray:

@@ -71,6 +71,20 @@ class Filter:
                 deviations[row] = np.sqrt(variance * factor)
         return system.fields(means) + system.field.mean, deviations
 
+    def coefficients(
+        self, readings: FloatArray, lapses: IntArray, with_covariance: bool
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        """The basis coefficients (m, r), and if wanted each row's error covariance."""
+        root, rank = self.system.field.root, self.system.rank
+        means, covariances = np.empty((len(readings), rank)), {}
+        for row, mean, covariance, factor in self._states(
+            readings, lapses, with_covariance
+        ):
+            means[row] = mean[:rank]
+            if with_covariance:
+                covariances[row] = factor * root @ covariance[:rank, :rank] @ root.T
+        return means @ root.T, [covariances[row] for row in sorted(covariances)]
+
     def errors(
         self,
         readings: FloatArray,

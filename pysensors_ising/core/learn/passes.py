@@ -52,14 +52,17 @@ def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statist
         row += weight * snapshots.mean
     mixing = orthonormalize(rows)
     root, products = mixing.T @ (right.T * values), recipe.coefficients @ mixing
+    of_pod = partial(replace, is_orthonormal=True)
+    if rank is None and found.is_whole:
+        of_pod = partial(of_pod, snapshot_coefficients=products + rows @ snapshots.mean)
     if signal is None:
-        return replace(split.statistics(rows.T, root, products), is_orthonormal=True)
+        return of_pod(split.statistics(rows.T, root, products))
     _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
     if snapshots.dtype != np.float64:  # Rounding has left the axes slightly askew.
         upright = root @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
         root = upright * np.sqrt(row_squares(root.T))
     statistics = split.statistics(rows.T, root, products, leaks=False)
-    return replace(statistics, sample_root=right.T * values, is_orthonormal=True)
+    return of_pod(statistics, sample_root=right.T * values)
 
 
 def learn(data: Snapshots, modes: FloatArray, needs: Needs) -> Statistics:

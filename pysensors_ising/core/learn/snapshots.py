@@ -82,6 +82,10 @@ class Snapshots(ABC):
     def take(self, rows: IntArray) -> FloatArray:
         """Some snapshots, centred."""
 
+    @abstractmethod
+    def to_array(self) -> FloatArray:
+        """The data as passed, all at once."""
+
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A result, which is kept if fits share this data."""
         return compute() if self.shared is None else self.shared(key, compute)
@@ -139,7 +143,6 @@ class InMemory(Snapshots):
         return self._read(rows, slice(None))
 
     def to_array(self) -> FloatArray:
-        """The data as passed, read-only, for bases that need all of it at once."""
         whole = len(self.columns) == self.data.shape[1]
         chosen = self.data if whole else self.data[:, self.columns]
         array = np.ascontiguousarray(chosen, dtype=np.float64).view()

@@ -37,6 +37,10 @@ class Statistics:
         What models of the earlier snapshots met in the later ones, if that was asked.
     history : (m, K), or None
         The whitened coefficients of the latest snapshots, for learning dynamics.
+    snapshot_coefficients : (N, r), or None
+        ``X @ modes``, kept for the default basis where it costs no pass over the data.
+    are_functions : bool
+        Whether the modes are basis functions, and no sample stands behind the rest.
     """
 
     n_snapshots: int
@@ -54,6 +58,29 @@ class Statistics:
     origins: Sequence[Origin] = ()
     history: FloatArray | None = None
     is_orthonormal: bool = False
+    snapshot_coefficients: FloatArray | None = None
+    are_functions: bool = False
+
+    @classmethod
+    def of_functions(
+        cls, modes: FloatArray, amplitudes: FloatArray, mean: FloatArray
+    ) -> "Statistics":
+        """For modes (n, r) with independent coefficients of these deviations (r,)."""
+        gram, nothing = modes.T @ modes, np.zeros(len(mean))
+        return cls(
+            n_snapshots=len(amplitudes),
+            mean=mean,
+            modes=modes,
+            root=np.diag(amplitudes),
+            projections=np.sqrt(gram**2 @ amplitudes**2 + (mean @ modes) ** 2),
+            truncated=nothing,
+            leak=np.empty((len(mean), 0)),
+            unseen=nothing,
+            eigenvalues=np.empty(0),
+            recurrence=np.empty(0),
+            scale=float(np.sqrt(gram.diagonal() @ amplitudes**2 / len(mean))),
+            are_functions=True,
+        )
 
     def field(self, with_residual: bool) -> FieldModel:
         """The model of new snapshots."""
@@ -115,8 +142,12 @@ class Statistics:
         # The columns become the principal axes again, which drift is measured along.
         upper = triangle(modes)
         right = compact_svd(np.copysign(1, upper.diagonal())[:, None] * upper @ root)[2]
+        coefficients = self.snapshot_coefficients
         return replace(
             self,
+            snapshot_coefficients=None
+            if coefficients is None
+            else coefficients[:, :count],
             modes=modes,
             root=root @ right.T,
             projections=self.projections[:count],

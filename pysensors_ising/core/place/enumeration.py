@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import FloatArray, Sensors, spans, triangle
 from ..progress import progress
+from .budget import BudgetPlan
 from .energy import interactions, one_point_energy
 from .feasibility import check_counts
 from .greedy import Search
@@ -95,6 +96,10 @@ class ExhaustivePlan(GreedyPlan):
         if energy == np.inf:
             raise ValueError(f"No {count} sensors fit under {rules.limits()[0]}.")
         return self.ordered(sensors)
+
+    def draft(self, count: int) -> Placement:
+        kind = BudgetPlan if self.rules.purse else GreedyPlan
+        return kind(self.search).place(count)
 
     def place_all(self, n_modes: int) -> tuple[Placement, int]:
         raise ValueError("Exhaustive needs n_sensors: a positive integer, not None.")

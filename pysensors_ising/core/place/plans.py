@@ -1,7 +1,7 @@
 """From a search, or any other way to rank, to the placement of any count."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,12 +21,13 @@ class Placement:
     """Placed sensors, and the scores by which all other candidates follow them.
 
     Each prefix of at least ``shortest`` sensors is itself the placement that asking for
-    that many would give.
+    that many would give. ``n_modes`` is given if only so many leading modes were used.
     """
 
     sensors: Sensors
     scores: FloatArray
     shortest: int = 1
+    n_modes: int | None = None
 
     @cached_property
     def order(self) -> Sensors:
@@ -40,6 +41,14 @@ class Placement:
         return self.shortest <= count <= len(self.sensors)
 
 
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Sensors, best first, and the counts whose sensors are a prefix of them."""
+
+    sensors: Sensors
+    counts: Sequence[int]
+
+
 class Plan(ABC):
     """A way to place any number of sensors on one problem."""
 
@@ -51,17 +60,29 @@ class Plan(ABC):
     def place(self, count: int) -> Placement:
         """At least ``count`` sensors, of which the first ``count`` meet the rules."""
 
+    def draft(self, count: int) -> Placement:
+        """What `place` gives, less any costly refinement."""
+        return self.place(count)
+
     def place_all(self, n_modes: int) -> tuple[Placement, int]:
         """The placement when no count is given, and the count that stands for all."""
         rules = self.rules
-        count = len(rules.allowed) if rules.purse or not rules.limits() else n_modes
-        placed = self.place(min(count, len(rules.allowed)))
+        allowed = int(np.count_nonzero(rules.allowed))
+        count = allowed if rules.purse or not rules.limits() else n_modes
+        placed = self.place(min(count, allowed))
         return placed, len(placed.sensors)
 
     def extend(self, sensors: Sensors, count: int) -> Sensors:
         """These sensors and those that follow, up to ``count`` if that many fit."""
         count = min(count, len(self.rules.allowed))
         return sensors if count <= len(sensors) else self.place(count).sensors
+
+    def rankings(self, placement: Placement, counts: Sequence[int]) -> list[Ranking]:
+        """The sensors for the points of an error curve, less counts that do not fit."""
+        sensors = placement.sensors
+        if max(counts) > len(sensors):
+            sensors = self.extend(sensors, max(counts))
+        return [Ranking(sensors, [count for count in counts if count <= len(sensors)])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,25 +99,35 @@ class RankedPlan(Plan):
     def place(self, count: int) -> Placement:
         rules = self.rules
         check_counts(rules, count)
-        order = sensors = self.rank(min(count, len(rules.allowed)))
-        if rules.limits():
-            sensors = order[:0]
-            while (
-                len(sensors) < count
-                and (free := rules.eligible(sensors, count)[order]).any()
-            ):
-                sensors = np.append(sensors, order[free.argmax()])
-        elif self.steered:
-            sensors = order[: max(count, self.steered)]
-        if count > len(sensors) and not rules.purse:
-            under = "".join(f" under {limit}" for limit in rules.limits())
-            raise ValueError(
-                f"n_sensors={count}, but the optimizer ranks only "
-                f"{len(sensors)}{under}."
+        order = self.rank(min(count, len(rules.allowed)))
+        sensors = order[: max(count, self.steered)] if self.steered else order
+        if rules.constrains:
+            sensors = self.following(order, rules.required, count)
+        if rules.shortfalls(sensors[:count], count) and not rules.purse:
+            if len(order) < len(rules.allowed):
+                under = "".join(f" under {limit}" for limit in rules.limits())
+                raise ValueError(
+                    f"n_sensors={count}, but the optimizer ranks only "
+                    f"{len(sensors)}{under}."
+                )
+            feasible = feasible_set(rules, count, order)
+            sensors = self.following(
+                order[np.isin(order, feasible)], rules.required, count
             )
         scores = np.zeros(len(rules.allowed))
         scores[order] = np.arange(len(order), 0, -1)
-        return Placement(sensors, scores)
+        scores[~rules.allowed] = -np.inf
+        shortest = count if rules.has_minimums else max(len(rules.required), 1)
+        return Placement(sensors, scores, shortest)
+
+    def following(self, order: Sensors, sensors: Sensors, count: int) -> Sensors:
+        """These sensors, then the first in the order that the rules allow."""
+        while len(sensors) < count:
+            free = self.rules.eligible(sensors, count)[order]
+            if not free.any():
+                break
+            sensors = np.append(sensors, order[free.argmax()])
+        return sensors
 
 
 class GreedyPlan(Plan):
@@ -125,6 +156,9 @@ class GreedyPlan(Plan):
             return placed
         order = np.argsort(self.last[placed.sensors], kind="stable")
         return Placement(placed.sensors[order], placed.scores, shortest=count)
+
+    def draft(self, count: int) -> Placement:
+        return type(self)(self.search, None, self.rng, self.last).place(count)
 
     def _place(self, count: int, rng: np.random.Generator) -> Placement:
         search, rules, placed = self.search, self.rules, self._greedy(count)

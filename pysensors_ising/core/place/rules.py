@@ -63,6 +63,12 @@ class Rules:
         return any(quota.at_least for quota in self.quotas)
 
     @property
+    def constrains(self) -> bool:
+        """Whether any set of sensors could break these rules."""
+        is_open = self.allowed.all() and not len(self.required)
+        return not is_open or self.has_minimums or bool(self.limits())
+
+    @property
     def has_rivals(self) -> bool:
         """Whether one sensor can keep another out."""
         return bool(self.min_distance) or self.spots is not None
@@ -127,6 +133,16 @@ class Rules:
         if (short := count - len(sensors)) > 0:
             lacking.append(f"only {len(sensors):,} sensors fit, {short:,} short")
         return lacking
+
+    def are_met_by(self, sensors: Sensors) -> bool:
+        """Whether a whole set keeps to every rule."""
+        is_complete = np.isin(self.required, sensors).all()
+        if not is_complete or self.shortfalls(sensors, len(sensors)):
+            return False
+        return all(
+            self.eligible(np.delete(sensors, k), len(sensors))[sensor]
+            for k, sensor in enumerate(sensors)
+        )
 
     def limits(self) -> Sequence[str]:
         """The constraints that can keep a sensor out, in words."""

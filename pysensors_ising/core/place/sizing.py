@@ -1,37 +1,56 @@
-"""Other counts than the one placed: longer rankings, and the least that is enough."""
+"""Other counts than the one placed: error curves, and the least that is enough."""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Sensors
+from ..arrays import FloatArray, Sensors
 from ..infer.meter import ErrorMeter
 from ..progress import progress
 from .feasibility import check_counts
-from .plans import Placement, Plan
+from .plans import Placement, Plan, Ranking
 
 SLACK = 1 + 1e-12  # An error read off the curve must count as reached.
 
+# What gives a value, or a row of them, for each of some prefixes of a ranking.
+Measure = Callable[[Sensors, Sequence[int]], FloatArray]
 
-def continued(plan: Plan, placement: Placement, count: int) -> Sensors:
-    """All candidates, of which the plan has ranked the first ``count``."""
-    check_counts(plan.rules, count)
-    head = plan.extend(placement.sensors, count)
-    if len(head) < count:
+
+def rankings_for(
+    plan: Plan, placement: Placement, counts: Sequence[int]
+) -> list[Ranking]:
+    """The sensors for each of these counts, or an error if one does not fit."""
+    if max(counts) > len(placement.sensors):
+        check_counts(plan.rules, max(counts))
+    rankings = plan.rankings(placement, counts)
+    if unreached := {*counts} - {c for each in rankings for c in each.counts}:
+        longest = max(len(each.sensors) for each in rankings)
         raise ValueError(
-            f"The ranking ends after {len(head):,} sensors, not {count:,}, "
+            f"The ranking ends after {longest:,} sensors, not {max(unreached):,}, "
             f"under {' and '.join(plan.rules.limits())}."
         )
-    return np.concatenate([head, placement.order[~np.isin(placement.order, head)]])
+    return rankings
+
+
+def measured(rankings: Sequence[Ranking], measure: Measure) -> dict[int, FloatArray]:
+    """The measure of each count that the rankings serve."""
+    values: dict[int, FloatArray] = {}
+    for each in rankings:
+        if each.counts:
+            found = measure(each.sensors[: max(each.counts)], each.counts)
+            values.update(zip(each.counts, found, strict=True))
+    return values
 
 
 def fewest_sensors(
     plan: Plan, placement: Placement, meter: ErrorMeter, error: float, most: int
 ) -> int:
     """The least count up to ``most`` whose placement has at most this error."""
-    count = _shortest_prefix(plan, placement.sensors, meter, error, most)
+    count = _first_on_curve(plan, placement, meter, error, most)
     if placement.shortest <= max(len(plan.rules.required), 1):
         return count
 
-    # Refinement and quotas place anew for each count, so the prefix is only a guess.
+    # A plan that places anew for each count can depart from the curve.
     def reaches(count: int) -> bool:
         try:
             sensors = plan.place(count).sensors
@@ -54,20 +73,20 @@ def fewest_sensors(
     raise ValueError(f"No count up to {most:,} reaches an error of {error:.4g}.")
 
 
-def _shortest_prefix(
-    plan: Plan, ranking: Sensors, meter: ErrorMeter, error: float, most: int
+def _first_on_curve(
+    plan: Plan, placement: Placement, meter: ErrorMeter, error: float, most: int
 ) -> int:
-    """Extend the ranking in ever longer stretches, until a prefix reaches the error."""
+    """Follow the error curve in ever longer stretches, until it reaches the error."""
     tried, least = max(len(plan.rules.required) - 1, 0), np.inf
     while tried < most:
-        goal = min(2 * tried + 32, most)
-        ranking = plan.extend(ranking, goal) if len(ranking) < goal else ranking
-        if not (counts := range(tried + 1, min(goal, len(ranking)) + 1)):
+        stretch = range(tried + 1, min(2 * tried + 32, most) + 1)
+        squares = measured(plan.rankings(placement, stretch), meter.expected)
+        if not squares:
             break
-        errors = meter.expected(ranking, counts).sum(axis=1) ** 0.5
-        if errors.min() <= error * SLACK:
-            return counts[np.argmax(errors <= error * SLACK)]
-        tried, least = counts[-1], min(least, errors.min())
+        errors = {count: parts.sum() ** 0.5 for count, parts in squares.items()}
+        if enough := [count for count in errors if errors[count] <= error * SLACK]:
+            return min(enough)
+        tried, least = max(errors), min(least, *errors.values())
     advice = "Raise max_sensors, or see error_budget() for what remains."
     if tried < most and (limits := plan.rules.limits()):
         advice = f"No more fit under {' and '.join(limits)}."
