@@ -1,7 +1,6 @@
 """Measure the claims of Klishin, Kutz and Manohar (arXiv:2307.11838).
 
 Usage: python benchmarks/paper.py [section ...]
-       python benchmarks/paper.py --overview docs/images/overview.png
 
 Real fields come from the loaders, which search PYSENSORS_ISING_DATA first. A field
 that is not available is left out, or replaced by the substitute that the output names.
@@ -19,8 +18,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from PIL import Image
 from pysensors.optimizers import QR
 
 from pysensors_ising import (
@@ -32,7 +29,6 @@ from pysensors_ising import (
     RegularizedBayes,
     benchmark,
     datasets,
-    plotting,
 )
 from pysensors_ising.datasets import Dataset
 
@@ -236,60 +232,6 @@ def ocean(seed: int = 0) -> tuple[Dataset, Any, Any, Any]:
     return data, matrix[trains], matrix[~trains], rng.normal(matrix[~trains], 1.0)
 
 
-def draw_overview(path: Path) -> None:
-    """The README's figure: the last month of SST from 25 sensors, and the risk."""
-    data = datasets.sst_monthly()
-    train = data.snapshots[: round(0.8 * len(data.snapshots))]
-    truth = data.snapshots[-1]
-    noise = 0.25 * data.scale
-    model = SSPOR(n_sensors=25, noise=noise).fit(train)
-    sensors = model.selected_sensors
-    estimate = model.predict(
-        np.random.default_rng(0).normal(truth.flat[sensors], noise)
-    )
-    names = {
-        "qr-lstsq": "QR, least squares",
-        "qr": "QR, regularized",
-        "risk": "pysensors-ising",
-    }
-    counts = [5, 10, 15, 25, 35, 50, 75, 100]
-    table = benchmark(
-        data.snapshots,
-        counts,
-        0.25,
-        n_basis_modes=50,
-        split="time",
-        methods=list(names),
-    )
-
-    figure = Figure(figsize=(11.2, 5.7), dpi=125, layout="constrained")
-    unseen, rebuilt, bars, risk = figure.subplots(2, 2).flat
-    cells = pd.DataFrame(data.coordinates, columns=["Latitude", "Longitude"]).iloc[
-        :, ::-1
-    ]
-    colours: dict[str, Any] = {
-        "label": "Departure from the mean (°C)",
-        "cmap": "RdBu_r",
-        "vmin": -8,
-        "vmax": 8,
-    }
-    plotting.field(truth, sensors, coordinates=cells, ax=unseen, **colours)
-    plotting.field(estimate, coordinates=cells, ax=rebuilt, **colours)
-    plotting.uncertainty(
-        model, coordinates=cells, label="Standard deviation (°C)", vmax=1.2, ax=bars
-    )
-    plotting.risk_curves(table.replace({"method": names}), risk)
-    unseen.set_title("An unseen month, and 25 noisy sensors")
-    rebuilt.set_title("Its reconstruction from those 25 readings")
-    bars.set_title("Error bars, known before any reading")
-    risk.set(title="Error on unseen months", ylabel="RMSE (°C)", ylim=(0, None))
-    figure.supxlabel(
-        "Sea surface temperature: NOAA ERSST v5", x=0.99, ha="right", size=8
-    )
-    figure.savefig(path)
-    Image.open(path).convert("RGB").save(path, optimize=True)
-
-
 SECTIONS: dict[str, Callable[[], Rows]] = {
     section.__name__: section
     for section in (
@@ -309,11 +251,7 @@ def main() -> None:
     """Print one table for each section asked for."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("section", nargs="*", help=f"any of: {', '.join(SECTIONS)}")
-    parser.add_argument("--overview", type=Path, help="only draw this PNG file")
     arguments = parser.parse_args()
-    if arguments.overview:
-        draw_overview(arguments.overview)
-        return
     names = arguments.section or SECTIONS
     if unknown := set(names) - set(SECTIONS):
         parser.error(f"{sorted(unknown)} is not among {', '.join(SECTIONS)}")

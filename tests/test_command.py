@@ -110,3 +110,26 @@ def test_the_noise_can_be_in_the_datas_units_and_the_filter_joins(tmp_path, caps
     found = pd.read_csv(tmp_path / "benchmark.csv").set_index("method")
     assert_allclose(found.rmse["kalman"], expected.rmse[0])
     assert pd.read_csv(tmp_path / "sensors.csv").station.str.startswith("'=").all()
+
+
+def test_it_shows_the_error_without_sensors(tmp_path, capsys):
+    np.save(tmp_path / "x.npy", X)
+    words = ["--sensors", "3", "--split", "time", "-o", str(tmp_path / "out")]
+    assert main(["benchmark", str(tmp_path / "x.npy"), *words]) == 0
+    train, test = np.split(X - X[:24].mean(axis=0), [24])
+    unread = np.sqrt(np.mean(test**2, axis=1)).mean()
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert ["none", f"{unread / train.std():.3f}"] in [line[:2] for line in lines]
+    assert_allclose(pd.read_csv(tmp_path / "out/benchmark.csv").rmse_no_sensors, unread)
+
+
+def test_place_names_the_flag_that_drops_the_drift_of_sorted_runs(tmp_path, capsys):
+    fronts = np.linspace(0.2, 0.8, 60)[:, None]
+    np.save(tmp_path / "runs.npy", np.tanh(30 * (np.linspace(0, 1, 90) - fronts)))
+    errors = []
+    for flags in [], ["--no-drift"]:
+        out = tmp_path / f"plan{len(flags)}"
+        assert main(["place", str(tmp_path / "runs.npy"), "-o", str(out), *flags]) == 0
+        assert capsys.readouterr().err.count("--no-drift") == 1 - len(flags)
+        errors.append(pd.read_csv(out / "sensors.csv").expected_error.iloc[-1])
+    assert errors[0] > 2 * errors[1]

@@ -3,6 +3,7 @@ import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 
 from pysensors_ising import SSPOR, Landscape
@@ -32,6 +33,7 @@ COMMANDS = [
 @pytest.fixture(autouse=True)
 def _new_user(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.delenv("PYSENSORS_ISING_DATA", raising=False)
     yield
     plt.close("all")
@@ -41,10 +43,15 @@ def _new_user(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
 )
-def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page):
+def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
     names = {}
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
+    with pd.option_context("display.max_columns", 0):
+        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
     assert "SSPOR" in names
+    printed = capsys.readouterr().out
+    assert not re.search(r"rows x \d+ columns", printed)  # pandas has left some out.
+    for shown in blocks(page, "text"):
+        assert " ".join(shown.split()) in " ".join(printed.split())
 
 
 @pytest.mark.parametrize("line", COMMANDS)

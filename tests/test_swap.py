@@ -83,20 +83,19 @@ def test_a_warning_comes_when_the_placement_ruins_least_squares(
     assert len(caught) == is_worse
 
 
-def test_each_advice_on_ill_conditioning_brings_the_error_back_to_qrs():
+def test_the_advice_on_ill_conditioning_brings_the_error_back_to_qrs():
     stock, _ = error_on_digits(pysensors.SSPOR(thirty_modes(), QR(), 30))
     worse, said = error_on_digits(pysensors.SSPOR(thirty_modes(), IsingGreedy(), 30))
     assert worse > 2 * stock
-    assert (
-        'Use IsingGreedy(energy="exact"), or import SSPOR from pysensors_ising' in said
-    )
-    assert "does not matter for fewer than 24 sensors" in said
-    for model in (
-        pysensors.SSPOR(thirty_modes(), IsingGreedy(energy="exact"), 30),
-        SSPOR(thirty_modes(), IsingGreedy(), 30),
-    ):
-        error, said = error_on_digits(model)
-        assert (error < 1.2 * stock, said) == (True, "")
+    assert 'Use IsingGreedy(energy="exact"). This does not matter for fewer' in said
+    exact = pysensors.SSPOR(thirty_modes(), IsingGreedy(energy="exact"), 30)
+    error, said = error_on_digits(exact)
+    assert (error < 1.2 * stock, said) == (True, "")
+
+
+def test_a_regularized_model_warns_only_once_least_squares_is_asked_for():
+    model = SSPOR(thirty_modes(), IsingGreedy(), 30)
+    assert error_on_digits(model)[1] == ""
     with pytest.warns(UserWarning, match="ill-conditioned"):
         model.predict(DIGITS[0, model.selected_sensors], method="unregularized")
 

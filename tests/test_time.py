@@ -389,4 +389,5 @@ def test_runs_sorted_by_a_parameter_are_told_once_how_to_drop_the_drift():
     assert len(said) == 1
     assert f"{ratio:.1f} times as wide" in str(said[0].message)
     model.set_n_sensors(12)
+    model.fit(pd.DataFrame(runs, pd.date_range("2020", periods=80)))
     model.fit(np.random.default_rng(0).permutation(runs))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import chain, product, repeat
 from typing import Any
@@ -13,6 +14,7 @@ import pysensors
 from pysensors.optimizers import QR
 
 from ..basis import POD
+from ..core.notices import IllConditionedWarning
 from ..core.progress import progress
 from ..inputs.checks import generator, magnitude, one_of, positive_integers
 from ..optimizers import Constraints, IsingGreedy, RandomPlacement
@@ -125,7 +127,9 @@ def benchmark(
     )
     rows = []
     for name, count in progress(list(product(entrants, counts)), "Benchmarking"):
-        model, seconds = next(fits)
+        with warnings.catch_warnings():  # The table shows what that costs.
+            warnings.simplefilter("ignore", IllConditionedWarning)
+            model, seconds = next(fits)
         if entrants[name] is NO_SENSORS:
             sensors, scores, energy = np.empty(0, np.intp), trial.unread(model), 0.0
         else:

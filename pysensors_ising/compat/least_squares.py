@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import FloatArray, Sensors, row_squares
-from ..core.notices import warn
+from ..core.notices import IllConditionedWarning, warn
 
 # Least squares amplifies little unless sensors and modes are within this ratio.
 NEAR = 0.8
@@ -49,6 +49,6 @@ def warn_if_ill_conditioned(
     warn(
         f"{which} sensors on {r} modes are ill-conditioned: least squares, which "
         f"PySensors' score uses, amplifies errors about {factor:.3g} times. Use "
-        'IsingGreedy(energy="exact"), or import SSPOR from pysensors_ising.'
-        + ("" if count else unless)
+        'IsingGreedy(energy="exact").' + ("" if count else unless),
+        IllConditionedWarning,
     )

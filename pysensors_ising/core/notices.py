@@ -7,9 +7,13 @@ import warnings
 INSIDE = "pysensors_ising", "pysensors", "contextlib", "functools"
 
 
-def warn(message: str) -> None:
-    """Give a `UserWarning`, from the first frame outside this package and PySensors."""
+class IllConditionedWarning(UserWarning):
+    """Least squares on these sensors will amplify errors."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+    """Give a warning, from the first frame outside this package and PySensors."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in INSIDE:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

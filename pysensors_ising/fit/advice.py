@@ -1,21 +1,25 @@
 """Warnings about a fit that will serve its user worse than another choice would."""
 
 import numpy as np
+import pandas as pd
 from pysensors.optimizers import QR
 
 from ..compat.least_squares import excess_amplification
 from ..core.infer.meter import ErrorMeter
-from ..core.notices import warn
+from ..core.notices import IllConditionedWarning, warn
+from ..inputs.clock import Clock
 from .state import Fit
 
 # Drift is worth a warning once it widens the expected error by this factor.
 WIDE_DRIFT = 2
 
 
-def warn_of_wide_drift(fit: Fit) -> None:
+def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:
     """Snapshots that are sorted by a parameter pass for a field that drifts."""
     problem = fit.problem
     if max(problem.drift.along.max(), problem.drift.outside) < WIDE_DRIFT**2:
+        return
+    if Clock.of(times)[0].dated:  # Their order is known to be that of time.
         return
     sensors, weights = fit.sensors()[: problem.n_modes], problem.weights(None)
     method = fit.reconstructor.readout().method
@@ -44,8 +48,8 @@ def warn_if_ill_conditioned(fit: Fit) -> None:
         warn(
             f"These {fit.count} sensors on {problem.n_modes} modes are "
             f"ill-conditioned: least squares amplifies errors about {factor:.3g} "
-            'times. Place them with IsingGreedy(energy="exact"), or reconstruct with '
-            "RegularizedBayes()."
+            'times. Place them with IsingGreedy(energy="exact").',
+            IllConditionedWarning,
         )
 
 

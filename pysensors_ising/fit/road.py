@@ -115,7 +115,7 @@ def fitted(request: Request, data: Snapshots, snapshot_dim: Any, quiet: bool) ->
     )
     fit = _placed(request, basis, statistics, problem, timing)
     with quietly(quiet):
-        advice.warn_of_wide_drift(fit)
+        advice.warn_of_wide_drift(fit, training.times)
     return fit
 
 

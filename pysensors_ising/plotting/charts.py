@@ -78,7 +78,7 @@ def energies(
     ax.plot(counts, exact, "-", label="Exact")
     ax.plot(counts, two, "--", label="2-point")
     ax.plot(counts, one, ":", label="1-point")
-    return _against_count(ax, "Energy", model.basis_matrix_.shape[1], len(counts))
+    return _against_count(ax, "Energy", model.n_placement_modes_, len(counts))
 
 
 def risk_curves(
