@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,9 +17,10 @@ from .core.arrays import FloatArray
 from .core.learn.passes import Needs, learn, learn_pod
 from .core.learn.pod import Rank
 from .core.learn.statistics import Statistics
-from .inputs.checks import is_integer, one_of, positive_integer
-from .inputs.training import Training, open_training
+from .errors import Argument, ArgumentError
+from .training.snapshots import Training, open_training
 from .typing import Option, Snapshots
+from .validation import is_integer, one_of, positive_integer
 
 
 class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
@@ -112,9 +112,7 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         rank = self._checked_rank(training)
         one_of(self.solver, "solver", ("auto", "exact", "randomized"))
         needs = hold_out if isinstance(hold_out, Needs) else Needs(residual=hold_out)
-        data = training.snapshots
-        key = (rank, self.solver, needs.residual, needs.drift, needs.history is None)
-        statistics = data.once(key, partial(learn_pod, data, rank, self.solver, needs))
+        statistics = learn_pod(training.snapshots, rank, self.solver, needs)
         self.basis_matrix_ = training.layout.expand(statistics.modes.T, fill=0).T
         self.singular_values_ = statistics.projections * np.sqrt(statistics.n_snapshots)
         return statistics
@@ -159,18 +157,20 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
             shape = training.snapshots.n_snapshots, len(training.layout.valid)
             count = positive_integer(rank, "n_basis_modes")
             if count > min(shape):
-                raise ValueError(
-                    f"n_basis_modes={count}, but {shape[0]:,} snapshots of "
-                    f"{shape[1]:,} locations have only {min(shape):,} modes."
+                raise ArgumentError(
+                    Argument("n_basis_modes", count),
+                    f", but {shape[0]:,} snapshots of {shape[1]:,} locations have "
+                    f"only {min(shape):,} modes.",
                 )
             return count
         if isinstance(rank, Real) and 0 < float(rank) < 1:
             return float(rank)
         if rank is None or (isinstance(rank, str) and rank == "gavish_donoho"):
             return rank
-        raise ValueError(
-            "n_basis_modes must be a positive integer, a share of the variance "
-            f'strictly between 0 and 1, "gavish_donoho" or None, not {rank!r}.'
+        raise ArgumentError(
+            Argument("n_basis_modes"),
+            " must be a positive integer, a share of the variance strictly between 0 "
+            f'and 1, "gavish_donoho" or None, not {rank!r}.',
         )
 
 
@@ -187,8 +187,9 @@ def learn_basis(
 ) -> tuple[Any, Statistics]:
     """A fitted copy of any basis, with at least so many modes, and its statistics."""
     if isinstance(basis, type) or not hasattr(basis, "matrix_representation"):
-        raise ValueError(
-            f"basis must be POD(...) or one of PySensors' bases, not {basis!r:.80}."
+        raise ArgumentError(
+            Argument("basis"),
+            f" must be POD(...) or one of PySensors' bases, not {basis!r:.80}.",
         )
     basis = fresh(basis)
     own: Any = getattr(basis, "n_basis_modes", None)
@@ -203,7 +204,9 @@ def learn_basis(
 def learn_with(
     basis: Any, training: Training, needs: Needs, is_standardized: bool
 ) -> tuple[Any, Statistics]:
-    """The same for a basis that is fitted already, perhaps in the data's own units."""
+    """A copy of a fitted basis, perhaps in the data's own units, and its statistics."""
     modes = modes_of(basis, training.layout)
-    modes = modes if is_standardized else training.scaling.shrink(modes.T).T
+    modes = (
+        modes if is_standardized else training.preprocessing.to_model_scale(modes.T).T
+    )
     return copy.copy(basis), learn(training.snapshots, modes, needs)

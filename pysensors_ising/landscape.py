@@ -13,10 +13,10 @@ from scipy.stats import spearmanr
 from .core.arrays import FloatArray, IntArray, Sensors
 from .core.place import bounds, energy, enumeration
 from .core.place.sensing import SensingVectors
-from .inputs import locations
-from .inputs.checks import is_integer, positive_integer
-from .inputs.layout import Layout
+from .data.layout import Layout
+from .space import places
 from .typing import Field, Places
+from .validation import is_integer, positive_integer
 
 HIGHEST_ORDER = 10_000
 
@@ -134,8 +134,10 @@ class Landscape:
 
         Parameters
         ----------
-        sensors, order
-            As for `energy`.
+        sensors : indices, labels or mask, optional
+            By default the selected sensors.
+        order : "exact" or int
+            The log-determinant itself, or that many terms of its series.
 
         Returns
         -------
@@ -185,7 +187,7 @@ class Landscape:
     def _sensors(self, sensors: Places | None) -> Sensors:
         if sensors is None:
             return self._selected
-        return locations.sensors(self._layout, sensors)
+        return places.sensors(self._layout, sensors)
 
     def _count(self, p: int) -> int:
         if positive_integer(p, "p") > (n := len(self._vectors)):

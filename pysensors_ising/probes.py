@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 
 from numpy.typing import ArrayLike
 
-from .inputs import kinds
+from .network import probes
 from .typing import Matrix, PerCell, Places
 
 
@@ -81,7 +81,7 @@ class Probes:
         Probes
             One kind of sensor.
         """
-        rows: Matrix = kinds.Footprints.of(matrix, groups)
+        rows: Matrix = probes.Footprints.of(matrix, groups)
         return cls(at=rows, noise=noise, price=price, name=name)
 
     def __repr__(self) -> str:

@@ -6,34 +6,55 @@ from abc import ABC, abstractmethod
 
 from sklearn.base import BaseEstimator
 
-from .compat.solvers import inverter
+from .compat.least_squares import inverter
 from .core.infer.conditioning import Method, Posterior, Projection
-from .core.infer.rehearsal import History, rehearsed
+from .core.infer.estimator import FieldEstimator
+from .core.infer.kalman.estimator import KalmanEstimator
+from .core.infer.kalman.selection import CoefficientSeries, select_dynamics
+from .core.infer.linear_predictor import SnapshotEstimator
 from .core.learn.dynamics import Dynamics
+from .core.learn.passes import Needs
 from .core.model import Candidates, FieldModel, Observation
-from .core.notices import warn
-from .inputs.checks import positive_integer
+from .errors import Argument, ArgumentError, warn
 from .typing import Option, Prior
+from .validation import positive_integer, switch
 
 MOST_LAGS, MOST_FILTERED = 24, 2000
 
 
 class Reconstruction(BaseEstimator, ABC):
-    """What `SSPOR` asks of a reconstruction."""
+    """What `SSPOR` asks of a reconstruction.
 
-    #: The field that it works under, or is judged under.
+    Every one has a linear `method`, whose gain serves placement and expected errors.
+    One that goes further says what it `needs`, `learn`s it, and gives an `estimator`.
+    """
+
+    #: The prior of the field that it works under, or is judged under.
     prior: Prior = "decreasing"
     residual: bool = True
     drift: bool = False
-    #: Whether it learns from the order of the snapshots.
     is_dynamic: bool = False
     smooth: bool = False
+
+    def needs(self) -> Needs:
+        """Say what to learn from the training data. `SSPOR` calls this.
+
+        Returns
+        -------
+        Needs
+            Whether it uses the residual, the drift, and the snapshots' history.
+        """
+        return Needs(
+            residual=switch(self.residual, "residual"),
+            drift=switch(self.drift, "drift") and self.residual,
+            history=self.is_dynamic,
+        )
 
     @abstractmethod
     def method(
         self, field: FieldModel, candidates: Candidates, solve_kws: dict[str, Option]
     ) -> Method:
-        """Build the mathematics of this rule. `SSPOR` calls this.
+        """Build the linear part of this rule. `SSPOR` calls this.
 
         Parameters
         ----------
@@ -47,13 +68,16 @@ class Reconstruction(BaseEstimator, ABC):
         Returns
         -------
         Method
-            What makes an estimator for any set of readings.
+            What gives the gain for any set of readings.
         """
 
-    def dynamics(
-        self, field: FieldModel, observation: Observation, history: History
-    ) -> Dynamics | None:
-        """Learn how one snapshot follows from the last. `SSPOR` calls this.
+    def learn(
+        self,
+        field: FieldModel,
+        observation: Observation,
+        history: CoefficientSeries | None,
+    ) -> Option:
+        """Adapt to the selected sensors. `SSPOR` calls this whenever they change.
 
         Parameters
         ----------
@@ -61,7 +85,28 @@ class Reconstruction(BaseEstimator, ABC):
             The field, under this rule's prior.
         observation : Observation
             What the selected sensors read.
-        history : History
+        history : CoefficientSeries or None
+            The training snapshots' coefficients in time order, if `needs` asked.
+
+        Returns
+        -------
+        object
+            What `estimator` will be given, or None if the linear method is all.
+        """
+        return None if history is None else self.dynamics(field, observation, history)
+
+    def dynamics(
+        self, field: FieldModel, observation: Observation, history: CoefficientSeries
+    ) -> Dynamics | None:
+        """Learn how one snapshot follows from the last. `learn` calls this.
+
+        Parameters
+        ----------
+        field : FieldModel
+            The field, under this rule's prior.
+        observation : Observation
+            What the selected sensors read.
+        history : CoefficientSeries
             The training snapshots' coefficients, in time order.
 
         Returns
@@ -70,6 +115,33 @@ class Reconstruction(BaseEstimator, ABC):
             None treats each snapshot alone.
         """
         return None
+
+    def estimator(self, linear: SnapshotEstimator, learnt: Option) -> FieldEstimator:
+        """Build what turns some sensors' readings into fields. `SSPOR` calls this.
+
+        Parameters
+        ----------
+        linear : SnapshotEstimator
+            The linear method's estimator for those readings.
+        learnt : object
+            What `learn` gave, which is not None.
+
+        Returns
+        -------
+        FieldEstimator
+            By default, the Kalman filter on the dynamics that were learnt.
+        """
+        return KalmanEstimator.on_top_of(linear, learnt, self.smooth)
+
+    def regularized(self) -> Reconstruction:
+        """The rule to use when ``predict`` is given a prior.
+
+        Returns
+        -------
+        Reconstruction
+            This one, unless it has no use for a prior.
+        """
+        return self
 
 
 class RegularizedBayes(Reconstruction):
@@ -114,35 +186,42 @@ class Kalman(RegularizedBayes):
 
     It learns the dynamics from the training snapshots, and tries them on the latest.
     Where that shows no gain it uses none, and is `RegularizedBayes`; or it uses them
-    only for outages and forecasts. Its error bars follow how surprising the recent
-    readings were.
+    only for outages and forecasts. Its error bars widen while the readings differ
+    from its predictions by more than it expects.
 
     Parameters
     ----------
     lags : int, optional
-        How many past snapshots the leading modes depend on, at most 24. By default the
-        rehearsal chooses.
+        How many past snapshots the leading modes depend on, at most 24. By default
+        validation chooses.
     smooth : bool, default False
         Use the later rows too. Otherwise no row depends on a later one.
     """
 
-    prior, residual, drift, is_dynamic = "decreasing", True, True, True
+    drift = True
+    is_dynamic = True
 
     def __init__(self, lags: int | None = None, *, smooth: bool = False) -> None:
         self.lags = lags
         self.smooth = smooth
 
+    def needs(self) -> Needs:
+        switch(self.smooth, "smooth")
+        return super().needs()
+
     def dynamics(
-        self, field: FieldModel, observation: Observation, history: History
+        self, field: FieldModel, observation: Observation, history: CoefficientSeries
     ) -> Dynamics | None:
         if self.lags is not None and positive_integer(self.lags, "lags") > MOST_LAGS:
-            raise ValueError(f"lags={self.lags}, but at most {MOST_LAGS} are learnt.")
+            raise ArgumentError(
+                Argument("lags", self.lags), f", but at most {MOST_LAGS} are learnt."
+            )
         if (count := len(observation.noise)) > MOST_FILTERED:
             raise ValueError(
                 f"Kalman follows at most {MOST_FILTERED:,} readings, but the sensors "
                 f"take {count:,}. Give a smaller n_sensors."
             )
-        return rehearsed(field, observation, history, self.lags)
+        return select_dynamics(field, observation, history, self.lags)
 
 
 class LeastSquares(Reconstruction):
@@ -158,3 +237,6 @@ class LeastSquares(Reconstruction):
         if solve_kws:
             return Projection(field, candidates, inverter(solve_kws))
         return Projection(field, candidates)
+
+    def regularized(self) -> Reconstruction:
+        return RegularizedBayes()

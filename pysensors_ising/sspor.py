@@ -15,22 +15,23 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
+from . import validation
 from .basis import POD
 from .compat import parts
 from .core.arrays import FloatArray, IntArray
-from .core.infer.conformal import normal_width
-from .core.infer.readout import Readout
-from .core.infer.screening import Watch
+from .core.infer.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
-from .fit import advice, road, scoring, summaries, suspects
-from .fit.answers import Question
+from .fit import pipeline, prediction, scoring, summaries
+from .fit.outliers import POLICIES, outlier_tests_for
+from .fit.readings import in_form_of, read_fields, restore_readings
 from .fit.state import Fit
-from .fit.tracking import Track
-from .inputs import checks, locations
+from .fit.tracking import TrackerState
 from .landscape import Landscape
 from .optimizers import RiskGreedy
+from .preprocessing.sample import PreprocessingOptions
 from .probes import Probes
-from .reconstruction import LeastSquares, Reconstruction, RegularizedBayes
+from .reconstruction import Reconstruction, RegularizedBayes
+from .space import places
 from .storage import model_file
 from .tracker import Tracker
 from .typing import (
@@ -114,7 +115,7 @@ class SSPOR(pysensors.SSPOR):
         standardize: str | None = "variable",
     ) -> None:
         if n_sensors is not None:
-            checks.positive_integer(n_sensors, "n_sensors")
+            validation.positive_integer(n_sensors, "n_sensors")
         self.basis = POD() if basis is None else basis
         self.optimizer = RiskGreedy() if optimizer is None else optimizer
         self.reconstruction = reconstruction or RegularizedBayes()
@@ -168,11 +169,13 @@ class SSPOR(pysensors.SSPOR):
         SSPOR
             This model.
         """
-        x = checks.required(optimizer_kws.pop("X", x), "fit needs training snapshots.")
-        request = self._request(self.n_basis_modes, optimizer_kws, seed)
+        x = validation.required(
+            optimizer_kws.pop("X", x), "fit needs training snapshots."
+        )
+        spec = self._spec(self.n_basis_modes, optimizer_kws, seed)
         if prefit_basis:
-            request = request.keeping_basis(self._state)
-        self._state = road.fitted(request, x, snapshot_dim, quiet or y is True)
+            spec = spec.keeping_basis(self._state)
+        self._state = pipeline.fitted(spec, x, snapshot_dim, quiet or y is True)
         return self
 
     def fit_modes(
@@ -210,8 +213,8 @@ class SSPOR(pysensors.SSPOR):
         >>> model.coefficients(field[model.selected_sensors]).round(6)
         array([2. , 1. , 0.5])
         """
-        request = self._request(None, {})
-        self._state = road.fitted_on_modes(request, modes, amplitudes, mean)
+        spec = self._spec(None, {})
+        self._state = pipeline.fitted_on_modes(spec, modes, amplitudes, mean)
         self.n_basis_modes = None
         return self
 
@@ -272,7 +275,7 @@ class SSPOR(pysensors.SSPOR):
         ndarray of shape (n_places,)
             Sensor indices, in the order given.
         """
-        return locations.cells(self._fit.problem.sites, where, "where")
+        return places.cells(self._fit.problem.sites, where, "where")
 
     def set_number_of_sensors(self, n_sensors: int) -> None:
         """Change the number of sensors, without refitting the basis.
@@ -286,8 +289,8 @@ class SSPOR(pysensors.SSPOR):
         n_sensors : int
             The new number.
         """
-        count = checks.positive_integer(n_sensors, "n_sensors")
-        self._state, self.n_sensors = road.with_count(self._fit, count), count
+        count = validation.positive_integer(n_sensors, "n_sensors")
+        self._state, self.n_sensors = pipeline.with_count(self._fit, count), count
 
     set_n_sensors = set_number_of_sensors
 
@@ -305,8 +308,8 @@ class SSPOR(pysensors.SSPOR):
         quiet : bool, default False
             Hide the warnings about the data and the basis.
         """
-        count = checks.positive_integer(n_basis_modes, "n_basis_modes")
-        self._state = road.refitted(self._state, self._request(count, {}), x, quiet)
+        count = validation.positive_integer(n_basis_modes, "n_basis_modes")
+        self._state = pipeline.refitted(self._state, self._spec(count, {}), x, quiet)
         self.n_basis_modes = count
 
     # What is the whole field, and how far can it be trusted?
@@ -338,8 +341,30 @@ class SSPOR(pysensors.SSPOR):
             By sensor, and then in the order of ``reads``, in the data's units. It is
             labelled if the training data was.
         """
-        rng = checks.generator(random_state) if noisy else None
-        return self._fit.observed(X, sensors, rng)
+        rng = validation.generator(random_state) if noisy else None
+        fit, placed = self._fit, self._fit.sensors(sensors)
+        readings = read_fields(fit.problem, *fit.truth(X, "X"), placed, rng)
+        return restore_readings(fit.problem, readings)
+
+    def reading_table(
+        self, y: Readings, *, sensors: Places | None = None
+    ) -> pd.DataFrame:
+        """Show which sensor each reading is taken for.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
+            The readings, in the order of the sensors unless they carry labels.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+
+        Returns
+        -------
+        DataFrame with one row per snapshot
+            The values as they were given, in the order of the sensors. The columns are
+            labelled by ``sensor``, and by ``variable`` too if there are several.
+        """
+        return summaries.reading_table(self._fit, y, sensors)
 
     def predict(
         self,
@@ -385,27 +410,33 @@ class SSPOR(pysensors.SSPOR):
             Only if ``return_std`` is true.
         """
         fit = self._fit
-        x = checks.required(solve_kws.pop("y", x), "predict needs the readings.")
-        readout = fit.reconstructor.readout(method, prior, noise, solve_kws)
-        question = self._question(x, sensors, outliers, readout)
-        if method:
-            advice.warn_of_default_basis(fit, len(question.rows))
-            if sensors is None and not isinstance(self.reconstruction, LeastSquares):
-                advice.warn_if_ill_conditioned(fit)
-        repeated, labels = sensors is None and not solve_kws, question.labels
-        fields, deviations = question.answer(return_std, repeated)
-        if not return_std:
-            return fit.field(fields, labels)
-        return fit.field(fields, labels), fit.spread(deviations * fit.widening, labels)
+        x = validation.required(solve_kws.pop("y", x), "predict needs the readings.")
+        predicted = prediction.predict(
+            fit,
+            x,
+            sensors,
+            outliers,
+            method=method,
+            prior=prior,
+            noise=noise,
+            solve_kws=solve_kws,
+        )
+        return predicted.fields_and_std() if return_std else predicted.fields()
 
     def coefficients(
-        self, y: Readings, *, sensors: Places | None = None, return_cov: bool = False
+        self,
+        y: Readings,
+        *,
+        sensors: Places | None = None,
+        return_cov: bool = False,
+        outliers: str = "warn",
     ) -> FloatArray | tuple[FloatArray, FloatArray]:
         """Estimate the coefficients a of the modes, as the reconstruction does.
 
         The field is ``mean_ + basis_matrix_ @ a``, but for the residual where sensors
         read it. Under ``RegularizedBayes(residual=False)`` this is the paper's formula.
-        Under `LeastSquares` it is ``basis_matrix_ @ a``, with no mean.
+        `LeastSquares` on snapshots has no mean, as in PySensors: its field is
+        ``basis_matrix_ @ a``, and with all sensors down a is the mean's own.
 
         Parameters
         ----------
@@ -416,6 +447,8 @@ class SSPOR(pysensors.SSPOR):
             The sensors that were read, if not the selected ones.
         return_cov : bool, default False
             Also return the covariance of the estimate's error.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -424,13 +457,8 @@ class SSPOR(pysensors.SSPOR):
         covariance : ndarray of shape (n_modes, n_modes) or (n_snapshots, ...)
             Only if ``return_cov`` is true. It is widened as the error bars are.
         """
-        question = self._question(y, sensors, "warn")
-        means, covariances = question.coefficients(return_cov)
-        rows = slice(None) if question.labels else 0
-        if not return_cov:
-            return means[rows]
-        covariances *= self._fit.widening**2
-        return means[rows], covariances[rows]
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        return predicted.coefficients(return_cov)
 
     def predict_dataset(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
@@ -439,8 +467,13 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y, sensors, outliers
-            As for `predict`.
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -448,11 +481,9 @@ class SSPOR(pysensors.SSPOR):
             Each variable under its name, or "field" if it has none, and the standard
             deviation of its error under that name plus "_std". Both are in its units.
         """
-        fit, question = self._fit, self._question(y, sensors, outliers)
-        fields, deviations = question.answer(True, sensors is None)
-        labels = question.labels
-        std = fit.spread(deviations * fit.widening, labels)
-        return summaries.as_dataset(fit.field(fields, labels), std, labels)
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        field, std = predicted.fields_and_std()
+        return summaries.as_dataset(field, std, predicted.readings.labels)
 
     def predict_interval(
         self,
@@ -467,25 +498,22 @@ class SSPOR(pysensors.SSPOR):
         Parameters
         ----------
         y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, as for `predict`.
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
         level : float, default 0.95
             The probability, strictly between 0 and 1.
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
         outliers : {"warn", "drop", "ignore"}, default "warn"
-            As for `predict`.
+            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
         low, high : shape (*grid) or (n_snapshots, *grid)
             The bounds, in the data's units.
         """
-        fit, level = self._fit, checks.share(level, "level")
-        width = fit.calibration.width(level) if fit.calibration else normal_width(level)
-        question = self._question(y, sensors, outliers)
-        fields, deviations = question.answer(True, repeated=sensors is None)
-        low, high = (fields + sign * width * deviations for sign in (-1, 1))
-        return fit.field(low, question.labels), fit.field(high, question.labels)
+        level = validation.share(level, "level")
+        return prediction.predict(self._fit, y, sensors, outliers).interval(level)
 
     def sample(
         self,
@@ -501,7 +529,8 @@ class SSPOR(pysensors.SSPOR):
         Parameters
         ----------
         y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, as for `predict`.
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
         n_samples : int, default 1
             How many fields to draw for each snapshot.
         random_state : int or numpy.random.Generator, optional
@@ -509,34 +538,31 @@ class SSPOR(pysensors.SSPOR):
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
         outliers : {"warn", "drop", "ignore"}, default "warn"
-            As for `predict`.
+            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
         shape (n_samples, *grid) or (n_samples, n_snapshots, *grid)
             The fields, in the data's units.
         """
-        fit, count = self._fit, checks.positive_integer(n_samples, "n_samples")
-        question = self._question(y, sensors, outliers)
-        rng = checks.generator(random_state)
-        samples = question.errors(count, rng) * fit.widening + question.answer(False)[0]
-        return fit.field(
-            samples, [pd.RangeIndex(count, name="sample"), *question.labels]
-        )
+        count = validation.positive_integer(n_samples, "n_samples")
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        return predicted.samples(count, validation.generator(random_state))
 
     def check(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "ignore"
     ) -> Field:
-        """Compare each reading with what the others of its snapshot foretell.
+        """Compare each reading with what the others of its snapshot predict.
 
         Parameters
         ----------
         y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
-            The readings, as for `predict`.
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
         outliers : {"warn", "drop", "ignore"}, default "ignore"
-            As for `predict`. With "drop", the readings that it would drop get NaN.
+            What to do about wild or stuck readings. With "drop" they get NaN.
 
         Returns
         -------
@@ -544,11 +570,10 @@ class SSPOR(pysensors.SSPOR):
             Each z-score, in the order of the sensors and NaN where one is down. Beyond
             about 6, a reading is suspect.
         """
-        fit, placed = self._fit, self._fit.sensors(sensors)
-        question = self._question(y, sensors, outliers)
-        screen = suspects.screen_of(fit, question.readout, placed)
-        scores, labels = screen.z_scores(question.readings), question.labels
-        return fit.like_readings(y, scores if labels else scores[0], labels, placed)
+        fit = self._fit
+        readings = prediction.predict(fit, y, sensors, outliers).readings
+        tests = outlier_tests_for(fit, fit.reconstructor.predictor(), readings.rows)
+        return in_form_of(y, fit.problem, tests.z_scores(readings.values), readings)
 
     def tracker(
         self, *, sensors: Places | None = None, outliers: str = "warn"
@@ -560,17 +585,19 @@ class SSPOR(pysensors.SSPOR):
         sensors : indices, labels or mask, optional
             The sensors that will be read, if not the selected ones.
         outliers : {"warn", "drop", "ignore"}, default "warn"
-            As for `predict`.
+            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
         Tracker
             It takes readings one snapshot at a time, and with `Kalman` it forecasts.
         """
-        checks.one_of(outliers, "outliers", suspects.POLICIES)
+        validation.one_of(outliers, "outliers", POLICIES)
         fit, arguments = self._fit, self.__sklearn_clone__()._arguments()
-        watch = Watch.start(len(fit.rows(sensors)))
-        return Tracker(arguments, fit, Track(fit.sensors(sensors), outliers, watch))
+        start = OutlierState.start(len(fit.rows(sensors)))
+        return Tracker(
+            arguments, fit, TrackerState(fit.sensors(sensors), outliers, start)
+        )
 
     def uncertainty(self, kind: str = "total", sensors: Places | None = None) -> Field:
         """The standard deviation of the error at each cell, whatever the readings are.
@@ -588,11 +615,11 @@ class SSPOR(pysensors.SSPOR):
             The deviations, in the data's units.
         """
         fit = self._fit
-        checks.one_of(kind, "kind", ("total", "noise"))
-        judgement = fit.reconstructor.readout().at(fit.rows(sensors))
+        validation.one_of(kind, "kind", ("total", "noise"))
+        error = fit.reconstructor.predictor().at(fit.rows(sensors))
         if kind == "noise":
-            return fit.spread(np.sqrt(judgement.noise_variance()))
-        return fit.spread(np.sqrt(judgement.variance) * fit.widening)
+            return fit.deviation_map(error.noise_variance())
+        return fit.deviation_map(error.variance * fit.widening**2)
 
     def std(self, prior: Prior | None = None, noise: PerCell | None = None) -> Field:
         """The paper's heatmap: sensor noise, through its reconstruction formula.
@@ -612,8 +639,8 @@ class SSPOR(pysensors.SSPOR):
             The deviations, in the data's units.
         """
         fit = self._fit
-        judgement = fit.reconstructor.papers(prior, noise).at(fit.rows())
-        return fit.spread(np.sqrt(judgement.noise_variance()))
+        error = fit.reconstructor.papers_formula(prior, noise).at(fit.rows())
+        return fit.deviation_map(error.noise_variance())
 
     def calibrate(
         self, X: Snapshots, *, readings: Readings | None = None, random_state: Seed = 0
@@ -673,9 +700,9 @@ class SSPOR(pysensors.SSPOR):
             Minus the RMSE, in the data's units, or what ``score_function`` gives.
         """
         fit, test = self._fit, scoring.truth_of(self._fit, x, "x")
-        readout = fit.reconstructor.readout(solve_kws=solve_kws)
+        predictor = fit.reconstructor.predictor(solve_kws=solve_kws)
         truth = test[0]
-        fields = scoring.reconstructed(fit, readout, test, fit.sensors())
+        fields = scoring.reconstructed(fit, predictor, test, fit.sensors())
         if score_function is None:
             return -scoring.rmse(fields, truth)
         return score_function(truth, fields, **(score_kws or {}))
@@ -688,6 +715,9 @@ class SSPOR(pysensors.SSPOR):
         **solve_kws: Option,
     ) -> FloatArray:
         """The error on test snapshots, against the number of sensors.
+
+        Where the placement depends on the count, as on the leading modes of the default
+        basis, each count gets its own sensors, and not the first of ``all_sensors``.
 
         Parameters
         ----------
@@ -746,8 +776,12 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        sensor_range, sensors, weights
-            As for `expected_error`.
+        sensor_range : sequence of int, optional
+            The numbers of sensors, by default 1 to n_sensors.
+        sensors : indices or labels, optional
+            A ranking to use in place of the model's.
+        weights : one value per cell, optional
+            How much each cell's error counts. By default all alike.
 
         Returns
         -------
@@ -755,8 +789,8 @@ class SSPOR(pysensors.SSPOR):
             In the data's units. The squares of ``noise``, ``unobserved`` (modes) and
             ``residual`` sum to the square of ``total``.
         """
-        meter = self._fit.reconstructor.meter(weights)
-        counts, squares = self._fit.curve(sensor_range, sensors, meter.expected)
+        mean_error = self._fit.reconstructor.mean_error(weights)
+        counts, squares = self._fit.curve(sensor_range, sensors, mean_error.expected)
         budget = pd.DataFrame(squares, pd.Index(counts, name="n_sensors"), SOURCES)
         return budget.assign(total=squares.sum(axis=1)) ** 0.5
 
@@ -772,16 +806,19 @@ class SSPOR(pysensors.SSPOR):
         max_sensors : int, default 1000
             The largest count to try. If that is not enough, a ValueError says so.
         weights : one value per cell, optional
-            As for `expected_error`.
+            How much each cell's error counts. By default all alike.
 
         Returns
         -------
         int
             The least count for `set_n_sensors` that reaches the error.
         """
-        fit, most = self._fit, checks.positive_integer(max_sensors, "max_sensors")
-        meter, goal = fit.reconstructor.meter(weights), checks.magnitude(error, "error")
-        return fewest_sensors(fit.placer.plan, fit.placement, meter, goal, most)
+        fit, most = self._fit, validation.positive_integer(max_sensors, "max_sensors")
+        mean_error, goal = (
+            fit.reconstructor.mean_error(weights),
+            validation.magnitude(error, "error"),
+        )
+        return fewest_sensors(fit.placer.plan, fit.placement, mean_error, goal, most)
 
     # What happens when a sensor fails?
 
@@ -795,15 +832,15 @@ class SSPOR(pysensors.SSPOR):
         sensors : indices, labels or mask, optional
             The network, by default the selected sensors.
         weights : one value per cell, optional
-            As for `expected_error`.
+            How much each cell's error counts. By default all alike.
 
         Returns
         -------
         ndarray of shape (n_sensors,)
             In the order of the sensors, and in the data's units.
         """
-        meter = self._fit.reconstructor.meter(weights)
-        return np.sqrt(meter.without_each(self._fit.sensors(sensors)))
+        mean_error = self._fit.reconstructor.mean_error(weights)
+        return np.sqrt(mean_error.without_each(self._fit.sensors(sensors)))
 
     def failure_table(
         self, sensors: Places | None = None, *, weights: PerCell | None = None
@@ -812,8 +849,10 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        sensors, weights
-            As for `failure_impact`.
+        sensors : indices, labels or mask, optional
+            The network, by default the selected sensors.
+        weights : one value per cell, optional
+            How much each cell's error counts. By default all alike.
 
         Returns
         -------
@@ -829,7 +868,8 @@ class SSPOR(pysensors.SSPOR):
         """The best places to stand in for a lost sensor.
 
         They are judged by the optimizer's own objective and costs, or by the expected
-        error if it has none, and each meets the constraints.
+        error if it has none, and each meets the constraints. Under PySensors' ``CCQR``,
+        none costs more than the dearest selected sensor.
 
         Parameters
         ----------
@@ -845,9 +885,9 @@ class SSPOR(pysensors.SSPOR):
         ndarray of shape (k,)
             Sensor indices, best first.
         """
-        fit, k = self._fit, checks.positive_integer(k, "k")
+        fit, k = self._fit, validation.positive_integer(k, "k")
         placed = fit.sensors(sensors)
-        lost = locations.member(fit.problem.sites, sensor, placed)
+        lost = places.member(fit.problem.sites, sensor, placed)
         return fit.problem.indices(fit.search.stand_ins(placed, lost)[:k])
 
     # Why there? The paper's energies, for any optimizer.
@@ -893,8 +933,11 @@ class SSPOR(pysensors.SSPOR):
             By default the selected sensors.
         order : "exact" or int
             The log-determinant itself, or that many terms of its series.
-        prior, noise : optional
-            As for `landscape`.
+        prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
+            The standard deviation of the modes' coefficients. By default the
+            optimizer's if it has one, or else the reconstruction's.
+        noise : float or one value per cell, optional
+            In the data's units. By default the optimizer's, or else the model's.
 
         Returns
         -------
@@ -910,8 +953,10 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        prior, noise
-            As for `landscape`, but with PySensors' default prior.
+        prior : "decreasing", "isotropic", float or array of shape (n_modes,)
+            The standard deviation of the modes' coefficients, with PySensors' default.
+        noise : float or one value per cell, optional
+            In the data's units. By default the optimizer's, or else the model's.
 
         Returns
         -------
@@ -932,8 +977,10 @@ class SSPOR(pysensors.SSPOR):
         ----------
         selected_sensors : indices, labels or mask
             The sensors that repel another.
-        prior, noise
-            As for `landscape`, but with PySensors' default prior.
+        prior : "decreasing", "isotropic", float or array of shape (n_modes,)
+            The standard deviation of the modes' coefficients, with PySensors' default.
+        noise : float or one value per cell, optional
+            In the data's units. By default the optimizer's, or else the model's.
 
         Returns
         -------
@@ -987,7 +1034,7 @@ class SSPOR(pysensors.SSPOR):
     def basis_matrix_(self) -> FloatArray:
         """The modes in use, (n_cells, n_modes): read-only, and zero where masked."""
         problem = self._fit.problem
-        modes = problem.scaling.stretch(problem.learnt.modes.T)
+        modes = problem.preprocessing.to_user_scale(problem.learnt.modes.T)
         matrix = problem.layout.expand(modes, fill=0).T
         matrix.flags.writeable = False
         return matrix
@@ -1000,7 +1047,9 @@ class SSPOR(pysensors.SSPOR):
     @property
     def mean_(self) -> Field:
         """The mean training snapshot, of shape (*grid)."""
-        return self._fit.field(self._fit.problem.learnt.mean.copy())
+        problem = self._fit.problem
+        mean = problem.preprocessing.inverse(problem.learnt.mean.copy())
+        return problem.layout.restore(mean)
 
     @property
     def scale_(self) -> float:
@@ -1010,7 +1059,7 @@ class SSPOR(pysensors.SSPOR):
     @property
     def residual_std_(self) -> Field:
         """The deviation that the modes miss on unseen snapshots, of shape (*grid)."""
-        return self._fit.spread(np.sqrt(self._fit.problem.learnt.residual))
+        return self._fit.deviation_map(self._fit.problem.learnt.residual)
 
     @property
     def basis_(self) -> Basis:
@@ -1028,24 +1077,10 @@ class SSPOR(pysensors.SSPOR):
             raise NotFittedError("This SSPOR is not fitted yet. Call fit(X) first.")
         return self._state
 
-    def _question(
-        self,
-        y: Readings,
-        sensors: Places | None,
-        outliers: str,
-        readout: Readout | None = None,
-    ) -> Question:
-        fit, readout = self._fit, readout or self._fit.reconstructor.readout()
-        readings, rows, labels = fit.readings(y, sensors)
-        readings, _ = suspects.screened(
-            fit, readout, readings, fit.sensors(sensors), labels, outliers
-        )
-        return Question(fit, readout, readings, rows, labels)
-
-    def _request(
+    def _spec(
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
-    ) -> road.Request:
-        return road.Request(
+    ) -> pipeline.FitSpec:
+        return pipeline.FitSpec(
             basis=self.basis,
             optimizer=self.optimizer,
             n_sensors=self.n_sensors,
@@ -1053,7 +1088,7 @@ class SSPOR(pysensors.SSPOR):
             noise=self.noise,
             probes=self.probes,
             budget=self.budget,
-            standardize=self.standardize,
+            options=PreprocessingOptions(self.standardize),
             n_modes=n_modes,
             keywords=keywords,
             seed=seed,

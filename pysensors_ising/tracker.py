@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from .core.arrays import FloatArray, Sensors
-from .core.infer.sequence import Position
-from .fit import suspects
+from . import validation
+from .core.arrays import Sensors
+from .fit.outliers import checked_readings
+from .fit.prediction import restore_moments
+from .fit.readings import AlignedReadings, match_readings
 from .fit.state import Fit
-from .fit.tracking import Track
-from .inputs import checks
-from .inputs.clock import time_of
+from .fit.tracking import TrackerState
 from .storage import model_file
 from .typing import Field, Option, PathLike, Readings
 
@@ -33,15 +33,19 @@ class Tracker:
         The model's constructor arguments, which `save` keeps.
     fit : Fit
         The fitted model.
-    track : Track
+    track : TrackerState
         The sensors, and what is remembered of their readings.
     """
 
-    def __init__(self, arguments: dict[str, Option], fit: Fit, track: Track) -> None:
+    def __init__(
+        self, arguments: dict[str, Option], fit: Fit, track: TrackerState
+    ) -> None:
         self._arguments, self._fit, self._track = arguments, fit, track
-        self._readout = fit.reconstructor.readout()
+        self._predictor = fit.reconstructor.predictor()
         self._rows = fit.problem.candidates.rows(track.sensors)
-        self._filter = fit.filter(self._readout, self._rows)
+        self._estimator = fit.reconstructor.estimator(
+            self._predictor, self._rows, repeated=True
+        )
 
     @property
     def sensors(self) -> Sensors:
@@ -56,10 +60,11 @@ class Tracker:
         Parameters
         ----------
         readings : array-like of shape (n_readings,) or (n_snapshots, n_readings)
-            As for ``predict``. NaN means that a sensor is down. If they carry a time,
-            a jump in it counts as steps without readings.
+            In the order of the sensors unless they carry labels. NaN means that a
+            sensor is down. If they carry a time, a jump in it counts as steps without
+            readings.
         outliers : {"warn", "drop", "ignore"}, optional
-            As for ``predict``, in place of the tracker's own.
+            What to do about wild or stuck readings, in place of the tracker's own rule.
 
         Returns
         -------
@@ -67,33 +72,30 @@ class Tracker:
             The reconstruction and the deviation of its error, in the data's units.
         """
         fit, track = self._fit, self._track
-        values, _, labels = fit.readings(readings, self.sensors)
-        time = None if labels else time_of(readings)
-        times = (
-            labels[0]
-            if labels
-            else pd.RangeIndex(1)
-            if time is None
-            else pd.Index([time])
-        )
-        values, watch = suspects.screened(
+        aligned = match_readings(fit.problem, readings, track.sensors)
+        aligned, outlier_state = checked_readings(
             fit,
-            self._readout,
-            values,
-            track.sensors,
-            [times],
+            self._predictor,
+            aligned,
             outliers or track.outliers,
-            track.watch,
+            track.outlier_state,
         )
-        lapses = track.lapses(fit.timing.clock, times) if self._filter else None
-        fields, deviations, position = self._run(values, lapses)
-        answer = fit.field(fields, labels), fit.spread(deviations, labels)
-        time = track.time_after(fit.timing.clock, times)
-        self._track = replace(track, position=position, watch=watch, time=time)
+        time_step, times = fit.timing.time_step, aligned.times_or_count
+        in_time = partial(track.in_time, time_step, times)
+        fields, std, memory = self._estimator.update(
+            track.memory, aligned.values, in_time
+        )
+        answer = restore_moments(fit, fields, std, aligned)
+        self._track = replace(
+            track,
+            outlier_state=outlier_state,
+            memory=memory,
+            time=track.time_after(time_step, times),
+        )
         return answer
 
     def forecast(self, steps: int = 1) -> tuple[Field, Field]:
-        """Foretell the next snapshots, without changing the tracker.
+        """Forecast the next snapshots, without changing the tracker.
 
         Parameters
         ----------
@@ -106,18 +108,21 @@ class Tracker:
             In the data's units, and with their times if the readings had any. They tend
             to the mean and its spread, and are those if the data showed no dynamics.
         """
-        fit, count = self._fit, checks.positive_integer(steps, "steps")
-        if not fit.reconstructor.reconstruction.is_dynamic:
+        fit, count = self._fit, validation.positive_integer(steps, "steps")
+        if not fit.reconstructor.reconstruction.needs().history:
             raise ValueError(
                 "This model treats each snapshot alone, so it cannot forecast. Fit it "
                 "with reconstruction=Kalman()."
             )
         if count > MOST_STEPS:
             raise ValueError(f"steps={count:,}, but a forecast ends at {MOST_STEPS:,}.")
-        unread = np.full((count, len(self._rows)), np.nan)
-        fields, deviations, _ = self._run(unread, np.ones(count, np.intp))
-        labels = [fit.timing.clock.ahead(self._track.time, count)]
-        return fit.field(fields, labels), fit.spread(deviations, labels)
+        track, unread = self._track, np.full((count, len(self._rows)), np.nan)
+        fields, std, _ = self._estimator.update(
+            track.memory, unread, lambda: (np.arange(count), np.ones(count, np.intp))
+        )
+        times = fit.timing.time_step.ahead(track.time, count)
+        ahead = AlignedReadings(unread, track.sensors, self._rows, [times], times)
+        return restore_moments(fit, fields, std, ahead)
 
     def save(self, path: PathLike) -> None:
         """Write the model and the tracker's state, so that a restart loses nothing.
@@ -128,17 +133,3 @@ class Tracker:
             The file, usually a ``.npz``. `load` gives the tracker back.
         """
         model_file.write(path, self._arguments, None, self._fit, self._track)
-
-    def _run(
-        self, values: FloatArray, lapses: Option
-    ) -> tuple[FloatArray, FloatArray, Position]:
-        readout, rows, position = self._readout, self._rows, self._track.position
-        if not self._filter:
-            fields = readout.fields(values, rows, True)
-            deviations = readout.deviations(values, rows)
-            return fields, deviations * self._fit.widening, position
-        fields, deviations = np.empty((2, len(values), len(readout.method.offset)))
-        for row, lapse in enumerate(lapses):
-            position = self._filter.advance(position, values[row], int(lapse))
-            fields[row], deviations[row] = self._filter.now(position)
-        return fields, deviations * self._fit.widening, position

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# The tests are small, and run side by side: threads inside BLAS only get in the way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["PYSENSORS_ISING_OFFLINE"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 

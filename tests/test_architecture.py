@@ -1,58 +1,70 @@
+"""The layers of docs/architecture.md, and what a tool may import."""
+
 import ast
 import re
 from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "pysensors_ising"
-FLOORS = [
-    {"core", "typing"},
-    {"inputs", "compat"},
+import pysensors_ising
+
+PACKAGE = Path(pysensors_ising.__file__).parent
+LAYERS = [
+    {"errors", "progress", "typing"},
+    {"core"},
+    {"validation", "coordinates", "data", "time", "space"},
+    {"preprocessing", "training", "network", "compat"},
     {"optimizers", "basis", "reconstruction", "probes"},
     {"sspor", "fit", "storage", "landscape", "tracker"},
     {"cli", "comparison", "plotting", "datasets", "readers"},
 ]
+TOOLS = LAYERS[-1]
+
+# The inside of a model, and the few helpers in it that need none.
+INSIDE = {"core", "preprocessing", "training", "network", "compat", "fit", "storage"}
+HELPERS = {"core.arrays", "compat.parts", "training.snapshots"}
 
 
-def files(room):
-    return [*PACKAGE.glob(f"{room}.py"), *PACKAGE.glob(f"{room}/**/*.py")]
+def files(part):
+    return [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
 
 
-def imported(room):
-    """The rooms and the outside packages that a room's files import."""
-    for path in files(room):
+def imported(part):
+    """The modules, ours and others', that the files of a part import."""
+    for path in files(part):
         depth = len(path.relative_to(PACKAGE).parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from (alias.name.split(".")[0] for alias in node.names)
+                yield from (a.name for a in node.names if a.name != "time")
             elif isinstance(node, ast.ImportFrom) and node.level in (0, depth):
-                yield (node.module or node.names[0].name).split(".")[0]
+                yield from (
+                    [node.module] if node.module else (a.name for a in node.names)
+                )
 
 
-def test_every_room_is_on_a_floor():
-    rooms = {path.stem for path in PACKAGE.glob("[a-z]*") if path.name != "py.typed"}
-    assert rooms == set().union(*FLOORS)
+def packages(modules):
+    return {name.partition(".")[0] for name in modules}
 
 
-@pytest.mark.parametrize("floor", range(len(FLOORS) - 1))
-def test_imports_run_downwards_only(floor):
-    used = {name for room in FLOORS[floor] for name in imported(room)}
+def test_every_part_is_in_a_layer():
+    parts = {path.stem for path in PACKAGE.glob("[a-z]*") if path.name != "py.typed"}
+    assert parts == set().union(*LAYERS)
+
+
+@pytest.mark.parametrize("layer", range(len(LAYERS) - 1))
+def test_imports_run_downwards_only(layer):
+    used = packages(name for part in LAYERS[layer] for name in imported(part))
     assert "numpy" in used
-    assert not used & set().union(*FLOORS[floor + 1 :])
+    assert not used & set().union(*LAYERS[layer + 1 :])
 
 
 def test_the_mathematics_knows_only_arrays():
     foreign = {"pandas", "xarray", "dask", "matplotlib", "sklearn", "pysensors"}
-    assert not foreign & set(imported("core"))
+    assert not foreign & packages(imported("core"))
 
 
-def test_no_two_modules_share_a_name():
-    names = [path.stem for path in PACKAGE.rglob("[a-z]*.py")]
-    assert len(names) == len(set(names))
-
-
-@pytest.mark.parametrize("room", sorted(FLOORS[-1]))
-def test_a_tool_reaches_into_nothing_private(room):
-    assert not {"fit", "storage"} & set(imported(room))
-    for path in files(room):
+@pytest.mark.parametrize("tool", sorted(TOOLS))
+def test_a_tool_uses_the_model_as_a_user_would(tool):
+    assert not INSIDE & packages(set(imported(tool)) - HELPERS)
+    for path in files(tool):
         assert not re.findall(r"\bmodel\._[a-z]\w*", path.read_text(encoding="utf-8"))

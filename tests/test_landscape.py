@@ -2,15 +2,15 @@ import math
 from itertools import combinations
 
 import numpy as np
-import oracles
 import pysensors
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from oracles import seeds
 from pysensors.optimizers import QR, TPGR
 from scipy.stats import rankdata
+from support import oracles
+from support.oracles import seeds
 
 from pysensors_ising import POD, SSPOR, Exhaustive, IsingGreedy
 

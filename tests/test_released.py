@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from exchangeable import without_drift
 from released import FOLDER, answers, interface, networks, plans, read
 from released.models import MODELS, ON_ALL_MODES, PLACEMENTS
 from sklearn.base import clone
+from support.drift import without_drift
 
 from pysensors_ising import load, typing
 from pysensors_ising.core.learn import passes
@@ -22,6 +22,8 @@ CORRECTED = {
     ("0.1.0", "clean"): ["std"],
     ("0.1.0", "tall-clean"): ["std"],
     ("0.1.0", "every-location"): ["std"],
+    # Stand-ins ignored the costs of CCQR and the constraints of GQR.
+    **{(each, name): ["replacements"] for each in RELEASES for name in ("ccqr", "gqr")},
 }
 
 
@@ -96,6 +98,7 @@ def test_a_placement_gives_the_released_sensors(release, name):
 
 
 # Gaps are estimated anew, so only the file of that model gives the answers of 0.1.0.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(MODELS.keys() - {"gaps"}))
 def test_a_fresh_fit_without_drift_gives_the_answers_of_the_first_release(name):
     form, fitted = MODELS[name]
@@ -116,6 +119,7 @@ def test_a_fresh_fit_gives_the_released_answers(name):
     assert_as_recorded("0.2.0", name, answers.of_model(fitted(), form))
 
 
+@pytest.mark.slow
 @each_release
 @pytest.mark.parametrize("name", MODELS)
 def test_a_released_file_loads_and_gives_the_released_answers(release, name):

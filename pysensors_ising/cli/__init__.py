@@ -6,15 +6,17 @@ import sys
 from collections.abc import Sequence
 from io import TextIOWrapper
 
-from ..core.progress import on_terminal_only
-from . import benchmarking, placing, reconstructing
-from .flags import parser
-from .messages import brief_warnings, say
+from ..progress import on_terminal_only
+from . import benchmark
+from .arguments import parser
+from .messages import brief_warnings, rendered, say
+from .place import command as place
+from .reconstruct import command as reconstruct
 
 COMMANDS = {
-    "place": placing.run,
-    "reconstruct": reconstructing.run,
-    "benchmark": benchmarking.run,
+    "place": place.run,
+    "reconstruct": reconstruct.run,
+    "benchmark": benchmark.run,
 }
 
 
@@ -40,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with brief_warnings(), on_terminal_only():
             COMMANDS[arguments.command](arguments)
     except (ImportError, MemoryError, OSError, ValueError) as error:
-        say("error", str(error) or type(error).__name__)
+        say("error", rendered(error) or type(error).__name__)
         return 1
     except KeyboardInterrupt:
         return 130

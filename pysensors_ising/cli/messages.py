@@ -1,36 +1,75 @@
 """Errors and warnings as single lines, which name flags where Python has keywords."""
 
-import re
+import string
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from functools import cache
 
-FLAGS = {
-    r"pass (reconstruction=)?RegularizedBayes\(drift=False\)": "add --no-drift",
-    r"\bn_sensors=": "--sensors ",
-    r"\bmin_distance=": "--min-distance ",
-    r"\bmin_distance\b": "--min-distance",
-    r"\bbudget=": "--budget ",
-    r"\bof where\b": "of the table of places",
-    r"^X\b": "The data",
-    r"\bof at\b": "of at= in --kind",
-    r"Pass X\.compute\(\)": "Add --no-chunks",
-    r'Pass NaN for it, or outliers="drop"': "Empty its cell, or add --outliers drop",
-    r"Raise max_sensors, or see .*": "Allow a larger error, or lower the noise.",
-    r"probes=\[Probes.*": "give a --kind NAME reads=VARIABLE for each grid.",
-    r"Pass coordinates, of shape.*": "Give the stations' positions with --stations.",
-    r"Pass the variables apart, in a Dataset.*": "Give each variable its own file.",
+from ..errors import Advice, Argument, parts_of
+from ..readers.options import TableOptions
+
+# Keywords whose flag has their own name, as --date-order for date_order.
+OWN_FLAGS = (
+    *(
+        "budget",
+        "min_distance",
+        "variable",
+        "snapshot_axis",
+        "mask_variable",
+        "stations",
+    ),
+    *(field.name for field in fields(TableOptions)),
+)
+FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
+    "n_sensors": "--sensors",
+    "n_basis_modes": "--modes",
+    "at": "at= in --kind",
+    "where": "the table of places",
+    "X": "the data",
+}
+ADVICE = {
+    "chunks": "Add --no-chunks.",
+    "coordinates": "Give the stations' positions with --stations.",
+    "drift": "add --no-drift.",
+    "max_sensors": "Allow a larger error, or lower the noise.",
+    "outliers": "Empty its cell, or add --outliers drop.",
+    "probes": "give a --kind NAME reads=VARIABLE for each grid.",
+    "standardize": "Give each variable its own file.",
 }
 
 
-def say(kind: str, message: object) -> None:
+def rendered(told: object, **flags: str) -> str:
+    """An error or a warning in the command's words. ``flags`` add to the usual ones."""
+    words = []
+    for part in parts_of(told):
+        if isinstance(part, Advice):
+            words.append(ADVICE[part.topic])
+        elif isinstance(part, Argument) and part.name in flags:
+            words.append(flags[part.name])
+        elif isinstance(part, Argument) and part.name in FLAGS:
+            flag = _with_value(FLAGS[part.name], part)
+            words.append(flag if words else flag[0].upper() + flag[1:])
+        else:
+            words.append(str(part))
+    return "".join(words)
+
+
+def _with_value(flag: str, argument: Argument) -> str:
+    """As it would be typed. A value with a leading minus needs the equals sign."""
+    if argument.value is None:
+        return flag
+    value = argument.value_as_text
+    if value in string.punctuation:
+        value = f"'{value}'"
+    return f"{flag}={value}" if value.startswith("-") else f"{flag} {value}"
+
+
+def say(kind: str, message: str) -> None:
     """Write one line to stderr."""
-    text = " ".join(str(message).split())
-    for keyword, flag in FLAGS.items():
-        text = re.sub(keyword, flag, text)
-    print(f"pysensors-ising: {kind}: {text}", file=sys.stderr)
+    print(f"pysensors-ising: {kind}: {' '.join(message.split())}", file=sys.stderr)
 
 
 @contextmanager
@@ -38,13 +77,13 @@ def brief_warnings() -> Iterator[None]:
     """Show each warning once, however many fits raise it."""
     once = cache(lambda text: say("warning", text))
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: once(str(message))
+        warnings.showwarning = lambda message, *_, **__: once(rendered(message))
         yield
 
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 sensor" or "1,200 sensors"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def figure(value: float, units: str = "") -> str:

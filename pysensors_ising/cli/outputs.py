@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from ..inputs import geometry
+from ..space import geometry
 
 
 @contextmanager

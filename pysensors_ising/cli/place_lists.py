@@ -12,28 +12,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..coordinates import is_level
 from ..core.arrays import IntArray
-from ..core.notices import warn
-from ..inputs import geometry
-from ..inputs.matrix import layout_like
+from ..data.matrix import layout_like
+from ..data.text import text_of, texts_of
+from ..errors import warn
 from ..readers.contents import listed
 from ..readers.formats import TABLES, is_table
 from ..readers.masks import masked
-from ..readers.request import TableOptions
-from ..readers.tabular.cells import text_of, texts_of
+from ..readers.options import TableOptions
 from ..readers.tabular.headers import open_table
 from ..readers.tabular.positions import sites_of
 from ..readers.tabular.roles import is_heading, site_columns
+from ..space import geometry
+from ..space.nearest import nearest_cells
+from ..space.place_table import PlaceTable, labels_of, reading_names
 from ..sspor import SSPOR
-from .flags import path
-from .gazetteer import Gazetteer, labels_of, spoken
-from .messages import figure
+from .arguments import path
+from .messages import figure, rendered
 from .sources import by_variable
 
 SUFFIXES = {*TABLES, ".nc", ".cdf", ".npy", ".npz", ".mat"}
-LEVELS = r"axis_\d+|z|depth|lev(el)?|plev"
 SWITCHES = "mask", "forbid", "forbidden"
-KNOWN = "|".join(["label|kind", LEVELS, *SWITCHES])
 
 
 def read_places(
@@ -57,15 +57,24 @@ def read_places(
         for k in table.body
         if k not in axes.values()
     }
-    if not any(is_heading(h, options) or re.fullmatch(KNOWN, h) for h in headers):
+    if not any(is_heading(h, options) or _is_known(h) for h in headers):
         if any(map(is_place, table.header)):
             rows = [table.header, *table.body.map(text_of).to_numpy()]
             return pd.DataFrame(rows, dtype=object).add_prefix("column ")
         warn(f"The first line of {file} is taken as a header: {listed(headers)}.")
     places = pd.DataFrame(rest, table.body.index)
-    for name in filter(partial(re.fullmatch, LEVELS), rest):
+    for name in filter(_is_position, rest):
         places[name] = pd.to_numeric(places[name]).astype(float)
     return places.join(points)
+
+
+def _is_position(header: str) -> bool:
+    """Whether a column holds a level, or a position along an axis of a plain grid."""
+    return is_level(header) or bool(re.fullmatch(r"axis_\d+", header))
+
+
+def _is_known(header: str) -> bool:
+    return header in ("label", "kind", *SWITCHES) or _is_position(header)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +83,7 @@ class PlaceList:
 
     flag: str
     model: SSPOR
-    known: Gazetteer
+    known: PlaceTable
     arguments: Namespace
     every: bool = False
 
@@ -161,7 +170,7 @@ class PlaceList:
         try:
             sensors = self.model.locate(points)
         except ValueError as error:
-            raise ValueError(str(error).replace("where", str(file), 1)) from None
+            raise ValueError(rendered(error, where=str(file))) from None
         if not self.every:
             self._tell_of_moves(points, sensors, file)
             return sensors
@@ -183,24 +192,28 @@ class PlaceList:
         if not self.known.can_locate(points):
             return
         ours = self.known.points.reindex(sensors)
-        theirs = geometry.in_space(geometry.in_usual_names(points)[list(ours)], "")
+        theirs = geometry.in_space(
+            geometry.in_usual_names(points, self.known.table)[list(ours)], ""
+        )
         moves = geometry.in_space(ours, "") - theirs
         apart = np.nan_to_num(np.linalg.norm(moves, axis=1))
         if apart.max(initial=0) > 1e-5 * np.abs(theirs).max(initial=0):
             row = int(apart.argmax())
             found = self.known.table.loc[sensors[[row]]]
-            length = figure(apart[row], "km" * (list(ours) == geometry.SPHERE))
+            length = figure(apart[row], "km" if list(ours) == geometry.SPHERE else "")
             (print if labels_of(found) is None else warn)(
                 f"{self.flag}: points go to the nearest place that can have a sensor. "
                 f"Point {row + 1} of {file} moves farthest, by {length} to sensor "
-                f"{spoken(found).iloc[0]}."
+                f"{reading_names(found).iloc[0]}."
             )
 
     def _in_cells(self, points: pd.DataFrame) -> IntArray:
         """The sensors that stand in the points' cells, on the grid or off it."""
         grid = self._grid
         inside = np.zeros(grid.size, bool)
-        for cells in geometry.nearest(layout_like(grid), points, "", warn=False) or ():
+        for cells in (
+            nearest_cells(layout_like(grid), points, "", warn_if_far=False) or ()
+        ):
             inside[cells] = True
         return self._inside(grid.copy(data=inside.reshape(grid.shape)))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.matrix import as_matrix
+from ..data.matrix import as_matrix
 
 LEGEND = """\
 qr is PySensors' placement, and 2-point is the paper's. They, random, 1-point and exact
@@ -34,7 +34,7 @@ def summary(table: pd.DataFrame) -> str:
     ).format(**table.attrs)
     heading = "Test RMSE over the scale, with p sensors (* lowest):"
     body = shown.rename_axis(None).to_string()
-    legend = LEGEND + FILTER * ("kalman" in errors.index)
+    legend = LEGEND + FILTER if "kalman" in errors.index else LEGEND
     return f"{settings}\n\n{heading}\n{body}\n\n{legend}"
 
 

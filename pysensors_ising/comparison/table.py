@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
-import copy
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import chain, product, repeat
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pysensors
-from pysensors.optimizers import QR
 
-from ..basis import POD
-from ..core.notices import IllConditionedWarning
-from ..core.progress import progress
-from ..inputs.checks import generator, magnitude, one_of, positive_integers
-from ..optimizers import Constraints, IsingGreedy, RandomPlacement
+from ..errors import Argument, ArgumentError, IllConditionedWarning
+from ..optimizers import Constraints
 from ..optimizers.constraints import checked_constraints
-from ..reconstruction import Kalman, LeastSquares, RegularizedBayes
-from ..sspor import SSPOR
+from ..progress import progress
 from ..typing import Seed, Snapshots
-from .pivoting import ConstrainedQR
-from .trial import Trial
+from ..validation import generator, magnitude, one_of, positive_integers
+from .methods import Methods
+from .split import Split
 
 METHODS = ("random", "1-point", "2-point", "exact", "qr", "qr-lstsq", "risk")
 
-# The paper places under an isotropic prior this many times the data's scale.
-PLACEMENT_PRIOR = 1e3
 MOST_MODES, SHARES = 100, (0.25, 0.5, 0.75, 1, 1.5, 2)
-
-NO_SENSORS = object()  # Stands for the model of the method "none".
 
 
 def benchmark(
@@ -92,112 +83,82 @@ def benchmark(
         come ``fit_time`` in seconds, and the ``sensors``. ``attrs`` has the settings.
     """
     rng = generator(random_state)
-    trial = Trial.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng)
-    layout = trial.training.layout
-    n = len(layout.valid)
+    data = Split.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng)
+    names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    for name in names:
+        one_of(name, "Each of methods", (*METHODS, "kalman", "none"))
+    models = _checked(models or {}, names)
     rank = n_basis_modes
     if rank is None:
-        rank = max(1, min(MOST_MODES, min(trial.train.shape) // 3))
-    reference = next(trial.fitted(_method("1-point", rank, trial.scale, 0), [1]))[0]
-    rank = reference.basis_matrix_.shape[1]
-    rules = checked_constraints(constraints).rules(layout)
-    if n_sensors is None:
-        fewest = max(len(rules.required) + sum(q.at_least for q in rules.quotas), 1)
-        usual = [round(rank * share) for share in SHARES]
-        n_sensors = np.unique(
-            np.clip(usual, fewest, max(rules.allowed.sum(), 1))
-        ).tolist()
-    counts = positive_integers(n_sensors, "n_sensors")
-    if max(counts) > n:
-        raise ValueError(
-            f"n_sensors={max(counts)}, but only {n:,} locations hold data."
-        )
-
-    seed, landscape = int(rng.integers(2**32)), reference.landscape()
-    names = [methods] if isinstance(methods, str) else methods
-    entrants = {
-        name: _method(name, rank, trial.scale, seed, constraints) for name in names
-    }
-    entrants |= _checked(models or {}, entrants)
-    fits = chain.from_iterable(
-        trial.fitted(_constrained(model, constraints), counts, seed)
-        if model is not NO_SENSORS
-        else repeat(next(trial.fitted(SSPOR(POD()), [1])), len(counts))
-        for model in entrants.values()
+        rank = max(1, min(MOST_MODES, min(data.train.shape) // 3))
+    fits = Methods(
+        data, rank, int(rng.integers(2**32)), constraints, "qr-lstsq" in names
     )
-    rows = []
-    for name, count in progress(list(product(entrants, counts)), "Benchmarking"):
+    reference = fits.on_modes.model
+    rank, layout = fits.rank, data.layout
+    rules = checked_constraints(constraints).rules(layout)
+    counts = _counts(n_sensors, rank, rules)
+
+    entries = chain(
+        *(fits.built_in(name, counts) for name in names),
+        *(fits.given(model, counts) for model in models.values()),
+    )
+    landscape, rows = reference.landscape(fits.prior), []
+    for name, count in progress(
+        list(product([*names, *models], counts)), "Benchmarking"
+    ):
         with warnings.catch_warnings():  # The table shows what that costs.
             warnings.simplefilter("ignore", IllConditionedWarning)
-            model, seconds = next(fits)
-        if entrants[name] is NO_SENSORS:
-            sensors, scores, energy = np.empty(0, np.intp), trial.unread(model), 0.0
-        else:
-            sensors, scores = trial.judged(model)
-            energy = landscape.energy(sensors)
-            if constraints and not rules.are_met_by(layout.location_of[sensors]):
-                raise ValueError(
-                    f"The {count} sensors of models[{name!r}] break the constraints. "
-                    "Give it an optimizer that takes them, such as IsingGreedy()."
-                )
+            entry = next(entries)
+        sensors = entry.sensors
+        if name in models and not rules.are_met_by(layout.location_of[sensors]):
+            raise ValueError(
+                f"The {count} sensors of models[{name!r}] break the constraints. "
+                "Give it an optimizer that takes them, such as IsingGreedy()."
+            )
         rows.append(
-            {"method": name, "n_sensors": count, **scores}
-            | {"energy": energy, "fit_time": seconds}
-            | {"sensors": tuple(sensors.tolist())}
+            {
+                "method": name,
+                "n_sensors": count,
+                **data.judge(entry.model, sensors),
+                "energy": landscape.energy(sensors) if len(sensors) else 0.0,
+                "fit_time": entry.seconds,
+                "sensors": tuple(sensors.tolist()),
+            }
         )
     table = pd.DataFrame(rows)
     table.attrs = {
         "n_basis_modes": rank,
-        "scale": trial.scale,
-        "noise": trial.noise,
-        "n_train": len(trial.train),
-        "n_test": len(trial.test),
-        "n_locations": n,
+        "scale": data.scale,
+        "noise": data.noise,
+        "n_train": len(data.train),
+        "n_test": len(data.test),
+        "n_locations": len(layout.valid),
     }
     return table
 
 
-def _method(
-    name: str,
-    rank: int,
-    scale: float,
-    seed: int,
-    constraints: Constraints | None = None,
-) -> Any:
-    one_of(name, "Each of methods", (*METHODS, "kalman", "none"))
-    pivoting = QR() if constraints is None else ConstrainedQR(constraints)
-    if name == "none":
-        return NO_SENSORS
-    if name == "risk":
-        return SSPOR(POD())
-    if name == "kalman":
-        return SSPOR(POD(), reconstruction=Kalman())
-    if name == "qr-lstsq":
-        return SSPOR(POD(rank), pivoting, reconstruction=LeastSquares())
-    prior = PLACEMENT_PRIOR * scale
-    optimizer = {
-        "random": RandomPlacement(random_state=seed),
-        "1-point": IsingGreedy(prior=prior, energy="one_point"),
-        "2-point": IsingGreedy(prior=prior, energy="two_point"),
-        "exact": IsingGreedy(prior=prior, energy="exact"),
-        "qr": pivoting,
-    }[name]
-    return SSPOR(POD(rank), optimizer, reconstruction=RegularizedBayes(residual=False))
+def _counts(given: Any, rank: int, rules: Any) -> list[int]:
+    """The counts that were given, or the usual ones as far as the rules allow."""
+    if given is None:
+        usual = [round(rank * share) for share in SHARES]
+        fewest = max(len(rules.required) + sum(q.at_least for q in rules.quotas), 1)
+        most = max(rules.room_for(max(usual)), fewest)
+        given = np.unique(np.clip(usual, fewest, most)).tolist()
+    counts = positive_integers(given, "n_sensors")
+    if max(counts) > len(rules.allowed):
+        raise ArgumentError(
+            Argument("n_sensors", max(counts)),
+            f", but only {len(rules.allowed):,} locations hold data.",
+        )
+    return counts
 
 
-def _constrained(model: Any, constraints: Constraints | None) -> Any:
-    """A copy whose optimizer has the constraints, if it takes some and has none."""
-    if constraints is None or getattr(model.optimizer, "constraints", 0) is not None:
-        return model
-    model = copy.copy(model)
-    model.optimizer = copy.copy(model.optimizer)
-    model.optimizer.constraints = constraints
-    return model
-
-
-def _checked(models: Any, built_in: Mapping[str, SSPOR]) -> dict[str, Any]:
+def _checked(models: Any, built_in: Sequence[str]) -> dict[str, Any]:
     if not isinstance(models, Mapping):
-        raise ValueError('models must be a dict, such as {"mine": SSPOR(...)}.')
+        raise ArgumentError(
+            Argument("models"), ' must be a dict, such as {"mine": SSPOR(...)}.'
+        )
     if not models and not built_in:
         raise ValueError("There is nothing to compare: methods and models are empty.")
     for name, model in models.items():

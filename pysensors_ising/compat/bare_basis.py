@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import FloatArray, row_squares
 from ..core.model import Candidates, FieldModel
-from ..core.notices import warn
 from ..core.place.sensing import SensingVectors
-from ..inputs.checks import real_array
-from ..inputs.layout import Layout
-from ..inputs.network import Network
-from ..inputs.problem import ENERGY_NOISE, Problem
+from ..data.layout import Layout
+from ..errors import Argument, warn
+from ..network.candidates import Network
+from ..network.problem import ENERGY_NOISE, Problem
 from ..typing import PerCell, Prior
+from ..validation import real_array
 
 
 def bare_problem(basis_matrix: ArrayLike, values: ArrayLike | None) -> Problem:
@@ -69,8 +69,9 @@ class BareBasis(Problem):
         if noise is None and is_tpgrs:
             noise = self.root(prior).mean()
             warn(
-                f"noise is None, so it is taken to be the prior's mean, {noise:.3g}, "
-                "as TPGR does. Pass the sensors' real noise."
+                Argument("noise"),
+                f" is None, so it is taken to be the prior's mean, {noise:.3g}, as "
+                "TPGR does. Pass the sensors' real noise.",
             )
         return super().sensing_vectors(prior, noise)
 

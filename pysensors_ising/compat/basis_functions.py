@@ -10,8 +10,8 @@ import numpy as np
 from ..core.arrays import FloatArray, row_squares
 from ..core.learn.spectrum import MAX_MODES
 from ..core.learn.statistics import Statistics
-from ..core.notices import warn
-from ..inputs.training import Training
+from ..errors import warn
+from ..training.snapshots import Training
 
 MOST_FUNCTIONS = 64
 
@@ -32,9 +32,7 @@ def look_like_functions(training: Training, n_sensors: int | None) -> bool:
     than chance allows, or if they are smooth and there is a sensor for each.
     """
     count, n = training.snapshots.n_snapshots, len(training.layout.valid)
-    if training.scaling.units is not None or not 2 < count <= min(
-        MOST_FUNCTIONS, n / 4
-    ):
+    if training.preprocessing.steps or not 2 < count <= min(MOST_FUNCTIONS, n / 4):
         return False
     rows = training.snapshots.to_array()
     _, values, shapes = np.linalg.svd(rows, full_matrices=False)
@@ -47,11 +45,10 @@ def look_like_functions(training: Training, n_sensors: int | None) -> bool:
         np.all(values[1:][-3:] * STEEP < values[:-1][-3:])
         and values[-1] < values[1] / 100
     )
-    is_smooth = np.median(np.abs(np.diff(shapes[-1]))) < 0.3 / np.sqrt(n)
     return bool(
         fades
         or (is_orthogonal and count > 4)
-        or (is_smooth and (n_sensors or 0) >= count)
+        or (_is_smooth(shapes[-1]) and (n_sensors or 0) >= count)
     )
 
 
@@ -70,12 +67,19 @@ def as_functions(training: Training) -> Statistics:
 def warn_if_functions_are_lost(
     training: Training, statistics: Statistics, n_sensors: int | None
 ) -> None:
-    """Say so if rows that could be functions, with a sensor for each, were cut down."""
+    """Say so if rows that could be functions were cut down.
+
+    They could if there is a sensor for each, or if they show no trace of noise.
+    """
     count, (n, rank) = training.snapshots.n_snapshots, statistics.modes.shape
-    most = min(n_sensors or MOST_FUNCTIONS, MAX_MODES, n)
+    most = min(max(n_sensors or 0, MOST_FUNCTIONS), MAX_MODES, n)
     if not rank < count <= most:
         return
     rows = training.snapshots.to_array()
+    if n_sensors and n_sensors < count:
+        faintest = np.linalg.svd(rows, full_matrices=False)[2][-1]
+        if not _is_smooth(faintest):
+            return
     mean = rows.mean(axis=0)
     # Functions have no large common part, and are not centred either.
     if not 1e-10 < mean @ mean / row_squares(rows).mean() < 0.5:
@@ -87,6 +91,11 @@ def warn_if_functions_are_lost(
             f"keeps {rank} modes of them. If they are mode shapes or basis functions, "
             "call fit_modes(X), which keeps all. For snapshots, pass basis=POD()."
         )
+
+
+def _is_smooth(shape: FloatArray) -> bool:
+    """Whether a unit vector (n,) changes far less between entries than noise does."""
+    return bool(np.median(np.abs(np.diff(shape))) < 0.3 / np.sqrt(len(shape)))
 
 
 def _variation(rows: FloatArray) -> float:

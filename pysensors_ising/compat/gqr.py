@@ -9,10 +9,10 @@ import pandas as pd
 from pysensors.optimizers import GQR
 
 from ..core.arrays import BoolArray, FloatArray
-from ..core.notices import warn
-from ..inputs import locations
-from ..inputs.checks import magnitude, one_of, positive_integer
-from ..inputs.layout import Layout
+from ..data.layout import Layout
+from ..errors import Argument, ArgumentError, warn
+from ..space import places
+from ..validation import magnitude, one_of, positive_integer
 
 REGION = ("idx_constrained", "n_const_sensors")
 COMPANIONS = {
@@ -40,8 +40,12 @@ def sensor_count(keywords: dict[str, Any], own: int | None) -> int | None:
         return own
     count = positive_integer(keywords["n_sensors"], "n_sensors")
     if own not in (None, count):
-        raise ValueError(
-            f"fit was given n_sensors={count}, but the constructor n_sensors={own}."
+        raise ArgumentError(
+            "fit was given ",
+            Argument("n_sensors", count),
+            ", but the constructor ",
+            Argument("n_sensors", own),
+            ".",
         )
     return count
 
@@ -53,6 +57,13 @@ def is_constrained(optimizer: Any, keywords: dict[str, Any]) -> bool:
     return bool(keywords.get("constraint_option", optimizer.constraint_option))
 
 
+def in_force(optimizer: GQR, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of a stock GQR's constraint, given to ``fit`` or as attributes."""
+    given = vars(optimizer) | keywords
+    names = "constraint_option", *COMPANIONS.get(given["constraint_option"], ())
+    return {name: given.get(name) for name in names}
+
+
 def translate(
     keywords: dict[str, Any], base: Any, layout: Layout
 ) -> tuple[Any, BoolArray | None]:
@@ -61,18 +72,20 @@ def translate(
     option = _checked_option(given)
     if "all_sensors" in given:
         # GQR plans ahead from the unconstrained ranking; a search here needs none.
-        locations.cells(layout, given["all_sensors"], "all_sensors")
+        places.cells(layout, given["all_sensors"], "all_sensors")
     if not option:
         return base, None
     if option == "distance":
         if base.min_distance:
-            raise ValueError(
-                'Give either constraint_option="distance" or min_distance, not both.'
+            raise ArgumentError(
+                'Give either constraint_option="distance" or ',
+                Argument("min_distance"),
+                ", not both.",
             )
         radius, points = magnitude(given.get("r", 1), "r"), _points(given, layout)
         return replace(base, min_distance=radius, coordinates=points), None
     region, count = _needed(given, *REGION)
-    inside = locations.region(layout, region, "idx_constrained")
+    inside = places.region(layout, region, "idx_constrained")
     quota = region, 0 if option == "max_n" else count, count
     constraints = replace(base, quotas=[*(base.quotas or ()), quota])
     return constraints, inside if option == "predetermined" else None

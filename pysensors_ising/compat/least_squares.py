@@ -1,36 +1,15 @@
 """Stock ``score`` uses least squares, which the paper's energies do not provide for."""
 
+import inspect
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from scipy.linalg import lstsq, solve
 
-from ..core.arrays import FloatArray, Sensors, row_squares
-from ..core.notices import IllConditionedWarning, warn
-
-# Least squares amplifies little unless sensors and modes are within this ratio.
-NEAR = 0.8
-
-# Rows of the basis for each sensor, which stand for all in measuring the field.
-SAMPLE = 3
-
-
-def excess_amplification(modes: FloatArray, read: FloatArray) -> float | None:
-    """How much least squares amplifies errors, if that is far more than after pivoting.
-
-    ``read`` (q, r) is what the sensors read of the ``modes`` (n, r). The factor is over
-    that of q sensors which do not interact. Pivots reach about q^0.15.
-    """
-    count, (n, r) = len(read), modes.shape
-    if not 1 < NEAR * r <= count <= r / NEAR:
-        return None
-    sample = modes[:: max(n // (SAMPLE * count), 1)]
-    seen = sample @ read.T
-    with np.errstate(all="ignore"):
-        alone = np.nansum(row_squares(seen.T) / row_squares(read) ** 2)
-        gram = read @ read.T if count <= r else read.T @ read
-        gram += 1e-15 * np.trace(gram) * np.eye(len(gram))
-        inverse = np.linalg.pinv(gram, 0, hermitian=True)
-        gain = seen @ inverse if count <= r else sample @ inverse @ read.T
-        factor = float(np.linalg.norm(gain) / np.sqrt(alone))
-    return factor if factor > 1.5 * count**0.15 else None
+from ..core.arrays import FloatArray, Sensors
+from ..core.infer.amplification import NEAR, excess_amplification
+from ..errors import IllConditionedWarning, warn
 
 
 def warn_if_ill_conditioned(
@@ -50,5 +29,26 @@ def warn_if_ill_conditioned(
         f"{which} sensors on {r} modes are ill-conditioned: least squares, which "
         f"PySensors' score uses, amplifies errors about {factor:.3g} times. Use "
         'IsingGreedy(energy="exact").' + ("" if count else unless),
-        IllConditionedWarning,
+        category=IllConditionedWarning,
     )
+
+
+KEYWORDS = {
+    name for solver in (solve, lstsq) for name in inspect.signature(solver).parameters
+} - {"a", "b"}
+
+
+def inverter(keywords: dict[str, Any]) -> Callable[[FloatArray], FloatArray]:
+    """What inverts a matrix as PySensors would, given these keywords."""
+    if unknown := sorted(keywords.keys() - KEYWORDS):
+        raise TypeError(
+            f"Unknown keywords {unknown}. Further keywords are for "
+            "scipy.linalg.solve or lstsq, in a least-squares reconstruction."
+        )
+
+    def invert(matrix: FloatArray) -> FloatArray:
+        if matrix.shape[0] == matrix.shape[1]:
+            return solve(matrix, np.eye(len(matrix)), **keywords)
+        return lstsq(matrix, np.eye(len(matrix)), **keywords)[0]
+
+    return invert

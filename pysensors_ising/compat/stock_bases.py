@@ -7,12 +7,12 @@ import pandas as pd
 from pysensors.basis import Custom
 
 from ..core.arrays import FloatArray
-from ..core.notices import warn
-from ..inputs.checks import real_array
-from ..inputs.containers import familiar, is_data_array
-from ..inputs.layout import Layout
-from ..inputs.matching import is_count
-from ..inputs.training import Training
+from ..data.containers import as_container, is_data_array
+from ..data.layout import Layout
+from ..data.matching import is_count
+from ..errors import Argument, warn
+from ..training.snapshots import Training
+from ..validation import real_array
 
 
 def fit_stock(basis: Any, training: Training) -> None:
@@ -26,7 +26,7 @@ def fit_stock(basis: Any, training: Training) -> None:
 
 def _by_cell(matrix: Any, layout: Layout) -> FloatArray:
     """A basis (cells, r), with its rows in the data's order if they have labels."""
-    matrix = familiar(matrix, "The basis")
+    matrix = as_container(matrix, "The basis")
     if isinstance(matrix, pd.DataFrame) and not is_count(matrix.index):
         return layout.rows(matrix.T, "The basis")[0].T
     if is_data_array(matrix) and set(matrix.dims) & set(layout.labels.axes()):
@@ -37,8 +37,9 @@ def _by_cell(matrix: Any, layout: Layout) -> FloatArray:
 def as_snapshots(basis: Any) -> FloatArray:
     """Stand-ins for missing data: each mode with either sign, so that the mean is 0."""
     warn(
-        "X holds no value, so the prefit basis stands in for it, with a mean of zero. "
-        "Pass the training snapshots for error bars and a mean that hold."
+        Argument("X"),
+        " holds no value, so the prefit basis stands in for it, with a mean of zero. "
+        "Pass the training snapshots for error bars and a mean that hold.",
     )
     modes = real_array(basis.basis_matrix_, "The basis").T
     return np.vstack([modes, -modes])

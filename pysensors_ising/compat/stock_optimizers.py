@@ -9,12 +9,12 @@ from pysensors.optimizers import CCQR, GQR, TPGR
 from scipy.linalg import null_space
 
 from ..core.arrays import FloatArray, Sensors
-from ..core.notices import warn
 from ..core.place.plans import Plan, RankedPlan
-from ..inputs import locations
-from ..inputs.checks import generator
-from ..inputs.problem import Problem
+from ..errors import warn
+from ..network.problem import Problem
+from ..space import places
 from ..typing import Seed
+from ..validation import generator
 from . import gqr
 
 # Padding is this share of the modes' size, so that it only counts once they are spent.
@@ -107,9 +107,7 @@ class Pivots:
             order = sites.location_of[optimizer.get_sensors()]
             order = order[order >= 0]
         elif isinstance(optimizer, CCQR) and costs is not None:
-            unmasked = CCQR(
-                sites.compact(locations.costs(sites, costs, "sensor_costs"))
-            )
+            unmasked = CCQR(sites.compact(places.costs(sites, costs, "sensor_costs")))
             order = unmasked.fit(modes.copy(order="K"), **keywords).get_sensors()
             optimizer.pivots_ = self.problem.indices(order)
         else:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 FloatArray = NDArray[Any]  # Always float64, which NumPy's stubs cannot follow.
 IntArray = NDArray[np.intp]
@@ -34,17 +34,17 @@ def spans(length: int, width: int, at_least: int = 1) -> Iterator[slice]:
 
 
 def row_dots(first: FloatArray, second: FloatArray) -> FloatArray:
-    """The diagonal of ``first @ second.T``."""
+    """The diagonal (n,) of ``first @ second.T``, for two arrays (n, k)."""
     return np.einsum("ij,ij->i", first, second)
 
 
 def row_squares(matrix: FloatArray) -> FloatArray:
-    """The squared length of each row."""
+    """The squared length (n,) of each row of a matrix (n, k)."""
     return row_dots(matrix, matrix)
 
 
 def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
-    """``row_squares(tall @ small)``, without holding the product."""
+    """``row_squares(tall @ small)`` for (n, k) and (k, j), without the product."""
     squares = np.empty(len(tall))
     for span in spans(len(tall), small.shape[1]):
         squares[span] = row_squares(tall[span] @ small)
@@ -52,7 +52,7 @@ def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
 
 
 def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
-    """``tall.T @ diag(weights) @ tall``, for weights that are not negative."""
+    """``tall.T @ diag(weights) @ tall`` (k, k), for (n, k) and weights (n,) >= 0."""
     if tall.size > BLOCK_ENTRIES and not np.ptp(weights):
         return tall.T @ tall * weights[0]
     gram = np.zeros((tall.shape[1],) * 2)
@@ -70,28 +70,33 @@ def less_outer(matrix: FloatArray, column: FloatArray, row: FloatArray) -> Float
 
 
 def scaled_columns(matrix: csr_array, scales: FloatArray) -> csr_array:
-    """``matrix @ diag(scales)``."""
+    """``matrix @ diag(scales)``, for a sparse matrix (q, n) and scales (n,)."""
     values = matrix.data * scales[matrix.indices]
     return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def triangle(matrix: FloatArray) -> FloatArray:
-    """The R of a QR factorization: at most square, with the same Gram matrix."""
+    """The R (min(n, k), k) of a matrix (n, k) = Q R. It has the same Gram matrix."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def narrow(factor: FloatArray) -> FloatArray:
-    """The same F F^T from no more columns than rows."""
+    """For a factor F (r, k), one of at most r columns that has the same F F^T."""
     return triangle(factor.T).T if factor.shape[1] > len(factor) else factor
 
 
 def merge_triangles(first: FloatArray, second: FloatArray) -> FloatArray:
-    """The triangle of two matrices stacked on each other."""
+    """The `triangle` of two matrices (a, k) and (b, k), stacked on each other."""
     return triangle(np.vstack([first, second]))
 
 
 def compact_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """U, s and V^T, without the directions that are rounding error."""
+    """U (n, j), s (j,) and V^T (j, k) of a matrix (n, k), without rounding error."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     rank = np.count_nonzero(values > EPS * max(matrix.shape) * values.max(initial=0))
     return left[:, :rank], values[:rank], right[:rank]
+
+
+def averaging(matrix: csr_array) -> csr_array:
+    """The magnitudes in each row of a matrix (q, n), as weights that sum to 1."""
+    return csr_array(diags_array(1 / abs(matrix).sum(axis=1)) @ abs(matrix))

@@ -37,7 +37,7 @@ class Value:
 
 
 def times_root(modes: FloatArray, root: FloatArray) -> FloatArray:
-    """``modes @ S``, where a vector stands for a diagonal S.
+    """``modes @ S`` (n, K), for modes (n, r) and S (r, K), or (r,) if diagonal.
 
     The result is column-major, which halves the time of a product with a vector.
     """
@@ -49,7 +49,8 @@ class FieldModel(Value):
     """The field, with G = modes @ root and D = diag(residual).
 
     ``root`` is (r, K), or (r,) for independent coefficients. Modes that are known to
-    be orthonormal spare a product.
+    be orthonormal spare a product. If the field ``is_centred``, its modes describe only
+    the deviations from the mean, so that least squares must take the mean off too.
     """
 
     mean: FloatArray
@@ -57,6 +58,7 @@ class FieldModel(Value):
     root: FloatArray
     residual: FloatArray
     is_orthonormal: bool = False
+    is_centred: bool = False
 
     @cached_property
     def factor(self) -> FloatArray:
@@ -73,15 +75,16 @@ class FieldModel(Value):
         return CLEANEST**2 * float(total / len(self.mean) + self.residual.mean())
 
     def metric(self, weights: FloatArray) -> FloatArray:
-        """G^T diag(weights) G."""
+        """G^T diag(weights) G, of shape (K, K), for weights (n,)."""
         if self.root.ndim == 1:
             return self.root[:, None] * weighted_gram(self.modes, weights) * self.root
         if self.is_orthonormal and not np.ptp(weights):
             return self.root.T @ self.root * weights[0]
         return weighted_gram(self.factor, weights)
 
+    @cached_property
     def whitened(self) -> "FieldModel":
-        """The same field, with the columns of G for its modes."""
+        """This field, with the columns of G (n, K) for its modes and a root of ones."""
         root = np.ones(self.factor.shape[1])
         return FieldModel(self.mean, self.factor, root, self.residual)
 
@@ -105,7 +108,7 @@ class Observation:
         return (self.matrix @ values[:, self.locations].T).T
 
     def measure(self, values: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """The same with the sensors' noise."""
+        """Readings (m, q) of the fields ``values`` (m, n), with the sensors' noise."""
         return rng.normal(self.read(values), self.noise)
 
 
@@ -142,14 +145,18 @@ class Candidates:
             return np.ones(len(sensors), np.intp)
         return np.sum(self.owned[sensors] >= 0, axis=1)
 
-    def spots(self) -> IntArray | None:
+    def reading_ids(self) -> IntArray | None:
         """(candidates, m) numbers that equal rows of H share, or None if none do."""
         if self.matrix is None:
             return None
         random = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[1])
         prints = (self.matrix @ random).view(np.int64) >> 8  # Less rounding.
-        distinct, spots = np.unique(prints, return_inverse=True)
-        return self.by_sensor(spots, padding=-1) if len(distinct) < len(spots) else None
+        distinct, reading_ids = np.unique(prints, return_inverse=True)
+        return (
+            self.by_sensor(reading_ids, padding=-1)
+            if len(distinct) < len(reading_ids)
+            else None
+        )
 
     def are_picks(self) -> bool:
         """Whether each reading picks a location, and no sensor picks one twice."""

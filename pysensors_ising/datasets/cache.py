@@ -8,7 +8,7 @@ from http.client import HTTPException
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..core.progress import progress
+from ..progress import progress
 from ..readers.contents import FileError, MissingPackage, one_line
 from ..readers.formats import open_file
 from ..typing import PathLike

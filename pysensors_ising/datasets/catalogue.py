@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..inputs.checks import one_of
 from ..readers.contents import MissingPackage
 from ..typing import PathLike
+from ..validation import one_of
 from .cache import DataUnavailableError
 from .dataset import Dataset
 from .ocean import simulated_ocean
@@ -60,7 +60,8 @@ def first_available(*names: str, data_dir: PathLike | None = None) -> Dataset:
         In order of preference. One whose file needs a package that is not installed
         is passed over too, but a damaged file is an error.
     data_dir : path-like, optional
-        As for `load`.
+        The first folder to search. Then come ``PYSENSORS_ISING_DATA``, the cache, and
+        a download unless ``PYSENSORS_ISING_OFFLINE`` is set.
 
     Returns
     -------

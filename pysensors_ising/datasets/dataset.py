@@ -56,7 +56,7 @@ class Dataset:
         matrix = self.snapshots.reshape(len(self.snapshots), -1)
         squares, count = 0.0, 0
         for span in spans(matrix.shape[1], len(matrix)):
-            squares += np.nansum(centred(matrix[:, span], True) ** 2)
+            squares += np.nansum(without_means(matrix[:, span], True) ** 2)
             count += int(np.count_nonzero(~np.isnan(matrix[:, span])))
         return float(np.sqrt(squares / count))
 
@@ -95,7 +95,7 @@ def cell_coordinates(lat: ArrayLike, lon: ArrayLike) -> FloatArray:
     return np.stack(grids, axis=-1, dtype=np.float64).reshape(-1, 2)
 
 
-def centred(values: ArrayLike, centre: bool, *, each: bool = False) -> FloatArray:
+def without_means(values: ArrayLike, centre: bool, *, each: bool = False) -> FloatArray:
     """A float64 copy. ``centre`` removes the mean snapshot.
 
     With ``each`` it also removes every snapshot's own mean, which the paper calls

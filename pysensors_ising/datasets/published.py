@@ -17,7 +17,7 @@ from ..readers.formats import open_file
 from ..readers.reading import read_snapshots, read_variable
 from ..typing import PathLike
 from .cache import from_web, locate
-from .dataset import Dataset, cell_coordinates, centred
+from .dataset import Dataset, cell_coordinates, without_means
 
 OISST_URL = "https://downloads.psl.noaa.gov/Datasets/noaa.oisst.v2/"
 ERSST_GRID = 89, 180
@@ -56,7 +56,7 @@ def sst(
     field = read_snapshots(path, variable="sst", mask=mask, chunks=False).snapshots
     return Dataset(
         "sst",
-        centred(field, centre),
+        without_means(field, centre),
         rank=100,
         source="Weekly NOAA Optimum Interpolation SST V2, provided by the NOAA "
         "Physical Sciences Laboratory.",
@@ -89,7 +89,7 @@ def sst_monthly(data_dir: PathLike | None = None, *, centre: bool = True) -> Dat
     field = read_snapshots(path, chunks=False).snapshots
     return Dataset(
         "sst_monthly",
-        centred(field, centre),
+        without_means(field, centre),
         rank=100,
         source="Monthly NOAA Extended Reconstructed SST V5 (Huang et al. 2017), a "
         "substitute for the paper's weekly set.",
@@ -126,7 +126,7 @@ def cylinder(data_dir: PathLike | None = None, *, centre: bool = True) -> Datase
         )
     return Dataset(
         "cylinder",
-        centred(vorticity, centre).reshape(-1, *CYLINDER_GRID),
+        without_means(vorticity, centre).reshape(-1, *CYLINDER_GRID),
         rank=40,
         source="Flow past a cylinder, simulated by the immersed boundary method of "
         "Taira and Colonius (2007), from the data of the book Dynamic Mode "
@@ -161,7 +161,7 @@ def olivetti(data_dir: PathLike | None = None, *, centre: bool = True) -> Datase
         faces = read_snapshots(path).snapshots
     return Dataset(
         "olivetti",
-        centred(faces, centre, each=True),
+        without_means(faces, centre, each=True),
         rank=100,
         source="The Olivetti faces, by AT&T Laboratories Cambridge (Samaria and "
         "Harter 1994).",
@@ -185,7 +185,7 @@ def digits(*, centre: bool = True) -> Dataset:
     """
     return Dataset(
         "digits",
-        centred(sklearn.datasets.load_digits().images, centre),
+        without_means(sklearn.datasets.load_digits().images, centre),
         rank=20,
         source="Handwritten digits from the UCI Machine Learning Repository (Alpaydin "
         "and Kaynak 1998), as shipped with scikit-learn.",

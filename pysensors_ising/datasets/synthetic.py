@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from ..core.arrays import FloatArray
-from ..inputs.checks import generator
 from ..typing import Seed
-from .dataset import Dataset, centred
+from ..validation import generator
+from .dataset import Dataset, without_means
 
 SIDE, N_FIELDS, SPECTRAL_EXPONENT = 5, 50, -10
 N_STATES, N_TIMES, DURATION = 25, 101, 5.0
@@ -37,7 +37,7 @@ def gaussian_free_field(*, random_state: Seed = 0, centre: bool = True) -> Datas
     fields = np.fft.ifft2((real + 1j * imaginary) * np.sqrt(k**SPECTRAL_EXPONENT)).real
     return Dataset(
         "gff",
-        centred(fields, centre, each=True),
+        without_means(fields, centre, each=True),
         rank=23,
         source="A Gaussian free field, generated as Klishin, Kutz and Manohar define "
         "it (arXiv:2307.11838).",
@@ -67,7 +67,7 @@ def random_state_system(*, random_state: Seed = 1, centre: bool = True) -> Datas
     states = [expm(matrix * time) @ start for time in np.linspace(0, DURATION, N_TIMES)]
     return Dataset(
         "rss",
-        centred(states, centre, each=True),
+        without_means(states, centre, each=True),
         rank=19,
         source="A random state system, generated as Klishin, Kutz and Manohar define "
         "it (arXiv:2307.11838).",

@@ -1,1 +1,1 @@
-"""A fit: the road from snapshots to sensors, and the frozen value at its end."""
+"""A fitted model: the pipeline that makes one, and what is asked of it."""

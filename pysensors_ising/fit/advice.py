@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from pysensors.optimizers import QR
 
-from ..compat.least_squares import excess_amplification
-from ..core.infer.meter import ErrorMeter
-from ..core.notices import IllConditionedWarning, warn
-from ..inputs.clock import Clock
+from ..core.infer.conditioning import Method
+from ..core.infer.mean_error import MeanError
+from ..errors import IllConditionedWarning, warn
+from ..time.steps import TimeStep
 from .state import Fit
+from .timing import NO_DRIFT_ADVICE
 
 # Drift is worth a warning once it widens the expected error by this factor.
 WIDE_DRIFT = 2
@@ -19,12 +20,12 @@ def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:
     problem = fit.problem
     if max(problem.drift.along.max(), problem.drift.outside) < WIDE_DRIFT**2:
         return
-    if Clock.of(times)[0].dated:  # Their order is known to be that of time.
+    if TimeStep.of(times)[0].dated:  # Their order is known to be that of time.
         return
     sensors, weights = fit.sensors()[: problem.n_modes], problem.weights(None)
-    method = fit.reconstructor.readout().method
+    method = fit.reconstructor.predictor().method
     later, trained = (
-        ErrorMeter(method, weights, truth).of_set(sensors)
+        MeanError(method, weights, truth).of_set(sensors)
         for truth in (method.truth, method.trained)
     )
     if later > WIDE_DRIFT**2 * trained > 0:
@@ -32,24 +33,22 @@ def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:
             "The last training snapshots differ from the first, so error bars and "
             f"expected errors are {np.sqrt(later / trained):.1f} times as wide, for "
             "later data. If the order of the snapshots is not that of time, as for "
-            "runs sorted by a parameter, pass "
-            "reconstruction=RegularizedBayes(drift=False)."
+            "runs sorted by a parameter, ",
+            NO_DRIFT_ADVICE,
         )
 
 
-def warn_if_ill_conditioned(fit: Fit) -> None:
-    """Say so if least squares will amplify errors far more than on QR's sensors."""
-    optimizer, problem = fit.placer.optimizer, fit.problem
+def warn_if_ill_conditioned(fit: Fit, method: Method) -> None:
+    """Say so if the method will amplify errors far more than on QR's sensors."""
+    optimizer = fit.placer.optimizer
     if isinstance(optimizer, QR) or getattr(optimizer, "energy", None) == "exact":
         return
-    modes = problem.learnt.modes
-    read = problem.candidates.observation(fit.rows()).read(modes.T).T
-    if factor := excess_amplification(modes, read):
+    if factor := method.amplification(fit.rows()):
         warn(
-            f"These {fit.count} sensors on {problem.n_modes} modes are "
+            f"These {fit.count} sensors on {fit.problem.n_modes} modes are "
             f"ill-conditioned: least squares amplifies errors about {factor:.3g} "
             'times. Place them with IsingGreedy(energy="exact").',
-            IllConditionedWarning,
+            category=IllConditionedWarning,
         )
 
 

@@ -1,26 +1,30 @@
 """An optimizer of any make bound to a problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from pysensors.optimizers import TPGR
+from pysensors.optimizers import CCQR, TPGR
 
 from ..compat import gqr
 from ..compat.parts import fresh
 from ..compat.stock_optimizers import stock_plan, warn_of_random_tail
-from ..core.infer.meter import ErrorMeter
+from ..core.arrays import Sensors
+from ..core.infer.mean_error import MeanError
 from ..core.model import Value
 from ..core.place.greedy import Search
 from ..core.place.leading_modes import LeadingModesPlan
 from ..core.place.plans import Placement, Plan
+from ..core.place.rules import Rules
 from ..core.place.squared_error import squared_error
-from ..inputs.checks import generator, is_integer, quietly
-from ..inputs.problem import Problem
+from ..network.problem import Problem
 from ..optimizers.base import Optimizer
+from ..optimizers.constraints import Constraints
 from ..reconstruction import Reconstruction
+from ..space import places
 from ..typing import Prior, Seed
+from ..validation import generator, is_integer, quietly
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +61,21 @@ class Placer(Value):
             plan_on=partial(self._plan_on, seed=seed),
             trial_on=partial(self._trial_on, seed=seed),
             n_modes=problem.n_modes,
-            meter=ErrorMeter(method, problem.weights(None)),
+            mean_error=MeanError(method, problem.weights(None)),
             one_per_mode=not isinstance(self.optimizer, TPGR),
         )
 
-    def search(self, placement: Placement) -> Search:
+    def search(self, placement: Placement, count: int) -> Search:
         """The objective that these sensors were placed on, or the expected error."""
         problem, plan = self.problem, self.plan
         if isinstance(plan, LeadingModesPlan):
             plan = plan.trial_on(placement.n_modes or problem.n_modes)
-        return plan.search or Search.free(
-            squared_error(problem.field, problem.candidates, problem.weights(None)),
-            plan.rules,
-        )
+        if plan.search:
+            return plan.search
+        steered = placement.order[: min(count, problem.n_modes)]
+        rules = stock_rules(self.optimizer, problem, self.keywords, steered)
+        error = squared_error(problem.field, problem.candidates, problem.weights(None))
+        return Search.free(error, rules or plan.rules)
 
     @property
     def prior(self) -> Prior:
@@ -148,3 +154,23 @@ def weighs_modes_alike(optimizer: Any, problem: Problem) -> bool:
         return prior == "isotropic"
     is_by_mode = np.shape(prior) in ((), (problem.n_modes,))
     return is_by_mode and not np.ptp(problem.root(prior))
+
+
+def stock_rules(
+    optimizer: Any, problem: Problem, keywords: dict[str, Any], steered: Sensors
+) -> Rules | None:
+    """What a stand-in must keep to for PySensors' GQR or CCQR, or None for others.
+
+    CCQR's costs are not in the units of any error, so they only set a limit: the cost
+    of the dearest of the ``steered`` sensors.
+    """
+    sites, costs = problem.sites, getattr(optimizer, "sensor_costs", None)
+    if gqr.is_constrained(optimizer, keywords):
+        constraints, _ = gqr.translate(
+            gqr.in_force(optimizer, keywords), Constraints(), sites
+        )
+        return problem.limited(constraints.rules(sites))
+    if isinstance(optimizer, CCQR) and costs is not None:
+        costs = sites.compact(places.costs(sites, costs, "sensor_costs"))
+        return replace(problem.unconstrained(), allowed=costs <= costs[steered].max())
+    return None

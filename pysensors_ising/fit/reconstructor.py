@@ -1,66 +1,94 @@
 """A reconstruction bound to a problem, with the factorizations that it has made."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Rows
 from ..core.infer.conditioning import Posterior
-from ..core.infer.judgement import Judgement
-from ..core.infer.meter import ErrorMeter
-from ..core.infer.readout import Memo, Readout
-from ..core.infer.screening import Screen
-from ..core.infer.sequence import Filter
-from ..core.infer.state_space import StateSpace
-from ..core.learn.dynamics import Dynamics
+from ..core.infer.estimator import FieldEstimator
+from ..core.infer.linear_predictor import (
+    LinearPredictor,
+    RecentResults,
+    SnapshotEstimator,
+)
+from ..core.infer.mean_error import MeanError
+from ..core.infer.outlier_tests import OutlierTests
 from ..core.model import Value
-from ..core.notices import warn
-from ..inputs.problem import Problem
-from ..reconstruction import LeastSquares, Reconstruction, RegularizedBayes
+from ..errors import Argument, warn
+from ..network.problem import Problem
+from ..reconstruction import LeastSquares, Reconstruction
 from ..typing import PerCell, Prior
 
 
 @dataclass(frozen=True, eq=False)
 class Reconstructor(Value):
-    """The source of every field and every error that a model gives."""
+    """The source of every field and every error that a model gives.
+
+    ``learnt`` is what the reconstruction has learnt for the selected sensors, such as a
+    filter's dynamics, or None.
+    """
 
     problem: Problem
     reconstruction: Reconstruction
+    learnt: Any = None
 
-    def readout(
+    def predictor(
         self,
         method: str | None = None,
         prior: Prior | None = None,
         noise: PerCell | None = None,
         solve_kws: dict[str, Any] | None = None,
-    ) -> Readout:
-        """The model's own reconstruction, or the one that `predict` was asked for."""
+    ) -> LinearPredictor:
+        """The linear part of the model's reconstruction, or of what `predict` asks."""
         if method not in (None, "unregularized"):
             raise NotImplementedError(
                 f'method must be None or "unregularized", not {method!r}.'
             )
-        problem, rule = self.problem, self.reconstruction
+        problem, reconstruction = self.problem, self.reconstruction
         if method:
-            rule = LeastSquares()
-        elif prior is not None and isinstance(rule, LeastSquares):
-            rule = RegularizedBayes()  # Only that has a use for a prior.
+            reconstruction = LeastSquares()
+        elif prior is not None:
+            reconstruction = reconstruction.regularized()
         field = problem.field if prior is None else problem.under(prior)
         candidates = problem.with_noise(noise)
 
-        def build() -> Readout:
-            built = rule.method(field, candidates, solve_kws or {})
-            built.truth = problem.later(built.trained, field is problem.learnt)
-            return Readout(built)
+        def build() -> LinearPredictor:
+            built = reconstruction.method(field, candidates, solve_kws or {})
+            widened = problem.later(built.trained, field is problem.learnt)
+            return LinearPredictor(replace(built, widened=widened))
 
         if solve_kws:
             return build()
         root = None if field is problem.field else field.root.tobytes()
         eta = None if noise is None else candidates.noise.tobytes()
-        return self._latest((type(rule), root, eta), build)
+        return self._predictors((type(reconstruction), root, eta), build)
 
-    def papers(self, prior: Prior | None, noise: PerCell | None) -> Readout:
+    def estimator(
+        self,
+        predictor: LinearPredictor,
+        rows: Rows,
+        *,
+        repeated: bool = False,
+        is_own: bool = True,
+    ) -> FieldEstimator:
+        """What turns these rows' readings into fields. ``repeated`` if they will recur.
+
+        What was learnt holds only for the model's own method and prior.
+        """
+        linear = SnapshotEstimator(predictor, rows, repeated)
+        if self.learnt is None or not is_own:
+            return linear
+        if predictor.method.field is not self.problem.field:
+            return linear
+        build = partial(self.reconstruction.estimator, linear, self.learnt)
+        return self._recent(("estimator", predictor, rows.tobytes()), build)
+
+    def papers_formula(
+        self, prior: Prior | None, noise: PerCell | None
+    ) -> LinearPredictor:
         """The paper's formula: the sample covariance, and no residual."""
         problem, field = self.problem, self.problem.learnt
         root = problem.root(problem.prior if prior is None else prior)
@@ -71,49 +99,30 @@ class Reconstructor(Value):
                 np.mean(problem.lengths if root is problem.sample_root else root)
             )
             warn(
-                "noise is None and the model has none, so this map would be zero. It "
-                f"is for the prior's mean, {usual:.3g}, as in PySensors. Pass noise."
+                Argument("noise"),
+                " is None and the model has none, so this map would be zero. It is "
+                f"for the prior's mean, {usual:.3g}, as in PySensors. Pass noise.",
             )
             candidates = replace(candidates, noise=candidates.noise + usual)
-        return Readout(Posterior(field, candidates))
+        return LinearPredictor(Posterior(field, candidates))
 
-    def meter(self, weights: PerCell | None) -> ErrorMeter:
+    def mean_error(self, weights: PerCell | None) -> MeanError:
         """What sums the errors of the model's own reconstruction over the field."""
-        return ErrorMeter(self.readout().method, self.problem.weights(weights))
+        return MeanError(self.predictor().method, self.problem.weights(weights))
 
-    def screen(self, readout: Readout, rows: Rows) -> Screen:
-        """The checks on these readings."""
+    def outlier_tests(self, predictor: LinearPredictor, rows: Rows) -> OutlierTests:
+        """The tests on these readings."""
 
-        def build() -> Screen:
-            return Screen(
-                readout.at(rows), self._trained(readout, rows), self.problem.extremes
-            )
+        def build() -> OutlierTests:
+            later, trained = predictor.at(rows), predictor.without_drift(rows)
+            return OutlierTests(later, trained, self.problem.extremes)
 
-        return self._kept((readout, rows.tobytes()), build)
-
-    def filter(self, readout: Readout, rows: Rows, dynamics: Dynamics) -> Filter:
-        """The filter of these readings, under the model's own prior."""
-
-        def build() -> Filter:
-            judged = readout.at(rows), self._trained(readout, rows)
-            later, usual = (each.variance.sum() for each in judged)
-            system = StateSpace(
-                self.problem.field, judged[0].estimator.observation, dynamics
-            )
-            return Filter(
-                system, later / usual if usual else 1, self.reconstruction.smooth
-            )
-
-        return self._kept((readout, rows.tobytes(), dynamics), build)
-
-    def _trained(self, readout: Readout, rows: Rows) -> Judgement:
-        """The estimator, judged without drift."""
-        return Judgement(readout.at(rows).estimator, readout.method.trained)
+        return self._recent(("outliers", predictor, rows.tobytes()), build)
 
     @cached_property
-    def _kept(self) -> Memo[Any]:
-        return Memo(4)
+    def _recent(self) -> RecentResults[Any]:
+        return RecentResults(4)
 
     @cached_property
-    def _latest(self) -> Memo[Readout]:
-        return Memo(3)
+    def _predictors(self) -> RecentResults[LinearPredictor]:
+        return RecentResults(3)

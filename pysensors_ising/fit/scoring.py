@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ import pandas as pd
 
 from ..core.arrays import CERTAIN, FloatArray, Sensors
 from ..core.infer.conformal import Calibration
-from ..core.infer.meter import ErrorMeter
-from ..core.infer.readout import Readout
-from ..core.progress import progress
-from ..inputs.checks import generator
-from ..inputs.matching import is_count, positions
+from ..core.infer.linear_predictor import LinearPredictor
+from ..core.infer.mean_error import MeanError
+from ..data.matching import is_count, positions
+from ..errors import Argument, ArgumentError
+from ..progress import progress
 from ..typing import Counts, Readings, Seed, Snapshots
-from .answers import Question
+from ..validation import generator
+from .prediction import Prediction
+from .readings import AlignedReadings, match_readings, read_fields
 from .state import Fit
 
 
@@ -32,17 +35,17 @@ def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> Truth:
     """Test snapshots as a matrix (m, n), and their labels."""
     fields, labels = fit.truth(snapshots, name)
     if np.isnan(fields).all():
-        raise ValueError(f"{name} holds no observed value to compare with.")
+        raise ArgumentError(Argument(name), " holds no observed value to compare with.")
     return fields, labels
 
 
 def reconstructed(
-    fit: Fit, readout: Readout, truth: Truth, sensors: Sensors
+    fit: Fit, predictor: LinearPredictor, truth: Truth, sensors: Sensors
 ) -> FloatArray:
     """The reconstruction of whole fields, which are read without noise."""
-    rows = fit.problem.candidates.rows(sensors)
-    read = fit.problem.candidates.observation(rows).read(truth[0])
-    return Question(fit, readout, read, rows, truth[1]).answer(with_std=False)[0]
+    readings = read_fields(fit.problem, *truth, sensors)
+    estimator = fit.reconstructor.estimator(predictor, readings.rows)
+    return Prediction(fit, estimator, readings).estimate()
 
 
 def error_curve(
@@ -53,15 +56,16 @@ def error_curve(
     solve_kws: dict[str, Any],
 ) -> FloatArray:
     """For each count, the RMSE or ``score(reconstruction, truth)``."""
-    problem, readout = fit.problem, fit.reconstructor.readout(solve_kws=solve_kws)
+    problem, predictor = fit.problem, fit.reconstructor.predictor(solve_kws=solve_kws)
     truth = test[0]
-    if score is None and not (np.isnan(truth).any() or fit.timing.dynamics):
-        meter = ErrorMeter(readout.method, problem.weights(None))
-        return np.sqrt(fit.curve(sensor_range, None, meter.on_fields(truth))[1])
+    is_linear = fit.reconstructor.learnt is None
+    if score is None and is_linear and not np.isnan(truth).any():
+        mean_error = MeanError(predictor.method, problem.weights(None))
+        return np.sqrt(fit.curve(sensor_range, None, mean_error.on_fields(truth))[1])
 
     def scores(ranking: Sensors, counts: Sequence[int]) -> FloatArray:
         fields = (
-            reconstructed(fit, readout, test, ranking[:count])
+            reconstructed(fit, predictor, test, ranking[:count])
             for count in progress(counts, "Scoring")
         )
         return np.array([_scored(score or rmse, each, truth) for each in fields], float)
@@ -85,26 +89,30 @@ def calibration_on(
     fit: Fit, X: Snapshots, readings: Readings | None, random_state: Seed
 ) -> Calibration:
     """The scores |error| / deviation of held-out snapshots."""
-    (truth, times), rows = fit.truth(X, "X"), fit.rows()
+    truth, labels = fit.truth(X, "X")
     if readings is None:
-        observation = fit.problem.candidates.observation(rows)
-        read = observation.measure(truth, generator(random_state))
+        rng = generator(random_state)
+        aligned = read_fields(fit.problem, truth, labels, fit.sensors(), rng)
     else:
-        read = _readings_of(fit, readings, times, len(truth))
-    question = Question(fit, fit.reconstructor.readout(), read, rows, times)
-    fields, deviations = question.answer(with_std=True)
+        aligned = _readings_of(fit, readings, labels, len(truth))
+    estimator = fit.reconstructor.estimator(fit.reconstructor.predictor(), aligned.rows)
+    fields, deviations = Prediction(fit, estimator, aligned).estimate_with_std()
     errors = np.abs(fields - truth)
     usable = ~np.isnan(errors) & (deviations > CERTAIN * fit.problem.scale)
     return Calibration.from_scores(errors[usable] / deviations[usable])
 
 
 def _readings_of(
-    fit: Fit, readings: Readings, times: list[pd.Index], count: int
-) -> FloatArray:
+    fit: Fit, readings: Readings, labels: list[pd.Index], count: int
+) -> AlignedReadings:
     """One row of readings for each snapshot, by label where both have them."""
-    read, _, labels = fit.readings(readings, None)
-    if labels and times and not is_count(labels[0]) and not is_count(times[0]):
-        return read[positions(labels[0], times[0], "The times of readings")]
-    if len(read) != count:
-        raise ValueError(f"X has {count} snapshots, but readings has {len(read)} rows.")
-    return read
+    aligned = match_readings(fit.problem, readings, fit.sensors())
+    values, own = aligned.values, aligned.labels
+    if own and labels and not is_count(own[0]) and not is_count(labels[0]):
+        values = values[positions(own[0], labels[0], "The times of readings")]
+    elif len(values) != count:
+        raise ArgumentError(
+            Argument("X"),
+            f" has {count} snapshots, but readings has {len(values)} rows.",
+        )
+    return replace(aligned, values=values, labels=labels)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.containers import is_data_array
-from ..inputs.matching import is_count
-from ..inputs.variables import is_by_variable
-from ..typing import Field, PerCell, Places
+from ..data.containers import is_data_array
+from ..data.matching import is_count
+from ..data.variables import is_by_variable
+from ..typing import Field, PerCell, Places, Readings
 from .state import Fit
 
 
@@ -46,15 +46,25 @@ def _as_array(values: Any, labels: list[pd.Index], prefix: str) -> Any:
     )
 
 
+def reading_table(fit: Fit, readings: Readings, given: Places | None) -> pd.DataFrame:
+    """The user's readings, with a column for each that the sensors take."""
+    problem, sensors = fit.problem, fit.sensors(given)
+    values, labels = problem.network.readings(readings, sensors, problem.magnitude)
+    columns = problem.network.describe(sensors)[1]
+    if columns is None:
+        columns = pd.Index(problem.indices(sensors), name="sensor")
+    return pd.DataFrame(values, labels[0] if labels else None, columns, copy=True)
+
+
 def failure_table(
     fit: Fit, given: Places | None, weights: PerCell | None
 ) -> pd.DataFrame:
     """Each sensor with the error after its loss, and its best stand-in."""
     problem = fit.problem
     sensors = fit.sensors(given)
-    meter = fit.reconstructor.meter(weights)
+    mean_error = fit.reconstructor.mean_error(weights)
     table = problem.sites.table(problem.indices(sensors))
-    table["error_if_lost"] = np.sqrt(meter.without_each(sensors))
+    table["error_if_lost"] = np.sqrt(mean_error.without_each(sensors))
     best = fit.search.best_stand_ins(sensors)
     stand_ins = problem.sites.table(problem.indices(best[best >= 0]))
     stand_ins = stand_ins.set_index(np.flatnonzero(best >= 0)).add_prefix("stand_in_")

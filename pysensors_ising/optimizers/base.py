@@ -13,16 +13,16 @@ from sklearn.utils.validation import check_is_fitted
 from ..compat import gqr
 from ..compat.bare_basis import bare_problem
 from ..core.arrays import FloatArray, IntArray
-from ..core.notices import warn
 from ..core.place.budget import BudgetPlan
 from ..core.place.greedy import Search
 from ..core.place.objectives import Objective
 from ..core.place.plans import GreedyPlan, Plan
 from ..core.place.rules import Rules
-from ..inputs import locations
-from ..inputs.checks import generator, one_of
-from ..inputs.problem import Problem
+from ..errors import warn
+from ..network.problem import Problem
+from ..space import places
 from ..typing import Option, PerCell, Seed
+from ..validation import generator, one_of
 from .constraints import Constraints, checked_constraints
 
 
@@ -147,11 +147,11 @@ class GreedyOptimizer(Optimizer):
         rules = problem.limited(constraints.rules(sites))
         costs = np.zeros(len(sites.valid))
         if self.sensor_costs is not None:
-            given = locations.costs(sites, self.sensor_costs, "sensor_costs")
+            given = places.costs(sites, self.sensor_costs, "sensor_costs")
             costs = sites.values(given, "sensor_costs", signed=True)
         search = Search(
             self._objective(problem), rules, costs * self._cost_unit(problem)
         )
         seed = seed if self.random_state is None else self.random_state
-        kind = BudgetPlan if rules.purse else GreedyPlan
+        kind = BudgetPlan if rules.budget else GreedyPlan
         return kind(search, self.refine, partial(generator, seed), last)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ..core.place.enumeration import ExhaustivePlan
 from ..core.place.plans import Plan, RankedPlan
-from ..inputs.checks import generator
-from ..inputs.problem import Problem
+from ..network.problem import Problem
 from ..typing import Option, PerCell, Prior, Seed
+from ..validation import generator
 from .base import Optimizer
 from .constraints import Constraints, checked_constraints
 
@@ -52,8 +52,11 @@ class Exhaustive(Optimizer):
     ----------
     n_sensors : int
         How many sensors to place.
-    prior, noise
-        As for `IsingGreedy`.
+    prior : "isotropic", "decreasing", float or array of shape (n_modes,)
+        The standard deviation of the modes' coefficients, in the data's units.
+    noise : float or one value per cell, optional
+        The standard deviation of a reading, in the data's units. None takes the
+        model's, or else 1% of the data's scale.
     """
 
     def __init__(

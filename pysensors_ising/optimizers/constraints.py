@@ -11,11 +11,12 @@ import pandas as pd
 
 from ..core.arrays import FloatArray
 from ..core.place.rules import Quota, Rules
-from ..inputs import geometry, locations
-from ..inputs.checks import is_integer, magnitude, real_array
-from ..inputs.containers import familiar
-from ..inputs.layout import Layout
+from ..data.containers import as_container
+from ..data.layout import Layout
+from ..errors import Advice, Argument, ArgumentError
+from ..space import geometry, places
 from ..typing import Coordinates, Places
+from ..validation import is_integer, magnitude, real_array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,12 +70,12 @@ class Constraints:
         forbidden = [] if self.forbidden is None else self.forbidden
         required = [] if self.required is None else self.required
         distance = magnitude(self.min_distance or 0, "min_distance")
-        allowed = ~locations.region(layout, forbidden, "forbidden")
+        allowed = ~places.region(layout, forbidden, "forbidden")
         if self.allowed is not None:
-            allowed &= locations.region(layout, self.allowed, "allowed")
+            allowed &= places.region(layout, self.allowed, "allowed")
         rules = Rules(
             allowed=allowed,
-            required=locations.sensors(layout, required, "required"),
+            required=places.sensors(layout, required, "required"),
             quotas=self._quotas(layout),
             min_distance=distance,
             n_masked=layout.n_masked,
@@ -89,14 +90,15 @@ class Constraints:
     def _quotas(self, layout: Layout) -> tuple[Quota, ...]:
         quotas = [] if self.quotas is None else self.quotas
         if not isinstance(quotas, list | tuple):
-            raise ValueError(
-                "quotas must be a list of (locations, at_least, at_most), "
-                f"not {type(quotas).__name__}."
+            raise ArgumentError(
+                Argument("quotas"),
+                " must be a list of (locations, at_least, at_most), not "
+                f"{type(quotas).__name__}.",
             )
         return tuple(_quota(layout, q, f"quotas[{k}]") for k, q in enumerate(quotas))
 
     def _points(self, layout: Layout) -> FloatArray:
-        given = familiar(self.coordinates, "coordinates")
+        given = as_container(self.coordinates, "coordinates")
         if isinstance(given, pd.DataFrame):
             axes = [column for _, column in given.items()]
         else:
@@ -109,9 +111,10 @@ class Constraints:
                     for k in range(array.shape[-1])
                 ]
             else:
-                raise ValueError(
-                    f"coordinates has shape {array.shape}, but needs one row per "
-                    f"location: ({layout.size}, d)."
+                raise ArgumentError(
+                    Argument("coordinates"),
+                    f" has shape {array.shape}, but needs one row per location: "
+                    f"({layout.size}, d).",
                 )
         columns = [layout.values(axis, "coordinates", signed=True) for axis in axes]
         return np.column_stack(columns)
@@ -120,8 +123,9 @@ class Constraints:
 def checked_constraints(given: Any) -> Constraints:
     """An argument ``constraints``, for which None stands for no rule."""
     if not isinstance(given, Constraints | None):
-        raise ValueError(
-            f"constraints must be Constraints(...) or None, not {type(given).__name__}."
+        raise ArgumentError(
+            Argument("constraints"),
+            f" must be Constraints(...) or None, not {type(given).__name__}.",
         )
     return given or Constraints()
 
@@ -129,16 +133,17 @@ def checked_constraints(given: Any) -> Constraints:
 def _on_own_coordinates(rules: Rules, layout: Layout) -> Rules:
     known = geometry.described(layout)
     if not (axes := geometry.own_axes(layout, known)):
-        raise ValueError(
-            "min_distance needs coordinates, and the data has none of its own. Pass "
-            "coordinates, of shape (n_locations, d)."
+        raise ArgumentError(
+            Argument("min_distance"),
+            " needs coordinates, and the data has none of its own. ",
+            Advice("coordinates", "Pass coordinates, of shape (n_locations, d)."),
         )
     points = geometry.in_space(known[axes].iloc[layout.valid], "The data")
     if (unknown := rules.allowed & np.isnan(points).any(axis=1)).any():
-        raise ValueError(
-            "min_distance needs coordinates, and "
-            f"{layout.place(layout.valid[unknown][0])} "
-            f"has none. Add them, or forbid the {unknown.sum()} such locations."
+        raise ArgumentError(
+            Argument("min_distance"),
+            f" needs coordinates, and {layout.place(layout.valid[unknown][0])} has "
+            f"none. Add them, or forbid the {unknown.sum()} such locations.",
         )
     radius = geometry.EARTH_RADIUS if axes == geometry.SPHERE else None
     return replace(rules, coordinates=points, radius=radius)
@@ -146,20 +151,22 @@ def _on_own_coordinates(rules: Rules, layout: Layout) -> Rules:
 
 def _quota(layout: Layout, given: Any, name: str) -> Quota:
     if not isinstance(given, list | tuple) or len(given) != 3:
-        raise ValueError(f"{name} must be (locations, at_least, at_most).")
+        raise ArgumentError(Argument(name), " must be (locations, at_least, at_most).")
     where, least, most = given
     least = 0 if least is None else least
     for bound in (least, 0 if most is None else most):
         if not is_integer(bound) or bound < 0:
-            raise ValueError(
-                f"The bounds of {name} must be integers from 0 or None, not {bound!r}."
+            raise ArgumentError(
+                "The bounds of ",
+                Argument(name),
+                f" must be integers from 0 or None, not {bound!r}.",
             )
     if most is not None and least > most:
-        raise ValueError(
-            f"{name} asks for at least {least} sensors but at most {most}."
+        raise ArgumentError(
+            Argument(name), f" asks for at least {least} sensors but at most {most}."
         )
     most = max(layout.size, least) if most is None else most
-    return Quota(name, locations.region(layout, where, name), int(least), int(most))
+    return Quota(name, places.region(layout, where, name), int(least), int(most))
 
 
 def _check_required(rules: Rules, layout: Layout) -> None:
@@ -173,11 +180,12 @@ def _check_required(rules: Rules, layout: Layout) -> None:
             )
         if not rules.min_distance:
             continue
-        near = rules.rivals(sensor)
+        near = rules.conflicts(sensor)
         for other in np.intersect1d(near, rules.required[rules.required != sensor]):
             apart = rules.distances(sensor)[other]
-            raise ValueError(
+            raise ArgumentError(
                 f"The required locations {cell} and {layout.valid[other]} are "
-                f"{apart:.4g} apart, {rules.min_distance - apart:.4g} short of "
-                f"min_distance={rules.min_distance:g}."
+                f"{apart:.4g} apart, {rules.min_distance - apart:.4g} short of ",
+                Argument("min_distance", rules.min_distance),
+                ".",
             )

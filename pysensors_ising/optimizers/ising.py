@@ -5,9 +5,9 @@ from __future__ import annotations
 from ..compat.least_squares import warn_if_ill_conditioned
 from ..core.arrays import FloatArray
 from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
-from ..inputs.checks import one_of
-from ..inputs.problem import Problem
+from ..network.problem import Problem
 from ..typing import PerCell, Prior, Seed
+from ..validation import one_of
 from .base import GreedyOptimizer
 from .constraints import Constraints
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..core.place.objectives import Objective
 from ..core.place.squared_error import squared_error
-from ..inputs.problem import Problem
+from ..network.problem import Problem
 from ..typing import PerCell, Seed
 from .base import GreedyOptimizer
 from .constraints import Constraints
@@ -18,13 +18,23 @@ class RiskGreedy(GreedyOptimizer):
 
     Parameters
     ----------
-    n_sensors, noise, refine, constraints, random_state
-        As for `IsingGreedy`, but a model without noise means clean readings.
-        After ``fit_modes`` it means 1% of the scale, which keeps the sensors apart.
+    n_sensors : int, optional
+        How many sensors to place. In PySensors' own SSPOR, give it whenever there are
+        more sensors than modes.
+    noise : float or one value per cell, optional
+        The standard deviation of a reading, in the data's units. None takes the
+        model's, or else clean readings. After ``fit_modes`` it then means 1% of the
+        scale, which keeps the sensors apart.
     weights : one value per cell, optional
         How much each location's error counts: cell areas, or a region of interest.
+    refine : {None, "swap", "anneal"}
+        Exchange sensors afterwards, until no exchange helps or by simulated annealing.
     sensor_costs : one value per cell, optional
         Added to the weighted mean squared error, so in the data's units squared.
+    constraints : Constraints, optional
+        Where sensors may and must go.
+    random_state : int or numpy.random.Generator, optional
+        The seed for annealing.
     """
 
     def __init__(

@@ -13,7 +13,7 @@ from .charts import (
 )
 from .energy_maps import one_point_landscape, two_point_landscape
 from .maps import field, reconstruction, uncertainty
-from .timeline import time_series
+from .over_time import time_series
 
 __all__ = [
     "energies",

@@ -13,14 +13,17 @@ from matplotlib.colors import LogNorm
 from numpy.typing import ArrayLike
 from scipy.stats import norm
 
+from ..coordinates import is_station
 from ..core.arrays import CERTAIN, FloatArray
-from ..inputs.checks import positive_integer, real_array
-from ..inputs.containers import as_table, familiar, is_data_array
-from ..inputs.matching import find, is_count
-from ..inputs.variables import is_by_variable
+from ..data.containers import as_container, as_table, is_data_array
+from ..data.matching import find, is_count
+from ..data.variables import is_by_variable
+from ..space.place_table import without_index
 from ..sspor import SSPOR
 from ..typing import PerCell, Places, Prior, Snapshots
-from .canvas import (
+from ..validation import positive_integer, real_array
+from .domain_detection import as_text
+from .style import (
     GUIDE,
     SEQUENTIAL,
     axes,
@@ -31,8 +34,7 @@ from .canvas import (
     name_ticks,
     with_units,
 )
-from .picking import pick
-from .surveying import as_text, is_station
+from .variables import pick
 
 N_BINS = 60
 NORMAL = "Standard normal"
@@ -252,7 +254,7 @@ def z_scores(
     """
     errors, name = pick(errors, variable)
     std = pick(std, name)[0] if is_by_variable(std) and name is not None else std
-    scores = _scores(familiar(errors, "errors"), familiar(std, "std"))
+    scores = _scores(as_container(errors, "errors"), as_container(std, "std"))
     reach = max(4, np.quantile(np.abs(scores), 0.99))
     counts, edges = np.histogram(scores, N_BINS, (-reach, reach))
     ax, spread = axes(ax), f"std {scores.std():.2f}"
@@ -355,7 +357,7 @@ def _check_table(table: Any, relative: bool) -> None:
 
 def _sensor_names(table: pd.DataFrame) -> list[str]:
     """Each sensor's number, with the name of its place or else its kind."""
-    about = table.iloc[:, 1:]
+    about = without_index(table)
     keys = [key for key in about if key == "name"] + list(filter(is_station, about))
     keys += [key for key in about if about[key].dtype.kind in "OSU"][::-1]
     rows = about[keys].to_numpy(object, na_value="")

@@ -10,7 +10,7 @@ from matplotlib.tri import Triangulation
 from numpy.typing import NDArray
 
 from ..core.arrays import FloatArray, IntArray
-from .canvas import MASKED, SEQUENTIAL, Style, colour_bar, literal, name_ticks, note
+from .style import MASKED, SEQUENTIAL, Style, colour_bar, literal, name_ticks, note
 
 # A domain more elongated than this probably has different units on its two axes.
 MOST_ELONGATED = 8

@@ -11,15 +11,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..core.arrays import FloatArray
-from ..inputs.variables import is_by_variable
+from ..data.variables import is_by_variable
 from ..sspor import SSPOR
 from ..typing import Option, PerCell, Places, Prior
-from .canvas import Style, axes, checked, literal
+from .domain_detection import as_text, domain_of
 from .domains import Bars, Domain, Points
 from .maps import field, prepared
 from .markers import cells_of, has_kinds, mark, places, spots
-from .picking import chosen, named, pick
-from .surveying import as_text, domain_of
+from .style import Style, axes, checked, literal
+from .variables import chosen, named, pick
 
 # Candidates at a smaller share of the cells are dots, since lone cells are hard to see.
 SPARSE = 0.1
@@ -55,7 +55,8 @@ def one_point_landscape(
     ax : Axes, optional
         Where to draw. By default a new figure.
     **options
-        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
+        The grid's ``shape``, the cells' ``coordinates`` and ``triangles``, the colour
+        bar's ``label``, and Matplotlib's keywords such as ``cmap``.
 
     Returns
     -------
@@ -104,7 +105,8 @@ def two_point_landscape(
     ax : Axes, optional
         Where to draw. By default a new figure.
     **options
-        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
+        The grid's ``shape``, the cells' ``coordinates`` and ``triangles``, the colour
+        bar's ``label``, and Matplotlib's keywords such as ``cmap``.
 
     Returns
     -------

@@ -11,16 +11,17 @@ from matplotlib.colors import CenteredNorm, Normalize
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import FloatArray
-from ..inputs.checks import real_array
-from ..inputs.containers import as_table, familiar, is_data_array
-from ..inputs.layout import Layout
-from ..inputs.matrix import layout_like
+from ..data.containers import as_container, as_table, is_data_array
+from ..data.layout import Layout
+from ..data.matrix import layout_like
+from ..errors import Argument, ArgumentError
 from ..sspor import SSPOR
 from ..typing import Coordinates, Option, Places, Readings, Snapshots
-from .canvas import DIVERGING, SPREAD, Style, axes, checked, four_axes
+from ..validation import real_array
+from .domain_detection import domain_of
 from .markers import mark, places, spots
-from .picking import caption, check_matchable, layout_of, named, pick
-from .surveying import domain_of
+from .style import DIVERGING, SPREAD, Style, axes, checked, four_axes
+from .variables import caption, check_matchable, layout_of, named, pick
 
 # The share of error bars at each end that the colours leave to the bar's tips, since a
 # few large ones would take the whole scale.
@@ -108,7 +109,8 @@ def uncertainty(
     ax : Axes, optional
         Where to draw. By default a new figure.
     **options
-        As for `field`, such as ``shape``, ``coordinates``, ``label`` and ``cmap``.
+        The grid's ``shape``, the cells' ``coordinates`` and ``triangles``, the colour
+        bar's ``label``, and Matplotlib's keywords such as ``cmap``.
 
     Returns
     -------
@@ -144,8 +146,8 @@ def reconstruction(
     truth : array-like of shape (n_cells,) or grid, Dataset or dict
         One snapshot, in the data's units. Labels are matched with the model's.
     readings : array-like of shape (n_readings,), optional
-        As for `SSPOR.predict`. By default what the sensors read of the truth,
-        with no noise added.
+        In the order of the sensors unless they carry labels. By default what the
+        sensors read of the truth, with no noise added.
     sensors : array of indices, optional
         The sensors that were read, if not the selected ones.
     variable : str, optional
@@ -153,8 +155,9 @@ def reconstruction(
     ax : four Axes, optional
         Where to draw, as ``plt.subplots(2, 2)`` makes them. By default a new figure.
     **options
-        As for `field`. ``label`` and the colours are those of the first two panels,
-        which share one scale.
+        The grid's ``shape``, the cells' ``coordinates`` and ``triangles``, the colour
+        bar's ``label``, and Matplotlib's keywords such as ``cmap``. The label and the
+        colours are those of the first two panels, which share one scale.
 
     Returns
     -------
@@ -197,8 +200,8 @@ def reconstruction(
 def prepared(
     values: Any, shape: tuple[int, ...] | None
 ) -> tuple[Any, FloatArray, Layout]:
-    """A field in a familiar container, as an array to draw, and its cells' labels."""
-    values = familiar(values, "The field")
+    """A field in any container, as an array to draw, and its cells' labels."""
+    values = as_container(values, "The field")
     values = as_table(values) if isinstance(values, dict) else values
     array = _drawable(values, shape, "The field")
     if is_data_array(values) or (hasattr(values, "attrs") and values.ndim == 1):
@@ -216,8 +219,8 @@ def _bulk(std: Any) -> Normalize:
 def _drawable(values: Any, shape: tuple[int, ...] | None, name: str) -> FloatArray:
     array = real_array(values, name).astype(np.float64)
     if not array.ndim or not np.isfinite(array).any():
-        raise ValueError(
-            f"{name}, of shape {array.shape}, holds no finite values to draw."
+        raise ArgumentError(
+            Argument(name), f", of shape {array.shape}, holds no finite values to draw."
         )
     array[np.isinf(array)] = np.nan
     if shape is not None and np.prod(shape) != array.size:
@@ -230,6 +233,8 @@ def _snapshot(model: SSPOR, truth: Any, layout: Layout) -> Any:
     check_matchable(model, truth, "truth")
     rows, _ = layout.rows(truth, "truth")
     if len(rows) != 1:
-        raise ValueError(f"truth holds {len(rows):,}, but must be one snapshot.")
+        raise ArgumentError(
+            Argument("truth"), f" holds {len(rows):,}, but must be one snapshot."
+        )
     values = layout.compact(rows[0]).astype(np.float64)
     return layout.restore(np.where(np.isinf(values), np.nan, values))

@@ -11,12 +11,13 @@ from matplotlib.patheffects import withStroke
 from scipy.spatial.distance import cdist
 
 from ..core.arrays import FloatArray, IntArray
-from ..inputs import geometry
-from ..inputs.layout import Layout
-from ..inputs.locations import as_points, cells
-from ..inputs.matching import find, index_of
-from .canvas import Style, below, legend, literal, note
+from ..data.layout import Layout
+from ..errors import Argument, ArgumentError
+from ..space import geometry
+from ..space.nearest import nearest_cells
+from ..space.places import as_points, cells, exact_cells
 from .domains import Bars, Domain, Line, Points
+from .style import Style, below, legend, literal, note
 
 # More numbers than this would hide the field and each other.
 MOST_NUMBERED = 40
@@ -58,35 +59,24 @@ def has_kinds(table: pd.DataFrame) -> bool:
 
 def cells_of(table: pd.DataFrame, layout: Layout) -> IntArray:
     """The cell that each place is exactly at, or -1. Labels count before indices."""
-    known, names = geometry.described(layout), list(map(geometry.usual_name, table))
+    known, names = geometry.described(layout), [str(name).lower() for name in table]
     if names.count("sensor") > ("sensor" in known):
-        names[names.index("sensor")] = INDEX
-    table = geometry.in_usual_names(table.set_axis(names, axis=1))
-    axes = [{k for k in each if k.startswith("axis_")} for each in (known, table)]
+        columns = list(table)
+        columns[names.index("sensor")] = INDEX
+        table = table.set_axis(columns, axis=1)
+    table = geometry.as_in(layout, table)
+    axes = [{*geometry.grid_axes(each)} for each in (known, table)]
     if all(axes) and axes[0] != axes[1]:
         raise ValueError(
             f"The sensors lie on a grid of {len(axes[1])} dimensions, but the field "
             f"has {len(axes[0])}. Pass their indices in this field."
         )
-    found = np.full(len(table), -1)
-    numbers = table.get("cell" if has_kinds(table) else INDEX)
-    if numbers is not None:
-        found = numbers.fillna(-1).to_numpy(np.intp, copy=True)
-    shared = [key for key in known if key in table]
-    along = list(map(geometry.usual_name, layout.labels.axes()))
-    for keys in ([key for key in shared if key in along], shared):
-        if keys and not known[keys].dropna().duplicated().any():
-            is_named = table[keys].notna().all(axis=1).to_numpy()
-            own, wanted = (
-                index_of([each[key] for key in keys], keys)
-                for each in (known, table[is_named])
-            )
-            found[is_named] = find(own, wanted) if len(wanted) else -1
-            break
+    found = exact_cells(layout, table, table.get("cell" if has_kinds(table) else INDEX))
     if found.max(initial=-1) >= layout.size:
-        raise ValueError(
-            f"sensors holds {found.max()}, but the field has only {layout.size:,} "
-            "cells. Pass the field that these sensors were placed on."
+        raise ArgumentError(
+            Argument("sensors"),
+            f" holds {found.max()}, but the field has only {layout.size:,} cells. "
+            "Pass the field that these sensors were placed on.",
         )
     return found
 
@@ -95,7 +85,7 @@ def spots(
     table: pd.DataFrame, layout: Layout, domain: Domain, values: FloatArray
 ) -> tuple[Any, Any]:
     """The x and y of each place in the figure. y is NaN if it has none."""
-    at, table = cells_of(table, layout), geometry.in_usual_names(table)
+    at, table = cells_of(table, layout), geometry.as_in(layout, table)
     axes = [getattr(domain, key) for key in "xy" if hasattr(domain, key)]
     is_direct = bool(axes) and all(axis.name in table for axis in axes)
     if not is_direct and not isinstance(domain, Bars):
@@ -116,7 +106,8 @@ def _or_nearest(at: IntArray, table: pd.DataFrame, layout: Layout) -> IntArray:
     if axes and set(axes) <= set(table):
         off = (at < 0) & table[axes].notna().all(axis=1).to_numpy()
         if off.any():
-            at[off] = cells(layout, table.loc[off, axes], "sensors")
+            found = nearest_cells(layout, table.loc[off, axes], "sensors") or []
+            at[off] = [each[0] for each in found]
     return at
 
 

@@ -8,17 +8,17 @@ import numpy as np
 from . import choices
 from .contents import Contents, Variable, listed, shape_in_words
 from .formats import open_file
-from .request import Part, Request
+from .options import Part, ReadOptions
 
 
-def read_arrays(path: Path, request: Request) -> Part:
+def read_arrays(path: Path, asked: ReadOptions) -> Part:
     """The fields asked for that this file has."""
     with open_file(path) as contents:
         fields, accounts = {}, {}
-        for variable in _chosen(contents, request):
+        for variable in _chosen(contents, asked):
             contents.check(variable)
-            axis = choices.snapshot_axis(contents, variable, request.snapshot_axis)
-            chunks = request.chunks
+            axis = choices.snapshot_axis(contents, variable, asked.snapshot_axis)
+            chunks = asked.chunks
             is_lazy = contents.is_large(variable) if chunks is None else chunks
             values = contents.load(variable, axis if is_lazy else None)
             fields[variable.name] = _snapshots_first(values, axis)
@@ -34,14 +34,14 @@ def origin(path: Path, *names: str) -> str:
     return f"variable{'s' * (len(names) > 1)} {listed(map(repr, names))} of {path.name}"
 
 
-def _chosen(contents: Contents, request: Request) -> list[Variable]:
-    if not request.names:
-        every = request.all_variables or request.is_one_of_several
-        return choices.snapshot_variables(contents, every, request.own_mask)
-    if not request.is_one_of_several:
-        return [choices.named_variable(contents, name) for name in request.names]
+def _chosen(contents: Contents, asked: ReadOptions) -> list[Variable]:
+    if not asked.names:
+        every = asked.all_variables or asked.is_one_of_several
+        return choices.snapshot_variables(contents, every, asked.own_mask)
+    if not asked.is_one_of_several:
+        return [choices.named_variable(contents, name) for name in asked.names]
     named = {name or contents.path.stem: x for name, x in contents.variables.items()}
-    return [named[name] for name in request.names if name in named]
+    return [named[name] for name in asked.names if name in named]
 
 
 def _snapshots_first(values: Any, axis: int) -> Any:

@@ -2,12 +2,9 @@
 
 import re
 
+from ..coordinates import is_auxiliary
+from ..errors import Keyword
 from .contents import Contents, FileError, Variable, listed
-
-COORDINATE_NAME = re.compile(
-    r"lat(itude)?s?|lon(gitude)?s?|coords|coordinates|times?|(.*_)?(bnds|bounds)",
-    re.IGNORECASE,
-)
 
 
 class NoTime(FileError):
@@ -23,17 +20,19 @@ def snapshot_variables(
     in_time = [variable for variable in fields if variable.time_dims]
     # One time of readings, or one station, has a single long axis.
     narrow = [
-        each for each in _candidates(contents, 1) if each.time_dims and each.dims[1:]
+        each
+        for each in _candidates(contents, 1)
+        if each.time_dims and len(each.dims) > 1
     ]
     fields = in_time or fields or narrow
     if every and fields and "snapshots" not in contents.variables:
         return fields
-    return [_choose(contents, None, "snapshots", fields, "--variable")]
+    return [_choose(contents, None, "snapshots", fields, "variable")]
 
 
 def mask_variable(contents: Contents, name: str | None) -> Variable:
     """The named variable, else ``mask``, else the only one that could be it."""
-    return _choose(contents, name, "mask", _candidates(contents, 1), "--mask-variable")
+    return _choose(contents, name, "mask", _candidates(contents, 1), "mask_variable")
 
 
 def named_variable(contents: Contents, name: str) -> Variable:
@@ -87,7 +86,9 @@ def snapshot_axis(
         if axis is None and variable.dims and not variable.time_dims
         else FileError
     )
-    raise kind(f"{subject} {trouble}. Choose with --snapshot-axis: {choices}.")
+    raise kind(
+        f"{subject} {trouble}. Choose with ", Keyword("snapshot_axis"), f": {choices}."
+    )
 
 
 def _choose(
@@ -108,8 +109,9 @@ def _choose(
         raise FileError(f"{contents.path} holds no arrays.")
     found = "several variables that could be" if candidates else "nothing resembling"
     raise FileError(
-        f"{contents.path} holds {found} the {usual}. Choose with {option}: "
-        f"{listed(choices)}."
+        f"{contents.path} holds {found} the {usual}. Choose with ",
+        Keyword(option),
+        f": {listed(choices)}.",
     )
 
 
@@ -122,6 +124,6 @@ def _candidates(contents: Contents, long_axes: int) -> list[Variable]:
         and variable.dtype.kind in "biufc"
         and sum(length > 1 for length in variable.shape) >= long_axes
         and not variable.is_coordinate
-        and not COORDINATE_NAME.fullmatch(re.split("[./]", variable.name)[-1])
+        and not is_auxiliary(re.split("[./]", variable.name)[-1], variable.attrs)
     ]
     return [variable for variable in found if not variable.is_secondary] or found

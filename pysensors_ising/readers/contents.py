@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.checks import check_real
+from ..errors import ArgumentError
+from ..validation import check_real
 
 CONTAINER_LIMITS = "memory.max", "memory/memory.limit_in_bytes"
 INSTALL = "pip install 'pysensors-ising[files]'"
@@ -25,7 +26,7 @@ LAZY_SHARE = 0.25  # Of the machine's memory. Larger variables go through Dask.
 MOST_COMPRESSION = 10_000
 
 
-class FileError(ValueError):
+class FileError(ArgumentError):
     """A file cannot be read as asked. The message is ready for the user."""
 
 

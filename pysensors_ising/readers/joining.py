@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..errors import Keyword
 from .contents import FileError, check_fits, listed, one_line, shape_in_words
-from .request import ROUNDING, Part, two_values
+from .options import ROUNDING, Part, two_values
 
 NAMELESS = "value"  # The variable of a wide table.
 
 
-def joined(parts: list[Part], duplicates: str | None) -> dict[str, Any]:
+def join_files(parts: list[Part], duplicates: str | None) -> dict[str, Any]:
     """Each variable of these files, whole."""
     pieces = defaultdict(list)
     nameless = [part.fields[""] for part in parts if "" in part.fields]
@@ -37,7 +38,9 @@ def side_by_side(fields: dict[str, Any]) -> Any:
             counts = listed(f"{name!r} has {len(x):,}" for name, x in fields.items())
             raise FileError(
                 f"The variables differ in their number of snapshots: {counts}. Choose "
-                "among them with --variable."
+                "among them with ",
+                Keyword("variable"),
+                ".",
             )
         return fields if others else first
     if not others:
@@ -129,8 +132,9 @@ def _aligned(
         return xr.align(*fields, join="outer", exclude=dims - free, copy=False)
     except ValueError as error:
         raise FileError(
-            f"{subject} are on different grids ({one_line(error)}). Choose one with "
-            "--variable, or bring them onto one grid."
+            f"{subject} are on different grids ({one_line(error)}). Choose one with ",
+            Keyword("variable"),
+            ", or bring them onto one grid.",
         ) from error
 
 

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import BoolArray
-from ..inputs.matching import find
+from ..data.matching import find
+from ..errors import Keyword
 from . import choices
 from .array_files import origin
 from .contents import FileError, shape_in_words
 from .formats import is_table, open_file
-from .request import Request, TableOptions
+from .options import ReadOptions, TableOptions
 from .tabular.station_fields import read_table
 
 
@@ -36,10 +37,16 @@ def _read(path: Path, name: str | None, options: TableOptions) -> tuple[Any, str
         with open_file(path) as contents:
             variable = choices.mask_variable(contents, name)
             return contents.load(variable), variable.name
-    fields = read_table(path, Request((name,) if name else (), table=options)).fields
+    fields = read_table(
+        path, ReadOptions((name,) if name else (), table=options)
+    ).fields
     name = "mask" if "mask" in fields else next(iter(fields))
     if len(fields) > 1 and name != "mask":
-        raise FileError(f"{path} has several columns. Name one with --mask-variable.")
+        raise FileError(
+            f"{path} has several columns. Name one with ",
+            Keyword("mask_variable"),
+            ".",
+        )
     mask = fields[name]
     if (mask.max("time") > mask.min("time")).any():
         raise FileError(

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.missing import decoded
-from ..inputs.time_axis import time_dims
+from ..data.decoding import decoded
+from ..time.axis import time_dims
 from .contents import INSTALL, FileError, Variable, check_fits, one_line, require
 from .hdf5 import foreign_filters, members, open_hdf5
 

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Keyword
 from ..typing import Field, PathLike
 from . import choices
 from .array_files import read_arrays
 from .contents import FileError, listed, require
 from .formats import is_table, open_file
-from .joining import joined, side_by_side
+from .joining import join_files, side_by_side
 from .masks import masked
-from .request import Part, Request, TableOptions
+from .options import Part, ReadOptions, TableOptions
 from .tabular.positions import with_positions
 from .tabular.station_fields import read_table
 
@@ -139,7 +140,7 @@ def read_snapshots(
         sheet,
         words,
     )
-    request = Request(
+    asked = ReadOptions(
         names=tuple(_several(variable)),
         all_variables=all_variables,
         is_one_of_several=len(paths) > 1,
@@ -148,8 +149,8 @@ def read_snapshots(
         chunks=chunks,
         table=table,
     )
-    parts = _parts(paths, request)
-    fields, masking = joined(parts, duplicates), "no mask"
+    parts = _parts(paths, asked)
+    fields, masking = join_files(parts, duplicates), "no mask"
     if mask is not None or mask_variable is not None:
         # What settles the snapshots' table says little about another.
         options = table if mask is None else TableOptions(encoding=encoding)
@@ -175,22 +176,22 @@ def read_variable(path: PathLike, name: str) -> Any:
         return contents.load(choices.named_variable(contents, name))
 
 
-def _parts(paths: list[Path], request: Request) -> list[Part]:
+def _parts(paths: list[Path], asked: ReadOptions) -> list[Part]:
     """What each file holds of the variables asked for."""
     readers = [read_table if is_table(path) else read_arrays for path in paths]
     if read_table not in readers:
-        for name, value in vars(replace(request.table, duplicates=None)).items():
+        for name, value in vars(replace(asked.table, duplicates=None)).items():
             if value not in (None, ()):
                 raise FileError(
-                    f"--{name.replace('_', '-')} is for tables, but {paths[0]} is none."
+                    Keyword(name), f" is for tables, but {paths[0]} is none."
                 )
-    parts = [read(path, request) for read, path in zip(readers, paths, strict=True)]
+    parts = [read(path, asked) for read, path in zip(readers, paths, strict=True)]
     found = {
         name or part.path.name.partition(".")[0]
         for part in parts
         for name in part.fields
     }
-    if absent := [name for name in request.names if name not in found]:
+    if absent := [name for name in asked.names if name not in found]:
         raise FileError(f"No variable {absent[0]!r} is in {listed(paths)}.")
     return [part for part in parts if part.fields]
 

@@ -10,7 +10,7 @@ from pysensors.optimizers import CCQR, GQR, QR, TPGR
 
 from ..basis import POD
 from ..compat.parts import arguments, settings
-from ..core.notices import warn
+from ..errors import warn
 from ..optimizers import (
     Constraints,
     Exhaustive,

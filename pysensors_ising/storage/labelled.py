@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.checks import is_instance
+from ..validation import is_instance
 
 
 def form(value: Any) -> tuple[Any, ...] | None:

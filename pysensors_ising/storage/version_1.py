@@ -12,17 +12,20 @@ import pandas as pd
 
 from ..core.arrays import FloatArray
 from ..core.learn.statistics import Statistics
-from ..core.model import Candidates, FieldModel
-from ..fit.tracking import Timing
-from ..inputs.labels import FrameLabels, Labels
-from ..inputs.layout import Layout
-from ..inputs.network import Network
-from ..inputs.scaling import Scaling
+from ..core.model import Candidates
+from ..data.labels import FrameLabels, Labels
+from ..data.layout import Layout
+from ..network.candidates import Network
+from ..preprocessing.chain import Preprocessing
+from ..time.steps import TimeStep
+from . import records
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
     """The content that format 2 has for the same model."""
-    used = Statistics(**content["statistics"]).narrowed(content["n_modes"])
+    used = records.build("Statistics", content["statistics"]).narrowed(
+        content["n_modes"]
+    )
     root = used.root
     if used.sample_root is not None:
         left, values, _ = np.linalg.svd(root, full_matrices=False)
@@ -39,11 +42,16 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
     layout = Layout(content["shape"], content["valid"], _labels(content["labels"]))
     return content | {
         "layout": layout,
-        "scaling": Scaling(),
+        "scaling": Preprocessing(),
         "budget": None,
-        "dynamics": Timing(),
+        "dynamics": {"clock": TimeStep(), "lapses": None, "dynamics": None},
         "tracker": None,
-        "model": vars(FieldModel(used.mean, used.modes, root, residual)),
+        "model": {
+            "mean": used.mean,
+            "modes": used.modes,
+            "root": root,
+            "residual": residual,
+        },
         "sample": sample | {"sample_root": used.decreasing()},
         "candidates": Network(layout, Candidates(content["noise"])),
     }
@@ -64,7 +72,7 @@ def _with_indices(rules: Any) -> Any:
 def _labels(given: dict[str, Any]) -> Labels:
     if "template" not in given:
         return FrameLabels(**given) if given else Labels()
-    from ..inputs.xarray_labels import XarrayLabels
+    from ..data.xarray_labels import XarrayLabels
 
     return XarrayLabels(**given)
 

@@ -7,6 +7,17 @@ from pysensors.optimizers import QR
 
 from ..basis import is_automatic
 from ..optimizers import RiskGreedy
+from ..preprocessing.chain import Preprocessing
+from . import records
+
+
+def record(name: str, fields: dict[str, Any]) -> Any:
+    """The value that a record stands for, also of the two that format 3 lacks."""
+    if name == "Scaling":
+        if fields["units"] is None:
+            return Preprocessing()
+        return Preprocessing((records.build("Standardization", fields),))
+    return fields if name == "Timing" else records.build(name, fields)
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
@@ -21,4 +32,26 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
     if type(arguments["optimizer"]) is RiskGreedy and type(content["optimizer"]) is QR:
         arguments["optimizer"] = None
     ranking = content["ranking"] | {"n_modes": None, "chooses_modes": False}
-    return content | {"ranking": ranking}
+    timing, calibration = content["dynamics"], content["calibration"]
+    times = {"time_step": timing["clock"], "steps": timing["lapses"]}
+    return content | {
+        "ranking": ranking,
+        "preprocessing": content["scaling"],
+        "model": records.build("FieldModel", content["model"]),
+        "statistics": records.build("Statistics", content["statistics"]),
+        "calibration": calibration and records.build("Calibration", calibration),
+        "timing": records.build("TrainingTimes", times),
+        "learnt": timing["dynamics"],
+        "tracker": content["tracker"] and _tracker(content["tracker"]),
+    }
+
+
+def _tracker(given: dict[str, Any]) -> Any:
+    memory, position = None, given["position"]
+    if position["belief"]:
+        names = "mean", "predicted_covariance", "up", "is_settled"
+        state = dict(zip(names, position["belief"], strict=True))
+        memory = records.build("FilterMemory", state | {"inflation": position["level"]})
+    kept = {name: given[name] for name in ("sensors", "outliers", "time")}
+    fields = kept | {"outlier_state": given["watch"], "memory": memory}
+    return records.build("TrackerState", fields)

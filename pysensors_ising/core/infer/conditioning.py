@@ -5,6 +5,7 @@
 With v = y - H mean and m = P B^T N^-1 v, the estimate is mean + G m + T (v - B m).
 """
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from scipy.sparse import csr_array, diags_array
 
 from ..arrays import EPS, FloatArray, Rows, compact_svd, row_squares, scaled_columns
 from ..model import Candidates, FieldModel, Observation, times_root
-from ..potter import observe
+from ..sqrt_updates import observe
+from .amplification import excess_amplification
 
 # Past this squared ratio of signal to noise, a gain is factorized and not updated.
 MOST_FOR_UPDATES, MOST_FOR_DOWNDATES = 1e10, 1e7
@@ -28,20 +30,20 @@ AHEAD = 8
 class Estimator:
     """A linear map from readings to fields.
 
-    ``gain`` (r, q) gives the modes' coefficients. ``spill`` (s, q) is T: it hands what
-    the modes leave of the readings to the locations that were read.
+    ``gain`` (r, q) gives the modes' coefficients. ``residual_gain`` (s, q) is T: it
+    hands what the modes leave of the readings to the s locations that were read.
     """
 
     offset: FloatArray
     modes: FloatArray
     observation: Observation
     gain: FloatArray
-    spill: csr_array
+    residual_gain: csr_array
 
     def estimate(self, readings: FloatArray, repeated: bool = False) -> FloatArray:
         """The fields (m, n) for readings (m, q). ``repeated`` keeps a faster map."""
         usual = self.observation.read(self.offset[None])
-        fields = self.respond(readings - usual, repeated)
+        fields = self.map_deviations(readings - usual, repeated)
         fields += self.offset
         return fields
 
@@ -49,37 +51,53 @@ class Estimator:
         """The coefficients (m, K) of the modes, for readings (m, q)."""
         return (readings - self.observation.read(self.offset[None])) @ self.gain.T
 
-    def respond(self, deviations: FloatArray, repeated: bool = False) -> FloatArray:
-        """The same between deviations from the offset."""
+    def map_deviations(
+        self, deviations: FloatArray, repeated: bool = False
+    ) -> FloatArray:
+        """Map readings (m, q) to fields (m, n), both as deviations from the offset."""
         if repeated and deviations.shape[1] <= len(self.gain):
             fields = deviations @ self._operator
         else:
             fields = deviations @ self.gain.T @ self.modes.T
         misfit = deviations - self.observation.read(fields)
-        fields[:, self.observation.locations] += (self.spill @ misfit.T).T
+        fields[:, self.observation.locations] += (self.residual_gain @ misfit.T).T
         return fields
 
-    def unread(self, columns: FloatArray) -> FloatArray:
-        """(I - T H) @ columns, on the locations that are read."""
-        return columns - self.spill @ (self.observation.matrix @ columns)
+    def less_residual_gain(self, columns: FloatArray) -> FloatArray:
+        """(I - T H) @ columns, for columns (s, k) at the locations that are read."""
+        return columns - self.residual_gain @ (self.observation.matrix @ columns)
 
     @cached_property
     def _operator(self) -> FloatArray:
         return self.gain.T @ self.modes.T
 
 
+@dataclass(frozen=True, eq=False)
 class Method(ABC):
-    """A rule that makes an `Estimator` for any readings of the candidates.
+    """A linear rule, which makes an `Estimator` for any readings of the candidates.
 
-    ``truth`` is the field under which its errors are judged. It has the estimators'
-    modes, but need not be the field that they take their gain from. That is
-    ``trained``, which the truth is too until somebody widens it.
+    The gain comes from ``field``. Errors are expected under `truth`, which is that
+    field too unless a ``widened`` one is given, as for later data.
     """
 
+    field: FieldModel
     candidates: Candidates
-    truth: FieldModel
-    trained: FieldModel
-    offset: FloatArray
+    widened: FieldModel | None = dataclasses.field(default=None, kw_only=True)
+
+    @property
+    @abstractmethod
+    def offset(self) -> FloatArray:
+        """The estimate (n,) that the gain adds to."""
+
+    @property
+    def trained(self) -> FieldModel:
+        """The field, on the modes that the estimators have."""
+        return self.field
+
+    @property
+    def truth(self) -> FieldModel:
+        """The field under which errors are expected, on those modes too."""
+        return self.widened or self.trained
 
     @abstractmethod
     def at(self, rows: Rows) -> Estimator:
@@ -94,17 +112,24 @@ class Method(ABC):
         return columns
 
     def precision(self, rows: Rows) -> FloatArray | None:
-        """The inverse covariance of these readings, if estimators follow from it."""
+        """The inverse covariance (q, q) of these readings, if that gives the gain."""
+        return None
+
+    def amplification(self, rows: Rows) -> float | None:
+        """By how much errors in these readings grow, if that deserves a warning."""
         return None
 
 
 class Posterior(Method):
     """Gaussian conditioning: the mean of the field given the readings."""
 
-    def __init__(self, field: FieldModel, candidates: Candidates) -> None:
-        self.field, self.candidates = field, candidates
-        self.offset, self.trained = field.mean, field.whitened()
-        self.truth = self.trained
+    @property
+    def offset(self) -> FloatArray:
+        return self.field.mean
+
+    @property
+    def trained(self) -> FieldModel:
+        return self.field.whitened
 
     def whitened(self, rows: Rows) -> "Whitened":
         """These readings, made independent of each other but for the modes."""
@@ -126,8 +151,8 @@ class Posterior(Method):
         if not 0 < values.max(initial=0) ** 2 * readings.overlap < MOST_FOR_DOWNDATES:
             return None
         whitener = readings.whitener.toarray()
-        told = (left * (values / np.sqrt(1 + values**2))).T @ whitener
-        return whitener.T @ whitener - told.T @ told
+        explained = (left * (values / np.sqrt(1 + values**2))).T @ whitener
+        return whitener.T @ whitener - explained.T @ explained
 
     def along(self, rows: Rows, counts: Iterable[int]) -> Iterator[Estimator]:
         vectors = self.whitened(rows).vectors
@@ -170,19 +195,23 @@ class Whitened:
         return self.whitener @ self.observation.read(self.field.factor.T).T
 
     def estimator(self, gain: FloatArray, count: int) -> Estimator:
-        """The estimator with this gain on the first ``count`` whitened readings."""
+        """The estimator with a gain (K, q) on the first ``count`` whitened readings."""
         field, whitener = self.field, self.whitener
-        taken = scaled_columns(self._spread, np.arange(gain.shape[1]) < count)
-        gain, spill = (whitener.T @ gain.T).T, taken @ whitener
-        return Estimator(field.mean, field.factor, self.observation, gain, spill)
+        taken = scaled_columns(
+            self._shared_transposed, np.arange(gain.shape[1]) < count
+        )
+        gain, residual_gain = (whitener.T @ gain.T).T, taken @ whitener
+        return Estimator(
+            field.mean, field.factor, self.observation, gain, residual_gain
+        )
 
     @cached_property
-    def _spread(self) -> csr_array:
+    def _shared_transposed(self) -> csr_array:
         return self.shared.T.tocsr()
 
 
 def _inverse_root(scatter: csr_array, variances: FloatArray) -> csr_array:
-    """W, for an N with this diagonal. Only readings that overlap need factorizing."""
+    """W (q, q), for an N with this diagonal. Only overlaps need factorizing."""
     overlaps, count = np.diff(scatter.indptr) > 1, np.arange(len(variances) + 1)
     alone = np.where(overlaps, 0, variances**-0.5)
     whitener = csr_array((alone, count[:-1], count), scatter.shape)
@@ -197,27 +226,32 @@ def _inverse_root(scatter: csr_array, variances: FloatArray) -> csr_array:
 
 
 def pseudo_inverse(matrix: FloatArray) -> FloatArray:
-    """The Moore-Penrose inverse, blind to singular values that are rounding error."""
+    """The Moore-Penrose inverse (r, q) of (q, r), blind to rounding error."""
     return np.linalg.pinv(matrix, rcond=EPS * max(matrix.shape))
 
 
+@dataclass(frozen=True, eq=False)
 class Projection(Method):
     """Least squares in the basis, which uses the field only to judge its error."""
 
-    def __init__(
-        self,
-        field: FieldModel,
-        candidates: Candidates,
-        invert: Callable[[FloatArray], FloatArray] = pseudo_inverse,
-    ) -> None:
-        self.truth = self.trained = field
-        self.candidates, self.invert = candidates, invert
-        self.offset = np.zeros_like(field.mean)
+    invert: Callable[[FloatArray], FloatArray] = pseudo_inverse
+
+    @cached_property
+    def offset(self) -> FloatArray:
+        field = self.field
+        return field.mean if field.is_centred else np.zeros_like(field.mean)
+
+    def amplification(self, rows: Rows) -> float | None:
+        modes = self.field.modes
+        read = self.candidates.observation(rows).read(modes.T).T
+        return excess_amplification(modes, read)
 
     def at(self, rows: Rows) -> Estimator:
         observation, modes = self.candidates.observation(rows), self.truth.modes
-        spill = csr_array(observation.matrix.shape[::-1])
+        residual_gain = csr_array(observation.matrix.shape[::-1])
         if not len(rows):  # With nothing to fit, the mean is the better guess than 0.
-            return Estimator(self.truth.mean, modes, observation, modes[:0].T, spill)
+            return Estimator(
+                self.truth.mean, modes, observation, modes[:0].T, residual_gain
+            )
         gain = self.invert(observation.read(modes.T).T)
-        return Estimator(self.offset, modes, observation, gain, spill)
+        return Estimator(self.offset, modes, observation, gain, residual_gain)

@@ -24,7 +24,7 @@ class Calibration:
 
     @classmethod
     def from_scores(cls, scores: FloatArray) -> "Calibration":
-        """Keep a bounded number of the scores, always rounding upwards."""
+        """Keep a bounded number of the scores (k,), always rounding upwards."""
         if len(scores) < LEAST_SCORES:
             raise ValueError(
                 f"Only {len(scores)} values have an error bar to calibrate, and a 95% "

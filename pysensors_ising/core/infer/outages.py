@@ -2,7 +2,7 @@
 
 Let K be the gain of all the readings, v their deviations, Q the inverse of their
 covariance and u = Q v. Losing the readings M takes K_M w off the estimate, where
-w = Q_MM^-1 u_M is the part of them that the others do not foretell.
+w = Q_MM^-1 u_M is the part of them that the others do not predict.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, spans
-from .judgement import Judgement
+from .error_covariance import ErrorCovariance
 
 # Blocks this many times smaller than usual stay in the cache.
 IN_CACHE = 32
@@ -21,11 +21,11 @@ IN_CACHE = 32
 class Outages:
     """The estimator of all the readings, with their ``precision`` Q under its field."""
 
-    whole: Judgement
+    whole: ErrorCovariance
     precision: FloatArray
 
     def completed(self, readings: FloatArray, lost: IntArray) -> FloatArray:
-        """Readings (m, q), with those lost replaced by what the others foretell."""
+        """Readings (m, q), with those lost replaced by what the others predict."""
         estimator = self.whole.estimator
         usual = estimator.observation.read(estimator.offset[None])
         deviations = readings - usual
@@ -52,7 +52,7 @@ class Outages:
     def _moments(self) -> tuple[FloatArray, FloatArray]:
         """K^T stacked on the true covariance of u with the error; and that of u."""
         whole, precision = self.whole, self.precision
-        gain = whole.estimator.respond(np.eye(len(precision)))
+        gain = whole.estimator.map_deviations(np.eye(len(precision)))
         with_readings = precision @ whole.reading_covariance()
         cross = with_readings @ gain - whole.field_covariance(precision)
         return np.vstack([gain, cross]), with_readings @ precision

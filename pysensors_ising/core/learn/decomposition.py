@@ -1,4 +1,4 @@
-"""The road to the spectrum, which is chosen by the data's shape.
+"""The method for the spectrum, which is chosen by the data's shape.
 
 Wide data goes through the N x N Gram matrix, and tall data through the n x n one. Once
 both are large, a randomized sketch finds the leading modes with neither.
@@ -67,12 +67,6 @@ class Decomposition:
 
 def decompose(data: Snapshots, n_modes: int | None, solver: str) -> Decomposition:
     """The spectrum up to so many modes, or all of it for None."""
-    if data.shared and n_modes is not None:
-        n_modes = max(n_modes, MAX_MODES)
-    return data.once((n_modes, solver), partial(_decomposed, data, n_modes, solver))
-
-
-def _decomposed(data: Snapshots, n_modes: int | None, solver: str) -> Decomposition:
     count, n = data.n_snapshots, len(data.mean)
     if data.moments is not None:
         return _from_moments(data, data.moments)
@@ -174,7 +168,7 @@ def _sketched(data: Snapshots, width: int) -> Decomposition:
 
 
 def _power(frame: FloatArray, block: FloatArray) -> FloatArray:
-    """A block's part of K @ frame, with that of K's diagonal as a last column."""
+    """A block's (N, b) part of K @ frame (N, k), with K's diagonal as a last column."""
     powered = np.empty((len(frame), frame.shape[1] + 1), block.dtype)
     np.matmul(block, block.T @ frame, out=powered[:, :-1])
     powered[:, -1] = row_squares(block)
@@ -182,7 +176,10 @@ def _power(frame: FloatArray, block: FloatArray) -> FloatArray:
 
 
 def project(frame: FloatArray, block: FloatArray) -> FloatArray:
-    """The sum of squares that an orthonormal frame leaves, and then the coordinates."""
+    """Rows (1 + k, b): what a frame (N, k) leaves of a block, and its coordinates.
+
+    The frame is orthonormal and the block is (N, b). The first row is a sum of squares.
+    """
     rows = np.empty((1 + frame.shape[1], block.shape[1]), block.dtype)
     along, total = np.matmul(frame.T, block, out=rows[1:]), row_squares(block.T)
     rows[0] = total - row_squares(along.T)

@@ -1,6 +1,6 @@
 """How much more variance later snapshots hold than a model of the earlier ones expects.
 
-The training data rehearses it: a model of its first three fifths meets the fourth, and
+It is measured by validation: a model of the first three fifths meets the fourth, and
 one of the first four meets the fifth. Modes are compared by their rank, since those of
 the whole record are other modes than these.
 """
@@ -110,7 +110,7 @@ def _measured(scores: FloatArray, rest: FloatArray, cut: int, n: int) -> Origin:
 
 
 def by_rank(values: FloatArray, bandwidth: float) -> FloatArray:
-    """Average each mode's value with those of a rank that is close in ratio."""
+    """Average each mode's value (K,) with those of a rank that is close in ratio."""
     logs = np.log(np.arange(1, len(values) + 1))
     near = np.exp(-0.5 * ((logs[:, None] - logs) / bandwidth) ** 2)
     return near @ values / near.sum(axis=1)

@@ -18,8 +18,8 @@ RIDGES = np.geomspace(1e-4, 1e4, 33)
 # much as the data did.
 MOST_VARIANCE = 2
 
-# A smooth record can be foretold almost exactly, and its future cannot. So the shocks
-# get this share of those that persistence alone would have.
+# A smooth record can be predicted almost exactly, and its future cannot. So the process
+# noise gets this share of what persistence alone would have.
 FLOOR = 0.03
 
 BANDWIDTH = 0.2
@@ -27,41 +27,57 @@ BANDWIDTH = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """s' = move @ s + N(0, shock), for the L leading coefficients at each lag.
+    """s' = transition @ s + N(0, process_noise), for L coefficients at each lag.
 
-    ``start`` is the covariance of s before any reading. The other coefficients keep the
-    shares ``persistence`` (K - L,) of themselves, and the residual ``memory``.
-    If they ``only_bridge``, a snapshot with most of its readings stands alone.
+    Attributes
+    ----------
+    transition, process_noise, initial_covariance : (lags * L, lags * L)
+        The last is the covariance of s before any reading.
+    persistence : (K - L,), and residual_persistence : float
+        The share that outlasts a step: of each other coefficient, and of the residual.
+    only_in_outages : bool
+        Whether a snapshot with most of its readings stands alone.
     """
 
-    move: FloatArray
-    shock: FloatArray
-    start: FloatArray
-    lead: int
+    transition: FloatArray
+    process_noise: FloatArray
+    initial_covariance: FloatArray
+    n_leading: int
     persistence: FloatArray
-    memory: float
-    only_bridge: bool = False
+    residual_persistence: float
+    only_in_outages: bool = False
 
 
 def learn_dynamics(
-    series: FloatArray, lapses: IntArray, lags: int, lead: int
+    series: FloatArray, steps: IntArray, lags: int, n_leading: int
 ) -> Dynamics | None:
     """From series (m, K) and the steps before each row; None if they are too short."""
-    rows, lead = np.arange(len(series)), min(lead, series.shape[1])
-    # How many rows lead up to each without a gap.
-    depth = rows - np.maximum.accumulate(rows * (lapses != 1))
-    if np.sum(depth >= lags) <= max(lags * lead // 2, lead):
+    rows, n_leading = np.arange(len(series)), min(n_leading, series.shape[1])
+    # How many rows n_leading up to each without a gap.
+    run_lengths = rows - np.maximum.accumulate(rows * (steps != 1))
+    if np.sum(run_lengths >= lags) <= max(lags * n_leading // 2, n_leading):
         return None
-    keeps = _persistence(series, depth)
-    move, shock, start = _autoregression(series[:, :lead], depth, lags)
-    shock[:lead, :lead] += FLOOR * np.diag(1 - keeps[:lead] ** 2)
-    memory = float(keeps[len(keeps) // 3 :].mean())
-    return Dynamics(move, shock, start, lead, keeps[lead:], memory)
+    persistence = _persistence(series, run_lengths)
+    transition, process_noise, initial = _autoregression(
+        series[:, :n_leading], run_lengths, lags
+    )
+    process_noise[:n_leading, :n_leading] += FLOOR * np.diag(
+        1 - persistence[:n_leading] ** 2
+    )
+    of_residual = float(persistence[len(persistence) // 3 :].mean())
+    return Dynamics(
+        transition,
+        process_noise,
+        initial,
+        n_leading,
+        persistence[n_leading:],
+        of_residual,
+    )
 
 
-def _persistence(series: FloatArray, depth: IntArray) -> FloatArray:
-    """Each series' correlation with its last value, averaged with those of its rank."""
-    at = np.flatnonzero(depth)
+def _persistence(series: FloatArray, run_lengths: IntArray) -> FloatArray:
+    """The lag-1 correlation (K,) of series (m, K), averaged over nearby ranks."""
+    at = np.flatnonzero(run_lengths)
     now, before = series[at], series[at - 1]
     found = (
         2 * np.sum(now * before, axis=0) / (np.sum(now**2 + before**2, axis=0) + 1e-300)
@@ -70,16 +86,17 @@ def _persistence(series: FloatArray, depth: IntArray) -> FloatArray:
 
 
 def _autoregression(
-    series: FloatArray, depth: IntArray, lags: int
+    series: FloatArray, run_lengths: IntArray, lags: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The ``move``, ``shock`` and ``start`` of these series.
+    """The transition, process noise and initial covariance of series (m, L).
 
-    Each takes the ridge of the highest evidence, and the shocks are the errors of
-    leaving each time out.
+    Each series takes the ridge of the highest evidence, and the process noise is that
+    of the errors of leaving each time out.
     """
-    at, lead = np.flatnonzero(depth >= lags), series.shape[1]
-    if not lead:
-        return (np.empty((0, 0)),) * 3
+    at, n_leading = np.flatnonzero(run_lengths >= lags), series.shape[1]
+    if not n_leading:
+        empty = np.empty((0, 0))
+        return empty, empty, empty
     now, past = series[at], np.hstack([series[at - k - 1] for k in range(lags)])
     left, values, right = np.linalg.svd(past, full_matrices=False)
     seen, kept = left.T @ now, values**2 / (values**2 + RIDGES[:, None])
@@ -90,20 +107,27 @@ def _autoregression(
     kept = slopes * values[:, None]
     errors = (now - left @ (kept * seen)) / (1 - left**2 @ kept)
 
-    sample, share = errors.T @ errors / len(at), lead / (lead + len(at))
-    move, shock = np.eye(lags * lead, k=-lead), np.zeros((lags * lead,) * 2)
-    move[:lead] = (slopes * seen).T @ right
-    shock[:lead, :lead] = (1 - share) * sample + share * np.diag(np.diag(sample))
-    ages = np.arange(lags).repeat(lead) + 1
-    move[:lead] *= min((1 - 1e-3) / np.abs(np.linalg.eigvals(move)).max(), 1) ** ages
+    sample, share = errors.T @ errors / len(at), n_leading / (n_leading + len(at))
+    transition, process_noise = (
+        np.eye(lags * n_leading, k=-n_leading),
+        np.zeros((lags * n_leading,) * 2),
+    )
+    transition[:n_leading] = (slopes * seen).T @ right
+    process_noise[:n_leading, :n_leading] = (1 - share) * sample + share * np.diag(
+        np.diag(sample)
+    )
+    ages = np.arange(lags).repeat(n_leading) + 1
+    transition[:n_leading] *= (
+        min((1 - 1e-3) / np.abs(np.linalg.eigvals(transition)).max(), 1) ** ages
+    )
     for damping in 1 - np.geomspace(2e-3, 0.5, 20):
-        spread = solve_discrete_lyapunov(move, shock)
-        if np.diag(spread).max() < MOST_VARIANCE:
+        stationary = solve_discrete_lyapunov(transition, process_noise)
+        if np.diag(stationary).max() < MOST_VARIANCE:
             break
-        move[:lead] *= damping**ages
+        transition[:n_leading] *= damping**ages
     # The first snapshot has the model's own prior, and the lags keep their correlation.
-    variances, axes = np.linalg.eigh(spread[:lead, :lead])
+    variances, axes = np.linalg.eigh(stationary[:n_leading, :n_leading])
     unit = np.kron(np.eye(lags), axes / np.sqrt(variances.clip(1e-12)) @ axes.T)
-    start = unit @ spread @ unit
-    start[:lead, :lead] = np.eye(lead)
-    return move, shock, (start + start.T) / 2
+    initial = unit @ stationary @ unit
+    initial[:n_leading, :n_leading] = np.eye(n_leading)
+    return transition, process_noise, (initial + initial.T) / 2

@@ -14,7 +14,7 @@ from .spectrum import Spectrum
 N_BLOCKS = 7
 
 # This many held-out snapshots give each location's variance to about 9%.
-MAX_PROBES = 256
+MOST_HELD_OUT = 256
 
 # A ridge just above the Gram matrix's rounding error, as a share of its norm.
 RIDGE = 1e-13
@@ -24,22 +24,22 @@ RIDGE = 1e-13
 class Holdout:
     """Held-out residuals, as combinations of the centred snapshots.
 
-    ``probes`` (m, N) hold out contiguous blocks, so they stand for snapshots far in
-    time from any training snapshot. ``near`` is the total variance found by holding
+    ``combinations`` (m, N) hold out contiguous blocks, so they stand for snapshots far
+    in time from any training snapshot. ``near`` is the total variance found by holding
     out single snapshots, whose neighbours stay.
     """
 
-    probes: FloatArray
+    combinations: FloatArray
     near: float
 
     def __call__(self, block: FloatArray) -> FloatArray:
-        """The variance of the far residuals at one block of locations."""
+        """The variance (b,) of the far residuals, for a block (N, b) of locations."""
         return row_squares(
-            (self.probes.astype(block.dtype, copy=False) @ block).T
-        ) / max(len(self.probes), 1)
+            (self.combinations.astype(block.dtype, copy=False) @ block).T
+        ) / max(len(self.combinations), 1)
 
     def blend(self, far: FloatArray) -> FloatArray:
-        """Rescale ``far`` for a snapshot as likely to be near as to be far."""
+        """Rescale ``far`` (n,) for a snapshot as likely to be near as to be far."""
         total = far.sum()
         return far * (1 + self.near / total) / 2 if total > 0 else far
 
@@ -55,9 +55,9 @@ def holdout_of(spectrum: Spectrum, distinct: IntArray) -> Holdout:
     rows = vectors[distinct] * values
     vectors, values, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
     among = _holdout(vectors, values)
-    probes = np.zeros((len(among.probes), len(spectrum.vectors)))
-    probes[:, distinct] = among.probes
-    return Holdout(probes, among.near)
+    combinations = np.zeros((len(among.combinations), len(spectrum.vectors)))
+    combinations[:, distinct] = among.combinations
+    return Holdout(combinations, among.near)
 
 
 def _holdout(vectors: FloatArray, values: FloatArray) -> Holdout:
@@ -70,14 +70,14 @@ def _holdout(vectors: FloatArray, values: FloatArray) -> Holdout:
     spread = np.einsum("tk,tk,k->t", root, root, squares / (squares + RIDGE))
     near = np.mean(spread / row_squares(root) ** 2) * values[0] ** 2
 
-    probed = np.zeros(n_snapshots, dtype=bool)
-    probed[np.linspace(0, n_snapshots - 1, MAX_PROBES).round().astype(int)] = True
-    combinations = []
+    held_out = np.zeros(n_snapshots, dtype=bool)
+    held_out[np.linspace(0, n_snapshots - 1, MOST_HELD_OUT).round().astype(int)] = True
+    by_block = []
     for block in np.array_split(np.arange(n_snapshots), min(N_BLOCKS, n_snapshots)):
         rows = root[block]
-        chosen = np.eye(len(block))[:, probed[block]]
-        combinations.append(np.linalg.solve(rows @ rows.T, chosen).T @ rows)
-    return Holdout(np.vstack(combinations) @ root.T, float(near))
+        chosen = np.eye(len(block))[:, held_out[block]]
+        by_block.append(np.linalg.solve(rows @ rows.T, chosen).T @ rows)
+    return Holdout(np.vstack(by_block) @ root.T, float(near))
 
 
 def recurrence(eigenvalues: FloatArray, freedom: int) -> FloatArray:

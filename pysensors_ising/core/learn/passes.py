@@ -9,7 +9,7 @@ from ..arrays import FloatArray, IntArray, compact_svd, row_squares, spans
 from .decomposition import Decomposition, decompose, project
 from .drift import Origin, measure_origins
 from .holdout import Holdout, holdout_of, recurrence
-from .pod import Rank, orthonormalize, pod_recipe
+from .pod import Rank, orthonormalize, pod_weights
 from .repeats import distinct_rows
 from .snapshots import Snapshots
 from .spectrum import MAX_MODES
@@ -23,12 +23,14 @@ MOST_TIMES, MOST_SCORES = 4000, 440
 class Needs:
     """What a reconstruction wants from the data, beyond the modes and their variance.
 
-    ``history`` are the times at which it wants the modes' coefficients, if any.
+    ``history`` asks for the coefficients of the latest snapshots. The fit then says in
+    ``history_rows`` which snapshots those are, in time order.
     """
 
     residual: bool = False
     drift: bool = False
-    history: IntArray | None = None
+    history: bool = False
+    history_rows: IntArray | None = None
 
 
 def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statistics:
@@ -39,19 +41,19 @@ def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statist
         found = decompose(data, None, "exact")  # The sketch holds too small a share.
     snapshots = found.snapshots
     assert found.spectrum is not None
-    recipe = pod_recipe(snapshots, found.spectrum, rank)
+    weights = pod_weights(snapshots, found.spectrum, rank)
     # With a residual term, what an automatic rank left out belongs to that term, even
     # along the mean. The model then does not depend on an offset added to the data.
-    signal = recipe.signal if needs.residual else None
-    coefficients = recipe.coefficients if signal is None else signal
+    signal = weights.signal if needs.residual else None
+    coefficients = weights.coefficients if signal is None else signal
     scores, values, right = compact_svd(coefficients)
     split = _Split.of(found, scores, needs)
 
-    rows = recipe.weights @ scores @ split.along
-    for row, weight in zip(rows, recipe.mean_weights, strict=True):
+    rows = weights.weights @ scores @ split.along
+    for row, weight in zip(rows, weights.mean_weights, strict=True):
         row += weight * snapshots.mean
     mixing = orthonormalize(rows)
-    root, products = mixing.T @ (right.T * values), recipe.coefficients @ mixing
+    root, products = mixing.T @ (right.T * values), weights.coefficients @ mixing
     of_pod = partial(replace, is_orthonormal=True)
     if rank is None and found.is_whole:
         of_pod = partial(of_pod, snapshot_coefficients=products + rows @ snapshots.mean)
@@ -66,7 +68,7 @@ def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statist
 
 
 def learn(data: Snapshots, modes: FloatArray, needs: Needs) -> Statistics:
-    """The statistics of any basis, orthonormal or not, of full rank or not."""
+    """The statistics of any modes (n, r), orthonormal or not, of full rank or not."""
     frame, to_modes = _orthonormal_frame(modes)
     whole = found = Decomposition(data, None, lambda at, v: (v[at], v[at, 0]))
     if needs.residual or data.moments is not None:
@@ -82,7 +84,7 @@ def learn(data: Snapshots, modes: FloatArray, needs: Needs) -> Statistics:
 
 
 def _orthonormal_frame(modes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """An orthonormal basis of the span, and the map from its coefficients to ours."""
+    """An orthonormal basis (n, k) of the span, and the map (r, k) back to the modes."""
     n, r = modes.shape
     if r <= n and np.abs(modes.T @ modes - np.eye(r)).max() < 1e-13:
         return modes, np.eye(r)
@@ -130,14 +132,15 @@ class _Split:
             times = distinct if found.is_whole else np.arange(count)
             if needs.drift:
                 origins = _origins(found, times)
-        if needs.history is not None and snapshots.n_snapshots > needs.history.max():
-            history = seen.in_time(needs.history, scores)[0] * np.sqrt(
+        latest = needs.history_rows
+        if latest is not None and snapshots.n_snapshots > latest.max():
+            history = seen.in_time(latest, scores)[0] * np.sqrt(
                 snapshots.n_snapshots - 1
             )
         rows = snapshots.gather(
             partial(_split_block, scores.astype(snapshots.dtype), holdout)
         )
-        unseen = holdout.blend(rows[0]) + snapshots.doubt
+        unseen = holdout.blend(rows[0]) + snapshots.imputation_variance
         ratios = recurrence(eigenvalues, count - 1)
         if spectrum and spectrum.tail.size:  # A guessed tail has only an average ratio.
             ratios[len(spectrum.values) :] = (1 - len(spectrum.values) / count) ** -2
@@ -194,5 +197,5 @@ def _origins(found: Decomposition, times: IntArray) -> list[Origin]:
 
 
 def _split_block(scores: FloatArray, holdout: Holdout, block: FloatArray) -> FloatArray:
-    """The rows [held-out variance, outside, *along] of one block of locations."""
+    """The rows [held-out variance, outside, *along] (2 + k, b) of a block (N, b)."""
     return np.vstack([holdout(block), project(scores, block)])

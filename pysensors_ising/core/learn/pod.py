@@ -27,7 +27,7 @@ PRECISE_BELOW = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class ModeWeights:
     """Each mode as a combination of the centred snapshots and the mean.
 
     ``coefficients`` (N, r) are the centred snapshots' coordinates. ``signal`` is their
@@ -41,8 +41,8 @@ class Recipe:
     signal: FloatArray | None = None
 
 
-def pod_recipe(snapshots: Snapshots, spectrum: Spectrum, rank: Rank) -> Recipe:
-    """The recipe for a count of modes, or for as many as a rule chooses."""
+def pod_weights(snapshots: Snapshots, spectrum: Spectrum, rank: Rank) -> ModeWeights:
+    """The weights for a count of modes, or for as many as a rule chooses."""
     root_n = np.sqrt(snapshots.n_snapshots)
     if not isinstance(rank, int):
         shape = snapshots.n_snapshots, len(snapshots.mean)
@@ -54,7 +54,7 @@ def pod_recipe(snapshots: Snapshots, spectrum: Spectrum, rank: Rank) -> Recipe:
     return _leading(spectrum, rank, root_n)
 
 
-def _leading(spectrum: Spectrum, count: int, root_n: float) -> Recipe:
+def _leading(spectrum: Spectrum, count: int, root_n: float) -> ModeWeights:
     """The first ``count`` singular vectors of the data as passed."""
     floor = 0 if spectrum.is_precise else GRAM_FLOOR * spectrum.values[0]
     kept = np.count_nonzero(spectrum.values >= floor)
@@ -65,10 +65,10 @@ def _leading(spectrum: Spectrum, count: int, root_n: float) -> Recipe:
     real = singular > 16 * EPS * singular[0]
     left = left * np.divide(1, singular, out=np.zeros(count), where=real)
     coefficients = vectors @ (values[:, None] * right[:-1] * real)
-    return Recipe((vectors @ left[:-1]).T, root_n * left[-1], coefficients)
+    return ModeWeights((vectors @ left[:-1]).T, root_n * left[-1], coefficients)
 
 
-def _spanning(spectrum: Spectrum, rank: int, root_n: float) -> Recipe:
+def _spanning(spectrum: Spectrum, rank: int, root_n: float) -> ModeWeights:
     """``rank`` centred modes, and the mean if it outweighs every mode left out."""
     values, rest = np.split(spectrum.values, [rank])
     inside, beyond = np.split(spectrum.inside, [rank])
@@ -88,7 +88,9 @@ def _spanning(spectrum: Spectrum, rank: int, root_n: float) -> Recipe:
 
     turn = np.linalg.svd(arrow, full_matrices=False)[2]
     signal = coefficients[:, :rank] @ turn.T[:rank]
-    return Recipe(turn @ weights, turn @ mean_weights, coefficients @ turn.T, signal)
+    return ModeWeights(
+        turn @ weights, turn @ mean_weights, coefficients @ turn.T, signal
+    )
 
 
 def _arrow_svd(
@@ -129,7 +131,7 @@ def _departure(columns: FloatArray) -> float:
 
 
 def orthonormalize(rows: FloatArray) -> FloatArray:
-    """Make nearly orthonormal rows orthonormal in place, largest entry positive.
+    """Make nearly orthonormal rows (r, n) so in place, largest entry positive.
 
     Returns the T with ``old rows = T @ new rows``, which converts coefficients.
     """

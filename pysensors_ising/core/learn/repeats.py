@@ -13,11 +13,11 @@ DIRECTIONS = 48
 # More copies than the second number are a state that the field returns to.
 APART, MOST_COPIES = 8, 5
 
-PROBES = 32
+SAMPLED_ROWS = 32
 
 
 def distinct_rows(rows: FloatArray) -> IntArray:
-    """The first of each group of rows that repeat each other."""
+    """The first of each group of rows (N, k) that repeat each other."""
     points = rows @ _directions(rows.shape[1]) if rows.shape[1] > DIRECTIONS else rows
     order = np.argsort(points[:, 0] + points[:, -1] / 3)
     differs = (
@@ -42,8 +42,8 @@ def without_repeats(data: InMemory) -> InMemory | None:
     some = data.columns[np.linspace(0, n - 1, min(n, DIRECTIONS)).astype(np.intp)]
     points = data.data[:, some].astype(np.float64)
     points -= points.mean(axis=0)
-    probes = points[:: max(count // PROBES, 1)]
-    nearest = np.sort(cdist(probes, points, "sqeuclidean"), axis=1)
+    sample = points[:: max(count // SAMPLED_ROWS, 1)]
+    nearest = np.sort(cdist(sample, points, "sqeuclidean"), axis=1)
     if not np.any(APART**2 * nearest[:, 1] <= nearest[:, MOST_COPIES]):
         return None
     kept = distinct_rows(data.fold(np.matmul, np.add, _directions(n)))
@@ -51,7 +51,7 @@ def without_repeats(data: InMemory) -> InMemory | None:
         return None
     mean = data.mean + data.take(kept).mean(axis=0)
     distinct = InMemory(data.data[kept], data.columns, mean)
-    distinct.doubt = data.doubt
+    distinct.imputation_variance = data.imputation_variance
     return distinct
 
 

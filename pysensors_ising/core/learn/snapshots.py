@@ -1,18 +1,16 @@
 """Centred training data, read a block at a time."""
 
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from functools import reduce
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import FloatArray, IntArray, spans
 
-T = TypeVar("T")
 BlockFunction = Callable[..., FloatArray]
 Combine = Callable[[FloatArray, FloatArray], FloatArray]
 
@@ -24,22 +22,6 @@ def centred(
     working = np.result_type(dtype, block.dtype, np.float32)
     room = np.empty(block.size, dtype) if room is None else room[: block.size]
     return np.subtract(block, mean.astype(working), out=room.reshape(block.shape))
-
-
-class Shared:
-    """Results that later fits take over, and the seconds that this has ``saved``."""
-
-    def __init__(self) -> None:
-        self.results: dict[Hashable, tuple[Any, float]] = {}
-        self.saved = 0.0
-
-    def __call__(self, key: Hashable, compute: Callable[[], T]) -> T:
-        if key in self.results:
-            self.saved += self.results[key][1]
-        else:
-            start = time.perf_counter() + self.saved
-            self.results[key] = compute(), time.perf_counter() + self.saved - start
-        return self.results[key][0]
 
 
 class Snapshots(ABC):
@@ -58,11 +40,9 @@ class Snapshots(ABC):
     #: The largest range of a location.
     spread: float = 1.0
     #: The variance at each location that filling its gaps has hidden.
-    doubt: FloatArray | float = 0.0
+    imputation_variance: FloatArray | float = 0.0
     #: X^T X for the centred data, if that is known better than the rows tell.
     moments: FloatArray | None = None
-    #: Where several fits share the data: what has been worked out from it.
-    shared: "Shared | None" = None
 
     @abstractmethod
     def fold(
@@ -76,7 +56,7 @@ class Snapshots(ABC):
 
     @abstractmethod
     def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
-        """As `fold`, with blocks of whole snapshots."""
+        """Read the data once in blocks (b, n) of whole rows, and merge the results."""
 
     @abstractmethod
     def take(self, rows: IntArray) -> FloatArray:
@@ -86,12 +66,8 @@ class Snapshots(ABC):
     def to_array(self) -> FloatArray:
         """The data as passed, all at once."""
 
-    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """A result, which is kept if fits share this data."""
-        return compute() if self.shared is None else self.shared(key, compute)
-
     def single(self) -> "Snapshots":
-        """The same in blocks of single precision, if their products fit in that."""
+        """This data in blocks of single precision, if their products fit in that."""
         other = copy(self)
         other.dtype = np.float32 if 1e-10 < self.spread < 1e10 else np.float64
         return other
@@ -155,7 +131,10 @@ class Reduced(InMemory):
 
     def __init__(self, rows: FloatArray, of: Snapshots) -> None:
         super().__init__(rows, np.arange(len(of.mean)), of.mean)
-        self.n_snapshots, self.doubt = of.n_snapshots, of.doubt
+        self.n_snapshots, self.imputation_variance = (
+            of.n_snapshots,
+            of.imputation_variance,
+        )
 
     def _read(
         self, rows: slice | IntArray, span: slice, room: Any = None

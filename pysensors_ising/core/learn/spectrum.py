@@ -55,7 +55,7 @@ def gram_spectrum(snapshots: Snapshots) -> Spectrum:
 
 
 def _bordered_gram(block: FloatArray, mean: FloatArray) -> FloatArray:
-    """The Gram matrix of a block's rows, with the mean as one more row."""
+    """The Gram matrix (N + 1, N + 1) of a block's rows, with the mean as one more."""
     gram = np.empty((len(block) + 1,) * 2)
     gram[:-1, :-1] = block @ block.T
     gram[-1, :-1] = gram[:-1, -1] = block @ mean.astype(block.dtype)
@@ -93,7 +93,7 @@ def with_tail(squares: FloatArray, total: float, count: int) -> FloatArray:
 def choose_rank(
     values: FloatArray, rule: float | str | None, shape: tuple[int, int]
 ) -> int:
-    """How many modes of centred data of this shape a rule keeps; at least one."""
+    """How many singular values (k,) of centred data a rule keeps; at least one."""
     if rule is None:
         rank = min(_marchenko_pastur_rank(values, shape), MAX_MODES)
     elif isinstance(rule, str):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...errors import Argument, ArgumentError
 from ..arrays import FloatArray, compact_svd, row_dots, triangle
 from ..model import FieldModel
 from .drift import Drift, Origin, drift_of
@@ -41,6 +42,8 @@ class Statistics:
         ``X @ modes``, kept for the default basis where it costs no pass over the data.
     are_functions : bool
         Whether the modes are basis functions, and no sample stands behind the rest.
+    is_centred : bool
+        Whether the modes are meant to be added to the mean, and need not span it.
     """
 
     n_snapshots: int
@@ -60,6 +63,7 @@ class Statistics:
     is_orthonormal: bool = False
     snapshot_coefficients: FloatArray | None = None
     are_functions: bool = False
+    is_centred: bool = False
 
     @classmethod
     def of_functions(
@@ -86,7 +90,12 @@ class Statistics:
         """The model of new snapshots."""
         residual = self.residual() if with_residual else np.zeros_like(self.mean)
         return FieldModel(
-            self.mean, self.modes, self._expected_root(), residual, self.is_orthonormal
+            mean=self.mean,
+            modes=self.modes,
+            root=self._expected_root(),
+            residual=residual,
+            is_orthonormal=self.is_orthonormal,
+            is_centred=self.is_centred,
         )
 
     def drift(self) -> Drift:
@@ -98,7 +107,7 @@ class Statistics:
         return self.root if self.sample_root is None else self.sample_root
 
     def _expected_root(self) -> FloatArray:
-        """The same for new snapshots, where the rank was ours to choose."""
+        """The root (r, K) of new snapshots' coefficients, if the rank was automatic."""
         if self.sample_root is None:
             return self.root
         count = self.root.shape[1]
@@ -131,8 +140,9 @@ class Statistics:
         if count == self.modes.shape[1]:
             return self
         if count > self.modes.shape[1]:
-            raise ValueError(
-                f"n_basis_modes={count}, but the basis has {self.modes.shape[1]} modes."
+            raise ArgumentError(
+                Argument("n_basis_modes", count),
+                f", but the basis has {self.modes.shape[1]} modes.",
             )
         modes, factor = self.modes[:, :count], self.modes @ self.root
         root = np.linalg.lstsq(modes, factor, rcond=None)[0]

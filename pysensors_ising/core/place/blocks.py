@@ -15,13 +15,13 @@ CANCELLED = 1e-6
 
 
 def log_det(variance: FloatArray) -> FloatArray:
-    """ln det(I + V), for a V that is positive semidefinite."""
+    """ln det(I + V), of shape (candidates,), for positive semidefinite blocks V."""
     first = np.log1p(variance[0, 0])
     return first if len(variance) == 1 else first + log_det(_given_first(variance))
 
 
 def trace_over(variance: FloatArray, other: FloatArray) -> FloatArray:
-    """tr((I + V)^-1 Q), for any Q."""
+    """tr((I + V)^-1 Q), of shape (candidates,), for blocks V and any blocks Q."""
     first = other[0, 0] / (1 + variance[0, 0])
     if len(variance) == 1:
         return first
@@ -47,6 +47,7 @@ def shrunk(blocks: FloatArray, peaks: FloatArray) -> FloatArray:
 
 
 def _given_first(variance: FloatArray) -> FloatArray:
+    """The blocks (m - 1, m - 1, candidates) of the others, given the first reading."""
     rest = variance[1:, 1:] - variance[1:, :1] * variance[0, 1:] / (1 + variance[0, 0])
     rest[0, 0] = np.maximum(rest[0, 0], 0)
     return rest

@@ -14,8 +14,8 @@ m readings a sensor, there are m p eigenvalues, and g_i^T T g_i is summed over t
 
 import numpy as np
 
+from ...progress import progress
 from ..arrays import FloatArray, product_row_squares, weighted_gram
-from ..progress import progress
 from .energy import one_point_energy
 from .sensing import SensingVectors
 

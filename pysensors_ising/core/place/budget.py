@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import ArgumentError
 from ..arrays import Sensors
 from .feasibility import check_counts
 from .greedy import Search, greedy
@@ -28,12 +29,15 @@ class BudgetPlan(GreedyPlan):
         found = [_spent(search, count) for search in self._searches()]
         found = [s for s in found if len(s) and not rules.shortfalls(s, len(s))]
         if not found:
-            raise ValueError(
-                f"No placement was found that fills the quotas under "
-                f"{' and '.join(rules.limits())}. Raise the budget or relax them."
+            raise ArgumentError(
+                "No placement was found that fills the quotas",
+                rules.under_limits(),
+                ". Raise the budget or relax them.",
             )
         for sensors in found[:] if self.refine else ():  # Exchanges can save money.
-            found.append(greedy(self._thrifty(1), count, self.refined(sensors, rng))[0])
+            found.append(
+                greedy(self._price_weighted(1), count, self.refined(sensors, rng))[0]
+            )
         return self.ordered(min(found, key=self.search.value))
 
     def place_all(self, n_modes: int) -> tuple[Placement, int]:
@@ -41,15 +45,15 @@ class BudgetPlan(GreedyPlan):
         return placed, len(placed.sensors)
 
     def _searches(self) -> Iterator[Search]:
-        rules, purse = self.rules, self.rules.purse
-        assert purse is not None
-        kinds = [purse.kinds == kind for kind in np.unique(purse.kinds)]
+        rules, budget = self.rules, self.rules.budget
+        assert budget is not None
+        kinds = [budget.kinds == kind for kind in np.unique(budget.kinds)]
         for among in [rules.allowed, *kinds * (len(kinds) > 1)]:
             allowed = replace(rules, allowed=rules.allowed & among)
             alike = (
                 len(
                     np.unique(
-                        np.delete(purse.prices, rules.required)[
+                        np.delete(budget.prices, rules.required)[
                             np.delete(among, rules.required)
                         ]
                     )
@@ -57,12 +61,12 @@ class BudgetPlan(GreedyPlan):
                 < 2
             )
             for power in [0] if alike else POWERS + (CHEAPEST,) * rules.has_minimums:
-                yield replace(self._thrifty(power), rules=allowed)
+                yield replace(self._price_weighted(power), rules=allowed)
 
-    def _thrifty(self, power: float) -> Search:
-        assert self.rules.purse is not None
-        shares = self.rules.purse.prices / (self.rules.purse.prices.max() or 1)
-        return replace(self.search, thrift=np.maximum(shares, 1e-9) ** -power)
+    def _price_weighted(self, power: float) -> Search:
+        assert self.rules.budget is not None
+        shares = self.rules.budget.prices / (self.rules.budget.prices.max() or 1)
+        return replace(self.search, price_weight=np.maximum(shares, 1e-9) ** -power)
 
 
 def _spent(search: Search, count: int) -> Sensors:

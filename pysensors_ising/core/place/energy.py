@@ -7,9 +7,9 @@ J_ij = |(I + G_i G_i^T)^-1/2 G_i G_j^T (I + G_j G_j^T)^-1/2|^2 / 2
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...errors import warn
 from ..arrays import FloatArray, Sensors
-from ..notices import warn
-from ..potter import observe
+from ..sqrt_updates import observe
 from .blocks import log_det, trace_over
 from .sensing import SensingVectors
 
@@ -17,7 +17,7 @@ Order = int | str
 
 
 def one_point_energy(vectors: SensingVectors) -> FloatArray:
-    """h, for every candidate."""
+    """h_i = -ln det(I + G_i G_i^T), of shape (candidates,)."""
     return -log_det(vectors.grams)
 
 
@@ -27,12 +27,12 @@ def crosstalk(vectors: SensingVectors, sensors: Sensors) -> FloatArray:
 
 
 def crosstalk_with(vectors: SensingVectors, directions: FloatArray) -> FloatArray:
-    """The same, from the `damped` rows of those sensors."""
+    """The sum (candidates,) of J_ij over sensors i, from their `damped` rows (k, K)."""
     return trace_over(vectors.grams, vectors.overlaps(directions)) / 2
 
 
 def interactions(vectors: SensingVectors, sensors: Sensors) -> FloatArray:
-    """J between each sensor and every candidate, and 0 with itself."""
+    """J (p, candidates) between each sensor and every candidate, and 0 with itself."""
     table = np.empty((len(sensors), len(vectors)))
     for row, sensor in zip(table, sensors, strict=True):
         row[:] = crosstalk(vectors, np.array([sensor]))
@@ -41,7 +41,7 @@ def interactions(vectors: SensingVectors, sensors: Sensors) -> FloatArray:
 
 
 def damped(blocks: FloatArray) -> FloatArray:
-    """(I + G_i G_i^T)^-1/2 G_i, up to a rotation of its rows."""
+    """(I + G_i G_i^T)^-1/2 G_i for blocks (p, m, K), up to a rotation of its rows."""
     if blocks.shape[1] == 1:
         return blocks / np.sqrt(1 + np.sum(blocks**2, axis=2, keepdims=True))
     _, values, right = np.linalg.svd(blocks, full_matrices=False)
@@ -49,7 +49,7 @@ def damped(blocks: FloatArray) -> FloatArray:
 
 
 def baseline_energy(root: FloatArray) -> float:
-    """E_b = ln det(S S^T), over the directions in which the prior varies."""
+    """E_b = ln det(S S^T) for S (r, K) or (r,), over the directions that vary."""
     values = root if root.ndim == 1 else np.linalg.svd(root, compute_uv=False)
     return 2 * float(np.log(values[values > 0]).sum())
 

@@ -6,8 +6,9 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
+from ...errors import ArgumentError
+from ...progress import progress
 from ..arrays import FloatArray, Sensors, spans, triangle
-from ..progress import progress
 from .budget import BudgetPlan
 from .energy import interactions, one_point_energy
 from .feasibility import check_counts
@@ -87,18 +88,18 @@ class ExhaustivePlan(GreedyPlan):
         check_counts(self.rules, count)
         rules, winners = self.rules, []
         for size in (
-            range(1, min(count, len(rules.allowed)) + 1) if rules.purse else [count]
+            range(1, min(count, len(rules.allowed)) + 1) if rules.budget else [count]
         ):
             for _, sets, exact in _batches(self.vectors, size):
                 exact[~rules.admit(sets)] = np.inf
                 winners.append((exact.min(), sets[exact.argmin()]))
         energy, sensors = min(winners, key=lambda winner: winner[0])
         if energy == np.inf:
-            raise ValueError(f"No {count} sensors fit under {rules.limits()[0]}.")
+            raise ArgumentError(f"No {count} sensors fit", rules.under_limits(), ".")
         return self.ordered(sensors)
 
     def draft(self, count: int) -> Placement:
-        kind = BudgetPlan if self.rules.purse else GreedyPlan
+        kind = BudgetPlan if self.rules.budget else GreedyPlan
         return kind(self.search).place(count)
 
     def place_all(self, n_modes: int) -> tuple[Placement, int]:

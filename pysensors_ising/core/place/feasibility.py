@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from ...errors import Argument, ArgumentError
 from ..arrays import BoolArray, Sensors
 from .rules import Rules
 
@@ -15,34 +16,40 @@ SOLVER_SECONDS = 10.0
 def check_counts(rules: Rules, count: int) -> None:
     """Refuse a sensor count that simple counting shows to be impossible."""
     allowed, required = np.count_nonzero(rules.allowed), len(rules.required)
-    if rules.purse and not required:
-        least = rules.purse.prices[rules.allowed].min(initial=np.inf)
-        if not rules.purse.affords(least):
-            raise ValueError(
-                f"budget={rules.purse.budget:g} buys nothing: the cheapest sensor that "
-                f"is allowed costs {least:g}. Raise the budget."
+    if rules.budget and not required:
+        least = rules.budget.prices[rules.allowed].min(initial=np.inf)
+        if not rules.budget.affords(least):
+            raise ArgumentError(
+                Argument("budget", rules.budget.limit),
+                f" buys nothing: the cheapest sensor that is allowed costs {least:g}. "
+                "Raise the budget.",
             )
-    if count > allowed and not rules.purse:
-        raise ValueError(
-            f"n_sensors={count}, but only {allowed:,} locations are allowed "
-            f"({rules.n_masked:,} are masked, {len(rules.allowed) - allowed:,} "
-            "forbidden). Ask for fewer sensors or relax the constraints."
+    if count > allowed and not rules.budget:
+        raise ArgumentError(
+            Argument("n_sensors", count),
+            f", but only {allowed:,} locations are allowed ({rules.n_masked:,} are "
+            f"masked, {len(rules.allowed) - allowed:,} forbidden). Ask for fewer "
+            "sensors or relax the constraints.",
         )
     if count < required:
-        raise ValueError(
-            f"n_sensors={count}, but {required} locations are required. "
-            f"Ask for {required - count} more."
+        raise ArgumentError(
+            Argument("n_sensors", count),
+            f", but {required} locations are required. Ask for {required - count} "
+            "more.",
         )
     for quota in rules.quotas:
         room = int(np.sum(quota.region & rules.allowed))
         installed = np.count_nonzero(quota.region[rules.required])
         if quota.at_least > min(room, count):
             limit = (
-                f"n_sensors={count}" if count < room else f"{room} allowed locations"
+                Argument("n_sensors", count)
+                if count < room
+                else f"{room} allowed locations"
             )
-            raise ValueError(
-                f"{quota.name} needs at least {quota.at_least} sensors, but has only "
-                f"{limit}: {quota.at_least - min(room, count)} short."
+            raise ArgumentError(
+                f"{quota.name} needs at least {quota.at_least} sensors, but has only ",
+                limit,
+                f": {quota.at_least - min(room, count)} short.",
             )
         if installed > quota.at_most:
             raise ValueError(
@@ -67,7 +74,7 @@ def feasible_set(rules: Rules, count: int, preference: Sensors) -> Sensors:
         LinearConstraint(np.hstack([switches, slack]), lb=at_least),
         LinearConstraint(np.hstack([switches, 0 * slack]), ub=at_most),
     ]
-    if rules.has_rivals:
+    if rules.has_conflicts:
         conflicts = _conflicts(rules, candidates)
         conflicts.resize(len(candidates), len(candidates) + len(totals))
         limits.append(LinearConstraint(conflicts, ub=conflicts.diagonal()))
@@ -88,10 +95,13 @@ def feasible_set(rules: Rules, count: int, preference: Sensors) -> Sensors:
     if not lacking:
         return nearest
     verdict = "exists" if complete and result.success else "was found"
-    under = f" under {' and '.join(rules.limits())}" if rules.limits() else ""
-    raise ValueError(
-        f"No placement with n_sensors={count} {verdict}{under}. At best, "
-        f"{'; '.join(lacking)}. Change the number of sensors or relax the constraints."
+    raise ArgumentError(
+        "No placement with ",
+        Argument("n_sensors", count),
+        f" {verdict}",
+        rules.under_limits(),
+        f". At best, {'; '.join(lacking)}. Change the number of "
+        "sensors or relax the constraints.",
     )
 
 
@@ -101,7 +111,7 @@ def _candidates(rules: Rules, count: int, preference: Sensors) -> tuple[Sensors,
     regions = np.array([rules.allowed, *(quota.region for quota in rules.quotas)])
     kinds = np.unique(regions[:, order], axis=1, return_inverse=True)[1].ravel()
     groups = [order[kinds == kind] for kind in np.unique(kinds)]
-    if not rules.has_rivals:
+    if not rules.has_conflicts:
         # Locations in the same regions are interchangeable.
         chosen, complete = [group[:count] for group in groups], True
     elif len(order) <= MAX_CANDIDATES:
@@ -122,13 +132,15 @@ def _pack(rules: Rules, order: Sensors, count: int) -> Sensors:
     for location in np.concatenate([rules.required, order]):
         if free[location] and len(taken) < count:
             taken.append(location)
-            free[rules.rivals(location)] = False
+            free[rules.conflicts(location)] = False
     return np.array(taken, dtype=np.intp)
 
 
 def _conflicts(rules: Rules, candidates: Sensors) -> sparse.csr_array:
     """Rows m x_i + (sum of x over the m candidates too close to i) <= m."""
-    rivals = [np.flatnonzero(np.isin(candidates, rules.rivals(c))) for c in candidates]
-    starts, columns = np.cumsum([0, *map(len, rivals)]), np.concatenate(rivals)
+    near_each = [
+        np.flatnonzero(np.isin(candidates, rules.conflicts(c))) for c in candidates
+    ]
+    starts, columns = np.cumsum([0, *map(len, near_each)]), np.concatenate(near_each)
     near = sparse.csr_array((np.ones(len(columns)), columns, starts))
     return sparse.csr_array(near + sparse.diags_array(np.diff(starts) - 2.0))

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from ..arrays import FloatArray, Sensors, row_dots, row_squares, weighted_gram
 from ..infer.conditioning import Posterior
 from ..model import Candidates, FieldModel
-from ..potter import root_given
+from ..sqrt_updates import root_given
 from .blocks import trace_over
 from .objectives import Objective
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import BLOCK_ENTRIES, BoolArray, FloatArray, Sensors
 from .objectives import Gains, Objective
 from .rules import Rules
-from .single import screened
+from .single_precision import bounded_gains
 
 POOL_SIZE, MOST_AHEAD = 800, 32
 
@@ -21,13 +21,13 @@ TIE = 1e-11
 class Search:
     """Minimize an objective plus the sensors' costs, within the rules.
 
-    A step takes the best gain less cost, times the candidate's ``thrift`` if any.
+    A step takes the best gain less cost, times the candidate's ``price_weight`` if any.
     """
 
     objective: Objective
     rules: Rules
     costs: FloatArray
-    thrift: FloatArray | None = None
+    price_weight: FloatArray | None = None
 
     @classmethod
     def free(cls, objective: Objective, rules: Rules) -> "Search":
@@ -48,8 +48,8 @@ class Search:
         scores = state.gains()
         if self._has_costs:
             scores = scores - self.costs[among]
-        if self.thrift is not None:
-            scores = scores * self.thrift[among]
+        if self.price_weight is not None:
+            scores = scores * self.price_weight[among]
         return np.where(eligible[among], scores, -np.inf)
 
     @cached_property
@@ -75,7 +75,7 @@ class Search:
 
 
 def best(scores: FloatArray) -> int:
-    """The first candidate whose score ties with the highest."""
+    """The first candidate whose score, of (candidates,), ties with the highest."""
     return int((scores >= _tied_with(scores.max())).argmax())
 
 
@@ -109,7 +109,7 @@ def _lazily(
     A winner that beats the cut is the winner over all candidates, and those outside can
     catch up later with one matrix product.
     """
-    state = screened(exact) if search.thrift is None else exact
+    state = bounded_gains(exact) if search.price_weight is None else exact
     while scores.max() > -np.inf:
         pool, cut = _Pool.of_best(search, state, scores)
         sensors, before = pool.pick(sensors, count, count, cut)[0], len(sensors)

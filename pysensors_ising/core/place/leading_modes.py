@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...progress import progress
 from ..arrays import Sensors
-from ..infer.meter import ErrorMeter
-from ..progress import progress
+from ..infer.mean_error import MeanError
 from .feasibility import check_counts
 from .plans import Placement, Plan, Ranking
 from .rules import Rules
@@ -37,7 +37,7 @@ class LeadingModesPlan(Plan):
     ----------
     plan_on, trial_on : callable
         The optimizer's plan on the first k modes. Trials leave the optimizer untouched.
-    meter : ErrorMeter
+    mean_error : MeanError
         What judges a set of sensors, on all the modes.
     one_per_mode : bool
         Whether the optimizer steers only one sensor for each mode, as pivoting does.
@@ -47,7 +47,7 @@ class LeadingModesPlan(Plan):
     plan_on: Callable[[int], Plan]
     trial_on: Callable[[int], Plan]
     n_modes: int
-    meter: ErrorMeter
+    mean_error: MeanError
     one_per_mode: bool = False
 
     def place(self, count: int) -> Placement:
@@ -60,7 +60,7 @@ class LeadingModesPlan(Plan):
 
     def place_all(self, n_modes: int) -> tuple[Placement, int]:
         """A ranking that is good wherever it is cut, since no count is known."""
-        if self.rules.purse:
+        if self.rules.budget:
             placed = self.place(len(self.rules.allowed))
             return placed, len(placed.sensors)
         whole, count = self.plan_on(self.n_modes).place_all(n_modes)
@@ -88,7 +88,7 @@ class LeadingModesPlan(Plan):
     def rankings(self, placement: Placement, counts: Sequence[int]) -> list[Ranking]:
         """Each count gets the sensors that placing that many would give, unrefined."""
         rules = self.rules
-        if rules.purse or rules.has_minimums:  # Only the count in force meets those.
+        if rules.budget or rules.has_minimums:  # Only the count in force meets those.
             return super().rankings(placement, counts)
         in_force = len(placement.sensors) if placement.n_modes else 0
         kept = [c for c in counts if c <= len(rules.required) or c == in_force]
@@ -97,7 +97,7 @@ class LeadingModesPlan(Plan):
 
     def _ranks(self, count: int) -> list[int]:
         """The numbers of modes to try for so many sensors."""
-        candidates = self.meter.method.candidates
+        candidates = self.mean_error.method.candidates
         readings = count * len(candidates.noise) / len(candidates)
         least = count if self.one_per_mode else FEWEST_MODES * count
         near = [k for k in self._all_ranks if least <= k <= MOST_MODES * readings]
@@ -110,7 +110,7 @@ class LeadingModesPlan(Plan):
     def _best_rank(self, count: int) -> int:
         """The number of modes whose unrefined placement has the least error."""
         size = count
-        if self.rules.purse:  # The count is only a cap on what the budget buys.
+        if self.rules.budget:  # The count is only a cap on what the budget buys.
             size = len(self.trial_on(self.n_modes).draft(count).sensors)
         tried, failures = {}, []
         for k in progress(self._ranks(size), "Choosing the modes"):
@@ -126,7 +126,9 @@ class LeadingModesPlan(Plan):
         """The k of the best among sets of sensors that were placed on k modes each."""
         if len(tried) == 1:
             return next(iter(tried))
-        return self._least({k: self.meter.of_set(each) for k, each in tried.items()})
+        return self._least(
+            {k: self.mean_error.of_set(each) for k, each in tried.items()}
+        )
 
     def _best_rankings(self, counts: list[int]) -> list[Ranking]:
         """For each k, one ranking, with those of the counts for which it is best."""
@@ -142,7 +144,7 @@ class LeadingModesPlan(Plan):
             contested = [count for count in own if len(ranks[count]) > 1]
             found = dict.fromkeys(own, 0.0)
             if contested:
-                squares = self.meter.expected(rankings[k], contested).sum(axis=1)
+                squares = self.mean_error.expected(rankings[k], contested).sum(axis=1)
                 found.update(zip(contested, squares, strict=True))
             for count, error in found.items():
                 errors[count][k] = error
@@ -154,7 +156,7 @@ class LeadingModesPlan(Plan):
 
     def _least(self, errors: dict[int, float]) -> int:
         """The largest k whose expected squared error ties with the least."""
-        limit = min(errors.values()) + TIE * self.meter.without_sensors
+        limit = min(errors.values()) + TIE * self.mean_error.without_sensors
         return max(k for k, error in errors.items() if error <= limit)
 
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import FloatArray, Sensors, spans
-from ..potter import forget, observe
+from ..sqrt_updates import forget, observe
 from .blocks import log_det, products, shrunk
 from .energy import crosstalk, one_point_energy, set_energy
 from .sensing import SensingVectors
@@ -30,7 +30,7 @@ class Gains(ABC):
 
     @abstractmethod
     def restrict(self, pool: Sensors) -> "Objective":
-        """The same state, tracking only these candidates, numbered from 0."""
+        """This state, tracking only these candidates, numbered from 0."""
 
 
 class Objective(Gains):

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...errors import Argument, ArgumentError
 from ..arrays import BoolArray, FloatArray, Sensors
 from .feasibility import check_counts, feasible_set
 from .greedy import Search, greedy
@@ -68,7 +69,7 @@ class Plan(ABC):
         """The placement when no count is given, and the count that stands for all."""
         rules = self.rules
         allowed = int(np.count_nonzero(rules.allowed))
-        count = allowed if rules.purse or not rules.limits() else n_modes
+        count = allowed if rules.budget or not rules.limits() else n_modes
         placed = self.place(min(count, allowed))
         return placed, len(placed.sensors)
 
@@ -103,12 +104,13 @@ class RankedPlan(Plan):
         sensors = order[: max(count, self.steered)] if self.steered else order
         if rules.constrains:
             sensors = self.following(order, rules.required, count)
-        if rules.shortfalls(sensors[:count], count) and not rules.purse:
+        if rules.shortfalls(sensors[:count], count) and not rules.budget:
             if len(order) < len(rules.allowed):
-                under = "".join(f" under {limit}" for limit in rules.limits())
-                raise ValueError(
-                    f"n_sensors={count}, but the optimizer ranks only "
-                    f"{len(sensors)}{under}."
+                raise ArgumentError(
+                    Argument("n_sensors", count),
+                    f", but the optimizer ranks only {len(sensors)}",
+                    rules.under_limits(),
+                    ".",
                 )
             feasible = feasible_set(rules, count, order)
             sensors = self.following(

@@ -5,8 +5,8 @@ from itertools import count as forever
 
 import numpy as np
 
+from ...progress import progress
 from ..arrays import FloatArray, Sensors
-from ..progress import progress
 from .greedy import Search, best
 from .objectives import Objective
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...errors import Argument, Message, Part
 from ..arrays import BoolArray, FloatArray, IntArray, Sensors
 
 
@@ -19,16 +20,16 @@ class Quota:
 
 
 @dataclass(frozen=True, eq=False)
-class Purse:
+class Budget:
     """A budget, with each candidate's price and the number of its kind."""
 
-    budget: float
+    limit: float
     prices: FloatArray
     kinds: IntArray
 
     def affords(self, spent: FloatArray) -> BoolArray:
         """Whether these sums are within the budget, rounding aside."""
-        return spent <= self.budget * (1 + 1e-13)
+        return spent <= self.limit * (1 + 1e-13)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,8 @@ class Rules:
     """Where sensors may and must go.
 
     With a ``radius``, the coordinates lie on that sphere and distances run along it.
-    Sensors that have one of their ``spots`` (candidates, m) in common exclude each
-    other. ``n_masked`` only informs error messages.
+    Sensors that have one of their ``reading_ids`` (candidates, m) in common exclude
+    each other. ``n_masked`` only informs error messages.
     """
 
     allowed: BoolArray
@@ -47,8 +48,8 @@ class Rules:
     coordinates: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     n_masked: int = 0
     radius: float | None = None
-    spots: IntArray | None = None
-    purse: Purse | None = None
+    reading_ids: IntArray | None = None
+    budget: Budget | None = None
     _neighbours: dict[int, Sensors] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -69,9 +70,9 @@ class Rules:
         return not is_open or self.has_minimums or bool(self.limits())
 
     @property
-    def has_rivals(self) -> bool:
+    def has_conflicts(self) -> bool:
         """Whether one sensor can keep another out."""
-        return bool(self.min_distance) or self.spots is not None
+        return bool(self.min_distance) or self.reading_ids is not None
 
     def distances(
         self, sensor: int, others: Sensors | slice = slice(None)
@@ -84,14 +85,16 @@ class Rules:
             return chords
         return 2 * self.radius * np.arcsin(np.minimum(chords / (2 * self.radius), 1))
 
-    def rivals(self, sensor: int) -> Sensors:
-        """The candidates that are too close or share a spot, this one included."""
+    def conflicts(self, sensor: int) -> Sensors:
+        """The candidates that are too close or share a reading, this one included."""
         if sensor not in self._neighbours:
             near = np.arange(len(self.allowed)) == sensor
             if self.min_distance:
                 near |= self.distances(sensor) < self.min_distance
-            for spot in () if self.spots is None else self.spots[sensor]:
-                near |= (self.spots == spot).any(axis=1) & (spot >= 0)
+            for reading_id in (
+                () if self.reading_ids is None else self.reading_ids[sensor]
+            ):
+                near |= (self.reading_ids == reading_id).any(axis=1) & (reading_id >= 0)
             self._neighbours[sensor] = np.flatnonzero(near)
         return self._neighbours[sensor]
 
@@ -104,10 +107,10 @@ class Rules:
         """
         eligible = self.allowed.copy()
         eligible[sensors] = False
-        for sensor in sensors if self.has_rivals else ():
-            eligible[self.rivals(sensor)] = False
-        if purse := self.purse:
-            eligible &= purse.affords(purse.prices + purse.prices[sensors].sum())
+        for sensor in sensors if self.has_conflicts else ():
+            eligible[self.conflicts(sensor)] = False
+        if budget := self.budget:
+            eligible &= budget.affords(budget.prices + budget.prices[sensors].sum())
         places, lacking, wanting = count - len(sensors), 0, []
         for quota in self.quotas:
             placed = int(quota.region[sensors].sum())
@@ -121,6 +124,13 @@ class Rules:
         if wanting and lacking >= places:
             eligible &= np.logical_or.reduce(wanting)
         return eligible
+
+    def room_for(self, most: int) -> int:
+        """A count up to ``most`` that fits, found by taking candidates in order."""
+        sensors = self.required
+        while len(sensors) < most and (free := self.eligible(sensors, most)).any():
+            sensors = np.append(sensors, free.argmax())
+        return len(sensors)
 
     def shortfalls(self, sensors: Sensors, count: int) -> list[str]:
         """What a set that breaks no upper limit still lacks, in words."""
@@ -144,29 +154,38 @@ class Rules:
             for k, sensor in enumerate(sensors)
         )
 
-    def limits(self) -> Sequence[str]:
+    def limits(self) -> Sequence[Part]:
         """The constraints that can keep a sensor out, in words."""
-        limits = [
+        limits: list[Part] = [
             f"{quota.name} (at most {quota.at_most})"
             for quota in self.quotas
             if quota.at_most < np.count_nonzero(quota.region)
         ]
         if self.min_distance:
-            limits.append(f"min_distance={self.min_distance:g}")
-        if self.spots is not None:
+            limits.append(Argument("min_distance", self.min_distance))
+        if self.reading_ids is not None:
             limits.append("one sensor for each variable at a place")
-        if self.purse:
-            limits.append(f"budget={self.purse.budget:g}")
+        if self.budget:
+            limits.append(Argument("budget", self.budget.limit))
         return limits
 
+    def under_limits(self) -> Message:
+        """Such as " under min_distance=2 and budget=10", or nothing."""
+        words = Message()
+        for limit in self.limits():
+            words = Message(words, " and " if words else " under ", limit)
+        return words
+
     def admit(self, sets: Sensors) -> BoolArray:
-        """Whether each of these sets (k, p) is within budget, and shares no spot."""
+        """Whether each of these sets (k, p) is within budget, and shares no reading."""
         admitted = np.ones(len(sets), dtype=bool)
-        if self.spots is not None:
-            spots = np.sort(self.spots[sets].reshape(len(sets), -1))
-            admitted &= ~np.any((np.diff(spots) == 0) & (spots[:, 1:] >= 0), axis=1)
-        if self.purse:
-            admitted &= self.purse.affords(self.purse.prices[sets].sum(axis=1))
+        if self.reading_ids is not None:
+            reading_ids = np.sort(self.reading_ids[sets].reshape(len(sets), -1))
+            admitted &= ~np.any(
+                (np.diff(reading_ids) == 0) & (reading_ids[:, 1:] >= 0), axis=1
+            )
+        if self.budget:
+            admitted &= self.budget.affords(self.budget.prices[sets].sum(axis=1))
         return admitted
 
     def within(self, sensors: Sensors) -> "Rules":

@@ -26,7 +26,7 @@ class SensingVectors:
     def of(
         cls, modes: FloatArray, root: FloatArray, candidates: Candidates
     ) -> "SensingVectors":
-        """From the root of a prior covariance: a matrix, or a diagonal as a vector."""
+        """From modes (n, r) and the prior's root: (r, K), or (r,) if it is diagonal."""
         read = candidates.read(modes)
         if root.ndim == 2:
             read, root = times_root(read, root), np.ones(root.shape[1])
@@ -58,7 +58,10 @@ class SensingVectors:
         return self._weighted(self.prior**2)
 
     def measured(self, metric: FloatArray) -> FloatArray:
-        """The blocks G_i M G_i^T. Orthogonal modes, evenly weighed, need no product."""
+        """The blocks G_i M G_i^T (m, m, candidates), for a metric M (K, K).
+
+        Orthogonal modes, evenly weighed, need no product.
+        """
         metric, diagonal = (
             self.prior[:, None] * metric * self.prior,
             metric.diagonal() * self.prior**2,
@@ -88,7 +91,7 @@ class SensingVectors:
         return along
 
     def overlaps(self, directions: FloatArray) -> FloatArray:
-        """The blocks sum_k (G_i u_k)(G_i u_k)^T."""
+        """The blocks sum_k (G_i u_k)(G_i u_k)^T, for directions u of shape (k, K)."""
         if len(directions) == 1:
             return products(*[self.dot(directions)] * 2)
         scaled, blocks = narrow(directions.T).T * self.prior, np.empty_like(self.units)
@@ -108,7 +111,7 @@ class SensingVectors:
 
 
 def _weighted_squares(matrix: FloatArray, weights: FloatArray) -> FloatArray:
-    """``matrix**2 @ weights``, by the fastest road that copies nothing."""
+    """``matrix**2 @ weights`` for (n, K) and (K,), without copying the matrix."""
     if np.all(weights == weights[0]):
         return row_squares(matrix) * weights[0]
     if not matrix.flags.f_contiguous:

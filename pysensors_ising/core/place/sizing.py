@@ -1,12 +1,13 @@
 """Other counts than the one placed: error curves, and the least that is enough."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ...errors import Advice, ArgumentError, Message, Part
+from ...progress import progress
 from ..arrays import FloatArray, Sensors
-from ..infer.meter import ErrorMeter
-from ..progress import progress
+from ..infer.mean_error import MeanError
 from .feasibility import check_counts
 from .plans import Placement, Plan, Ranking
 
@@ -25,9 +26,10 @@ def rankings_for(
     rankings = plan.rankings(placement, counts)
     if unreached := {*counts} - {c for each in rankings for c in each.counts}:
         longest = max(len(each.sensors) for each in rankings)
-        raise ValueError(
-            f"The ranking ends after {longest:,} sensors, not {max(unreached):,}, "
-            f"under {' and '.join(plan.rules.limits())}."
+        raise ArgumentError(
+            f"The ranking ends after {longest:,} sensors, not {max(unreached):,},",
+            plan.rules.under_limits(),
+            ".",
         )
     return rankings
 
@@ -43,10 +45,10 @@ def measured(rankings: Sequence[Ranking], measure: Measure) -> dict[int, FloatAr
 
 
 def fewest_sensors(
-    plan: Plan, placement: Placement, meter: ErrorMeter, error: float, most: int
+    plan: Plan, placement: Placement, mean_error: MeanError, error: float, most: int
 ) -> int:
     """The least count up to ``most`` whose placement has at most this error."""
-    count = _first_on_curve(plan, placement, meter, error, most)
+    count = _first_on_curve(plan, placement, mean_error, error, most)
     if placement.shortest <= max(len(plan.rules.required), 1):
         return count
 
@@ -59,7 +61,7 @@ def fewest_sensors(
                 raise
             return False  # Too few to meet the constraints.
         return bool(
-            meter.expected(sensors, [min(count, len(sensors))]).sum() ** 0.5
+            mean_error.expected(sensors, [min(count, len(sensors))]).sum() ** 0.5
             <= error * SLACK
         )
 
@@ -74,23 +76,44 @@ def fewest_sensors(
 
 
 def _first_on_curve(
-    plan: Plan, placement: Placement, meter: ErrorMeter, error: float, most: int
+    plan: Plan, placement: Placement, mean_error: MeanError, error: float, most: int
 ) -> int:
     """Follow the error curve in ever longer stretches, until it reaches the error."""
     tried, least = max(len(plan.rules.required) - 1, 0), np.inf
     while tried < most:
         stretch = range(tried + 1, min(2 * tried + 32, most) + 1)
-        squares = measured(plan.rankings(placement, stretch), meter.expected)
+        squares = measured(plan.rankings(placement, stretch), mean_error.expected)
         if not squares:
             break
         errors = {count: parts.sum() ** 0.5 for count, parts in squares.items()}
         if enough := [count for count in errors if errors[count] <= error * SLACK]:
             return min(enough)
         tried, least = max(errors), min(least, *errors.values())
-    advice = "Raise max_sensors, or see error_budget() for what remains."
-    if tried < most and (limits := plan.rules.limits()):
-        advice = f"No more fit under {' and '.join(limits)}."
-    raise ValueError(
-        f"No count up to {tried:,} reaches an error of {error:.4g}: the least is "
-        f"{least:.4g}. {advice}"
+    for count, found in _beyond_ranking(plan, mean_error, range(tried + 1, most + 1)):
+        if found <= error * SLACK:
+            return count
+        tried, least = count, min(least, found)
+    advice: Part = Advice(
+        "max_sensors", "Raise max_sensors, or see error_budget() for what remains."
     )
+    if tried < most and plan.rules.limits():
+        advice = Message("No more fit", plan.rules.under_limits(), ".")
+    raise ArgumentError(
+        f"No count up to {tried:,} reaches an error of {error:.4g}: the least is "
+        f"{least:.4g}. ",
+        advice,
+    )
+
+
+def _beyond_ranking(
+    plan: Plan, mean_error: MeanError, counts: range
+) -> Iterator[tuple[int, float]]:
+    """Counts that fit only if the sensors are packed anew, and their errors."""
+    for count in counts:
+        try:
+            sensors = plan.place(count).sensors[:count]
+        except ValueError:
+            return
+        if len(sensors) < count:
+            return
+        yield count, float(mean_error.expected(sensors, [count]).sum() ** 0.5)

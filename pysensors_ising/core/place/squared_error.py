@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import FloatArray, Sensors, less_outer, row_squares, spans
 from ..model import Candidates, FieldModel
-from ..potter import forget, observe, root_given
+from ..sqrt_updates import forget, observe, root_given
 from .blocks import products, shrunk, trace_over
 from .footprints import FootprintError
 from .objectives import Objective
@@ -24,7 +24,7 @@ from .sensing import SensingVectors
 def squared_error(
     field: FieldModel, candidates: Candidates, weights: FloatArray
 ) -> Objective:
-    """The weighted mean squared error with no sensors, for weights that sum to 1."""
+    """The weighted mean squared error with no sensors. The weights (n,) sum to 1."""
     kind = PointError if candidates.are_picks() else FootprintError
     return kind.start(field, candidates, weights)
 
@@ -62,7 +62,7 @@ class PointError(Objective):
         residual = candidates.read(field.residual)
         scatter = np.maximum(residual + candidates.noise**2, field.least_variance)
         scattered = replace(candidates, noise=np.sqrt(scatter))
-        white = field if field.root.ndim == 1 else field.whitened()
+        white = field if field.root.ndim == 1 else field.whitened
         vectors = SensingVectors.of(white.modes, white.root, scattered)
         trust, there = residual / scatter, candidates.read(weights) * residual
         own = np.array([candidates.by_sensor(there * t).T for t in (2 - trust, trust)])
@@ -166,7 +166,7 @@ class PointError(Objective):
 
 
 def _change(along: FloatArray, pulled: FloatArray) -> FloatArray:
-    """The change of V and Q."""
+    """The change (2, m, m, candidates) of V and Q, from G_j u and G_j z."""
     change = np.empty((2, len(along), len(along), along.shape[2]))
     products(along, along, out=change[0])
     products(along, pulled, out=change[1])
@@ -176,7 +176,7 @@ def _change(along: FloatArray, pulled: FloatArray) -> FloatArray:
 def _observed(
     root: FloatArray, metric: FloatArray, vector: FloatArray, own: float
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The root and the metric after one more reading, and its u and z."""
+    """The root and metric (K, K) after one more reading g (K,), and its u and z."""
     after, direction, variance = observe(root, vector)
     pull = _pull(root, metric, direction, -1, own / (1 + variance))
     return after, less_outer(metric, own * vector, vector), direction, pull
@@ -185,7 +185,7 @@ def _observed(
 def _pull(
     root: FloatArray, metric: FloatArray, direction: FloatArray, sign: int, own: float
 ) -> FloatArray:
-    """The z for which P M P changes by sign * u z^T, when P does by sign * u u^T."""
+    """The z (K,) for which P M P changes by sign * u z^T, if P does by sign * u u^T."""
     measured = metric @ direction
     size = sign * (direction @ measured) + own
     return 2 * (root @ (measured @ root)) + size * direction

@@ -1,11 +1,6 @@
 """What the text of one cell looks like."""
 
 import re
-import unicodedata
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 MISSING_WORDS = {
     *("na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil"),
@@ -13,8 +8,6 @@ MISSING_WORDS = {
     *("k.a.", "s/d", "\\n", "#n/a", "#na", "#nv", "#n/d", "#n/b"),
     *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 }
-# An apostrophe keeps a spreadsheet from taking a label for a formula.
-ESCAPED = "'=", "'+", "'-", "'@", "'\t", "'\r", "'\n"
 CONTENT = re.compile(r"[^\W_]|\u221e")  # A letter, a digit or infinity.
 NUMBER_START = re.compile(r"[-+\u2212<>(]?\s?[.,]?\d")
 CLOCK = r"\d{1,2}:\d\d"
@@ -26,33 +19,6 @@ DATE = re.compile(
     rf"|{MONTH_NAME} (\d\d?\w*,? )?\d{{4}})",
     re.IGNORECASE,
 )
-
-
-def text_of(cell: Any) -> str:
-    """A cell as text. Whole numbers lose the ".0" that a spreadsheet gives them."""
-    if isinstance(cell, bytes):
-        cell = cell.decode(errors="replace")
-    if isinstance(cell, str):
-        text = unicodedata.normalize("NFC", cell).strip()
-        return text[1:].strip() if text.startswith(ESCAPED) else text
-    if pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell))
-    return str(cell)
-
-
-def texts_of(column: pd.Series) -> pd.Series:
-    """The same for a column, each distinct cell once."""
-    codes, cells = pd.factorize(column)
-    texts = np.array([*map(text_of, cells), ""], dtype=object)
-    return pd.Series(texts[codes], column.index, dtype=object)
-
-
-def key_of(header: str) -> str:
-    """A header without its case, accents, punctuation and bracketed units."""
-    bare = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKD", header.casefold()))
-    return re.sub(r"[\W_]", "", bare)
 
 
 def is_missing(text: str) -> bool:

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...core.notices import warn
-from .cells import CLOCK, COMPACT, DATE, texts_of
+from ...data.text import texts_of
+from ...errors import Argument, Keyword, Message, warn
+from .cells import CLOCK, COMPACT, DATE
 from .headers import Table
 from .numerals import parse
 
@@ -33,8 +34,12 @@ def times(table: Table, columns: list[int], order: str | None) -> pd.Index:
         parsed = _parsed(distinct, table, columns[0], order)
         found = pd.Index(parsed)[pd.Index(distinct).get_indexer(text)]
     if found.hasnans:
-        trouble = ", where a time belongs. Correct that line, or give --time-column."
-        raise table.complaint(column.index[found.isna()][0], columns[0], trouble)
+        trouble = Message(
+            ", where a time belongs. Correct that line, or give ",
+            Keyword("time_column"),
+            ".",
+        )
+        raise table.error_at(column.index[found.isna()][0], columns[0], trouble)
     return found.as_unit("ns") if found.dtype.kind in "mM" else found
 
 
@@ -48,7 +53,7 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
     day = _in_iso(date).str.replace(r"[ T]00:00(:00)?$", "", regex=True)
     time = (
         clock[0].str.cat([part.str.zfill(2) for part in clock[1:]], ":")
-        if clock[1:]
+        if len(clock) > 1
         else clock[0]
     )
     time = time.str.replace(r"^(\d\d?)(\d\d)$", r"\1:\2", regex=True)
@@ -60,7 +65,7 @@ def _in_iso(text: pd.Series) -> pd.Series:
 
     def spelt(match: re.Match[str]) -> str:
         d = re.sub(r"\D", "", match[0]).ljust(14, "0")
-        zone = "Z" * match[0].endswith("Z")
+        zone = "Z" if match[0].endswith("Z") else ""
         return f"{d[:4]}-{d[4:6]}-{d[6:8]} {d[8:10]}:{d[10:12]}:{d[12:]}{zone}"
 
     return text.str.replace(f"^{COMPACT}$", spelt, regex=True)
@@ -91,16 +96,19 @@ def _parsed(text: pd.Series, table: Table, column: int, order: str | None) -> pd
     dates = readings[best]
     for other, rival in readings.items():
         if rival.notna().all() and (rival != dates).any():
-            trouble = (
-                ", and no date tells which number is the day. Settle it with "
-                f"--date-order {best} or --date-order {other}."
+            trouble: str = Message(
+                ", and no date tells which number is the day. Settle it with ",
+                Argument("date_order", best),
+                " or ",
+                Argument("date_order", other),
+                ".",
             )
-            raise table.complaint((rival != dates).idxmax(), column, trouble)
+            raise table.error_at((rival != dates).idxmax(), column, trouble)
     zoned = text.str.contains(f"{CLOCK}.*{ZONE}")
     if zoned.any() and dates.notna().all():
         if not zoned.all():
             trouble = " without a time zone, but other lines have one. Add it."
-            raise table.complaint(zoned.idxmin(), column, trouble)
+            raise table.error_at(zoned.idxmin(), column, trouble)
         table.notes.append("times converted to UTC")
     return dates
 

@@ -15,8 +15,9 @@ from typing import Any
 import charset_normalizer
 import pandas as pd
 
+from ...errors import Argument, Keyword
 from ..contents import FileError, one_line, parsing, total_memory
-from ..request import TableOptions
+from ..options import TableOptions
 
 BYTES_PER_BYTE = 40  # Of memory, for each byte of text that is split into cells.
 OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
@@ -46,7 +47,9 @@ def text_cells(
     separator = separator or _separator(lines, path)
     separator = SPELT.get(separator, separator)
     if len(separator) != 1:
-        raise FileError(f"--separator must be one character or tab, not {separator!r}.")
+        raise FileError(
+            Keyword("separator"), f" must be one character or tab, not {separator!r}."
+        )
 
     reader, rows, line = _reader(lines, separator), {}, 1
     try:
@@ -55,7 +58,9 @@ def text_cells(
     except csv.Error as error:
         raise FileError(
             f"Line {line} of {path} cannot be split into cells ({one_line(error)}). "
-            "Look for a stray quotation mark, or give --separator."
+            "Look for a stray quotation mark, or give ",
+            Keyword("separator"),
+            ".",
         ) from error
     check_size(len(rows) * max(map(len, rows.values()), default=0), path)
     return pd.DataFrame(list(rows.values()), list(rows), dtype=object), separator, notes
@@ -98,7 +103,9 @@ def _decoded(data: bytes, path: Path, given: str | None) -> tuple[str, list[str]
     except (LookupError, UnicodeError) as error:
         raise FileError(
             f"{path} cannot be read as {encoding} ({one_line(error)}). Name its "
-            "encoding with --encoding."
+            "encoding with ",
+            Keyword("encoding"),
+            ".",
         ) from error
 
 
@@ -107,12 +114,16 @@ def _guessed_encoding(data: bytes, path: Path) -> str:
     if _is_wide(data):
         if guess := charset_normalizer.from_bytes(data).best():
             return guess.encoding
-        raise FileError(f"{path} is not text in a known encoding. Give --encoding.")
+        raise FileError(
+            f"{path} is not text in a known encoding. Give ", Keyword("encoding"), "."
+        )
     if foreign := FOREIGN.search(data):
         line = data.count(b"\n", 0, foreign.start()) + 1
         raise FileError(
             f"{path} is not all UTF-8, and line {line} is not Western European text "
-            "either. Save it as UTF-8, or give --encoding, such as cp1251 or gbk."
+            "either. Save it as UTF-8, or give ",
+            Keyword("encoding"),
+            ", such as cp1251 or gbk.",
         )
     return "cp1252"
 
@@ -146,7 +157,10 @@ def _separator(lines: list[str], path: Path) -> str:
     is_numbers = all(re.fullmatch(r"[-+]?\d+,\d+", x) for x in compress(sample, split))
     if is_numbers and not all(split):
         raise FileError(
-            f"{path} may be one column with decimal commas, or two. Settle it with "
-            "--separator ';' or --separator ','."
+            f"{path} may be one column with decimal commas, or two. Settle it with ",
+            Argument("separator", ";"),
+            " or ",
+            Argument("separator", ","),
+            ".",
         )
     return separator

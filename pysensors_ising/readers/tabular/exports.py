@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .cells import ESCAPED
+from ...data.text import ESCAPED
 from .numerals import PLAIN
 
 

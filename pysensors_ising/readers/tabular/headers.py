@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...coordinates import plain_name
+from ...data.text import text_of
+from ...errors import Keyword
 from ..contents import FileError, listed
-from ..request import TableOptions
-from .cells import DATE, NUMBER_START, is_word, key_of, text_of
+from ..options import TableOptions
+from .cells import DATE, NUMBER_START, is_word
 from .delimited import text_cells
 from .workbooks import columnar_table, sheet_cells
 
@@ -42,25 +45,27 @@ class Table:
 
     @cached_property
     def keys(self) -> list[str]:
-        return [key_of(header) for header in self.header]
+        return [plain_name(header) for header in self.header]
 
-    def column(self, header: str, flag: str) -> int:
+    def column(self, header: str, keyword: str) -> int:
         """The column that the user named."""
-        for headers, name in (self.header, header), (self.keys, key_of(header)):
+        for headers, name in (self.header, header), (self.keys, plain_name(header)):
             if name in headers:
                 return headers.index(name)
         raise FileError(
-            f"{flag}: {self.path} has no column {header!r}, but "
-            f"{listed(map(repr, self.header))}."
+            Keyword(keyword),
+            f": {self.path} has no column {header!r}, but "
+            f"{listed(map(repr, self.header))}.",
         )
 
-    def complaint(self, line: Any, column: int, trouble: str) -> FileError:
+    def error_at(self, line: Any, column: int, trouble: str) -> FileError:
         """An error that points at one cell."""
         cell = text_of(self.body.at[line, column])
         return FileError(
             f"{'Line' if self.separator else 'Row'} {line} of {self.path} has "
             f"{repr(cell[:40]) if cell else 'nothing'} in column "
-            f"{self.header[column]!r}{trouble}"
+            f"{self.header[column]!r}",
+            trouble,
         )
 
 

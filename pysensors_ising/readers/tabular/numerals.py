@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import FloatArray
-from ...core.notices import warn
+from ...data.text import text_of
+from ...errors import Argument, Keyword, Message, warn
 from ..contents import listed
-from ..request import TableOptions
-from .cells import is_missing, text_of
+from ..options import TableOptions
+from .cells import is_missing
 from .headers import Table
 
 NUMBER_TYPES = float, int, np.number, Decimal
@@ -38,11 +39,15 @@ def numbers(table: Table, columns: list[int], options: TableOptions) -> FloatArr
         flag = parse(word, "." if "." in word else ",")
         values[(values == flag) | (values == float(np.float32(flag)))] = np.nan
     if np.isinf(values).any():
-        raise _complaint(
+        raise _error_at(
             table,
             block,
             np.isinf(values),
-            ", which is not finite. Correct it, or add --missing inf.",
+            Message(
+                ", which is not finite. Correct it, or add ",
+                Argument("missing", "inf"),
+                ".",
+            ),
         )
     _warn_of_flags(values, table)
     return values
@@ -82,18 +87,24 @@ def _parsed(table: Table, block: pd.DataFrame, options: TableOptions) -> FloatAr
     failures = [(np.isnan(reading) & ~absent)[codes] for reading in readings]
     best = int(np.argmin([failed.sum() for failed in failures]))
     if failures[best].any():
-        trouble = (
+        trouble = Message(
             f", which is no number with the decimal mark {marks[best]!r}. Correct it, "
-            "or list it under --missing."
+            "or list it under ",
+            Keyword("missing"),
+            ".",
         )
-        raise _complaint(table, block, failures[best], trouble)
+        raise _error_at(table, block, failures[best], trouble)
     differ = ((readings[0] != readings[-1]) & ~absent)[codes]
     if differ.any() and not any(failed.any() for failed in failures):
-        trouble = (
+        trouble = Message(
             ", whose mark may set off decimals or thousands. Name the decimal mark "
-            "with --decimal ',' or --decimal '.'."
+            "with ",
+            Argument("decimal", ","),
+            " or ",
+            Argument("decimal", "."),
+            ".",
         )
-        raise _complaint(table, block, differ, trouble)
+        raise _error_at(table, block, differ, trouble)
     return np.where(absent, np.nan, readings[best])[codes]
 
 
@@ -108,9 +119,9 @@ def _value(cell: Any, text: str, mark: str) -> float:
     return float(cell) if isinstance(cell, NUMBER_TYPES) else parse(text, mark)
 
 
-def _complaint(table: Table, block: pd.DataFrame, bad: Any, trouble: str) -> Exception:
+def _error_at(table: Table, block: pd.DataFrame, bad: Any, trouble: str) -> Exception:
     row, column = np.argwhere(bad)[0]
-    return table.complaint(block.index[row], block.columns[column], trouble)
+    return table.error_at(block.index[row], block.columns[column], trouble)
 
 
 def _warn_of_flags(values: FloatArray, table: Table) -> None:
@@ -121,5 +132,7 @@ def _warn_of_flags(values: FloatArray, table: Table) -> None:
         if ((values == flag).any(axis=0) & ~is_near.any(axis=0)).any():
             warn(
                 f"{table.path} holds {flag:g}, which is taken as a measurement. If it "
-                f"means missing, add --missing={flag:g}."
+                "means missing, add ",
+                Argument("missing", flag),
+                ".",
             )

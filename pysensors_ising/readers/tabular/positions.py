@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.notices import warn
+from ...data.text import texts_of
+from ...errors import Keyword, warn
 from ...typing import PathLike
 from ..contents import FileError, listed
 from ..formats import is_table
-from ..request import TableOptions
-from .cells import is_missing, texts_of
+from ..options import TableOptions
+from .cells import is_missing
 from .headers import Table, open_table
 from .numerals import parse
 from .roles import STATION, is_heading, site_columns
@@ -39,7 +40,9 @@ def with_positions(
     if path is None and not sites:
         return snapshots
     if "station" not in getattr(snapshots, "indexes", ()):
-        raise FileError("--stations is for tables, whose stations have labels.")
+        raise FileError(
+            Keyword("stations"), " is for tables, whose stations have labels."
+        )
     labels = pd.Index(texts_of(snapshots.indexes["station"].to_series()))
     if path is not None:
         sites.insert(0, _station_table(Path(path).expanduser(), labels, encoding))
@@ -75,7 +78,7 @@ def sites_of(
                 if role in ANGLES
                 else "1200.5"
             )
-            raise table.complaint(
+            raise table.error_at(
                 bad.idxmax(), column, f", which is no position such as {example}."
             )
         groups = values.groupby(stations)
@@ -91,7 +94,9 @@ def sites_of(
 def _station_table(path: Path, labels: pd.Index, encoding: str | None) -> pd.DataFrame:
     """Its column of labels is the one that holds the most of the records' stations."""
     if not is_table(path):
-        raise FileError(f"--stations needs a CSV, Excel or Parquet table, not {path}.")
+        raise FileError(
+            Keyword("stations"), f" needs a CSV, Excel or Parquet table, not {path}."
+        )
     options = TableOptions(encoding=encoding)
     table = open_table(path, options, partial(is_heading, options=options))
     columns = site_columns(table, but=[])

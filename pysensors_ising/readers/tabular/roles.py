@@ -6,32 +6,18 @@ from itertools import takewhile
 
 import pandas as pd
 
+from ...coordinates import CALENDAR, PLAIN, TIME_STEPS, plain_name
+from ...data.text import text_of, texts_of
+from ...errors import Keyword
 from ..contents import FileError, listed
-from ..request import TableOptions
-from .cells import CLOCK, COMPACT, DATE, is_missing, is_word, key_of, text_of, texts_of
+from ..options import TableOptions
+from .cells import CLOCK, COMPACT, DATE, is_missing, is_word
 from .headers import Table
 
-# Patterns for headers, as `key_of` gives them.
-TIME = (
-    "(obs|valid|local|utc|mess)?(dates?|times?|datetime|timestamp|datum|zeit|fecha)"
-    "(utc|gmt|local)?|dateheure|horodatage|uhrzeit|heure|hora|zeitstempel|timestep"
-)
-FIRST_COLUMN_TIME = "|t|index|unnamed0|step|snapshot|frame|year|month|week|day|hour"
-CALENDAR = "year|yyyy|yr", "month|mo", "day|dd|dy", "hour|hh|hr", "minute|min", "second"
-STATION = (
-    "(station|stn|site|sensor|location|buoy|gauge|logger|device|poste|estacion)s?"
-    "(id|code|number|no)?|id|numersta|numposte|numero"
-)
-VARIABLE = "(variable|parameter|param|quantity|element|measure)(name|id|code)?|var"
-SITE = {
-    "lat": "(station)?lat(itude)?(deg(rees)?|dd)?(n|north)?|breite",
-    "lon": "(station)?(lon|long|lng|longitude)(deg(rees)?|dd)?(e|east)?|lange",
-    "x": "x|easting",
-    "y": "y|northing",
-    "name": "(station|site|sensor|location)?s?(name|nom|nombre)|nomusuel",
-}
+TIME, STATION, VARIABLE = PLAIN["time"], PLAIN["station"], PLAIN["variable"]
+SITE = {role: PLAIN[role] for role in ("lat", "lon", "x", "y", "name")}
+FIRST_COLUMN_TIME = f"|t|index|unnamed0|snapshot|{TIME_STEPS}"
 ROW_NUMBERS = "", "Unnamed: 0"  # The headers that pandas and R give them.
-HEIGHT = "alt|alti|altitude|elev|elevation"
 
 LOOKS = {
     "clocks": re.compile(CLOCK),
@@ -59,7 +45,7 @@ def is_heading(header: str, options: TableOptions) -> bool:
     """Whether this names a column that is not of values."""
     known = "|".join([TIME, STATION, VARIABLE, *SITE.values(), *CALENDAR[:3]])
     named = options.time_column, options.station_column
-    return header in named or bool(re.fullmatch(known, key_of(header)))
+    return header in named or bool(re.fullmatch(known, plain_name(header)))
 
 
 def roles(table: Table, options: TableOptions) -> Roles:
@@ -68,7 +54,7 @@ def roles(table: Table, options: TableOptions) -> Roles:
     worded = [k for k, look in enumerate(looks) if look == "words"]
     station = None
     if options.station_column is not None:
-        station = table.column(options.station_column, "--station-column")
+        station = table.column(options.station_column, "station_column")
     for k in table.named(STATION) if station is None else [station]:
         looks[k] = "labels"
     time = _time(table, options.time_column, looks)
@@ -81,7 +67,7 @@ def roles(table: Table, options: TableOptions) -> Roles:
     variable, site = None, site_columns(table, but=[station, *time])
     if station is not None:
         variable = next((k for k in table.named(VARIABLE) if k != station), None)
-        unused |= {*table.named(f"{HEIGHT}|{STATION}")}
+        unused |= {*table.named(f"{PLAIN['elevation']}|{STATION}")}
         if "x" in site and _varies(table, site["x"], station):
             del site["x"], site["y"]  # They are measured, as a wind's components are.
     elif "lat" not in site:
@@ -137,7 +123,7 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
     dated, clock = looking("dates", "instants"), looking("clocks")[:1]
     calendar = [table.named(part)[:1] for part in CALENDAR]
     if given is not None:
-        found = [table.column(given, "--time-column")]
+        found = [table.column(given, "time_column")]
     elif all(calendar[:2]) and not dated:
         parts = [k for (k,) in takewhile(bool, calendar)]
         return parts + clock if len(parts) == 3 else parts
@@ -148,7 +134,7 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
     if not found:
         is_first = 0 in table.named(FIRST_COLUMN_TIME) and looks[0] == "numbers"
         numbers_rows = table.header[0] in ROW_NUMBERS and "labels" in looks
-        return [0] if is_first and looks[1:] and not numbers_rows else []
+        return [0] if is_first and len(looks) > 1 and not numbers_rows else []
     date = found[0]
     if looks[date] not in ("dates", "compact"):
         return [date]
@@ -172,7 +158,9 @@ def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     if not time and worded[:1] == [0]:
         raise FileError(
             f"The first column of {table.path}, {table.header[0]!r}, holds words. If "
-            "they are stations, name it with --station-column."
+            "they are stations, name it with ",
+            Keyword("station_column"),
+            ".",
         )
     if not time or n_times > MOST_DISTINCT_TIMES * len(body):
         return None

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...data.text import texts_of
+from ...errors import Keyword, Message
 from ..contents import FileError, listed, total_memory
-from ..request import ROUNDING, Part, Request, two_values
-from .cells import texts_of
+from ..options import ROUNDING, Part, ReadOptions, two_values
 from .dates import times
 from .headers import Table, open_table
 from .numerals import numbers
@@ -21,12 +22,15 @@ from .roles import Roles, is_heading, roles
 GRID_SHARE = 0.25  # Of the machine's memory, for a long table's grid.
 
 
-def read_table(path: Path, request: Request) -> Part:
+def read_table(path: Path, asked: ReadOptions) -> Part:
     """The fields asked for that this table has. That of a wide table has no name."""
-    options = request.table
-    if request.snapshot_axis not in (None, 0, "0", "time"):
+    options = asked.table
+    if asked.snapshot_axis not in (None, 0, "0", "time"):
         raise FileError(
-            f"--snapshot-axis is not for tables such as {path}. Use --time-column."
+            Keyword("snapshot_axis"),
+            f" is not for tables such as {path}. Use ",
+            Keyword("time_column"),
+            ".",
         )
     table = open_table(path, options, partial(is_heading, options=options))
     role = roles(table, options)
@@ -45,11 +49,11 @@ def read_table(path: Path, request: Request) -> Part:
 
     if role.station is None:
         shape, sites = "wide", pd.DataFrame()
-        grids = _wide(table, role, when, request)
+        grids = _wide(table, role, when, asked)
     else:
         stations = _labels(table, role.station, "station")
         shape, sites = "long", sites_of(table, stations, role.site)
-        grids = _long(table, role, when, stations, request)
+        grids = _long(table, role, when, stations, asked)
     fields = {name: _field(grid, bool(role.time)) for name, grid in grids.items()}
     if role.station in table.named("sensor"):  # Its numbers may be sensor indices.
         for field in fields.values():
@@ -75,36 +79,45 @@ def _with_stations(table: Table, site: dict[str, int]) -> Table:
 
 
 def _wide(
-    table: Table, role: Roles, when: pd.Index, request: Request
+    table: Table, role: Roles, when: pd.Index, asked: ReadOptions
 ) -> dict[str, Any]:
     stations = pd.Index([table.header[k] for k in role.values], dtype=object)
     if "" in stations:
         column = role.values[list(stations).index("")]
         line = (texts_of(table.body[column]) != "").idxmax()
-        trouble = ", which has no header. Name that column, or check --separator."
-        raise table.complaint(line, column, trouble)
-    if request.is_one_of_several:
-        name, is_wanted = "", table.path.name.partition(".")[0] in request.names
+        trouble = Message(
+            ", which has no header. Name that column, or check ",
+            Keyword("separator"),
+            ".",
+        )
+        raise table.error_at(line, column, trouble)
+    if asked.is_one_of_several:
+        name, is_wanted = "", table.path.name.partition(".")[0] in asked.names
     else:
-        name = request.names[0] if len(request.names) == 1 else ""
+        name = asked.names[0] if len(asked.names) == 1 else ""
         is_wanted = bool(name) and name not in stations
-    if request.names and not is_wanted:
-        if request.is_one_of_several:
+    if asked.names and not is_wanted:
+        if asked.is_one_of_several:
             return {}
         raise FileError(
             f"{table.path} is a wide table: its columns are stations of one variable. "
-            "Leave out --variable, or name the column of stations with "
-            "--station-column."
+            "Leave out ",
+            Keyword("variable"),
+            ", or name the column of stations with ",
+            Keyword("station_column"),
+            ".",
         )
-    values = numbers(table, role.values, request.table)
+    values = numbers(table, role.values, asked.table)
     grid = pd.DataFrame(values, when, stations)
-    advice = ", or name the column of stations with --station-column"
-    grid = _once(grid, table, request, table.body.index, advice)
-    return {name: _once(grid.T, table, request).T.sort_index()}
+    advice = Message(
+        ", or name the column of stations with ", Keyword("station_column")
+    )
+    grid = _once(grid, table, asked, table.body.index, advice)
+    return {name: _once(grid.T, table, asked).T.sort_index()}
 
 
 def _long(
-    table: Table, role: Roles, when: pd.Index, stations: pd.Series, request: Request
+    table: Table, role: Roles, when: pd.Index, stations: pd.Series, asked: ReadOptions
 ) -> dict[str, Any]:
     keys, columns = [when, stations], role.values
     if role.variable is None:
@@ -123,15 +136,15 @@ def _long(
                 f"{table.path} has a column of variables, and several of numbers. Call "
                 "the one to read 'value'."
             )
-    names = [name for name in request.names if name in offered]
-    if len(names) < len(request.names) and not request.is_one_of_several:
-        absent = next(name for name in request.names if name not in offered)
+    names = [name for name in asked.names if name in offered]
+    if len(names) < len(asked.names) and not asked.is_one_of_several:
+        absent = next(name for name in asked.names if name not in offered)
         raise FileError(
             f"{table.path} has no variable {absent!r}. It holds "
             f"{listed(map(repr, offered))}."
         )
-    if not request.names:
-        names = [name for name in offered if name != request.own_mask]
+    if not asked.names:
+        names = [name for name in offered if name != asked.own_mask]
     if not names:
         return {}
     if role.variable is None:
@@ -140,9 +153,9 @@ def _long(
     index = pd.MultiIndex.from_arrays(keys, names=range(len(keys)))
     all_times, all_stations = index.levels[:2]
     _check_grid(table, len(all_times), len(all_stations), len(names))
-    values = numbers(table, columns, request.table)
+    values = numbers(table, columns, asked.table)
     rows = pd.DataFrame(values, index, [table.header[k] for k in columns])
-    rows = _once(rows, table, request, table.body.index)
+    rows = _once(rows, table, asked, table.body.index)
     grids = {}
     for name in names:
         series = (
@@ -155,7 +168,7 @@ def _long(
 def _labels(table: Table, column: int, what: str) -> pd.Series:
     labels = texts_of(table.body[column])
     if (labels == "").any():
-        raise table.complaint(
+        raise table.error_at(
             (labels == "").idxmax(), column, f", where a {what} belongs. Fill it in."
         )
     return labels
@@ -164,7 +177,7 @@ def _labels(table: Table, column: int, what: str) -> pd.Series:
 def _once(
     rows: pd.DataFrame,
     table: Table,
-    request: Request,
+    asked: ReadOptions,
     lines: Any = None,
     advice: str = "",
 ) -> pd.DataFrame:
@@ -172,7 +185,7 @@ def _once(
     if rows.index.is_unique:
         return rows
     groups = rows.groupby(level=list(range(rows.index.nlevels)), sort=False)
-    if request.table.duplicates is None:
+    if asked.table.duplicates is None:
         first = groups.transform("first")
         differ = rows.notna().to_numpy() & ~np.isclose(rows, first, ROUNDING, 0)
         if differ.any():
@@ -186,7 +199,7 @@ def _once(
                 f"and {rows.iat[row, column]}{line}",
                 advice,
             )
-    return groups.agg(request.table.duplicates or "first")
+    return groups.agg(asked.table.duplicates or "first")
 
 
 def _check_grid(table: Table, n_times: int, n_stations: int, n_variables: int) -> None:
@@ -194,8 +207,12 @@ def _check_grid(table: Table, n_times: int, n_stations: int, n_variables: int) -
     if needed > GRID_SHARE * total_memory():
         raise FileError(
             f"{table.path} has {n_times:,} times and {n_stations:,} stations, whose "
-            f"grid of {needed / 1e9:,.1f} GB is too much for the memory. Round the "
-            "times to a common step, or check --time-column and --station-column."
+            f"grid of {needed / 1000000000.0:,.1f} GB is too much for the memory. "
+            "Round the times to a common step, or check ",
+            Keyword("time_column"),
+            " and ",
+            Keyword("station_column"),
+            ".",
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...errors import Keyword
 from ..contents import FileError, listed, parsing, require
 from .delimited import check_size
 
@@ -34,11 +35,13 @@ def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list
     names = [name for name in names if _holds_records(rows[name])] or names[:1]
     if len(names) > 1:
         raise FileError(
-            f"{path} has several tables. Choose with --sheet: "
-            f"{listed(map(repr, names))}."
+            f"{path} has several tables. Choose with ",
+            Keyword("sheet"),
+            f": {listed(map(repr, names))}.",
         )
     cells = pd.DataFrame(rows[names[0]], dtype=object)
-    return cells.set_axis(cells.index + 1), [f"sheet {names[0]!r}"] * (len(rows) > 1)
+    notes = [f"sheet {names[0]!r}"] if len(rows) > 1 else []
+    return cells.set_axis(cells.index + 1), notes
 
 
 def columnar_table(path: Path, is_parquet: bool) -> pd.DataFrame:

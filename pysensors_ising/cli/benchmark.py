@@ -1,0 +1,56 @@
+"""``pysensors-ising benchmark``."""
+
+from argparse import Namespace
+from contextlib import nullcontext
+from typing import Any
+
+from ..comparison import METHODS, benchmark, report
+from ..comparison.split import Split
+from ..readers.contents import listed
+from ..validation import generator
+from .outputs import staged
+from .place.sensor_kinds import noise_share, noise_stds
+from .sources import by_variable, description, source
+
+
+def run(arguments: Namespace) -> None:
+    """Print the comparison, and write it if a folder is named."""
+    if arguments.filter and arguments.split != "time":
+        raise ValueError("--filter follows snapshots in order. Add --split time.")
+    data, output = source(arguments, "digits"), arguments.output
+    print(description(data), flush=True)
+    variables = by_variable(data.snapshots)
+    if len(variables) > 1:
+        raise ValueError(
+            "benchmark takes one variable. Choose with --variable: "
+            f"{listed(variables)}."
+        )
+    ((name, snapshots),) = variables.items()
+    dim, rank = getattr(snapshots, "dims", [None])[0], getattr(data, "rank", None)
+    with staged(output, arguments.data) if output else nullcontext() as scratch:
+        table = benchmark(
+            snapshots,
+            arguments.sensors,
+            _share(arguments, name, snapshots, dim),
+            n_basis_modes=rank if arguments.modes is None else arguments.modes,
+            split=arguments.split,
+            methods=[*METHODS, "kalman", "none"]
+            if arguments.filter
+            else [*METHODS, "none"],
+            random_state=arguments.seed,
+            snapshot_dim=dim,
+        )
+        print(report.summary(table))
+        written = report.write(table, snapshots, scratch) if scratch else []
+    if written:
+        print(f"\nWrote {', '.join(written)} to {output}.")
+
+
+def _share(arguments: Namespace, name: str, snapshots: Any, dim: Any) -> float:
+    """The noise over the scale of the snapshots that the benchmark will train on."""
+    given = noise_stds(arguments.noise_std, [name])
+    share = noise_share(arguments, not given, 0.5)
+    if not given:
+        return share
+    data = Split.of(snapshots, dim, arguments.split, 0, generator(arguments.seed))
+    return given[name] / data.scale

@@ -1,0 +1,1 @@
+"""``pysensors-ising place``: from records to a plan and its report."""

@@ -1,0 +1,112 @@
+"""How a plan made from the first four fifths of the records did on the last."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import qr
+from scipy.stats import norm
+
+from ...core.arrays import FloatArray, IntArray
+from ...space.place_table import PlaceTable
+from ...sspor import SSPOR
+from ..messages import rendered
+from .planning import PlanSpec
+from .records import Records
+
+OURS, PIVOTS, CHANCE = "This method", "QR pivoting", "Random sites"
+LEVEL, DRAWS = 0.95, 5
+FEWEST_SNAPSHOTS = 10
+MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """``scores`` has a row a method, and columns (error or coverage, variable)."""
+
+    scores: pd.DataFrame
+    n_train: int
+    n_test: int
+
+
+def backtest(
+    model: SSPOR, spec: PlanSpec, records: Records, seed: int
+) -> Backtest | str:
+    """The back-test, or the reason why there is none."""
+    if len(records) < FEWEST_SNAPSHOTS:
+        return f"It needs {FEWEST_SNAPSHOTS} snapshots, and there are {len(records)}."
+    cut = round(0.8 * len(records))
+    size = sum(each.size for each in records.fields.values()) / len(records)
+    train, test = records[:cut], records[cut:][-max(int(MOST_VALUES / size), 2) :]
+    test = replace(test, fields=test.fields.compute())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The fit on all the records has given them.
+        try:
+            scores = _scores(_on_part(spec, model, train), train, test, seed)
+        except ValueError as error:
+            return "The first four fifths of the records do not allow it. " + rendered(
+                error
+            )
+    if scores["error"].isna().all(axis=None):
+        return "The last fifth of the records holds no values to test on."
+    return Backtest(scores, cut, len(test))
+
+
+def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
+    """Stations without records in this part drop out, and kinds are numbered anew."""
+    if not len(spec.existing) and not len(spec.forbidden):
+        return spec
+    whole, part = PlaceTable.of(model), PlaceTable.of(spec.unconstrained(train))
+    return replace(
+        spec,
+        existing=part.same_as(whole, spec.existing),
+        forbidden=part.same_as(whole, spec.forbidden),
+    )
+
+
+def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.DataFrame:
+    """All networks have the same kinds, reconstruction and draws of noise."""
+    model, rng = spec.fitted(train), np.random.default_rng(seed)
+    free = np.setdiff1d(model.all_sensors, [*spec.forbidden, *spec.existing])
+    orders = [(PIVOTS, _pivots(model, free, train))]
+    orders += [(CHANCE, rng.permutation(free)) for _ in range(DRAWS)]
+    networks = [(OURS, model.selected_sensors)]
+    networks += [(name, _alike(model, spec, order)) for name, order in orders]
+    rows = [_judged(model, sensors, test, seed) for _, sensors in networks]
+    scores = pd.DataFrame(rows, [name for name, _ in networks])
+    return scores.groupby(level=0, sort=False).mean()
+
+
+def _pivots(model: SSPOR, free: IntArray, train: Records) -> IntArray:
+    """The order of pivoted QR on as many modes as there are readings."""
+    if not len(free):
+        return free
+    count = model.observe(model.mean_).size
+    read = model.observe(model.basis_matrix_[:, :count].T, free)
+    modes: FloatArray = read.to_numpy()
+    if train.has_several_variables:
+        modes = modes / [train.deviations[k] or 1 for k in read["variable"].values]
+    return pd.unique(read["sensor"].values[qr(modes, mode="r", pivoting=True)[1]])
+
+
+def _alike(model: SSPOR, spec: PlanSpec, order: IntArray) -> IntArray:
+    """The existing sensors, and the first in this order: as many of each kind."""
+    new = model.selected_sensors[len(spec.existing) :]
+    if not spec.kinds or not len(new):
+        return np.append(spec.existing, order[: len(new)])
+    kinds, wanted = (model.sensor_table(each)["kind"] for each in (order, new))
+    is_taken = kinds.groupby(kinds).cumcount() < kinds.map(wanted.value_counts())
+    return np.append(spec.existing, order[is_taken])
+
+
+def _judged(model: SSPOR, sensors: IntArray, test: Records, seed: int) -> pd.Series:
+    readings = model.observe(test.data, sensors, noisy=True, random_state=seed)
+    estimate = model.predict_dataset(readings, sensors=sensors, outliers="ignore")
+    scores = {}
+    for name in test.names:
+        error = abs(estimate[name] - test.fields[name])
+        inside = error <= norm.ppf(0.5 + LEVEL / 2) * estimate[f"{name}_std"]
+        scores["error", name] = test.mean(error**2) ** 0.5
+        scores["coverage", name] = test.mean(inside.where(error.notnull()))
+    return pd.Series(scores)

@@ -1,0 +1,71 @@
+"""``pysensors-ising place``."""
+
+from argparse import Namespace
+
+from ...readers import Reading
+from ...readers.tabular.exports import write_csv
+from ..messages import counted
+from ..outputs import staged, write_geojson
+from ..sources import as_fields, description, source
+from .backtest import backtest
+from .planning import planned
+from .records import Records
+from .report import findings, shown, write_report
+from .summary import PlanSummary
+
+MAP = "sensors.geojson"
+SIMULATED = "ocean", "gff", "rss"
+MOST_PRINTED = 40
+
+
+def run(arguments: Namespace) -> None:
+    """Place the sensors, print them, and write the plan's files."""
+    data, output = source(arguments, "ocean"), arguments.output
+    snapshots = data.snapshots if isinstance(data, Reading) else data.to_xarray()
+    records = Records(as_fields(snapshots), arguments.weights)
+    is_simulated = getattr(data, "name", None) in SIMULATED
+    print(description(data), flush=True)
+    if is_simulated:
+        print("This field is simulated. For your own: pysensors-ising place FILE")
+
+    with staged(output, [*arguments.data, arguments.stations]) as scratch:
+        model, spec, notes = planned(arguments, records)
+        summary = PlanSummary(model, records, spec)
+        _print(summary, notes)
+        test = backtest(model, spec, records, arguments.seed)
+        print(*findings(test, records), sep="\n")
+
+        write_csv(summary.sensors, scratch / "sensors.csv")
+        write_geojson(summary.sensors, scratch / MAP)
+        model.save(scratch / "model.npz")
+        notes = [description(data), *notes]
+        write_report(scratch / "report.html", summary, test, notes, is_simulated)
+        written = sorted(file.name for file in scratch.iterdir())
+    if MAP not in written:
+        (output / MAP).unlink(missing_ok=True)  # It would show an earlier plan.
+    print(
+        f"\nWrote {', '.join(written)} to {output}. Open report.html in a browser.",
+        "When readings come in, save them with a row for each time and sensor:",
+        *(f"    {line}" for line in summary.sample()),
+        f"Then: pysensors-ising reconstruct {output / 'model.npz'} readings.csv "
+        "-o field.nc",
+        sep="\n",
+    )
+
+
+def _print(summary: PlanSummary, notes: list[str]) -> None:
+    table, spec = summary.sensors, summary.spec
+    cost = f", for {summary.cost:,.10g} of {spec.budget:,.10g}" if spec.budget else ""
+    units = f", in {summary.units}" if summary.units else ""
+    print(
+        *notes,
+        f"\n{counted(len(table), 'sensor')}{cost}, with the expected error so "
+        f"far{units}:",
+        shown(table.filter(regex="^(?!expected_error_)")).to_string(
+            index=False, max_rows=MOST_PRINTED
+        ),
+        "",
+        *summary.lines(),
+        sep="\n",
+        flush=True,
+    )

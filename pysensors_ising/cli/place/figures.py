@@ -1,0 +1,88 @@
+"""The report's figures, as images to embed."""
+
+from base64 import b64encode
+from collections.abc import Callable
+from functools import partial
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ... import plotting
+from ...plotting.style import with_units
+from ..sources import by_variable, of
+from .summary import OVERALL, PlanSummary
+
+MOST_MAPS = 8
+
+
+def figures(summary: PlanSummary) -> dict[str, Any]:
+    """The map of sensors, the error's curve, and each variable's uncertainty."""
+    names = summary.records.names[:MOST_MAPS]
+    return {
+        "sensors": _image(partial(_variation, summary, names[0])),
+        "curve": _image(partial(_curve, summary)),
+        "uncertainty": {k: _image(partial(_uncertainty, summary, k)) for k in names},
+    }
+
+
+def _variation(summary: PlanSummary, name: str, ax: Axes) -> None:
+    _map(summary, summary.records.spread[name], _label(summary, "Variation", name), ax)
+
+
+def _uncertainty(summary: PlanSummary, name: str, ax: Axes) -> None:
+    model, label = summary.model, _label(summary, "Expected error", name)
+    if summary.records.spread[name].ndim > 2:
+        _map(summary, by_variable(model.uncertainty())[name], label, ax)
+    else:
+        variable = name if summary.records.has_several_variables else None
+        plotting.uncertainty(model, variable=variable, label=label, ax=ax)
+
+
+def _map(summary: PlanSummary, values: xr.DataArray, label: str, ax: Axes) -> None:
+    """A grid of more than two dimensions is seen from above, as its mean."""
+    table = summary.model.sensor_table()
+    if values.ndim > 2:
+        values = values.assign_coords({k: values[k] for k in values.dims})
+        if not summary.spec.kinds:
+            at = np.unravel_index(table.iloc[:, 0], values.shape)
+            dims = zip(values.dims, at, strict=True)
+            table = pd.DataFrame({dim: values[dim].values[k] for dim, k in dims})
+        levels = sorted(values.dims, key=lambda dim: values.sizes[dim] > 1)[:-2]
+        values = values.mean(levels)
+        table = table.drop(columns=["sensor", *levels], errors="ignore")
+    plotting.field(values, table, label=label, ax=ax)
+
+
+def _label(summary: PlanSummary, what: str, name: str) -> str:
+    label = what + of(name)
+    return with_units(label, summary.records.fields[name])
+
+
+def _curve(summary: PlanSummary, ax: Axes) -> None:
+    errors, count = summary.curve[OVERALL], summary.model.n_sensors_
+    ax.plot(errors.loc[:count], marker="." if count <= 60 else None)
+    if len(errors) > count:
+        ax.plot(errors.loc[count:], "C0--", label="With more sensors")
+    ax.plot(count, errors[count], "C3o", label="This plan")
+    units = f" ({summary.units})" if summary.units else ""
+    ax.set(xlabel="Number of sensors", ylabel=f"Expected error{units}")
+    ax.set_ylim(0, 1.08 * errors.max() or 1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+
+
+def _image(draw: Callable[[Axes], object]) -> str:
+    """A data URI. Dollar signs in labels stay as they are."""
+    with rc_context({"text.parse_math": False}):
+        figure, stream = Figure((6.6, 4.4), layout="compressed"), BytesIO()
+        draw(figure.subplots())
+        figure.savefig(stream, format="png", dpi=170, bbox_inches="tight")
+    return f"data:image/png;base64,{b64encode(stream.getvalue()).decode()}"

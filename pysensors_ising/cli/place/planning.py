@@ -1,0 +1,154 @@
+"""From the flags and the records to a fitted model."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...basis import POD
+from ...core.arrays import IntArray
+from ...optimizers import Constraints, RiskGreedy
+from ...probes import Probes
+from ...reconstruction import Kalman, RegularizedBayes
+from ...space.place_table import PlaceTable
+from ...sspor import SSPOR
+from ..arguments import USUAL_COUNT
+from ..messages import counted
+from ..place_lists import PlaceList
+from .records import Records
+from .sensor_kinds import kinds_of, noise_of
+
+# Swaps take a few seconds up to this product of readings, cells and modes.
+QUICK = 2e8
+
+
+def _none() -> IntArray:
+    return np.array([], dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class PlanSpec:
+    """What the network must be like. It can be fitted on any stretch of the records."""
+
+    noise: dict[str, float]
+    kinds: list[Probes]
+    is_filtered: bool = False
+    count: int | None = 1
+    budget: float | None = None
+    min_distance: float | None = None
+    drift: bool = True
+    existing: IntArray = field(default_factory=_none)
+    forbidden: IntArray = field(default_factory=_none)
+
+    def fitted(self, records: Records, may_refine: bool = True) -> SSPOR:
+        """The model with its sensors."""
+        rules = Constraints(self.forbidden, self.existing, None, self.min_distance)
+        refine = "swap" if may_refine and self.is_quick(records) else None
+        return SSPOR(
+            basis=POD(),  # Records are snapshots, whatever they look like.
+            optimizer=RiskGreedy(
+                weights=records.weights, refine=refine, constraints=rules
+            ),
+            n_sensors=self.count,
+            reconstruction=Kalman()
+            if self.is_filtered
+            else RegularizedBayes(drift=self.drift),
+            noise=self.noise
+            if records.has_several_variables
+            else self.noise[records.names[0]],
+            probes=self.kinds or None,
+            budget=self.budget,
+        ).fit(records.data, snapshot_dim=records.dims)
+
+    def unconstrained(self, records: Records) -> SSPOR:
+        """A model without rules, which tells where sensors could go."""
+        return PlanSpec(self.noise, self.kinds, drift=False).fitted(
+            records, may_refine=False
+        )
+
+    def is_quick(self, records: Records) -> bool:
+        """Whether to refine by swaps."""
+        cells = sum(each.size for each in records.fields.values()) / len(records)
+        count, searches = self.count or cells, 1
+        if self.budget:
+            cheapest = min(np.min(kind.price) for kind in self.kinds)
+            count = min(count, self.budget / cheapest if cheapest else cells)
+            searches = 10 * len(self.kinds)
+        work = count * len(records.names) * cells * min(len(records), cells)
+        return bool(work * searches * max(1, count / 50) <= QUICK)
+
+
+def planned(
+    arguments: Namespace, records: Records
+) -> tuple[SSPOR, PlanSpec, list[str]]:
+    """The model, the spec that it meets, and notes on what was assumed."""
+    target, count = arguments.target_error, arguments.sensors
+    if target and (count or arguments.budget):
+        raise ValueError("--target-error sets the count. Drop --sensors and --budget.")
+    if arguments.filter and arguments.no_drift:
+        raise ValueError("--filter follows snapshots in time, so drop --no-drift.")
+    kinds = kinds_of(arguments, records)
+    noise, notes = noise_of(arguments, records, kinds)
+    spec = PlanSpec(
+        noise,
+        kinds,
+        arguments.filter,
+        count,
+        arguments.budget,
+        arguments.min_distance,
+        drift=not arguments.no_drift,
+    )
+    if arguments.existing or arguments.forbid or arguments.min_distance:
+        spec = _with_places(spec, arguments, records, notes)
+    if target:
+        return *_reaching(target, spec, records), notes
+    if not count and not spec.budget:
+        places = max(int(each.count()) for each in records.spread.values())
+        new = int(np.clip((places - len(spec.forbidden)) // 3, 1, USUAL_COUNT))
+        spec = replace(spec, count=new + len(spec.existing))
+        notes.append(
+            f"No count was given, so this plan has {counted(new, 'new sensor')}. "
+            "Choose with --sensors, --target-error or --budget."
+        )
+    return spec.fitted(records), spec, notes
+
+
+def _with_places(
+    spec: PlanSpec, arguments: Namespace, records: Records, notes: list[str]
+) -> PlanSpec:
+    unconstrained = spec.unconstrained(records)
+    known = PlaceTable.of(unconstrained)
+    existing = PlaceList("--existing", unconstrained, known, arguments).sensors(
+        arguments.existing
+    )
+    forbidden = PlaceList(
+        "--forbid", unconstrained, known, arguments, every=True
+    ).sensors(arguments.forbid)
+    if len(existing):
+        notes.append(f"Installed already, and ranked first: {len(existing):,}.")
+    if arguments.forbid:
+        notes.append(f"Forbidden: {len(forbidden):,} of {len(known.table):,} choices.")
+    lost = known.table.index.difference(known.points.index)
+    if spec.min_distance and len(lost):
+        forbidden = np.union1d(forbidden, lost)
+        notes.append(
+            f"No sensor goes to the {counted(len(lost), 'place')} without a position, "
+            "where --min-distance cannot be checked."
+        )
+    forbidden = np.setdiff1d(forbidden, existing)
+    return replace(spec, existing=existing, forbidden=forbidden)
+
+
+def _reaching(error: float, spec: PlanSpec, records: Records) -> tuple[SSPOR, PlanSpec]:
+    """Greedy search finds a count, which swaps may then lower."""
+    spec = replace(spec, count=len(spec.existing) or 1)
+    model = spec.fitted(records, may_refine=False)
+    spec = replace(spec, count=model.sensors_needed(error, weights=records.weights))
+    if spec.is_quick(records):
+        model = spec.fitted(records)
+        count = model.sensors_needed(error, weights=records.weights)
+        spec = replace(spec, count=count)
+    model.set_n_sensors(spec.count or 1)
+    return model, spec

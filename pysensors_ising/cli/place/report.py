@@ -1,0 +1,135 @@
+"""A plan in words and tables, and as one HTML file that opens offline."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ... import __version__
+from ...data.text import texts_of
+from ...space.place_table import names_of, reading_names
+from ..messages import counted, figure
+from .backtest import CHANCE, DRAWS, OURS, PIVOTS, Backtest
+from .records import Records
+from .summary import OVERALL, PlanSummary
+
+# Below this coverage of 95% intervals, the reader is told not to rely on them.
+LEAST_COVERAGE = 0.85
+
+
+def write_report(
+    path: Path,
+    summary: PlanSummary,
+    test: Backtest | str,
+    notes: list[str],
+    is_simulated: bool,
+) -> None:
+    """Fill the template. Whatever comes from the data is escaped."""
+    from jinja2 import Environment, StrictUndefined
+
+    from .figures import figures
+
+    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    environment = Environment(autoescape=True, undefined=StrictUndefined)
+    page = environment.from_string(template).render(
+        summary=summary,
+        title=f"A plan for {counted(len(summary.sensors), 'sensor')}",
+        figures=figures(summary),
+        sensors=_sensors(summary),
+        failures=_failures(summary),
+        test=test,
+        scores=None if isinstance(test, str) else _scores(test, summary.records),
+        findings=findings(test, summary.records),
+        draws=DRAWS,
+        notes=notes,
+        is_simulated=is_simulated,
+        version=__version__,
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def findings(test: Backtest | str, records: Records) -> list[str]:
+    """The back-test in a line for each variable, and any warning that it gives."""
+    if isinstance(test, str):
+        return [f"There is no back-test. {test}"]
+    errors, coverage = test.scores["error"], test.scores["coverage"].loc[OURS]
+    title = "Back-test of {}" if records.has_several_variables else "Back-test"
+    lines = [
+        f"{title.format(name)} on the last fifth: "
+        f"error {figure(error[OURS], records.units[name])}, against "
+        f"{figure(error[PIVOTS])} for QR and {figure(error[CHANCE])} for random sites. "
+        f"The 95% intervals held {coverage[name]:.0%} of the values."
+        for name, error in errors.dropna(axis=1).items()
+    ]
+    if coverage.min() < LEAST_COVERAGE:
+        lines.append(
+            "The error bars were too narrow in this test, so expect larger errors than "
+            "those stated. Longer records would help."
+        )
+    return lines
+
+
+def shown(table: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as text, and nothing where a value is missing."""
+
+    def text(column: pd.Series) -> pd.Series:
+        if column.dtype.kind == "b":
+            return column.map({True: "yes", False: ""})
+        if column.dtype.kind != "f":
+            return texts_of(column)
+        style = figure if str(column.name).startswith(OVERALL) else "{:.7g}".format
+        return column.map(style).where(column.notna(), "")
+
+    return table.apply(text)
+
+
+def _heading(name: str, units: str) -> str:
+    return f"{name} ({units})" if units else name
+
+
+def _sensors(summary: PlanSummary) -> pd.DataFrame:
+    headings = {"rank": "No.", OVERALL: _heading("Error so far", summary.units)}
+    for name, units in summary.records.units.items():
+        headings[f"{OVERALL}_{name}"] = _heading(f"Error of {name}", units)
+    return shown(summary.sensors).rename(columns=headings)
+
+
+def _failures(summary: PlanSummary) -> pd.DataFrame:
+    """The costliest loss first."""
+    model, table = summary.model, summary.failures
+    lost, stand_ins = table["error_if_lost"], table["stand_in_sensor"].fillna(-1)
+    places = model.sensor_table(np.setdiff1d(stand_ins.astype(int), -1))
+    described = _described(places).set_axis(places.iloc[:, 0]) if len(places) else {}
+    rise = lost / summary.sensors[OVERALL].iloc[-1] - 1
+    rows = {
+        "No.": table.index + 1,
+        "Sensor": _described(model.sensor_table()),
+        _heading("Error if lost", summary.units): lost.map(figure),
+        "Rise": rise.map("{:+.1%}".format).where(rise.abs() < float("inf"), ""),
+        "Stand-in": [described.get(each, "none") for each in stand_ins],
+    }
+    return pd.DataFrame(rows).loc[lost.sort_values(ascending=False).index]
+
+
+def _described(table: pd.DataFrame) -> pd.Series:
+    """Each sensor in a few words, with what `reconstruct` knows it by."""
+    words = names_of(table)
+    if "name" in table:
+        names = texts_of(table["name"])
+        words = words.where(words == names, (words + " " + names).str.strip())
+    if "kind" in table:
+        words = texts_of(table["kind"]) + " at " + words
+    return words.where(
+        reading_names(table) == names_of(table), reading_names(table) + ": " + words
+    )
+
+
+def _scores(test: Backtest, records: Records) -> pd.DataFrame:
+    columns = {"Sites": test.scores.index.to_series()}
+    for name, units in records.units.items():
+        of = f" of {name}" if records.has_several_variables else ""
+        error, coverage = test.scores["error", name], test.scores["coverage", name]
+        columns[_heading(f"Error{of}", units)] = error.dropna().map(figure)
+        columns[f"Coverage{of}"] = coverage.dropna().map("{:.0%}".format)
+    return pd.DataFrame(columns, test.scores.index).fillna("")

@@ -1,0 +1,119 @@
+"""What a fitted model promises, as tables in the data's own units."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...space.place_table import labels_of, reading_names
+from ...sspor import SSPOR
+from ..messages import figure
+from ..sources import UNNAMED, of
+from .planning import PlanSpec
+from .records import Records
+
+OVERALL = "expected_error"
+
+
+@dataclass(frozen=True, eq=False)
+class PlanSummary:
+    """A model with the records and the spec that it was fitted on."""
+
+    model: SSPOR
+    records: Records
+    spec: PlanSpec
+
+    @property
+    def units(self) -> str:
+        """Those of an error that is one number."""
+        first, *others = self.records.units.values()
+        return "deviations" if others else first
+
+    @cached_property
+    def curve(self) -> pd.DataFrame:
+        """The expected errors for each count, up to twice the plan's if that many fit.
+
+        Several variables have a column each, in their own units, beside the overall.
+        """
+        count = self.model.n_sensors_
+        room = len(self.model.all_sensors) - len(self.spec.forbidden)
+        if not self.spec.budget:
+            with suppress(ValueError):  # The spacing leaves no room for more.
+                return self._errors(min(2 * count, count + 100, room))
+        return self._errors(count)
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        """Each variable's expected error with the whole network."""
+        row, names = self.curve.loc[self.model.n_sensors_], self.records.names
+        return {name: row.get(f"{OVERALL}_{name}", row[OVERALL]) for name in names}
+
+    @cached_property
+    def sensors(self) -> pd.DataFrame:
+        """The sensors by rank, with the expected errors so far."""
+        table = self.model.sensor_table()
+        ranks = np.arange(1, len(table) + 1)
+        table.insert(0, "rank", ranks, allow_duplicates=True)
+        if len(self.spec.existing):
+            table["existing"] = ranks <= len(self.spec.existing)
+        curve = self.curve[: len(table)].set_axis(table.index)
+        curve.attrs = table.attrs  # Only then do the coordinates' attributes last.
+        return pd.concat([table, curve], axis=1)
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """The expected error without each sensor, and its stand-in."""
+        return self.model.failure_table(weights=self.records.weights)
+
+    @property
+    def cost(self) -> float:
+        """The price of the new sensors."""
+        return float(self.sensors["price"][len(self.spec.existing) :].sum())
+
+    def lines(self) -> list[str]:
+        """A line for each variable."""
+        records, lines = self.records, []
+        how = "root mean square"
+        if records.weights:
+            how += ", weighted by area"
+        for name, error in self.errors.items():
+            units = records.units[name]
+            spread = records.mean(records.spread[name] ** 2) ** 0.5
+            lines.append(
+                f"Expected error{of(name)}: {figure(error, units)} ({how}). The "
+                f"records vary by {figure(spread, units)}."
+            )
+        return lines
+
+    def sample(self) -> list[str]:
+        """The first lines of a file of readings, as `reconstruct` takes it."""
+        table, records = self.model.sensor_table(), self.records
+        read = self.model.observe(self.model.mean_)
+        values = pd.DataFrame(
+            {
+                "sensor": read["sensor"].values,
+                "name": read.coords.get("variable", records.names[0]),
+                "value": read.values,
+            }
+        ).pivot(index="sensor", columns="name", values="value")
+        values = values.loc[table.iloc[:, 0]].rename(columns={UNNAMED: "value"})
+        heading = "sensor" if labels_of(table) is None else "station"
+        values.insert(
+            0, heading, reading_names(table).to_numpy(), allow_duplicates=True
+        )
+        times = records.fields.indexes.get(records.dims[-1], [0])
+        values.insert(0, "time", str(times[-1]))
+        return values[:2].to_csv(index=False, float_format="%.6g").splitlines()
+
+    def _errors(self, most: int) -> pd.DataFrame:
+        records, counts = self.records, range(1, most + 1)
+        columns = {OVERALL: self.model.expected_error(counts, weights=records.weights)}
+        for name in records.names if records.has_several_variables else ():
+            alone = {name: records.weights or 1}
+            shares = self.model.expected_error(counts, weights=alone)
+            columns[f"{OVERALL}_{name}"] = shares * records.deviations[name]
+        return pd.DataFrame(columns, counts)

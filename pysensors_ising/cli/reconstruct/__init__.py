@@ -1,0 +1,1 @@
+"""``pysensors-ising reconstruct``: from readings to fields."""

@@ -1,0 +1,235 @@
+"""The methods of a benchmark, each fitted as a user would fit it.
+
+The paper's methods share one set of POD modes, which `SSPOR.fit_modes` hands to each.
+"""
+
+import copy
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pysensors.optimizers import QR, TPGR
+from sklearn.base import clone
+
+from ..basis import POD
+from ..compat.parts import fresh
+from ..core.arrays import IntArray
+from ..data.layout import Layout
+from ..optimizers import Constraints, IsingGreedy, RandomPlacement
+from ..reconstruction import Kalman, LeastSquares, RegularizedBayes
+from ..sspor import SSPOR
+from .split import Split
+
+ENERGIES = {"1-point": "one_point", "2-point": "two_point", "exact": "exact"}
+
+# The paper places under an isotropic prior this many times the data's scale.
+PLACEMENT_PRIOR = 1e3
+
+# With a prior this many times the noise, greedy search on the exact energy is pivoting.
+WIDE_PRIOR = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A method at one count: what reconstructs, from which sensors, and its time."""
+
+    model: Any
+    sensors: IntArray
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Methods:
+    """What all methods share. Only least squares needs the modes ``with_residual``."""
+
+    split: Split
+    n_basis_modes: Any
+    seed: int
+    constraints: Constraints | None
+    with_residual: bool
+
+    @property
+    def prior(self) -> float:
+        """The paper's prior for placement."""
+        return PLACEMENT_PRIOR * self.split.scale
+
+    @cached_property
+    def on_modes(self) -> Entry:
+        """The fit that finds the paper's modes, and that serves for least squares."""
+        reconstruction = (
+            LeastSquares() if self.with_residual else RegularizedBayes(residual=False)
+        )
+        optimizer = RandomPlacement(random_state=0)
+        model = SSPOR(POD(self.n_basis_modes), optimizer, reconstruction=reconstruction)
+        return next(self._own(model, [1]))
+
+    @property
+    def rank(self) -> int:
+        """The number of those modes."""
+        return len(self.on_modes.model.singular_values)
+
+    def built_in(self, name: str, counts: Sequence[int]) -> Iterator[Entry]:
+        """The entries of one of the named methods."""
+        if name == "none":
+            unread = next(self._own(SSPOR(POD()), [1]))
+            for _ in counts:
+                yield replace(unread, sensors=np.empty(0, np.intp))
+        elif name in ("risk", "kalman"):
+            reconstruction = Kalman() if name == "kalman" else None
+            yield from self.given(SSPOR(POD(), reconstruction=reconstruction), counts)
+        else:
+            for entry in self._papers(name, counts):
+                model = self.on_modes.model if name == "qr-lstsq" else entry.model
+                yield Entry(model, entry.sensors, entry.seconds + self.on_modes.seconds)
+
+    def given(self, model: Any, counts: Sequence[int]) -> Iterator[Entry]:
+        """The entries of a model of this package or of PySensors, which is copied."""
+        if getattr(model.optimizer, "constraints", 0) is None and self.constraints:
+            model = copy.copy(model)
+            model.optimizer = copy.copy(model.optimizer)
+            model.optimizer.constraints = self.constraints
+        if isinstance(model, SSPOR):
+            return self._own(model, counts)
+        return (self._stock(model, count) for count in counts)
+
+    def _papers(self, name: str, counts: Sequence[int]) -> Iterator[Entry]:
+        constraints = self.constraints
+        optimizer: Any
+        if name == "random":
+            optimizer = RandomPlacement(random_state=self.seed, constraints=constraints)
+        elif name in ENERGIES:
+            optimizer = IsingGreedy(
+                prior=self.prior, energy=ENERGIES[name], constraints=constraints
+            )
+        elif constraints is not None:
+            return self._constrained_qr(constraints, counts)
+        else:
+            return self._qr(counts)
+        return _at_each_count(partial(self._fit_on_modes, optimizer), counts)
+
+    def _qr(self, counts: Sequence[int]) -> Iterator[Entry]:
+        """PySensors' own ranking, in which all past one sensor a mode are random."""
+        model = self._fit_on_modes(RandomPlacement(random_state=0), 1)
+        layout, start = self.split.layout, time.perf_counter()
+        ranking = QR().fit(model.basis_matrix_[layout.valid]).get_sensors()
+        tail = np.random.default_rng(self.seed).permutation(ranking[self.rank :])
+        ranking = layout.valid[np.append(ranking[: self.rank], tail)]
+        seconds = time.perf_counter() - start
+        return (Entry(model, ranking[:count], seconds) for count in counts)
+
+    def _constrained_qr(
+        self, constraints: Constraints, counts: Sequence[int]
+    ) -> Iterator[Entry]:
+        """Each pivot is the best that the constraints allow, after required sensors.
+
+        As in PySensors, the sensors beyond one for each mode are random.
+        """
+        pivoting = IsingGreedy(
+            prior=WIDE_PRIOR, noise=1.0, energy="exact", constraints=constraints
+        )
+        n_required = len(constraints.rules(self.split.layout).required)
+        for entry in _at_each_count(partial(self._fit_on_modes, pivoting), counts):
+            pivots, count = (
+                entry.sensors[: max(self.rank, n_required)],
+                len(entry.sensors),
+            )
+            if len(pivots) < count:
+                rest = replace(constraints, required=pivots)
+                tail = RandomPlacement(random_state=self.seed, constraints=rest)
+                sensors = self._fit_on_modes(tail, count).selected_sensors
+                entry = replace(entry, sensors=sensors)
+            yield entry
+
+    def _fit_on_modes(self, optimizer: Any, count: int) -> SSPOR:
+        """The paper's reconstruction, with the sensors of this optimizer."""
+        model = SSPOR(
+            optimizer=optimizer,
+            n_sensors=count,
+            reconstruction=RegularizedBayes(residual=False),
+            noise=self.split.noise,
+        )
+        return model.fit_modes(*self._modes)
+
+    @cached_property
+    def _modes(self) -> tuple[Any, Any]:
+        """The modes on the user's grid, and the deviations of their coefficients."""
+        model, layout, count = (
+            self.on_modes.model,
+            self.split.layout,
+            len(self.split.train),
+        )
+        rows = layout.compact(model.basis_matrix_.T)
+        modes = layout.restore(rows, [pd.RangeIndex(len(rows), name="mode")])
+        return modes, model.singular_values * np.sqrt(count / (count - 1))
+
+    def _own(self, model: SSPOR, counts: Sequence[int]) -> Iterator[Entry]:
+        model, split = clone(model), self.split
+        if model.probes is not None or model.standardize == "location":
+            raise ValueError(
+                "benchmark compares sensors at cells, in the data's own units, so a "
+                "model cannot have probes or standardize by location. Use its score "
+                "instead."
+            )
+        if not split.is_in_order:
+            if model.reconstruction.needs().history:
+                raise ValueError('A Kalman filter needs split="time".')
+            model.reconstruction.drift = False
+        if model.noise is None:
+            model.noise = split.noise
+
+        def fit(count: int) -> SSPOR:
+            model.n_sensors, data = count, split.train_as_given
+            dim = getattr(split.layout.labels, "dim", None)
+            return model.fit(data, seed=self.seed, quiet=True, snapshot_dim=dim)
+
+        return _at_each_count(fit, counts)
+
+    def _stock(self, model: Any, count: int) -> Entry:
+        """PySensors' own model, which gets only the locations that hold data."""
+        split, start, model = self.split, time.perf_counter(), fresh(model)
+        model.basis, model.optimizer = fresh(model.basis), fresh(model.optimizer)
+        optimizer = model.optimizer
+        if isinstance(optimizer, TPGR):
+            optimizer.n_sensors = count
+            if getattr(optimizer, "noise", 0) is None and split.noise:
+                optimizer.noise = split.noise
+        if isinstance(getattr(optimizer, "constraints", None), Constraints):
+            optimizer.constraints = _by_location(optimizer.constraints, split.layout)
+        model.n_sensors = count
+        model.fit(split.train, seed=self.seed)
+        sensors = split.layout.valid[model.selected_sensors]
+        return Entry(model, sensors, time.perf_counter() - start)
+
+
+def _at_each_count(
+    fit: Callable[[int], SSPOR], counts: Sequence[int]
+) -> Iterator[Entry]:
+    """One fit, and then `SSPOR.set_n_sensors`. Each time includes that of the fit."""
+    start = time.perf_counter()
+    model = fit(counts[0])
+    first = time.perf_counter() - start
+    for count in counts:
+        start = time.perf_counter()
+        model.set_n_sensors(count)
+        yield Entry(model, model.selected_sensors, first + time.perf_counter() - start)
+
+
+def _by_location(constraints: Constraints, layout: Layout) -> Constraints:
+    """Constraints on the user's grid, for a matrix without masked cells or labels."""
+    rules = constraints.rules(layout)
+    distance = rules.min_distance
+    if rules.radius:  # The chord that spans this arc.
+        distance = (
+            2 * rules.radius * np.sin(min(distance / (2 * rules.radius), np.pi / 2))
+        )
+    return Constraints(
+        allowed=rules.allowed,
+        required=rules.required,
+        quotas=[(each.region, each.at_least, each.at_most) for each in rules.quotas],
+        min_distance=distance or None,
+        coordinates=np.nan_to_num(rules.coordinates) if distance else None,
+    )

@@ -1,0 +1,134 @@
+"""One split of the data and one draw of noise, which every model faces alike."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..core.arrays import CERTAIN, BoolArray, FloatArray, IntArray
+from ..data.layout import Layout
+from ..data.matrix import as_matrix
+from ..errors import Advice, Argument, ArgumentError
+from ..sspor import SSPOR
+from ..training.snapshots import open_training
+from ..validation import one_of
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Centred snapshots (m, n) of the locations that hold data.
+
+    ``noisy`` is the ``test`` as sensors read it. Error bars are judged only where the
+    training data ``varies``.
+    """
+
+    layout: Layout
+    train: FloatArray
+    test: FloatArray
+    noisy: FloatArray
+    varies: BoolArray
+    scale: float
+    noise: float
+    is_in_order: bool
+
+    @classmethod
+    def of(
+        cls,
+        X: Any,
+        snapshot_dim: Hashable | None,
+        split: str,
+        relative_noise: float,
+        rng: np.random.Generator,
+    ) -> "Split":
+        """Split 4:1, with the training snapshots left in order."""
+        one_of(split, "split", ("random", "time"))
+        given = as_matrix(X, snapshot_dim)
+        matrix, layout = given.values, given.layout
+        if len(getattr(layout.labels, "parts", "")) > 1:
+            raise ValueError("benchmark compares methods on one variable. Pass one.")
+        if not isinstance(matrix, np.ndarray):
+            raise ArgumentError(
+                "benchmark needs the data in memory. ",
+                Advice("chunks", "Pass X.compute()."),
+            )
+        matrix = layout.fields(matrix, "X")[0]
+        rows = np.flatnonzero(~np.isnan(matrix).all(axis=1))
+        if len(rows) < 3:
+            raise ArgumentError(
+                Argument("X"),
+                f" has {len(rows)} snapshots with data, but benchmark needs two to "
+                "train on and one to test on.",
+            )
+        rows = rng.permutation(rows) if split == "random" else rows
+        train, test = map(np.sort, np.split(rows, [round(0.8 * len(rows))]))
+        with open_training(matrix[train]) as training:
+            layout = replace(layout, valid=training.layout.valid)
+            mean = training.snapshots.mean
+            centred = training.to_array("benchmark") - mean
+        scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
+        truth, noise = layout.compact(matrix[test]) - mean, relative_noise * scale
+        return cls(
+            layout=layout,
+            train=centred,
+            test=truth,
+            noisy=rng.normal(truth, noise),
+            varies=np.ptp(training.extremes, axis=0) > 0,
+            scale=scale,
+            noise=noise,
+            is_in_order=split == "time",
+        )
+
+    @cached_property
+    def train_as_given(self) -> Any:
+        """The training snapshots on the user's grid, with the user's labels."""
+        return self.layout.restore(self.train, [pd.RangeIndex(len(self.train))])
+
+    def judge(self, model: Any, sensors: IntArray) -> dict[str, float]:
+        """A model's error on some sensors, and how well its error bars hold."""
+        locations = self.layout.location_of[sensors]
+        readings = self.noisy[:, locations]
+        if not isinstance(model, SSPOR):
+            noise = max(self.noise, CERTAIN * self.scale)
+            # Stock PySensors has no notion of a sensor that is down: it reads the mean.
+            fields = model.predict(np.nan_to_num(readings), noise=noise)
+            return self._scores(fields, model.std("decreasing", noise))
+        if not len(sensors):
+            down = np.full(model.n_sensors_, np.nan)
+            mean, std = model.predict(down, return_std=True, outliers="ignore")
+            fields = np.broadcast_to(self._matrix(mean), self.test.shape)
+            return self._scores(fields, self._matrix(std))
+        predict = partial(model.predict, readings, sensors=sensors, outliers="ignore")
+        if model.reconstruction.needs().history or np.isnan(readings).any():
+            fields, std = predict(return_std=True)
+        else:
+            fields, std = predict(), model.uncertainty(sensors=sensors)
+        return self._scores(self._matrix(fields), self._matrix(std))
+
+    def _matrix(self, fields: Any) -> FloatArray:
+        return self.layout.compact(self.layout.rows(fields, "The field")[0])
+
+    def _scores(self, fields: FloatArray, deviations: FloatArray) -> dict[str, float]:
+        """A snapshot at a time, which stays in the cache."""
+        inverse = self.varies / np.maximum(deviations, CERTAIN * self.scale) ** 2
+        inverses = np.broadcast_to(inverse, fields.shape)
+        sums, limit = [], ndtri(0.975) ** 2
+        for field, truth, weights in zip(fields, self.test, inverses, strict=True):
+            squares, varies = np.square(field - truth), self.varies
+            if not (seen := ~np.isnan(truth)).all():
+                squares, weights, varies = squares[seen], weights[seen], varies[seen]
+            if len(z := squares * weights):
+                counts = np.count_nonzero(z > limit), np.count_nonzero(varies)
+                sums.append((squares.mean(), z.sum(), *counts))
+        mean_squares, *totals = np.transpose(sums)
+        rmse, (z, outside, count) = np.sqrt(mean_squares), np.sum(totals, axis=1)
+        return {
+            "rmse": float(rmse.mean()),
+            "rmse_std": float(rmse.std()),
+            "relative_rmse": float(rmse.mean()) / self.scale,
+            "z_rms": float(np.sqrt(z / count)),
+            "coverage": float(1 - outside / count),
+        }

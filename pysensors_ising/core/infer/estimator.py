@@ -1,0 +1,55 @@
+"""What every reconstruction gives: for some readings, the fields and their deviations.
+
+A new reconstruction, linear or not, only has to implement `FieldEstimator.estimate`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray
+
+# What gives the order (m,) of some rows in time, and the steps (m,) before each in that
+# order, where 0 starts a run. Only an estimator that calls it needs regular times.
+TimeOrder = Callable[[], tuple[IntArray, IntArray]]
+
+
+class FieldEstimator(ABC):
+    """Estimates from the q readings of one set of sensors, where NaN means down."""
+
+    @abstractmethod
+    def estimate(
+        self, readings: FloatArray, in_time: TimeOrder, with_std: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """The fields (m, n) for readings (m, q), and if wanted their deviations."""
+
+    def update(
+        self, memory: Any, readings: FloatArray, in_time: TimeOrder
+    ) -> tuple[FloatArray, FloatArray, Any]:
+        """Fields and deviations (m, n) of the next readings, and what to remember.
+
+        ``memory`` is what the last call left, or None. By default there is nothing.
+        """
+        fields, deviations = self.estimate(readings, in_time, with_std=True)
+        assert deviations is not None
+        return fields, deviations, memory
+
+    def draw_errors(
+        self,
+        readings: FloatArray,
+        in_time: TimeOrder,
+        count: int,
+        rng: np.random.Generator,
+    ) -> FloatArray:
+        """Draws (count, m, n) of the truth less the fields, by default independent."""
+        fields, deviations = self.estimate(readings, in_time, with_std=True)
+        assert deviations is not None
+        return rng.standard_normal((count, *fields.shape)) * deviations
+
+    def coefficients(
+        self, readings: FloatArray, in_time: TimeOrder, with_covariance: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """The basis coefficients (m, r), and if wanted their covariances (m, r, r)."""
+        raise ValueError("This reconstruction gives fields, but no coefficients.")

@@ -1,0 +1,194 @@
+"""Fields and error bars for consecutive snapshots, from the filter or the smoother.
+
+The error bars are the filter's own, widened by the drift, and inflated by how much
+larger the recent innovations were than the filter expected.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....progress import progress
+from ...arrays import FloatArray, IntArray
+from ...learn.dynamics import Dynamics
+from ..estimator import FieldEstimator, TimeOrder
+from ..linear_predictor import SnapshotEstimator
+from .filtering import FilterState, advance, condition, smoothed
+from .state_space import StateSpace
+
+# The inflation averages about so many readings. One snapshot has at most this weight.
+AVERAGED_READINGS, MOST_WEIGHT = 200, 0.3
+
+# The smoother holds every step that has not settled, up to so many numbers in all.
+MOST_HELD = 500_000_000
+
+# A row, the mean (d,) and covariance (d, d) of its state, and the factor on variances.
+RowState = tuple[int, FloatArray, FloatArray, float]
+
+
+@dataclass(frozen=True, eq=False)
+class FilterMemory:
+    """All that the filter carries from one snapshot to the next.
+
+    ``state`` follows from the other fields, and is kept only to save that work.
+    """
+
+    mean: FloatArray
+    predicted_covariance: FloatArray
+    up: IntArray
+    is_settled: bool
+    inflation: float
+    state: FilterState | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class KalmanEstimator(FieldEstimator):
+    """A system, with the factor that drift puts on its variances."""
+
+    system: StateSpace
+    drift: float
+    smooth: bool = False
+
+    @classmethod
+    def on_top_of(
+        cls, linear: SnapshotEstimator, dynamics: Dynamics, smooth: bool
+    ) -> "KalmanEstimator":
+        """The filter for the field and the readings of a linear estimator."""
+        predictor, rows = linear.predictor, linear.rows
+        later, trained = predictor.at(rows), predictor.without_drift(rows)
+        usual = trained.variance.sum()
+        drift = later.variance.sum() / usual if usual else 1
+        observation = later.estimator.observation
+        return cls(
+            StateSpace(predictor.method.field, observation, dynamics), drift, smooth
+        )
+
+    def estimate(
+        self, readings: FloatArray, in_time: TimeOrder, with_std: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        system, last_covariance = self.system, None
+        means = np.empty((len(readings), system.size))
+        shape = len(readings), len(system.field.mean)
+        deviations = np.empty(shape) if with_std else None
+        for row, mean, covariance, factor in self._states(readings, in_time, with_std):
+            means[row] = mean
+            if deviations is not None:
+                if covariance is not last_covariance:
+                    variance, last_covariance = system.variance(covariance), covariance
+                deviations[row] = np.sqrt(variance * factor)
+        return system.fields(means) + system.field.mean, deviations
+
+    def update(
+        self, memory: FilterMemory | None, readings: FloatArray, in_time: TimeOrder
+    ) -> tuple[FloatArray, FloatArray, FilterMemory | None]:
+        system, (order, steps) = self.system, in_time()
+        state, inflation = self._resumed(memory)
+        fields, deviations = np.empty((2, len(readings), len(system.field.mean)))
+        for row, elapsed in zip(order, steps, strict=True):
+            state = advance(system, state, readings[row], int(elapsed))
+            inflation = _inflation_after(inflation, state, elapsed)
+            fields[row] = system.fields(state.mean[None])[0] + system.field.mean
+            deviations[row] = np.sqrt(state.update.variance * self._factor(inflation))
+        if state is not None:
+            memory = FilterMemory(
+                mean=state.mean,
+                predicted_covariance=state.update.predicted,
+                up=state.update.up,
+                is_settled=state.is_settled,
+                inflation=inflation,
+                state=state,
+            )
+        return fields, deviations, memory
+
+    def draw_errors(
+        self,
+        readings: FloatArray,
+        in_time: TimeOrder,
+        count: int,
+        rng: np.random.Generator,
+    ) -> FloatArray:
+        system, last_covariance = self.system, None
+        outside = np.sqrt(system.variance_outside)
+        errors = np.empty((count, len(readings), len(outside)))
+        for row, _, covariance, factor in self._states(readings, in_time, True):
+            if covariance is not last_covariance:
+                variances, axes = np.linalg.eigh(covariance)
+                last_covariance = covariance
+            along_axes = rng.normal(0, np.sqrt(variances.clip(0)), (count, len(axes)))
+            rest = rng.normal(0, outside, (count, len(outside)))
+            errors[:, row] = (system.fields(along_axes @ axes.T) + rest) * np.sqrt(
+                factor
+            )
+        return errors
+
+    def coefficients(
+        self, readings: FloatArray, in_time: TimeOrder, with_covariance: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        root, rank = self.system.field.root, self.system.rank
+        means = np.empty((len(readings), len(root)))
+        covariances = np.empty((*means.shape, len(root))) if with_covariance else None
+        states = self._states(readings, in_time, with_covariance)
+        for row, mean, covariance, factor in states:
+            means[row] = root @ mean[:rank]
+            if covariances is not None:
+                covariances[row] = factor * root @ covariance[:rank, :rank] @ root.T
+        return means, covariances
+
+    def _resumed(self, memory: FilterMemory | None) -> tuple[FilterState | None, float]:
+        """The last state and the inflation, also of a memory that a file held."""
+        if memory is None:
+            return None, 1.0
+        if memory.state is not None:
+            return memory.state, memory.inflation
+        update = condition(self.system, memory.predicted_covariance, memory.up)
+        state = FilterState(memory.mean, update, np.empty(0), memory.is_settled)
+        return state, memory.inflation
+
+    def _factor(self, inflation: float) -> float:
+        return self.drift * max(inflation, 1)
+
+    def _states(
+        self, readings: FloatArray, in_time: TimeOrder, with_covariance: bool
+    ) -> Iterator[RowState]:
+        """The state of each row, given the earlier rows or, if smoothing, all."""
+        states = self._filtered(readings, in_time)
+        if not self.smooth:
+            for row, state, factor in states:
+                yield row, state.mean, state.update.filtered, factor
+            return
+        held: list[tuple[int, FilterState, float]] = []
+        size = 0
+        for row, state, factor in states:
+            if not held or state.update is not held[-1][1].update:
+                size += 2 * state.update.filtered.size
+            if size > MOST_HELD:
+                raise ValueError(
+                    f"With so many outages, smoothing more than {len(held):,} "
+                    "snapshots would need over 4 GB. Predict them in shorter stretches."
+                )
+            held.append((row, state, factor))
+        backwards = smoothed(self.system, [each[1] for each in held], with_covariance)
+        for (row, _, factor), (mean, covariance) in zip(
+            held[::-1], backwards, strict=True
+        ):
+            yield row, mean, covariance, factor
+
+    def _filtered(
+        self, readings: FloatArray, in_time: TimeOrder
+    ) -> Iterator[tuple[int, FilterState, float]]:
+        order, steps = in_time()
+        state, inflation = None, 1.0
+        for row, elapsed in zip(progress(order, "Filtering"), steps, strict=True):
+            state = advance(self.system, state, readings[row], int(elapsed))
+            inflation = _inflation_after(inflation, state, elapsed)
+            yield row, state, self._factor(inflation)
+
+
+def _inflation_after(inflation: float, state: FilterState, steps: int) -> float:
+    """The running mean of the innovations' chi-square per reading, within one run."""
+    inflation, count = inflation if steps else 1.0, len(state.innovation)
+    if not count:
+        return inflation
+    weight = min(count / AVERAGED_READINGS, MOST_WEIGHT)
+    return inflation + weight * (state.chi_square / count - inflation)

@@ -1,0 +1,196 @@
+"""The Kalman filter and smoother, on a state of size d.
+
+A step of the filter is `predict` and then `condition`. Both work on the covariance
+alone, which does not depend on the values read, so `advance` can reuse a settled one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import FloatArray, IntArray
+from .state_space import StateSpace
+
+# The covariance has settled once no variance changes by more than this share.
+SETTLED = 1e-6
+
+# Clean readings that repeat each other leave their covariance singular, but for this.
+JITTER = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """All of one step that does not depend on the values of the u readings that are up.
+
+    Attributes
+    ----------
+    predicted, filtered : (d, d)
+        The state's covariance before those readings, and after them.
+    up : (u,)
+        Which readings they are.
+    observation_matrix : (u, d), precision : (u, u), and gain : (d, u)
+        C, S^-1 and K.
+    """
+
+    system: StateSpace
+    predicted: FloatArray
+    up: IntArray
+    observation_matrix: FloatArray
+    precision: FloatArray
+    gain: FloatArray
+    filtered: FloatArray
+
+    @cached_property
+    def variance(self) -> FloatArray:
+        """The variance (n,) at each location after the step."""
+        return self.system.variance(self.filtered)
+
+
+@dataclass(frozen=True, eq=False)
+class FilterState:
+    """The state's ``mean`` (d,) after one snapshot, whose ``innovation`` is (u,).
+
+    It built on the state of ``steps`` steps before, or for 0 on none.
+    """
+
+    mean: FloatArray
+    update: Update
+    innovation: FloatArray
+    is_settled: bool = False
+    steps: int = 0
+
+    @property
+    def chi_square(self) -> float:
+        """That of the innovation, which is on average the number of readings."""
+        return float(self.innovation @ self.update.precision @ self.innovation)
+
+
+def predict(system: StateSpace, covariance: FloatArray, steps: int) -> FloatArray:
+    """The covariance (d, d) so many steps later.
+
+    P' = F P F^T + Q
+    """
+    if steps == 1:
+        transition, noise = system.transition, system.process_noise
+    else:
+        transition, noise = system.over(steps)
+    return transition @ (transition @ covariance).T + noise
+
+
+def condition(system: StateSpace, covariance: FloatArray, up: IntArray) -> Update:
+    """The covariance (d, d) given the readings that are up, and their gain.
+
+    S = C P C^T + R      K = P C^T S^-1      P' = P - K C P
+    """
+    matrix = system.observation_matrix[up]
+    cross = matrix @ covariance
+    of_readings = cross @ matrix.T + np.diag(system.noise[up])
+    of_readings[np.diag_indices(len(up))] *= 1 + JITTER
+    precision = np.linalg.inv(of_readings)
+    gain = cross.T @ precision
+    after = covariance - gain @ cross
+    return Update(
+        system, covariance, up, matrix, precision, gain, (after + after.T) / 2
+    )
+
+
+def advance(
+    system: StateSpace,
+    last: FilterState | None,
+    reading: FloatArray,
+    steps: int = 1,
+    tolerance: float = SETTLED,
+) -> FilterState:
+    """Move on by so many steps, and take the readings (q,). 0 steps start afresh.
+
+    m' = F m + K (y - offset - C F m)
+    """
+    up = np.flatnonzero(~np.isnan(reading))
+    stands_alone = system.only_in_outages and 2 * len(up) > len(reading)
+    if last is None or steps == 0 or stands_alone:
+        steps, predicted = 0, np.zeros(system.size)
+    else:
+        predicted = _transition(system, steps) @ last.mean
+    update, is_settled = _update(system, last, steps, up, tolerance)
+    innovation = (reading - system.offset)[up] - update.observation_matrix @ predicted
+    mean = predicted + update.gain @ innovation
+    return FilterState(mean, update, innovation, is_settled, steps)
+
+
+def _update(
+    system: StateSpace,
+    last: FilterState | None,
+    steps: int,
+    up: IntArray,
+    tolerance: float,
+) -> tuple[Update, bool]:
+    """This step's update, reused if nothing changed, and whether it has settled."""
+    has_same_readings = last is not None and np.array_equal(up, last.update.up)
+    if last is None or steps == 0:
+        initial = system.initial_covariance
+        if last and has_same_readings and last.update.predicted is initial:
+            return last.update, False
+        return condition(system, initial, up), False
+    repeats = has_same_readings and steps == 1
+    if repeats and last.is_settled:
+        return last.update, True
+    predicted = predict(system, last.update.filtered, steps)
+    is_settled = repeats and _is_close(predicted, last.update.predicted, tolerance)
+    return condition(system, predicted, up), is_settled
+
+
+def _transition(system: StateSpace, steps: int) -> FloatArray:
+    """The F (d, d) of so many steps. It is zero for a fresh start."""
+    if steps > 1:
+        return system.over(steps)[0]
+    return system.transition if steps else 0 * system.transition
+
+
+def _is_close(new: FloatArray, old: FloatArray, tolerance: float) -> bool:
+    scales = np.sqrt(np.abs(np.diag(new)) + 1e-12)
+    return bool(np.all(np.abs(new - old) <= np.outer(tolerance * scales, scales)))
+
+
+def filtered(
+    system: StateSpace,
+    readings: FloatArray,
+    steps: IntArray,
+    tolerance: float = SETTLED,
+) -> Iterator[FilterState]:
+    """The state after each row of readings (m, q), with the steps (m,) before each."""
+    state = None
+    for reading, elapsed in zip(readings, steps, strict=True):
+        state = advance(system, state, reading, int(elapsed), tolerance)
+        yield state
+
+
+def smoothed(
+    system: StateSpace, states: list[FilterState], with_covariance: bool
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """Each mean (d,) and covariance (d, d) given all the rows, from the last back.
+
+    The later rows add P u to the mean and take P U P off the covariance, where u and U
+    gather their innovations (Bryson and Frazier's form, which inverts no covariance).
+    """
+    adjoint, information = np.zeros(system.size), np.zeros((system.size,) * 2)
+    covariance, settled_on = information, None
+    for state in reversed(states):
+        update, matrix = state.update, state.update.observation_matrix
+        is_new = with_covariance and (update is not settled_on or state.steps != 1)
+        if is_new:
+            covariance = (
+                update.filtered - update.filtered @ information @ update.filtered
+            )
+        yield state.mean + update.filtered @ adjoint, covariance
+
+        transition = _transition(system, state.steps)
+        weights = update.precision @ state.innovation - adjoint @ update.gain
+        adjoint = transition.T @ (adjoint + weights @ matrix)
+        if is_new:
+            kept = information - information @ update.gain @ matrix
+            kept += matrix.T @ (update.precision @ matrix - update.gain.T @ kept)
+            later, information = information, transition.T @ (transition.T @ kept).T
+            has_settled = state.steps == 1 and _is_close(information, later, SETTLED)
+            settled_on = update if has_settled else None

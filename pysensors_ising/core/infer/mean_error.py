@@ -1,0 +1,140 @@
+"""Error summed over the field, for many sensor sets at O(r^2 q) each.
+
+The n locations enter once, through an (r, r) matrix that measures coefficients.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...progress import progress
+from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
+from ..model import FieldModel, times_root
+from .conditioning import Estimator, Method
+from .error_covariance import ErrorCovariance
+from .linear_predictor import LinearPredictor
+
+
+def metric(modes: FloatArray, weights: FloatArray) -> FloatArray:
+    """An R (K, K) with |R a|^2 = the sum of weights (n,) times ``(modes @ a)**2``."""
+    gram = weighted_gram(modes, weights)
+    lengths = np.sqrt(np.diag(gram))
+    if lengths.all():
+        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+        if values[0] > 1e-6:
+            return (vectors * np.sqrt(values)).T * lengths
+    return triangle(modes * np.sqrt(weights)[:, None])
+
+
+class MeanError:
+    """Weighted mean squared errors of one method. The weights sum to 1.
+
+    Errors are expected under the field ``truth``, by default the method's own.
+    """
+
+    def __init__(
+        self, method: Method, weights: FloatArray, truth: FieldModel | None = None
+    ) -> None:
+        self.method, self.weights = method, weights
+        self.truth = truth or method.truth
+        self.metric = metric(self.truth.modes, weights)
+
+    def on_fields(
+        self, fields: FloatArray
+    ) -> Callable[[Sensors, Sequence[int]], FloatArray]:
+        """What gives the errors of a ranking's prefixes, on clean fields (m, n)."""
+        return partial(self._along, measure=_ErrorOnFields(self, fields))
+
+    def expected(self, ranking: Sensors, counts: Sequence[int]) -> FloatArray:
+        """The expected error of each count, as a row (noise, unobserved, residual)."""
+        return self._along(ranking, counts, self._budget)
+
+    def of_set(self, sensors: Sensors) -> float:
+        """The expected error of one set of sensors."""
+        rows = self.method.candidates.rows(sensors)
+        return float(self._budget(self.method.at(rows)).sum())
+
+    @cached_property
+    def without_sensors(self) -> float:
+        """The expected error of the mean: the field's own variance."""
+        residual = self.weights @ self.truth.residual
+        return float(np.vdot(self._prior, self._prior) + residual)
+
+    def without_each(self, sensors: Sensors) -> FloatArray:
+        """The expected error after the loss of each sensor."""
+        candidates = self.method.candidates
+        rows, ends = candidates.rows(sensors), np.cumsum(candidates.sizes(sensors))
+        losses = np.split(np.arange(len(rows)), ends[:-1])
+        predictor = LinearPredictor(self.method)
+        if predictor.outages(rows, len(losses)):
+            return np.array(
+                [v @ self.weights for v in predictor.variances(rows, losses)]
+            )
+        kept = (np.delete(rows, lost) for lost in progress(losses, "Removing sensors"))
+        return np.array([self._budget(self.method.at(each)).sum() for each in kept])
+
+    def _along(
+        self,
+        ranking: Sensors,
+        counts: Sequence[int],
+        measure: Callable[[Estimator], FloatArray | float],
+    ) -> FloatArray:
+        candidates = self.method.candidates
+        ends = np.cumsum(candidates.sizes(ranking))[np.subtract(counts, 1)]
+        ascending, back = np.unique(ends, return_inverse=True)
+        steps = progress(ascending, "Adding sensors")
+        estimators = self.method.along(candidates.rows(ranking), steps)
+        return np.array([measure(estimator) for estimator in estimators])[back]
+
+    def _budget(self, estimator: Estimator) -> FloatArray:
+        truth, read = self.truth, estimator.observation.locations
+        error = ErrorCovariance(estimator, truth)
+        factors, modes = error.factors(), truth.modes[read]
+        # Count every location as if it were not read, then mend those that are.
+        measured = self.metric @ estimator.gain @ error.read_factor - self._prior
+        parts = self.metric @ factors[0], measured, self.metric @ factors[2]
+        budget = np.array([np.vdot(part, part) for part in parts])
+        budget[2] += self.weights @ truth.residual
+        counted = np.array([row_squares(modes @ factor) for factor in factors])
+        counted[2] += truth.residual[read]
+        budget += (error.where_read(factors) - counted) @ self.weights[read]
+        if estimator.offset is not truth.mean:
+            budget[1] += self._bias(estimator)
+        return np.maximum(budget, 0)
+
+    @cached_property
+    def _prior(self) -> FloatArray:
+        return times_root(self.metric, self.truth.root)
+
+    @cached_property
+    def _bias(self) -> "_ErrorOnFields":
+        """What least squares misses of the mean, which counts as unobserved."""
+        return _ErrorOnFields(self, self.truth.mean[None])
+
+
+class _ErrorOnFields:
+    """The error on given fields, expanded around their best fit so nothing cancels."""
+
+    def __init__(self, mean_error: MeanError, fields: FloatArray) -> None:
+        self.mean_error = mean_error
+        modes, weights = mean_error.truth.modes, mean_error.weights
+        self.fields = fields - mean_error.method.offset
+        inverse = np.linalg.pinv(mean_error.metric, rcond=1e-7)
+        self.best = self.fields @ (modes * weights[:, None]) @ inverse @ inverse.T
+        rest = self.best @ modes.T
+        rest -= self.fields
+        self.least = row_squares(rest.T) @ weights
+        rest *= weights
+        self.slope = rest @ modes
+
+    def __call__(self, estimator: Estimator) -> float:
+        observation, read = estimator.observation, estimator.observation.locations
+        there = self.fields.T[read]
+        coefficients = (observation.matrix @ there).T @ estimator.gain.T
+        step = coefficients - self.best
+        total = self.least + 2 * np.vdot(step, self.slope)
+        total += np.sum((step @ self.mean_error.metric.T) ** 2)
+        misfit = estimator.modes[read] @ coefficients.T - there
+        mended = row_squares(misfit) - row_squares(estimator.less_residual_gain(misfit))
+        return max(float(total - mended @ self.mean_error.weights[read]), 0) / len(step)

@@ -1,0 +1,1 @@
+"""The user's containers and labels, as a matrix and back."""

@@ -1,0 +1,117 @@
+"""Errors and warnings that carry the names of the arguments that they speak of.
+
+Their text is a `Message`, which remembers its parts. Python shows an `Argument` as a
+keyword, and the command shows it as a flag. Neither rewrites any text, so a label of
+the user's own is never altered::
+
+    raise ArgumentError(Argument("n_sensors", 9), ", but there are only 4 locations.")
+
+    Python:   n_sensors=9, but there are only 4 locations.
+    Command:  --sensors 9, but there are only 4 locations.
+"""
+
+import inspect
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+# Frames of these packages lie between the user's call and ours.
+INSIDE = "pysensors_ising", "pysensors", "contextlib", "functools"
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An argument in a message, by its Python keyword, with or without a value.
+
+    A check that serves many arguments may be given other words, such as "The readings".
+    """
+
+    name: str
+    value: Any = None
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return self.name
+        if isinstance(self.value, str):
+            return f'{self.name}="{self.value}"'
+        return f"{self.name}={self.value_as_text}"
+
+    @property
+    def value_as_text(self) -> str:
+        """The value, without the digits that a float does not need."""
+        return f"{self.value:g}" if isinstance(self.value, float) else str(self.value)
+
+
+class Keyword(Argument):
+    """An argument that a sentence suggests, whose bare name would read as a word."""
+
+    def __str__(self) -> str:
+        return f"`{self.name}`"
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What to do in Python. The command has its own words for each ``topic``."""
+
+    topic: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Part = str | Argument | Advice
+
+
+class Message(str):
+    """Text for a Python caller, and the ``parts`` that it was joined from."""
+
+    parts: tuple[Part, ...]
+
+    def __new__(cls, *parts: Part) -> "Message":
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = tuple(each for part in parts for each in parts_of(part))
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Message, self.parts
+
+
+def parts_of(told: object) -> tuple[Part, ...]:
+    """The parts of a message, or of an error's or a warning's. Plain text is one."""
+    if isinstance(told, BaseException) and len(told.args) == 1:
+        told = told.args[0] if isinstance(told.args[0], Message) else told
+    if isinstance(told, Message):
+        return told.parts
+    return (told,) if isinstance(told, Argument | Advice) else (str(told),)
+
+
+class ArgumentError(ValueError):
+    """A bad argument. The message is given in parts."""
+
+    def __init__(self, *parts: Part) -> None:
+        super().__init__(Message(*parts))
+
+    @property
+    def argument(self) -> str | None:
+        """The keyword of the first argument that the message names."""
+        named = (part.name for part in parts_of(self) if isinstance(part, Argument))
+        return next(filter(str.isidentifier, named), None)
+
+
+class IllConditionedWarning(UserWarning):
+    """Least squares on these sensors will amplify errors."""
+
+
+def warn(*parts: Part, category: type[UserWarning] = UserWarning) -> None:
+    """Give a warning, from the first frame outside this package and PySensors."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in INSIDE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(category(Message(*parts)), stacklevel=level)

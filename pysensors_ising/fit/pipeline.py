@@ -1,0 +1,378 @@
+"""The stages of a fit. Each gives a frozen value, and the next one takes it.
+
+    container -> training data -> statistics -> problem -> placement -> Fit
+
+The data is not read again: another count of sensors, or fewer modes, starts from the
+statistics.
+"""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pysensors.basis import Custom, Identity
+from pysensors.optimizers import QR
+from sklearn.exceptions import NotFittedError
+
+from ..basis import is_automatic, learn_basis, learn_with
+from ..compat import basis_functions, gqr
+from ..compat.parts import fresh
+from ..compat.stock_bases import as_snapshots
+from ..core.infer.kalman.selection import CoefficientSeries
+from ..core.learn.passes import Needs
+from ..core.learn.statistics import Statistics
+from ..data.containers import is_list_of
+from ..data.layout import Layout
+from ..errors import Argument, ArgumentError, warn
+from ..network.candidates import Network, noise_at_locations
+from ..network.probes import network_of
+from ..network.problem import Problem
+from ..preprocessing.chain import Preprocessing
+from ..preprocessing.sample import PreprocessingOptions
+from ..probes import Probes
+from ..reconstruction import Reconstruction
+from ..training.mode_shapes import read_modes
+from ..training.snapshots import Training, open_training
+from ..typing import PerCell, Seed, Snapshots
+from ..validation import magnitude, positive_integer, quietly
+from . import advice
+from .placer import Placer
+from .reconstructor import Reconstructor
+from .state import Fit
+from .timing import Timing, timing_of, warn_if_unordered
+
+
+@dataclass(frozen=True, eq=False)
+class FitSpec:
+    """What a fit is asked for: the constructor's arguments, and those of `fit`.
+
+    ``prefit`` is a basis to keep as it is, and ``prefit_on`` the layout that it was
+    fitted on, if that is known. ``defaults`` names the parts that the user left to us.
+    """
+
+    basis: Any
+    optimizer: Any
+    n_sensors: int | None
+    reconstruction: Reconstruction
+    noise: PerCell | None
+    n_modes: int | None
+    keywords: dict[str, Any]
+    seed: Seed
+    options: PreprocessingOptions
+    probes: Any = None
+    budget: float | None = None
+    defaults: frozenset[str] = frozenset()
+    prefit: Any = None
+    prefit_on: Layout | None = None
+
+    def keeping_basis(self, earlier: Fit | None) -> "FitSpec":
+        """This spec with the user's basis if it is fitted, or the earlier fit's."""
+        if hasattr(self.basis, "basis_matrix_"):
+            return replace(self, prefit=self.basis)
+        if earlier is None:
+            raise NotFittedError("prefit_basis=True, but the basis is not fitted yet.")
+        return replace(self, prefit=earlier.basis, prefit_on=earlier.layout)
+
+
+def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fit:
+    """Learn the field's statistics from snapshots, and place the sensors."""
+    spec = _checked(spec)
+    is_placeholder = isinstance(data, np.ndarray) and spec.prefit is not None
+    if is_placeholder and pd.isna(data).all():
+        data = as_snapshots(spec.prefit)
+    with quietly(quiet), open_training(data, snapshot_dim, spec.options) as training:
+        network = _network(spec, training.layout, training.preprocessing)
+        needs, timing = _needs(spec.reconstruction, training)
+        if _takes_rows_as_functions(spec, training):
+            basis = Identity().fit(training.snapshots.to_array())
+            statistics = basis_functions.as_functions(training)
+            spec = _with_stocks_optimizer(spec, network.sites is training.layout)
+        else:
+            basis, statistics = _learn_basis(spec, training, needs)
+    problem = Problem(
+        training.layout,
+        network,
+        preprocessing=training.preprocessing,
+        budget=spec.budget,
+        extremes=training.extremes,
+        **_model(basis, statistics, spec.n_modes, spec.reconstruction),
+    )
+    fit = _placed(spec, basis, statistics, problem, timing)
+    with quietly(quiet):
+        advice.warn_of_wide_drift(fit, training.times)
+    return fit
+
+
+def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, Timing]:
+    """What to learn for the reconstruction, and the timing of any history in it."""
+    needs, timing = reconstruction.needs(), Timing()
+    if needs.history:
+        timing, rows = timing_of(training.times, training.kept)
+        needs = replace(needs, history_rows=rows)
+    if needs.drift:
+        warn_if_unordered(training.times)
+    return needs, timing
+
+
+def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fit:
+    """Place the sensors for a field that is a sum of given modes."""
+    spec = _checked(spec)
+    reconstruction = spec.reconstruction
+    if reconstruction.needs().history:
+        raise ValueError(
+            f"{type(reconstruction).__name__} learns from snapshots, so it cannot "
+            "be used with fit_modes."
+        )
+    if "basis" not in spec.defaults:
+        warn(
+            "fit_modes takes the modes that it is given, so the basis "
+            f"{type(spec.basis).__name__} plays no part."
+        )
+    shapes = read_modes(modes, amplitudes, mean, spec.options.standardize)
+    layout, preprocessing = shapes.layout, shapes.preprocessing
+    statistics = Statistics.of_functions(shapes.modes, shapes.amplitudes, shapes.mean)
+    statistics = replace(statistics, is_centred=True)
+    columns = layout.expand(
+        preprocessing.to_user_scale(shapes.modes.T), fill=0
+    ).T.copy()
+    basis = Custom(columns, columns.shape[1]).fit(None)
+    problem = Problem(
+        layout,
+        _network(spec, layout, preprocessing),
+        preprocessing=preprocessing,
+        budget=spec.budget,
+        **_model(basis, statistics, None, reconstruction),
+    )
+    return _placed(spec, basis, statistics, problem, Timing())
+
+
+def _placed(
+    spec: FitSpec,
+    basis: Any,
+    statistics: Statistics,
+    problem: Problem,
+    timing: Timing,
+) -> Fit:
+    """Place the sensors, and choose the dynamics that serve them."""
+    reconstruction = spec.reconstruction
+    problem.root(
+        reconstruction.prior
+    )  # A bad prior fails the fit, not the first prediction.
+    placer = Placer(
+        problem=problem,
+        optimizer=spec.optimizer,
+        keywords=spec.keywords,
+        seed=spec.seed,
+        is_automatic=is_automatic(basis),
+        reconstruction=reconstruction,
+        chooses_modes=is_automatic(basis) and spec.n_modes is None,
+    )
+    asked = placer.asked(spec.n_sensors)
+    placement, count = placer.place(asked)
+    fit = Fit(
+        basis=basis,
+        statistics=statistics,
+        reconstructor=Reconstructor(problem, reconstruction),
+        placer=placer,
+        asked=asked,
+        placement=placement,
+        count=count,
+        timing=timing,
+    )
+    return _for_new_sensors(fit)
+
+
+def _takes_rows_as_functions(spec: FitSpec, training: Training) -> bool:
+    """Guess only if the user has named no basis, no rank, and no filter."""
+    is_silent = "basis" in spec.defaults and spec.n_modes is None
+    if not is_silent or spec.prefit is not None or spec.reconstruction.needs().history:
+        return False
+    return basis_functions.look_like_functions(training, spec.n_sensors)
+
+
+def _with_stocks_optimizer(spec: FitSpec, is_on_cells: bool) -> FitSpec:
+    """Functions are no sample, so they say nothing about risk. QR needs none."""
+    if "optimizer" in spec.defaults and is_on_cells and not spec.keywords:
+        return replace(spec, optimizer=QR())
+    return spec
+
+
+def _learn_basis(
+    spec: FitSpec, training: Training, needs: Needs
+) -> tuple[Any, Statistics]:
+    """The fitted basis, which is the earlier one if that is to be kept."""
+    if spec.prefit is not None:
+        if spec.prefit_on:
+            spec.prefit_on.check_same_cells(training.layout)
+        is_ours = bool(spec.prefit_on) and type(spec.prefit) is not Custom
+        return learn_with(spec.prefit, training, needs, is_ours)
+    basis, statistics = learn_basis(spec.basis, spec.n_modes, training, needs)
+    count = spec.n_sensors or getattr(spec.optimizer, "n_sensors", None)
+    if "basis" in spec.defaults and is_automatic(basis):
+        basis_functions.warn_if_functions_are_lost(training, statistics, count)
+    elif type(basis) is Identity and basis_functions.look_like_functions(
+        training, count
+    ):
+        statistics = replace(statistics, are_functions=True)
+    return basis, statistics
+
+
+def _network(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Network:
+    """The candidates, each reading with its probe's noise or else the model's."""
+    if spec.probes is None:
+        network = Network.of_cells(layout, preprocessing)
+    else:
+        network = network_of(spec.probes, layout, preprocessing)
+    own = network.candidates.noise
+    given = network.with_noise(noise_at_locations(layout, spec.noise)).noise
+    noise = np.where(np.isnan(own), given, own)
+    if np.isnan(noise).any():
+        name = network.names[
+            0 if network.channel is None else network.channel[np.isnan(noise)][0]
+        ]
+        raise ArgumentError(
+            Argument("noise"),
+            f" has no entry for {name!r}, which sensors read. Add one, or say what "
+            "the sensors read with probes=Probes(...).",
+        )
+    return replace(network, candidates=replace(network.candidates, noise=noise))
+
+
+def with_count(fit: Fit, count: int) -> Fit:
+    """Place another number of sensors, on the statistics that the fit has."""
+    if count == fit.count:
+        return replace(fit, asked=count)
+    placement, placed = fit.placer.place(count, fit.placement)
+    return _for_new_sensors(
+        replace(fit, placement=placement, asked=count, count=placed)
+    )
+
+
+def refitted(
+    fit: Fit | None, spec: FitSpec, data: Snapshots | None, quiet: bool
+) -> Fit:
+    """A fit like the earlier one, if there is one, on the spec's number of modes."""
+    available = fit.statistics.modes.shape[1] if fit else 0
+    enough = (spec.n_modes or 0) <= available
+    if data is None:
+        if fit and enough:
+            return _with_modes(fit, spec.n_modes)
+        raise ArgumentError(
+            Argument("n_basis_modes", spec.n_modes),
+            f" exceeds the {available} modes that are fitted, so x cannot be None. "
+            "Pass the training snapshots.",
+        )
+    if fit is None:
+        modes = getattr(spec.basis, "basis_matrix_", np.empty((0, 0)))
+        if np.shape(modes)[1] >= (spec.n_modes or 0):
+            spec = spec.keeping_basis(None)
+        return fitted(spec, data, None, quiet)
+    keywords = fit.placer.keywords
+    if spec.n_sensors and "n_sensors" in keywords:
+        keywords = keywords | {"n_sensors": spec.n_sensors}
+    spec = replace(spec, keywords=keywords, seed=fit.placer.seed)
+    if enough:
+        spec = replace(spec, prefit=fit.basis, prefit_on=fit.layout)
+    return fitted(spec, data, fit.layout.labels.snapshot_dim(data), quiet)
+
+
+def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
+    """The fit on the first modes of the same basis, with new sensors."""
+    old, reconstruction = fit.problem, fit.reconstructor.reconstruction
+    problem = replace(old, **_model(fit.basis, fit.statistics, n_modes, reconstruction))
+    problem.root(reconstruction.prior)
+    optimizer = fresh(fit.placer.optimizer)
+    placer = replace(
+        fit.placer, problem=problem, optimizer=optimizer, chooses_modes=False
+    )
+    placement, count = placer.place(fit.asked)
+    fit = replace(
+        fit, reconstructor=Reconstructor(problem, reconstruction), placer=placer
+    )
+    return _for_new_sensors(replace(fit, placement=placement, count=count))
+
+
+def _checked(spec: FitSpec) -> FitSpec:
+    """The spec with copies of its parts, so that the user's are never changed."""
+    optimizer, reconstruction = spec.optimizer, spec.reconstruction
+    count, noise = spec.n_sensors, spec.noise
+    if isinstance(optimizer, type) or not hasattr(optimizer, "get_sensors"):
+        raise ArgumentError(
+            Argument("optimizer"),
+            " must be an instance such as RiskGreedy() or QR(), not "
+            f"{optimizer!r:.80}.",
+        )
+    if isinstance(reconstruction, type) or not hasattr(reconstruction, "method"):
+        raise ArgumentError(
+            Argument("reconstruction"),
+            " must be RegularizedBayes(...), Kalman(...) or LeastSquares(), not "
+            f"{reconstruction!r}.",
+        )
+    reconstruction.needs()  # Refuses bad switches.
+    probes, budget = spec.probes, spec.budget
+    probes = [probes] if isinstance(probes, Probes) else probes
+    if probes is not None and not is_list_of(probes, lambda p: isinstance(p, Probes)):
+        raise ArgumentError(
+            Argument("probes"),
+            f" must be Probes(...) or a list of them, not {probes!r:.80}.",
+        )
+    return replace(
+        spec,
+        probes=probes,
+        budget=None if budget is None else magnitude(budget, "budget"),
+        optimizer=fresh(optimizer),
+        n_sensors=None if count is None else positive_integer(count, "n_sensors"),
+        reconstruction=fresh(reconstruction),
+        noise=getattr(optimizer, "noise", None) if noise is None else noise,
+        keywords=gqr.kept(spec.keywords),
+        seed=copy.deepcopy(spec.seed),
+    )
+
+
+def _model(
+    basis: Any,
+    statistics: Statistics,
+    n_modes: int | None,
+    reconstruction: Reconstruction,
+) -> dict[str, Any]:
+    """What a `Problem` holds of the field, on the first modes."""
+    used = statistics.narrowed(n_modes or statistics.modes.shape[1])
+    return {
+        "learnt": used.field(reconstruction.needs().residual),
+        "prior": reconstruction.prior,
+        "sample_root": used.decreasing(),
+        "lengths": used.projections,
+        "scale": used.scale,
+        "drift": used.drift(),
+        "n_snapshots": used.n_snapshots if is_automatic(basis) else 0,
+        "snapshot_coefficients": used.snapshot_coefficients,
+        "are_functions": used.are_functions,
+    }
+
+
+def _for_new_sensors(fit: Fit) -> Fit:
+    """The fit with what its reconstruction learns for them, and with no calibration."""
+    problem, reconstructor = fit.problem, fit.reconstructor
+    reconstruction, rows = reconstructor.reconstruction, fit.rows()
+    method = reconstruction.method(problem.learnt, problem.candidates, {})
+    advice.warn_if_ill_conditioned(fit, method)
+    observation = problem.candidates.observation(rows)
+    learnt = reconstruction.learn(problem.field, observation, _history(fit))
+    if learnt is not reconstructor.learnt:
+        reconstructor = replace(reconstructor, learnt=learnt)
+    if fit.calibration is not None:
+        warn(
+            "The calibration was for the earlier sensors, so it is dropped. Call "
+            "calibrate again."
+        )
+    return replace(fit, reconstructor=reconstructor, calibration=None)
+
+
+def _history(fit: Fit) -> CoefficientSeries | None:
+    """The coefficients of the latest training snapshots, if they were kept."""
+    if fit.timing.steps is None:
+        return None
+    history = fit.statistics.narrowed(fit.problem.n_modes).history
+    return None if history is None else CoefficientSeries(history, fit.timing.steps)

@@ -1,0 +1,133 @@
+"""From the user's readings to fields, intervals, samples and coefficients.
+
+    container -> aligned readings -> outlier tests -> estimator -> the user's form
+
+`predict` takes the first three steps, and a `Prediction` takes the last.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray
+from ..core.infer.conformal import normal_width
+from ..core.infer.estimator import FieldEstimator
+from ..typing import Field, PerCell, Places, Prior, Readings
+from . import advice
+from .outliers import checked_readings
+from .readings import AlignedReadings, match_readings
+from .state import Fit
+
+MOST_COVARIANCE_ENTRIES = 250_000_000
+
+
+def predict(
+    fit: Fit,
+    readings: Readings,
+    sensors: Places | None,
+    outliers: str,
+    *,
+    method: str | None = None,
+    prior: Prior | None = None,
+    noise: PerCell | None = None,
+    solve_kws: dict[str, Any] | None = None,
+) -> "Prediction":
+    """Match and test the readings, and choose what estimates the fields from them."""
+    predictor = fit.reconstructor.predictor(method, prior, noise, solve_kws)
+    aligned = match_readings(fit.problem, readings, fit.sensors(sensors))
+    aligned, _ = checked_readings(fit, predictor, aligned, outliers)
+    if method:
+        advice.warn_of_default_basis(fit, len(aligned.rows))
+        if sensors is None and predictor is not fit.reconstructor.predictor():
+            advice.warn_if_ill_conditioned(fit, predictor.method)
+    estimator = fit.reconstructor.estimator(
+        predictor,
+        aligned.rows,
+        repeated=sensors is None and not solve_kws,
+        is_own=method is None,
+    )
+    return Prediction(fit, estimator, aligned)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Readings and their estimator. All but `estimate` answer in the user's form."""
+
+    fit: Fit
+    estimator: FieldEstimator
+    readings: AlignedReadings
+
+    def estimate(self) -> FloatArray:
+        """The fields (m, n), in the model's units."""
+        return self.estimator.estimate(self.readings.values, self._in_time, False)[0]
+
+    def estimate_with_std(self) -> tuple[FloatArray, FloatArray]:
+        """The fields and their deviations before calibration, in the model's units."""
+        fields, std = self.estimator.estimate(self.readings.values, self._in_time, True)
+        assert std is not None
+        return fields, std
+
+    def fields(self) -> Field:
+        """The mean of the fields."""
+        if not self.fit.problem.preprocessing.is_affine:
+            return self.fields_and_std()[0]
+        return self._restored(self.estimate())
+
+    def fields_and_std(self) -> tuple[Field, Field]:
+        """The mean of the fields, and the deviation of its error."""
+        return restore_moments(self.fit, *self.estimate_with_std(), self.readings)
+
+    def interval(self, level: float) -> tuple[Field, Field]:
+        """The bounds that hold each value with this probability."""
+        calibration = self.fit.calibration
+        width = calibration.width(level) if calibration else normal_width(level)
+        fields, std = self.estimate_with_std()
+        return self._restored(fields - width * std), self._restored(
+            fields + width * std
+        )
+
+    def samples(self, count: int, rng: np.random.Generator) -> Field:
+        """Random fields that agree with the readings, along a new first axis."""
+        values = self.readings.values
+        errors = self.estimator.draw_errors(values, self._in_time, count, rng)
+        samples = errors * self.fit.widening + self.estimate()
+        return self._restored(samples, pd.RangeIndex(count, name="sample"))
+
+    def coefficients(self, with_covariance: bool) -> Any:
+        """The coefficients (m, r), or those and their covariances (m, r, r)."""
+        values, r = self.readings.values, self.fit.problem.n_modes
+        if with_covariance and len(values) * r**2 > MOST_COVARIANCE_ENTRIES:
+            raise ValueError(
+                f"The covariances of {r:,} coefficients in {len(values):,} snapshots "
+                "would take over 2 GB. Pass at most "
+                f"{MOST_COVARIANCE_ENTRIES // r**2:,} snapshots at a time."
+            )
+        means, covariances = self.estimator.coefficients(
+            values, self._in_time, with_covariance
+        )
+        rows = slice(None) if self.readings.labels else 0
+        if covariances is None:
+            return means[rows]
+        covariances += self.fit.problem.variance_left_to_residual()
+        covariances *= self.fit.widening**2
+        return means[rows], covariances[rows]
+
+    def _in_time(self) -> tuple[IntArray, IntArray]:
+        labels = self.readings.labels
+        times = labels[0] if labels else pd.RangeIndex(1)
+        return self.fit.timing.time_step.steps(times)
+
+    def _restored(self, values: FloatArray, *first_axes: pd.Index) -> Field:
+        values = self.fit.problem.preprocessing.inverse(values, self.readings.times)
+        return self.fit.layout.restore(values, [*first_axes, *self.readings.labels])
+
+
+def restore_moments(
+    fit: Fit, fields: FloatArray, std: FloatArray, readings: AlignedReadings
+) -> tuple[Field, Field]:
+    """Estimated fields and deviations (m, n), calibrated and in the user's form."""
+    chain, labels = fit.problem.preprocessing, readings.labels
+    fields, std = chain.inverse_moments(fields, std * fit.widening, readings.times)
+    return fit.layout.restore(fields, labels), fit.layout.restore(std, labels)

@@ -1,0 +1,48 @@
+"""What a fit knows of the training snapshots' times."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import IntArray
+from ..data.matching import is_count
+from ..errors import Advice, warn
+from ..time.steps import TimeStep, as_dates
+
+# Dynamics are learnt from the latest so many snapshots.
+MOST_HISTORY = 5000
+
+NO_DRIFT_ADVICE = Advice("drift", "pass reconstruction=RegularizedBayes(drift=False).")
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """The time step, and the number of steps before each row of the history."""
+
+    time_step: TimeStep = field(default_factory=TimeStep)
+    steps: IntArray | None = None
+
+
+def timing_of(times: pd.Index, kept: IntArray) -> tuple[Timing, IntArray]:
+    """The timing of training snapshots, and those of them that make the history."""
+    time_step, order, steps = TimeStep.of(times[kept])
+    if is_count(times):
+        time_step = TimeStep()
+    order, steps = order[-MOST_HISTORY:], steps[-MOST_HISTORY:]
+    return Timing(time_step, np.append(0, steps[1:])), order
+
+
+def warn_if_unordered(times: pd.Index) -> None:
+    """The residual and the drift take the rows as they come."""
+    times = as_dates(times, digits=False)
+    if (
+        times.dtype.kind == "M"
+        and times.is_unique
+        and not times.dropna().is_monotonic_increasing
+    ):
+        warn(
+            "The training snapshots are not in time order, so the error bars misjudge "
+            "later data. Sort them, or if their order means nothing, ",
+            NO_DRIFT_ADVICE,
+        )

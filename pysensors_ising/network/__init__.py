@@ -1,0 +1,1 @@
+"""The sensors that could be placed, and the problem that they pose."""

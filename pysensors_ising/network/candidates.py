@@ -1,0 +1,191 @@
+"""The candidates as the user knows them, and their readings in the user's forms."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray, Sensors, averaging
+from ..core.model import Candidates, Value
+from ..data.containers import as_container, as_table, is_data_array
+from ..data.layout import Layout
+from ..data.matching import is_count
+from ..data.units import check_units
+from ..data.variables import VariableLabels, as_one_table, is_by_variable
+from ..errors import Advice, ArgumentError
+from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
+from ..typing import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Value):
+    """Every sensor that could be placed.
+
+    Attributes
+    ----------
+    sites : Layout
+        The candidates, as the user numbers and names them.
+    candidates : Candidates
+        Their readings, in the model's units.
+    preprocessing : Preprocessing
+        The steps from each reading to the model's value for it.
+    names : list, and channel : (readings,) or None
+        Where sensors can read several things: what, and which of them each reading is.
+    units : list
+        What the training data stated for each of the names.
+    prices, kinds : (candidates,), or None
+        With probes: each candidate's price, and the position of its kind.
+    """
+
+    sites: Layout
+    candidates: Candidates
+    preprocessing: Preprocessing = NO_PREPROCESSING
+    names: Sequence[Hashable] = ()
+    channel: IntArray | None = None
+    units: Sequence[str | None] = ()
+    prices: FloatArray | None = None
+    kinds: IntArray | None = None
+
+    @classmethod
+    def of_cells(cls, layout: Layout, preprocessing: Preprocessing) -> "Network":
+        """A sensor for each cell, which reads all that is there. Its noise is NaN."""
+        candidates = Candidates(np.full(len(layout.valid), np.nan))
+        labels = layout.labels
+        if not isinstance(labels, VariableLabels):
+            return cls(layout, candidates, preprocessing)
+        names = list(labels.parts)
+        if (grid := labels.shared_grid(names)) is None:
+            example = f"probes=[Probes({names[0]!r}), Probes({names[-1]!r})]."
+            raise ArgumentError(
+                f"The variables {names} are not on one grid, so say what a sensor "
+                "reads: ",
+                Advice("probes", example),
+            )
+        cells = np.column_stack([labels.cells_on(grid, name) for name in names])
+        owned = np.where(cells < 0, -1, layout.location_of[cells])
+        sites = grid.masking(owned.max(axis=1) < 0)
+        if len(names) > 1:
+            candidates = replace(candidates, owned=owned[sites.valid])
+        channel = layout.compact(labels.variable)
+        return cls(
+            sites, candidates, preprocessing, names, channel, labels.units(names)
+        )
+
+    def with_noise(self, noise: FloatArray) -> Candidates:
+        """The candidates under a noise for each location, in the user's units.
+
+        Where that is NaN, a reading keeps its own.
+        """
+        matrix = self.candidates.matrix
+        given = noise if matrix is None else averaging(matrix) @ noise
+        own = self.candidates.noise
+        return replace(
+            self.candidates,
+            noise=np.where(
+                np.isnan(given), own, self.preprocessing.to_model_scale(given)
+            ),
+        )
+
+    def readings(
+        self, readings: Readings, sensors: Sensors, usual: float
+    ) -> tuple[FloatArray, list[pd.Index]]:
+        """Readings as a matrix (m, q) in the user's units, and the rows' labels."""
+        rows = self.candidates.rows(sensors)
+        if self.channel is None:
+            check_units(next(iter(self.units), None), readings, "The readings")
+            matrix, leading = self.sites.readings(readings, sensors, usual)
+        elif (given := self._by_channel(readings)) is not None:
+            matrix, leading = self._gathered(given, sensors, usual)
+        elif len(rows) == len(sensors) and len(set(self.channel[rows])) == 1:
+            matrix, leading = self.sites.readings(readings, sensors, usual)
+        else:
+            matrix, leading = _by_position(readings, len(rows), usual)
+        return matrix, leading
+
+    def describe(self, sensors: Sensors) -> tuple[pd.DataFrame, pd.Index | None]:
+        """A row for each reading, and an index of them unless cells are one."""
+        owners = self.sites.valid[sensors].repeat(self.candidates.sizes(sensors))
+        about = self.sites.table(owners)
+        if self.channel is None:
+            return about, None if self.kinds is None else pd.Index(
+                owners, name="sensor"
+            )
+        read = [self.names[k] for k in self.channel[self.candidates.rows(sensors)]]
+        index = pd.MultiIndex.from_arrays([owners, read], names=["sensor", "variable"])
+        return about.assign(variable=read), index
+
+    def _by_channel(self, readings: Any) -> Any:
+        """The readings of each variable apart, or None if they do not name any."""
+        if is_by_variable(readings):
+            is_named = len(self.names) > 1 or self.names[0] in readings
+            return readings if is_named else None
+        readings = as_container(readings, "The readings")
+        if is_data_array(readings) and "variable" in readings.coords:
+            if "variable" in readings.dims:
+                return readings.to_dataset("variable")
+            read = np.atleast_1d(readings["variable"])
+            along = {
+                name: dict.fromkeys(readings["variable"].dims, read == name)
+                for name in read
+            }
+            return {name: readings.isel(at) for name, at in along.items()}
+        if (table := as_table(readings)) is not None and table.axes[-1].nlevels > 1:
+            for level, values in enumerate(
+                table.axes[-1].remove_unused_levels().levels
+            ):
+                if set(values) <= set(self.names):
+                    return {k: table.xs(k, table.ndim - 1, level) for k in values}
+        return None
+
+    def _gathered(
+        self, given: Any, sensors: Sensors, usual: float
+    ) -> tuple[FloatArray, list[pd.Index]]:
+        assert self.channel is not None
+        channel = self.channel[self.candidates.rows(sensors)]
+        owners = sensors.repeat(self.candidates.sizes(sensors))
+        columns = {self.names[k]: np.flatnonzero(channel == k) for k in set(channel)}
+        parts = {}
+        for name, at in columns.items():
+            if name not in given:
+                raise ValueError(
+                    f"The readings lack {name!r}, and have only {list(given)}. Give "
+                    "NaN for readings that are missing."
+                )
+            check_units(self.units[self.names.index(name)], given[name], f"{name!r}")
+            matrix, leading = self.sites.readings(given[name], owners[at], usual)
+            parts[name] = matrix, leading[0] if leading else None
+        table = as_one_table(parts, columns, len(channel), "the readings")
+        return np.atleast_2d(table), [table.index] if table.ndim == 2 else []
+
+
+def _by_position(
+    readings: Any, count: int, usual: float
+) -> tuple[FloatArray, list[pd.Index]]:
+    table = as_table(as_container(readings, "The readings"))
+    if table is not None and not is_count(table.axes[-1]):
+        raise ValueError(
+            "The labels of the readings do not say which variable each is. Pass a "
+            "Dataset or a dict by variable, or a plain array in the order of observe."
+        )
+    if np.shape(readings)[-1:] != (count,):
+        raise ValueError(
+            f"The readings have shape {np.shape(readings)}, but the sensors take "
+            f"{count}. Pass them by sensor and then by variable, as observe does."
+        )
+    return Layout.flat(count).readings(readings, np.arange(count), usual)
+
+
+def noise_at_locations(layout: Layout, noise: Any) -> FloatArray:
+    """A noise for each location, which is NaN for a variable that it leaves out."""
+    labels = layout.labels
+    if not isinstance(labels, VariableLabels):
+        return layout.values(0 if noise is None else noise, "noise")
+    is_bare = not is_by_variable(noise) and np.shape(noise) != layout.shape
+    if is_bare and len(labels.parts) > 1 and np.any(noise):
+        raise ValueError(
+            "With several variables, a bare noise has no unit. Give one for each "
+            f"variable, in its own units: noise={dict.fromkeys(labels.parts, 0.1)}."
+        )
+    return labels.values(layout, 0 if noise is None else noise, "noise", np.nan)

@@ -1,0 +1,316 @@
+"""From kinds of sensor, as `Probes` state them, to a `Network`."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .. import coordinates
+from ..core.arrays import Cells, FloatArray, IntArray, averaging
+from ..core.model import Candidates
+from ..data.containers import as_container, as_table
+from ..data.layout import Layout
+from ..data.matching import is_count
+from ..data.variables import VariableLabels, is_by_variable
+from ..errors import Argument, ArgumentError
+from ..preprocessing.chain import Preprocessing
+from ..space import geometry, places
+from ..space.interpolation import interpolation
+from ..space.nearest import nearest_cells
+from ..validation import check_real, real_array
+from .candidates import Network
+from .prices import amounts_of, by_place, in_order
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """The rows (readings, cells) of `Probes.from_matrix`, and the sensor of each.
+
+    ``index`` and ``columns`` are the labels that it had as a table.
+    """
+
+    matrix: sparse.csr_array
+    groups: Any
+    index: pd.Index | None = None
+    columns: pd.Index | None = None
+
+    @classmethod
+    def of(cls, matrix: Any, groups: Any) -> "Footprints":
+        """A checked copy."""
+        index = columns = None
+        if (table := as_table(as_container(matrix, "matrix"))) is not None:
+            matrix, index = table, table.index
+            columns = None if is_count(table.axes[-1]) else table.axes[-1]
+            groups = in_order(groups, [index], "groups")
+        values = matrix if sparse.issparse(matrix) else real_array(matrix, "matrix")
+        check_real(values.dtype, "matrix")
+        if values.ndim != 2 or 0 in values.shape:
+            raise ArgumentError(
+                Argument("matrix"),
+                f" has shape {values.shape}, but must be (n_readings, n_cells).",
+            )
+        rows = sparse.csr_array(values, dtype=np.float64, copy=True)
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
+        if not np.isfinite(rows.data).all():
+            raise ArgumentError(
+                Argument("matrix"), " must be finite. Give masked cells a weight of 0."
+            )
+        if not (sizes := np.diff(rows.indptr)).all():
+            raise ValueError(f"Row {sizes.argmin()} of matrix is all zero. Drop it.")
+        if groups is not None and np.shape(groups) != (len(sizes),):
+            raise ValueError(
+                f"groups has shape {np.shape(groups)}, but needs one value for each of "
+                f"the matrix's {len(sizes):,} rows."
+            )
+        return cls(rows, None if groups is None else np.array(groups), index, columns)
+
+
+@dataclass(frozen=True, eq=False)
+class _Kind:
+    """Readings (q, cells), with the candidate that owns each and what it reads.
+
+    ``about`` has a row for each place, and ``home`` is its cell of ``grid``, or -1.
+    """
+
+    matrix: sparse.csr_array
+    owner: IntArray
+    reads: Sequence[Hashable]
+    about: pd.DataFrame
+    grid: Layout
+    home: Cells
+
+    def by_place(self, given: Any, at: Any, name: str) -> FloatArray:
+        """A price or a noise for each place."""
+        return by_place(given, at, self.about, self.grid, self.home, name)
+
+
+def network_of(
+    probes: Sequence[Any], layout: Layout, preprocessing: Preprocessing
+) -> Network:
+    """The candidates of all kinds in turn. A noise that is left to the model is NaN."""
+    from .sites import sites_of
+
+    kinds = [_kind(each, layout) for each in probes]
+    tables, noises = [], []
+    for k, (given, kind) in enumerate(zip(probes, kinds, strict=True)):
+        prices = kind.by_place(given.price, given.at, "price")
+        table = kind.about.reset_index(drop=True).assign(price=prices, _kind=k)
+        table.insert(0, "kind", given.name or _default_name(given, k))
+        same_grid = kind.grid is kinds[0].grid or _is_same(kind.grid, kinds[0].grid)
+        tables.append(table.assign(_home=kind.home if same_grid else -1))
+        noises.append(_noise(given, kind))
+    about = pd.concat(tables, ignore_index=True)
+    starts = np.cumsum([0, *map(len, tables)])
+    owner = np.concatenate([kind.owner + starts[k] for k, kind in enumerate(kinds)])
+    used, owner = np.unique(owner, return_inverse=True)
+    about = about.iloc[used]
+    home, position = about.pop("_home").to_numpy(), about.pop("_kind").to_numpy()
+    about["price"] = about.pop("price")
+
+    matrix = sparse.vstack([kind.matrix for kind in kinds], "csr")[:, layout.valid]
+    matrix, of_readings = preprocessing.for_readings(sparse.csr_array(matrix))
+    noise = of_readings.to_model_scale(np.concatenate(noises))
+    candidates = Candidates(noise, matrix, _owned(owner))
+    channel, names = pd.factorize(pd.Series([n for kind in kinds for n in kind.reads]))
+    dim = getattr(kinds[0].grid.labels, "dim", "time")
+    return Network(
+        sites_of(about, kinds[0].grid, home, dim),
+        candidates,
+        of_readings,
+        list(names),
+        channel
+        if len(names) > 1 or isinstance(layout.labels, VariableLabels)
+        else None,
+        _as_variables(layout).units(list(names)),
+        about["price"].to_numpy(),
+        position,
+    )
+
+
+def _kind(probes: Any, layout: Layout) -> _Kind:
+    if isinstance(probes.at, Footprints):
+        return _from_matrix(probes.at, layout)
+    labels = _as_variables(layout)
+    reads = _variables(probes.reads, labels)
+    parts = {k: labels.parts[k].masking(layout.masked[labels.spans[k]]) for k in reads}
+    shared = labels.shared_grid(reads)
+    grid = shared or parts[reads[0]]
+    on_grid = {k: labels.cells_on(grid, k) for k in (reads if shared else reads[:1])}
+    on_grid = {k: np.where(layout.masked[at], -1, at) for k, at in on_grid.items()}
+    grid = grid.masking(np.max(list(on_grid.values()), axis=0) < 0)
+
+    points = None if probes.at is None else places.as_points(probes.at, "at")
+    near = (
+        None if points is None else nearest_cells(grid, points, "at", warn_if_far=False)
+    )
+    if points is not None and near is not None:
+        home, on_grid = np.array([cells[0] for cells in near], np.intp), {}
+        about = _as_the_data_names(points, grid)
+    else:
+        home = grid.valid
+        if probes.at is not None:
+            is_mask = np.asarray(probes.at).dtype.kind == "b"
+            find = places.region if is_mask else places.sensors
+            home = grid.valid[find(grid, probes.at, "at")]
+        about = grid.about(home)
+        about = about if about.shape[1] else pd.DataFrame({"cell": home})
+    if not len(home):
+        raise ArgumentError(
+            Argument("at"), " holds no place with data, so there is no candidate."
+        )
+
+    blocks = []
+    for name in reads:
+        if name in on_grid:
+            blocks.append(_picks(on_grid[name][home], layout.size))
+        elif (weights := interpolation(parts[name], about, "at")) is not None:
+            blocks.append(weights @ _picks(np.r_[labels.spans[name]], layout.size))
+        else:
+            raise ValueError(
+                f"{name!r} cannot be read at places given by {list(about)}, since its "
+                f"own are given by {list(geometry.described(parts[name]))}. Name what "
+                "the sensor reads, and give a column for each of its coordinates."
+            )
+    readable = np.array([np.diff(block.indptr) > 0 for block in blocks]).T
+    if near is not None:
+        _check_readable(readable, reads, about, needs_all=probes.reads is not None)
+    owner, variable = np.nonzero(readable)
+    matrix = sparse.vstack(blocks, "csr")[variable * len(home) + owner]
+    return _Kind(matrix, owner, [reads[k] for k in variable], about, grid, home)
+
+
+def _as_variables(layout: Layout) -> VariableLabels:
+    if isinstance(layout.labels, VariableLabels):
+        return layout.labels
+    own = getattr(getattr(layout.labels, "template", None), "name", None)
+    return VariableLabels({own or "value": layout}, is_dataset=False)
+
+
+def _variables(reads: Any, labels: VariableLabels) -> list[Hashable]:
+    if reads is None:
+        return list(labels.parts)
+    names = [reads] if isinstance(reads, str) or not np.iterable(reads) else list(reads)
+    labels.check_known(names, "reads")
+    if not names or len(set(names)) < len(names):
+        raise ArgumentError(
+            Argument("reads"), f" must name each variable once, but is {reads!r}."
+        )
+    return names
+
+
+def _picks(cells: Cells, size: int) -> sparse.csr_array:
+    """A row that picks each cell, and an empty one for -1."""
+    (rows,) = np.nonzero(cells >= 0)
+    return sparse.csr_array(
+        (np.ones(len(rows)), (rows, cells[rows])), (len(cells), size)
+    )
+
+
+def _as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
+    """The table with the data's spelling of each coordinate, and any labels."""
+    if points.index.inferred_type == "string" or points.index.name:
+        name = points.index.name or "label"
+        points = points if name in points else points.rename_axis(name).reset_index()
+    own = {usual: name for name, usual in geometry.own_names(grid).items()}
+    attrs = grid.labels.coordinate_attrs()
+    usual = coordinates.usual_names({name: attrs.get(name, {}) for name in points})
+    spelt = {name: own.get(usual[name], str(name)) for name in points}
+    points = points.copy()
+    for name in points:
+        is_angle = usual[name] in geometry.SPHERE and spelt[name] != name
+        if is_angle and coordinates.is_in_radians(attrs.get(spelt[name], {})):
+            points[name] = np.deg2rad(points[name])
+    points = points.rename(columns=spelt)
+    return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")
+
+
+def _check_readable(
+    readable: Any, reads: list[Hashable], about: pd.DataFrame, needs_all: bool
+) -> None:
+    fails = ~(readable.all(axis=1) if needs_all else readable.any(axis=1))
+    if fails.any():
+        row = int(fails.argmax())
+        where = ", ".join(f"{key}={value}" for key, value in about.iloc[row].items())
+        raise ArgumentError(
+            f"Row {row} of ",
+            Argument("at"),
+            f" ({where}) lies outside the data, or among masked cells, so "
+            f"{reads[readable[row].argmin()]!r} cannot be read there. Move the point "
+            "or drop it.",
+        )
+
+
+def _from_matrix(rows: Footprints, layout: Layout) -> _Kind:
+    matrix, count = rows.matrix, rows.matrix.shape[0]
+    if rows.columns is not None:
+        matrix = matrix @ _picks(
+            places.cells(layout, rows.columns, "matrix"), layout.size
+        )
+    if matrix.shape[1] != layout.size:
+        raise ArgumentError(
+            Argument("matrix"),
+            f" has {matrix.shape[1]:,} columns, but a snapshot has {layout.size:,} "
+            "cells. Give one for each, masked cells included.",
+        )
+    if (masked := layout.masked[matrix.indices]).any():
+        row = np.searchsorted(matrix.indptr, masked.argmax(), "right") - 1
+        raise ValueError(
+            f"Row {row} of matrix weighs {layout.place(matrix.indices[masked][0])}, "
+            "which is masked. Give masked cells a weight of 0."
+        )
+    groups = pd.Series(range(count) if rows.groups is None else rows.groups)
+    owner, values = pd.factorize(groups, use_na_sentinel=False)
+    reads = [f"reading {k}" for k in groups.groupby(owner).cumcount()]
+    # A sensor is drawn, and kept apart from others, at the middle of what it weighs.
+    sensors = sparse.csr_array((np.ones(count), (owner, np.arange(count))))
+    cells = geometry.central(layout, averaging(sensors @ averaging(matrix)))
+    about = layout.about(cells).drop(columns="variable", errors="ignore")
+    about.insert(0, "row" if rows.groups is None else "group", values)
+    grid, labels = layout, layout.labels
+    if isinstance(labels, VariableLabels):
+        grid, cells = labels.on_one_grid(cells)
+    return _Kind(matrix, owner, reads, about, grid, cells)
+
+
+def _is_same(first: Layout, second: Layout) -> bool:
+    tables = (each.table(np.arange(each.size)) for each in (first, second))
+    return first.shape == second.shape and pd.DataFrame.equals(*tables)
+
+
+def _default_name(probes: Any, position: int) -> str:
+    if probes.reads is None:
+        return f"kind {position}"
+    return "+".join(map(str, np.atleast_1d(probes.reads)))
+
+
+def _noise(probes: Any, kind: _Kind) -> FloatArray:
+    """For each reading, in its units."""
+    noise, given = np.full(len(kind.owner), np.nan), probes.noise
+    if isinstance(probes.at, Footprints) and given is not None:
+        return amounts_of(
+            in_order(given, [probes.at.index], "noise"), len(noise), "noise"
+        )
+    if not is_by_variable(given):
+        given = {} if given is None else dict.fromkeys(kind.reads, given)
+    for name, amount in given.items():
+        if not (rows := np.array([each == name for each in kind.reads])).any():
+            raise ValueError(
+                f"The probes have a noise for {name!r}, but do not read it. A dict "
+                "goes by variable, and a Series by place."
+            )
+        noise[rows] = kind.by_place(amount, probes.at, "noise")[kind.owner[rows]]
+    return noise
+
+
+def _owned(owner: IntArray) -> IntArray | None:
+    """Each candidate's readings, padded with -1, or None for one each."""
+    slot = pd.Series(owner).groupby(owner).cumcount().to_numpy()
+    if not slot.any():
+        return None
+    owned = np.full((owner.max() + 1, slot.max() + 1), -1)
+    owned[owner, slot] = np.arange(len(owner))
+    return owned

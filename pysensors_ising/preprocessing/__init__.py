@@ -1,0 +1,1 @@
+"""Invertible steps between the user's values and those of the Gaussian model."""

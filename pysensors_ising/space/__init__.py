@@ -1,0 +1,1 @@
+"""Where cells lie: geometry, interpolation, and the resolver of places."""

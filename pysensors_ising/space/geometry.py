@@ -1,0 +1,147 @@
+"""Where cells lie, by the data's own coordinates: positions, distances and areas."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from .. import coordinates
+from ..core.arrays import Cells, FloatArray, row_squares
+from ..data.layout import Layout
+from ..errors import Argument, ArgumentError
+from ..validation import real_array
+
+EARTH_RADIUS = 6371.0088  # The mean, in kilometres.
+SPHERE = ["lat", "lon"]
+
+
+def in_usual_names(
+    table: pd.DataFrame, like: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """A table with one spelling for each coordinate, and its angles in degrees.
+
+    A column that is named as one of ``like``, which is the data's own, means the same.
+    """
+    attrs = {**_stated(like), **_stated(table)}
+    table = table.loc[:, ~table.columns.duplicated()]
+    names = coordinates.usual_names({name: attrs.get(name, {}) for name in table})
+    usual = table.set_axis(list(names.values()), axis=1)
+    usual = usual.loc[:, ~usual.columns.duplicated()].copy()
+    for name in (name for name in names if names[name] in SPHERE):
+        usual[names[name]] = coordinates.in_degrees(table[name], attrs.get(name, {}))
+    usual.attrs = {}
+    return usual
+
+
+def _stated(table: pd.DataFrame | None) -> dict[str, Any]:
+    return {} if table is None else table.attrs.get("coordinates", {})
+
+
+def as_in(layout: Layout, table: pd.DataFrame) -> pd.DataFrame:
+    """A user's table of places in the usual names, read as the data's own are."""
+    return in_usual_names(table, like=layout.about(layout.valid[:1]))
+
+
+def described(layout: Layout) -> pd.DataFrame:
+    """All that is known of where each cell is, in the usual names."""
+    return in_usual_names(layout.about(np.arange(layout.size)))
+
+
+def own_names(layout: Layout) -> dict[Any, str]:
+    """The usual name for each of the data's own coordinates and dimensions."""
+    attrs = layout.labels.coordinate_attrs()
+    names = [*layout.about(layout.valid[:1]), *layout.labels.axes()]
+    return coordinates.usual_names({name: attrs.get(name, {}) for name in names})
+
+
+def dimensions(layout: Layout) -> list[str]:
+    """The usual names of the dimensions that the cells are laid out along."""
+    names = own_names(layout)
+    return [names[dim] for dim in layout.labels.axes()]
+
+
+def measured_dimensions(layout: Layout) -> list[str]:
+    """Those of the `dimensions` that are more than a numbering of stations or cells."""
+    names, attrs = own_names(layout), layout.labels.coordinate_attrs()
+    return [
+        names[dim]
+        for dim in layout.labels.axes()
+        if names[dim] in SPHERE or not coordinates.is_identifier(dim, attrs.get(dim))
+    ]
+
+
+def own_axes(layout: Layout, known: pd.DataFrame) -> list[str]:
+    """Those of the `described` columns that distances are measured in."""
+    numeric = [name for name in known if known[name].dtype.kind in "iuf"]
+    if set(SPHERE) <= set(numeric):
+        return SPHERE
+    cartesian = [name for name in numeric if name in ("x", "y", "z")]
+    return cartesian or [dim for dim in measured_dimensions(layout) if dim in numeric]
+
+
+def in_space(table: pd.DataFrame, name: str) -> FloatArray:
+    """Points (m, d). Latitude and longitude become three coordinates in kilometres."""
+    points = real_array(table, name)
+    if list(table) != SPHERE:
+        return points
+    if np.any(np.abs(points[:, 0]) > 90 + 1e-4):
+        raise ArgumentError(
+            Argument(name),
+            f" has a latitude of {np.nanmax(np.abs(points[:, 0])):g}, beyond 90 "
+            "degrees. Latitude and longitude may be swapped.",
+        )
+    lat, lon = np.deg2rad(points.T)
+    around = np.cos(lat) * np.array([np.cos(lon), np.sin(lon)])
+    return EARTH_RADIUS * np.column_stack([*around, np.sin(lat)])
+
+
+def check_finite(points: FloatArray, name: str) -> None:
+    """Refuse a point that lacks a coordinate."""
+    if (unknown := ~np.isfinite(points).all(axis=1)).any():
+        raise ArgumentError(
+            f"Row {unknown.argmax()} of ", Argument(name), " lacks a coordinate."
+        )
+
+
+def grid_axes(known: pd.DataFrame) -> list[str]:
+    """The columns that give positions on a grid without labels."""
+    return [name for name in known if name.startswith("axis_")]
+
+
+def central(layout: Layout, weights: csr_array) -> Cells:
+    """For each row of weights that sum to 1, its cell that is nearest to their mean."""
+    known = described(layout).assign(cell=range(layout.size))
+    axes = own_axes(layout, known) or grid_axes(known) or ["cell"]
+    points, entries = np.nan_to_num(in_space(known[axes], "The data")), weights.tocoo()
+    apart = row_squares(points[entries.col] - (weights @ points)[entries.row])
+    return entries.col[np.lexsort([apart, entries.row])[weights.indptr[:-1]]]
+
+
+def areas(layout: Layout) -> FloatArray:
+    """The relative area of each cell of a latitude-longitude grid."""
+    known = described(layout)
+    if not set(SPHERE) <= set(dimensions(layout)) & set(known):
+        raise ValueError(
+            'weights="area" needs a grid whose dimensions are latitude and longitude. '
+            "Pass one weight per cell."
+        )
+    lats, rows = np.unique(real_array(known["lat"], "lat"), return_inverse=True)
+    lons, columns = np.unique(unwrapped(known["lon"])[0], return_inverse=True)
+    bands = np.diff(np.sin(np.deg2rad(np.clip(_edges(lats), -90, 90))))
+    return bands[rows] * np.diff(_edges(lons))[columns]
+
+
+def _edges(centres: FloatArray) -> FloatArray:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
+
+
+def unwrapped(longitudes: Any) -> tuple[FloatArray, float]:
+    """Longitudes that ascend eastwards from their widest gap, and that gap."""
+    values = np.asarray(longitudes, dtype=np.float64) % 360
+    distinct = np.unique(values[np.isfinite(values)])
+    gaps = np.diff(distinct, prepend=distinct[-1] - 360)
+    return values + 360 * (values < distinct[gaps.argmax()]), float(gaps.max())

@@ -1,0 +1,114 @@
+"""Readings between cells, by linear interpolation from the cells that hold data."""
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from ..core.arrays import Cells, FloatArray
+from ..data.layout import Layout
+from ..validation import real_array
+from . import geometry
+
+# A point this close to a node, as a share of the coordinates' size, is at that node.
+SNAP = 1e-6
+
+# Scattered cells go round the globe if they leave no wider gap, in degrees.
+WIDEST_SEAM = 20
+
+Stencil = tuple[Cells, FloatArray]  # Each (points, corners); a weight of 0 is outside.
+
+
+def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array | None:
+    """Weights (points, cells), or None if the table lacks the data's coordinates.
+
+    A point outside the data, or with only masked cells around it, gets none.
+    """
+    known, table = geometry.described(layout), geometry.as_in(layout, table)
+    dims = geometry.dimensions(layout)
+    if len(dims) != len(layout.shape):
+        dims = [f"axis_{k}" for k in range(len(layout.shape))]
+    axes = geometry.own_axes(layout, known)
+    long = [dim for dim, size in zip(dims, layout.shape, strict=True) if size > 1]
+    if (len(dims) > 1 or axes == dims) and set(long) <= set(table) & set(known):
+        cells, weights = _on_grid(layout, known, table[long], dims, name)
+    elif axes and set(axes) <= set(table) and len(long) <= len(axes):
+        nodes = known[axes] if len(dims) > 1 else known[axes].iloc[layout.valid]
+        cells, weights = _scattered(nodes.dropna(), table[axes], name)
+    else:
+        return None
+    weights = weights * ~layout.masked[cells]
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), SNAP)
+    points = np.indices(cells.shape)[0].ravel()
+    shape = len(table), layout.size
+    matrix = csr_array((weights.ravel(), (points, cells.ravel())), shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _on_grid(
+    layout: Layout, known: pd.DataFrame, table: pd.DataFrame, dims: list[str], name: str
+) -> Stencil:
+    geometry.check_finite(real_array(table, name), name)
+    cells, weights = np.zeros((len(table), 1), np.intp), np.ones((len(table), 1))
+    for dim in table:
+        axis = dims.index(dim)
+        stride = int(np.prod(layout.shape[axis + 1 :]))
+        nodes = real_array(known[dim].iloc[::stride][: layout.shape[axis]], dim)
+        at, shares = _between(nodes, real_array(table[dim], name), dim == "lon")
+        cells = (cells[:, :, None] + stride * at[:, None]).reshape(len(table), -1)
+        weights = (weights[:, :, None] * shares[:, None]).reshape(len(table), -1)
+    return cells, weights
+
+
+def _between(nodes: FloatArray, points: FloatArray, is_longitude: bool) -> Stencil:
+    """The two nodes around each point on a line."""
+    slack, gap = SNAP * np.abs(nodes).max(), np.inf
+    if is_longitude:
+        nodes, gap = geometry.unwrapped(nodes)
+        points = (points - nodes.min() + slack) % 360 + nodes.min() - slack
+    nodes, order = np.unique(nodes, return_index=True)
+    if gap < 1.5 * np.diff(nodes).max(initial=0):
+        nodes, order = np.append(nodes, nodes[0] + 360), np.append(order, order[0])
+    position = np.interp(points, nodes, np.arange(len(nodes)))
+    closest = position.round().astype(np.intp)
+    position = np.where(np.abs(points - nodes[closest]) <= slack, closest, position)
+    below, share = position.astype(np.intp), position % 1
+    inside = (points >= nodes[0] - slack) & (points <= nodes[-1] + slack)
+    corners = np.column_stack([below, np.minimum(below + 1, len(nodes) - 1)])
+    return order[corners], np.column_stack([1 - share, share]) * inside[:, None]
+
+
+def _scattered(known: pd.DataFrame, table: pd.DataFrame, name: str) -> Stencil:
+    """The corners of the Delaunay triangle around each point."""
+    nodes, points = real_array(known, "The data").copy(), real_array(table, name).copy()
+    geometry.check_finite(points, name)
+    cells = known.index.to_numpy()
+    if nodes.shape[1] == 1:
+        at, weights = _between(nodes[:, 0], points[:, 0], list(known) == ["lon"])
+        return cells[at], weights
+    if list(known) == geometry.SPHERE:
+        nodes[:, 1], gap = geometry.unwrapped(nodes[:, 1])
+        west = nodes[:, 1].min() - gap / 2
+        points[:, 1] = (points[:, 1] - west) % 360 + west
+        if gap < WIDEST_SEAM:
+            nodes = np.vstack([nodes + np.array([0, k]) for k in (-360, 0, 360)])
+            cells = np.tile(cells, 3)
+        squeeze = [1, np.cos(np.deg2rad(nodes[:, 0])).mean()]
+        nodes, points = nodes * squeeze, points * squeeze
+    distances, closest = KDTree(nodes).query(points)
+    corners = np.repeat(closest[:, None], nodes.shape[1] + 1, axis=1)
+    weights = np.zeros(corners.shape)
+    weights[:, 0] = distances <= SNAP * np.abs(nodes).max()
+    if not weights[:, 0].all():
+        try:
+            mesh = Delaunay(nodes)
+        except QhullError:  # The nodes enclose no area.
+            return cells[corners], weights
+        simplex = mesh.find_simplex(points)
+        inside = (simplex >= 0) & (weights[:, 0] == 0)
+        affine = mesh.transform[simplex[inside]]
+        shares = np.einsum("ijk,ik->ij", affine[:, :-1], points[inside] - affine[:, -1])
+        weights[inside] = np.column_stack([shares, 1 - shares.sum(axis=1)]).clip(0)
+        corners[inside] = mesh.simplices[simplex[inside]]
+    return cells[corners], weights

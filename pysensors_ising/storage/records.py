@@ -1,0 +1,120 @@
+"""The records that a file can hold, under names that belong to the format.
+
+A record's name and the names of its fields never change. `RECORDS` maps them to the
+classes and attributes of today, so that renaming one of those changes no file.
+"""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Record:
+    """The class that a record is read into, and the record's fields.
+
+    ``home`` is the path of the class, which is imported only for a file that needs it.
+    A field is written ``name``, or ``name:attribute`` where the two differ.
+    """
+
+    home: str
+    fields: str
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """The attribute for each field."""
+        pairs = (field.partition(":") for field in self.fields.split())
+        return {name: attribute or name for name, _, attribute in pairs}
+
+    def of(self, value: Any) -> dict[str, Any]:
+        """The fields of an instance."""
+        return {name: getattr(value, own) for name, own in self.attributes.items()}
+
+    def build(self, fields: dict[str, Any]) -> Any:
+        """The instance with these fields."""
+        module, _, name = self.home.rpartition(".")
+        kind = getattr(import_module(f"..{module}", __package__), name)
+        return kind(**{self.attributes[key]: value for key, value in fields.items()})
+
+
+RECORDS = {
+    "Calibration": Record("core.infer.conformal.Calibration", "scores n_scores"),
+    "Candidates": Record("core.model.Candidates", "noise matrix owned"),
+    "Clock": Record("time.steps.TimeStep", "step dated"),
+    "ColumnLabels": Record(
+        "data.labels.ColumnLabels", "columns units clock:time_column"
+    ),
+    "Drift": Record("core.learn.drift.Drift", "along outside"),
+    "Dynamics": Record(
+        "core.learn.dynamics.Dynamics",
+        "move:transition shock:process_noise start:initial_covariance lead:n_leading "
+        "persistence memory:residual_persistence only_bridge:only_in_outages",
+    ),
+    "FieldModel": Record(
+        "core.model.FieldModel", "mean modes root residual is_orthonormal is_centred"
+    ),
+    "FilterMemory": Record(
+        "core.infer.kalman.estimator.FilterMemory",
+        "mean predicted_covariance up is_settled inflation",
+    ),
+    "Footprints": Record("network.probes.Footprints", "matrix groups index columns"),
+    "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
+    "Labels": Record("data.labels.Labels", ""),
+    "Layout": Record("data.layout.Layout", "shape valid labels"),
+    "Network": Record(
+        "network.candidates.Network",
+        "sites candidates scaling:preprocessing names channel units prices kinds",
+    ),
+    "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
+    "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
+    "Probes": Record("probes.Probes", "reads at noise price name"),
+    "SiteLabels": Record(
+        "network.sites.SiteLabels", "template dim axis runs grid home"
+    ),
+    "Standardization": Record(
+        "preprocessing.standardization.Standardization", "origin units"
+    ),
+    "Statistics": Record(
+        "core.learn.statistics.Statistics",
+        "n_snapshots mean modes root projections truncated leak unseen eigenvalues "
+        "recurrence scale sample_root origins history is_orthonormal "
+        "snapshot_coefficients are_functions is_centred",
+    ),
+    "TrackerState": Record(
+        "fit.tracking.TrackerState", "sensors outliers outlier_state memory time"
+    ),
+    "TrainingTimes": Record("fit.timing.Timing", "time_step steps"),
+    "VariableLabels": Record("data.variables.VariableLabels", "parts is_dataset"),
+    "Watch": Record(
+        "core.infer.outlier_tests.OutlierState", "last runs surprises:chi_squares seen"
+    ),
+    "XarrayLabels": Record("data.xarray_labels.XarrayLabels", "template dim axis runs"),
+}
+
+
+def form(value: Any) -> tuple[Any, ...] | None:
+    """The name of a builder and its arguments, or None for any other value."""
+    if sparse.issparse(value):
+        rows = sparse.csr_array(value)
+        return "sparse", rows.data, rows.indices, rows.indptr, rows.shape
+    path = f"{type(value).__module__}.{type(value).__name__}"
+    for name, record in RECORDS.items():
+        if path == f"pysensors_ising.{record.home}":
+            return "record", name, record.of(value)
+    return None
+
+
+def build(name: str, fields: dict[str, Any]) -> Any:
+    """The value that a record stands for."""
+    return RECORDS[name].build(fields)
+
+
+def _sparse(values: Any, columns: Any, starts: Any, shape: Any) -> sparse.csr_array:
+    matrix = sparse.csr_array((values, columns, starts), shape)
+    matrix.check_format()  # SciPy's kernels trust the indices.
+    return matrix
+
+
+BUILDERS: dict[str, Any] = {"record": build, "sparse": _sparse}

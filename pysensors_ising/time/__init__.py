@@ -1,0 +1,1 @@
+"""The time of snapshots: its axis, its spellings and its steps."""

@@ -1,0 +1,208 @@
+"""Time labels as steps: which snapshots follow each other, and how far apart."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_number
+
+from .. import coordinates
+from ..core.arrays import FloatArray, IntArray
+from ..data.containers import is_data_array
+from ..data.matching import is_count
+from .axis import TIME_TYPES
+
+# Months differ in length, and days when clocks change. A step may be off a whole
+# number of steps by the first share of a step, and by the second of itself.
+SLACK, CREEP = 0.15, 0.002
+
+CALENDAR = ["year", "month", "day", "hour"]
+DAY = 86_400
+MONTH = 365.2425 * DAY / 12
+
+
+@dataclass(frozen=True)
+class TimeStep:
+    """The training data's step: in seconds if it was ``dated``, or None if unknown."""
+
+    step: float | None = None
+    dated: bool = False
+
+    @classmethod
+    def of(cls, times: pd.Index) -> tuple["TimeStep", IntArray, IntArray]:
+        """The step of training snapshots, their order in time, and the steps in it.
+
+        A step of 0 starts a run, as does one that is no whole number of steps.
+        """
+        runs, values, dated = _parsed(as_dates(times, len(times) > 12))
+        order = np.lexsort([np.nan_to_num(values), runs])
+        gaps = _gaps(runs[order], values[order])
+        step = _usual(gaps)
+        steps = np.nan_to_num(_whole(gaps / (step or 1))).astype(np.intp)
+        return cls(None if is_count(times) else step, dated), order, steps
+
+    def steps(self, times: pd.Index, last: Any = None) -> tuple[IntArray, IntArray]:
+        """The order of some readings by run, and the steps before each in that order.
+
+        ``last`` is the time of the snapshot before them, if there was one.
+        """
+        times = as_dates(times, self.dated)
+        if times.nlevels == 1 and times.hasnans:
+            raise ValueError(
+                f"Row {times.isna().argmax()} of the readings has no time. Give it "
+                "one, or drop it."
+            )
+        if last is not None and not is_count(times) and times.nlevels == 1:
+            last = as_dates(pd.Index([last]), self.dated)[0]
+            if len({getattr(t, "tzinfo", None) is None for t in (last, times[0])}) > 1:
+                raise ValueError(
+                    f"The readings go from {last} to {times[0]}. Give all of them a "
+                    "time zone, or none."
+                )
+            return np.arange(len(times)), self.steps(times.insert(0, last))[1][1:]
+        runs, values, dated = _parsed(times)
+        order = np.argsort(runs, kind="stable")
+        gaps = _gaps(runs[order], values[order])
+        is_own = self.step and dated == self.dated and not is_count(times)
+        step = (self.step if is_own else _usual(gaps)) or 1
+        steps, within = _whole(gaps / step), ~np.isnan(gaps)
+        wrong = within & ~(steps >= 1)
+        if within.sum() > 1 and steps[within].min() == steps[within].max() > 1:
+            wrong = within
+        if wrong.any():
+            at = int(wrong.argmax())
+            length = pd.Timedelta(seconds=round(step, 3)) if dated else f"{step:g}"
+            raise ValueError(
+                f"The readings go from {times[order[at - 1]]} to {times[order[at]]}, "
+                f"but the filter's step is {length}. Give them in time order and at "
+                "that step, with NaN for what was not read, or fit on data at their "
+                "step."
+            )
+        return order, np.nan_to_num(steps).astype(np.intp)
+
+    def ahead(self, last: Any, count: int) -> pd.Index:
+        """The labels of the next snapshots, or a count from 0 if they are unknown."""
+        steps = range(1, count + 1)
+        if isinstance(last, pd.Period):
+            return pd.Index([last + k for k in steps])
+        last = as_dates(pd.Index([last]), self.dated)[0]
+        if not self.step or not (_is_date(last) if self.dated else is_number(last)):
+            return pd.RangeIndex(count)
+        if not self.dated:
+            step = int(self.step) if self.step.is_integer() else self.step
+            return pd.Index([last + k * step for k in steps])
+        months = round(self.step / MONTH)
+        if hasattr(last, "month") and abs(self.step / MONTH - months) < 0.03 * months:
+            return pd.Index([_months_after(last, k * months) for k in steps])
+        step = pd.Timedelta(seconds=self.step).to_pytimedelta()
+        return pd.Index([last + k * step for k in steps])
+
+
+def _months_after(time: Any, months: int) -> Any:
+    if not isinstance(time, pd.Timestamp):  # Such as in a climate model's calendar.
+        year, month = divmod(12 * time.year + time.month - 1 + months, 12)
+        return time.replace(year=year, month=month + 1, day=min(time.day, 28))
+    if time.is_month_end:
+        return time + pd.offsets.MonthEnd(months)
+    return time + pd.DateOffset(months=months)
+
+
+def _is_date(value: Any) -> bool:
+    return hasattr(value, "isoformat")
+
+
+def as_dates(times: pd.Index, digits: bool) -> pd.Index:
+    """Labels as dates if they spell them: ISO text, or levels such as year and month.
+
+    With ``digits``, so do whole numbers such as 20200131 or 202001.
+    """
+    levels = [str(name).lower() for name in times.names]
+    if len(levels) > 1 and levels == CALENDAR[: len(levels)]:
+        parts = {"day": 1} | dict(zip(levels, zip(*times, strict=True), strict=True))
+        dates = pd.Index(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
+    elif times.inferred_type == "string":
+        is_zoned = bool(times.str.contains(r":\d\d.*[-+Z]").any())
+        dates = pd.to_datetime(times, format="ISO8601", errors="coerce", utc=is_zoned)
+    elif digits and times.dtype.kind in "iu" and not is_count(times):
+        text = times.astype(str).str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
+        text = text.where(text.str.fullmatch(r"[12]\d{7}"))
+        dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
+    else:
+        return times
+    return times if dates.hasnans else dates
+
+
+def time_of(reading: Any) -> Any:
+    """The time that one snapshot's readings carry, if any."""
+    if is_data_array(reading) or hasattr(reading, "data_vars"):
+        for name, coord in reading.coords.items():
+            is_time = coord.dtype.kind == "M" or coordinates.mentions_time(name)
+            if not coord.ndim and (is_time or coordinates.is_time(name)):
+                return pd.Index(coord.to_numpy().ravel())[0]
+    elif isinstance(reading, dict):
+        return next((t for t in map(_told, reading.values()) if t is not None), None)
+    elif isinstance(reading, pd.Series):
+        told = time_of(reading.to_dict()) if reading.dtype.kind == "O" else None
+        return told or (
+            reading.name if is_number(reading.name) else _told(reading.name)
+        )
+    return None
+
+
+def _told(value: Any) -> Any:
+    """The time that an entry of the readings is, or carries."""
+    if isinstance(value, str | np.datetime64):
+        value = as_dates(pd.Index([value]), digits=False)[0]
+    return value if _is_date(value) or isinstance(value, pd.Period) else time_of(value)
+
+
+def _parsed(times: pd.Index) -> tuple[IntArray, FloatArray, bool]:
+    """Each label's run and time as numbers, and whether those are seconds."""
+    runs = np.zeros(len(times), np.intp)
+    if times.nlevels > 1:
+        levels = [times.get_level_values(k) for k in range(times.nlevels)]
+        claims = [
+            (
+                level.inferred_type in TIME_TYPES,
+                coordinates.is_time(level.name),
+                k,
+            )
+            for k, level in enumerate(levels)
+        ]
+        at = max(claims)[2]
+        runs, times = times.droplevel(at).factorize()[0], levels[at]
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if times.dtype.kind in "iuf":
+        return runs, times.to_numpy(np.float64), False
+    times = as_dates(times, digits=False)
+    if len(times) and not times.hasnans and _is_date(times[0]):
+        steps = pd.to_timedelta(
+            np.asarray(times - times[0])
+            if times.dtype.kind in "mM"
+            else [t - times[0] for t in times]
+        )
+        return runs, steps.total_seconds().to_numpy(), True
+    return runs, np.arange(len(times), dtype=np.float64), False
+
+
+def _gaps(runs: IntArray, values: FloatArray) -> FloatArray:
+    """The time since the snapshot before, or NaN at the start of a run."""
+    return np.where(np.diff(runs, prepend=-1) == 0, np.diff(values, prepend=0), np.nan)
+
+
+def _usual(gaps: FloatArray) -> float | None:
+    if not len(gaps := np.sort(gaps[gaps > 0])):
+        return None
+    typical = gaps[len(gaps) // 4]
+    alike = gaps[np.abs(gaps / typical - 1) < SLACK]
+    return float(alike.mean() if typical > 27 * DAY else np.median(alike))
+
+
+def _whole(ratios: FloatArray) -> FloatArray:
+    """The nearest whole numbers, or NaN for what is not near one."""
+    rounded = ratios.round()
+    return np.where(
+        np.abs(ratios - rounded) <= SLACK + CREEP * rounded, rounded, np.nan
+    )

@@ -1,0 +1,1 @@
+"""Training data, from a matrix to centred snapshots without gaps."""

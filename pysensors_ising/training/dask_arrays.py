@@ -1,0 +1,118 @@
+"""Snapshots in a Dask array, read in blocks. Importing this imports Dask."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed, delayed
+
+from ..core.arrays import FloatArray, IntArray
+from ..core.learn.snapshots import (
+    BlockFunction,
+    Combine,
+    Snapshots,
+    centred,
+)
+from ..preprocessing.column_summary import ColumnSummary
+from ..validation import real_array
+from .rechunking import whole_rows
+
+
+def along(data: da.Array, axis: int, stack: ExitStack) -> da.Array:
+    """The matrix in chunks that span an axis, for as long as the stack is open."""
+    rows = stack.enter_context(whole_rows(data if axis else data.T))
+    return rows if axis else rows.T
+
+
+def summarize(data: da.Array) -> ColumnSummary:
+    """ColumnSummary the array in one pass over its own chunks."""
+    chunks = _nonempty(data).to_delayed()
+    columns = [
+        _tree(
+            ColumnSummary.below, [delayed(_summarize_chunk)(chunk) for chunk in column]
+        )
+        for column in chunks.T
+    ]
+    return ColumnSummary.side_by_side(list(dask.compute(*columns)))
+
+
+class Chunked(Snapshots):
+    """A Dask matrix, which is rechunked to whole columns or whole rows on demand."""
+
+    def __init__(
+        self, data: da.Array, valid: IntArray, mean: FloatArray, stack: ExitStack
+    ) -> None:
+        self.data, self.valid, self.mean = _nonempty(data), valid, mean
+        self.n_snapshots, self.stored = len(data), data.dtype
+        self._rechunked = cache(lambda axis: along(self.data, axis, stack))
+
+    def _tasks(self, function: BlockFunction, arrays: Any) -> list[Delayed]:
+        shared = delayed(_Shared(function, self.dtype), traverse=False)
+        data = self._rechunked(0)
+        starts = np.cumsum([0, *data.chunks[1]])
+        bounds = np.searchsorted(self.valid, starts)
+        tasks = []
+        for k, chunk in enumerate(data.to_delayed()[0]):
+            span = slice(bounds[k], bounds[k + 1])
+            if span.stop > span.start:
+                columns = self.valid[span] - starts[k]
+                parts = (array[span] for array in (self.mean, *arrays))
+                tasks.append(delayed(_apply)(shared, chunk, columns, *parts))
+        return tasks
+
+    def fold(
+        self, function: BlockFunction, combine: Combine, *arrays: FloatArray
+    ) -> FloatArray:
+        return _tree(combine, self._tasks(function, arrays)).compute()
+
+    def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
+        return np.hstack(dask.compute(*self._tasks(function, arrays)))
+
+    def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
+        shared = delayed(_Shared(function, self.dtype), traverse=False)
+        columns, mean = delayed(self.valid), delayed(self.mean)
+        chunks = self._rechunked(1).to_delayed()[:, 0]
+        tasks = [delayed(_apply)(shared, chunk, columns, mean) for chunk in chunks]
+        return _tree(combine, tasks).compute()
+
+    def take(self, rows: IntArray) -> FloatArray:
+        return centred(np.asarray(self.data[rows])[:, self.valid], self.mean)
+
+    def to_array(self) -> FloatArray:
+        return np.asarray(self.data, dtype=np.float64)[:, self.valid]
+
+
+class _Shared:
+    """A block function as one node of the graph, so that its arrays are sent once."""
+
+    def __init__(self, function: BlockFunction, dtype: Any) -> None:
+        self.function, self.dtype = function, dtype
+
+
+def _apply(
+    shared: _Shared, chunk: Any, columns: IntArray, mean: FloatArray, *parts: FloatArray
+) -> FloatArray:
+    whole = len(columns) == chunk.shape[1]
+    block = np.asarray(chunk if whole else chunk[:, columns])
+    return shared.function(centred(block, mean, shared.dtype), *parts)
+
+
+def _summarize_chunk(chunk: Any) -> ColumnSummary:
+    return ColumnSummary.of(real_array(chunk, "X"))
+
+
+def _tree(combine: Callable[[Any, Any], Any], tasks: list[Delayed]) -> Delayed:
+    """Combine in pairs, so that few partial results are alive at once."""
+    if len(tasks) == 1:
+        return tasks[0]
+    half = len(tasks) // 2
+    return delayed(combine)(_tree(combine, tasks[:half]), _tree(combine, tasks[half:]))
+
+
+def _nonempty(data: da.Array) -> da.Array:
+    chunks = tuple(tuple(filter(None, lengths)) for lengths in data.chunks)
+    return data if chunks == data.chunks else data.rechunk(chunks, method="tasks")

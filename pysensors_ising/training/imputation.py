@@ -1,0 +1,83 @@
+"""Training records with gaps: choosing the method, and telling the user."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import BoolArray, Cells, FloatArray, IntArray
+from ..core.learn.em_covariance import (
+    complete,
+    is_affordable,
+    shrunk_variances,
+    unsampled_variance,
+)
+from ..core.learn.em_low_rank import SAMPLE, learn_imputer
+from ..data.layout import Layout
+from ..errors import Argument, warn
+from ..preprocessing.standardization import sums_of_squares
+
+# A Dask array gives at most so many values to learn the filling from.
+MOST_SAMPLED = 30_000_000
+
+
+def filled(
+    data: Any, mean: FloatArray, counts: IntArray, layout: Layout, stack: ExitStack
+) -> tuple[Any, FloatArray, Any]:
+    """The data (N, n) without gaps, the variance that they add, and any `Imputed`."""
+    count, n = data.shape
+    size = max(min(SAMPLE, MOST_SAMPLED // count), 50)
+    at = np.arange(n)
+    if n > size:  # At random, but with some of those that have gaps, however few.
+        order = np.random.default_rng(0).permutation(n)
+        at = np.union1d(order[:size], order[counts[order] < count][: size // 10])
+    sample = np.asarray(data[:, at], dtype=np.float64)
+    missing = np.isnan(sample)
+    _warn_of_groups(missing, layout, layout.valid[at])
+    variances = shrunk_variances(sums_of_squares(data, mean), counts)
+    swings = unsampled_variance(sample, variances, counts)
+    if len(at) == n and is_affordable(missing):
+        completed = complete(sample)
+        return completed.filled, completed.imputation_variance + swings, completed
+    imputer = learn_imputer(sample)
+    imputation_variance = imputer.imputation_variance(variances, counts) + swings
+    if isinstance(data, np.ndarray):
+        return imputer(data), imputation_variance, None
+    from .dask_arrays import along
+
+    return (
+        along(data, 0, stack).map_blocks(imputer, meta=np.empty((0, 0))),
+        imputation_variance,
+        None,
+    )
+
+
+def _warn_of_groups(missing: BoolArray, layout: Layout, cells: Cells) -> None:
+    """Say so if some locations are never observed together with the others."""
+    seen, reached = ~missing, np.arange(len(cells)) == 0
+    while (
+        more := seen[seen[:, reached].any(axis=1)].any(axis=0)
+    ).sum() > reached.sum():
+        reached = more
+    if reached.all():
+        return
+    known = pd.DataFrame(layout.labels.describe(cells))
+    layers = [
+        name
+        for name, column in known.items()
+        if column.nunique() <= 5 < len(cells)
+        and not set(column[reached]) & set(column[~reached])
+    ]
+    advice = "Fit each group alone, or add records that overlap both."
+    if layers and layers[0] != "variable":
+        advice = (
+            f"They differ in {layers[0]!r}. If those are layers of one field, merge "
+            f"them first, as X.mean({layers[0]!r}) does."
+        )
+    warn(
+        Argument("X"),
+        " has groups of locations whose records never overlap in time, such as "
+        f"{layout.place(cells[0])} and {layout.place(cells[reached.argmin()])}, so "
+        f"nothing tells how they vary together. {advice}",
+    )

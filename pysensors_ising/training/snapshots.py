@@ -1,0 +1,166 @@
+"""Training data in any container, checked and ready for the mathematics."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray
+from ..core.learn.snapshots import InMemory, Snapshots
+from ..data.layout import Layout
+from ..data.matrix import as_matrix, too_few_snapshots
+from ..errors import Advice, Argument, ArgumentError, warn
+from ..preprocessing.chain import Preprocessing
+from ..preprocessing.column_summary import ColumnSummary
+from ..preprocessing.learning import learn_preprocessing
+from ..preprocessing.sample import PreprocessingOptions, TrainingSample
+from ..validation import check_ordinary
+from .imputation import filled
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """The layout, the snapshots in the model's units, and the labels of their times."""
+
+    layout: Layout
+    snapshots: Snapshots
+    preprocessing: Preprocessing
+    times: pd.Index
+    #: The position of each snapshot among those given, of which empty ones are dropped.
+    kept: IntArray
+    extremes: FloatArray
+
+    def to_array(self, user: str) -> FloatArray:
+        """All the data as one matrix, which a Dask array is never made into."""
+        if not isinstance(self.snapshots, InMemory):
+            raise ArgumentError(
+                f"{user} needs all the data in memory, but ",
+                Argument("X"),
+                " is a Dask array. ",
+                Advice(
+                    "chunks", "Use POD, which reads it in blocks, or pass X.compute()."
+                ),
+            )
+        return self.snapshots.to_array()
+
+
+@contextmanager
+def open_training(
+    X: Any, snapshot_dim: Any = None, options: PreprocessingOptions | None = None
+) -> Iterator[Training]:
+    """Check the snapshots, mask what is never observed, preprocess, and fill gaps."""
+    preprocessing, sample = learn_preprocessing(
+        _checked_sample(X, snapshot_dim), options or PreprocessingOptions()
+    )
+    with ExitStack() as stack:
+        snapshots, kept = _without_gaps(sample, stack)
+        snapshots.spread = sample.summary.spread.max()
+        extremes = np.array([sample.summary.low, sample.summary.high])
+        yield Training(
+            sample.layout, snapshots, preprocessing, sample.times, kept, extremes
+        )
+
+
+def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
+    """The user's container as a matrix, after one pass over it."""
+    matrix = as_matrix(X, snapshot_dim)
+    data = matrix.values
+    if len(data) < 2:
+        raise too_few_snapshots((len(data), *matrix.layout.shape))
+    summary = _summarize(data)
+    layout = _observed(data, summary, matrix.layout)
+    columns = layout.valid
+    return TrainingSample(
+        data, columns, summary.subset(columns), _summarize, layout, matrix.times
+    )
+
+
+def _without_gaps(
+    sample: TrainingSample, stack: ExitStack
+) -> tuple[Snapshots, IntArray]:
+    """The snapshots with their gaps imputed, and the positions of those not empty."""
+    mean, counts, total = sample.summary.mean, sample.summary.count, len(sample.matrix)
+    if counts.min() == total:
+        return _snapshots(sample.matrix, sample.columns, mean, stack), np.arange(total)
+
+    data, columns = sample.values, np.arange(len(mean))
+    kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
+    _warn_of_gaps(total - len(kept), len(kept), counts)
+    if len(kept) < total:
+        data = data[kept]
+    if counts.min() == len(kept):
+        return _snapshots(data, columns, mean, stack), kept
+
+    data, variance, imputed = filled(data, mean, counts, sample.layout, stack)
+    mean = imputed.mean if imputed else _summarize(data).mean
+    snapshots = _snapshots(data, columns, mean, stack)
+    snapshots.imputation_variance = variance
+    if imputed:
+        snapshots.moments = imputed.covariance * (len(data) - 1)
+    return snapshots, kept
+
+
+def _summarize(data: Any) -> ColumnSummary:
+    if isinstance(data, np.ndarray):
+        return ColumnSummary.of(data)
+    from . import dask_arrays
+
+    return dask_arrays.summarize(data)
+
+
+def _snapshots(
+    data: Any, columns: IntArray, mean: FloatArray, stack: ExitStack
+) -> Snapshots:
+    if isinstance(data, np.ndarray):
+        return InMemory(data, columns, mean)
+    from .dask_arrays import Chunked
+
+    return Chunked(data, columns, mean, stack)
+
+
+def _observed(data: Any, summary: ColumnSummary, layout: Layout) -> Layout:
+    """Mask what was never observed, and refuse data that nothing can be learnt from."""
+    extremes = np.array([summary.low, summary.high])
+
+    def place(end: int, cell: int) -> str:
+        column = np.asarray(data[:, cell], dtype=np.float64)
+        row = np.argmax(column == extremes[end, cell])
+        return f"snapshot {row}, {layout.place(cell)}"
+
+    check_ordinary(extremes, "X", place)
+    if not summary.count.any():
+        raise ArgumentError(
+            Argument("X"), " holds no observed value: all of it is NaN or masked."
+        )
+    spread = np.nanmax(summary.high - summary.low)
+    if spread == 0:
+        raise ArgumentError(
+            Argument("X"),
+            " never varies: every location is constant over the snapshots, so there "
+            "is nothing for a sensor to measure.",
+        )
+    if spread < 1e-100:
+        raise ArgumentError(
+            Argument("X"),
+            f" varies by only {spread:.3g}, whose square is lost to underflow. Change "
+            "its units.",
+        )
+    return replace(layout, valid=np.flatnonzero(summary.count))
+
+
+def _warn_of_gaps(empty: int, length: int, counts: IntArray) -> None:
+    gaps, short = np.sum(length - counts), np.sum(counts <= counts.max() / 10)
+    done, caveat = [], ""
+    if empty:
+        done.append(f"dropped {empty:,} snapshots that hold no value")
+    if gaps:
+        done.append(f"filled {gaps} missing values by expectation-maximization")
+    if short:
+        caveat = (
+            f" Error bars may be too narrow at the {short:,} of {len(counts):,} "
+            "locations that have at most a tenth of the longest record."
+        )
+    warn(Argument("X"), f" has gaps: {' and '.join(done)}.{caveat}")

@@ -1,0 +1,79 @@
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+
+from pysensors_ising import SSPOR, Landscape
+from pysensors_ising.cli import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.S | re.M)
+
+
+COMMANDS = [
+    line
+    for page in PAGES
+    for block in blocks(page, "bash")
+    for line in block.splitlines()
+    if line.startswith("pysensors-ising ")
+]
+
+
+@pytest.fixture(autouse=True)
+def _new_user(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.delenv("PYSENSORS_ISING_DATA", raising=False)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+)
+def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
+    names = {}
+    with pd.option_context("display.max_columns", 0):
+        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
+    assert "SSPOR" in names
+    printed = capsys.readouterr().out
+    assert not re.search(r"rows x \d+ columns", printed)  # pandas has left some out.
+    for shown in blocks(page, "text"):
+        assert " ".join(shown.split()) in " ".join(printed.split())
+
+
+@pytest.mark.parametrize("line", COMMANDS)
+def test_a_documented_command_succeeds(line):
+    assert main(shlex.split(line, comments=True)[1:]) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings_that_exist(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", text(page)):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(target).lower(), re.M)
+            slugs = [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+            assert anchor in slugs, link
+
+
+def test_the_api_page_names_every_public_method():
+    names = {name for kind in (SSPOR, Landscape) for name in dir(kind)}
+    ours = {
+        name for name in names if not re.search("^_|_request$|_params$|_rout", name)
+    }
+    assert ours - set(re.findall(r"`(\w+)", text(ROOT / "docs" / "api.md"))) == set()
