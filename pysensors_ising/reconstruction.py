@@ -61,7 +61,7 @@ class Reconstruction(BaseEstimator, ABC):
         field : FieldModel
             The field, under this rule's prior.
         candidates : Candidates
-            The readings that could be taken, with their noise in the data's units.
+            The readings that could be taken, with their noise in the model's units.
         solve_kws : dict
             Keywords for SciPy's ``solve`` or ``lstsq``.
 
@@ -207,15 +207,15 @@ class Kalman(RegularizedBayes):
 
     def needs(self) -> Needs:
         switch(self.smooth, "smooth")
+        if self.lags is not None and positive_integer(self.lags, "lags") > MOST_LAGS:
+            raise ArgumentError(
+                Argument("lags", self.lags), f", but at most {MOST_LAGS} are learnt."
+            )
         return super().needs()
 
     def dynamics(
         self, field: FieldModel, observation: Observation, history: CoefficientSeries
     ) -> Dynamics | None:
-        if self.lags is not None and positive_integer(self.lags, "lags") > MOST_LAGS:
-            raise ArgumentError(
-                Argument("lags", self.lags), f", but at most {MOST_LAGS} are learnt."
-            )
         if (count := len(observation.noise)) > MOST_FILTERED:
             raise ValueError(
                 f"Kalman follows at most {MOST_FILTERED:,} readings, but the sensors "

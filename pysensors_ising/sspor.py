@@ -343,7 +343,7 @@ class SSPOR(pysensors.SSPOR):
         """
         rng = validation.generator(random_state) if noisy else None
         fit, placed = self._fit, self._fit.sensors(sensors)
-        readings = read_fields(fit.problem, *fit.truth(X, "X"), placed, rng)
+        readings = read_fields(fit.problem, *fit.snapshots(X, "X"), placed, rng)
         return restore_readings(fit.problem, readings)
 
     def reading_table(
@@ -389,7 +389,8 @@ class SSPOR(pysensors.SSPOR):
         method : {None, "unregularized"}
             The model's own reconstruction, or least squares.
         prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
-            Used in place of the reconstruction's.
+            Used in place of the reconstruction's. Under another prior than its own,
+            or with ``method``, `Kalman` treats each snapshot alone.
         noise : float or one value per cell, optional
             Used in place of the model's, in the data's units.
         sensors : indices, labels or mask, optional
@@ -616,7 +617,7 @@ class SSPOR(pysensors.SSPOR):
         """
         fit = self._fit
         validation.one_of(kind, "kind", ("total", "noise"))
-        error = fit.reconstructor.predictor().at(fit.rows(sensors))
+        error = fit.reconstructor.predictor().error_covariance(fit.rows(sensors))
         if kind == "noise":
             return fit.deviation_map(error.noise_variance())
         return fit.deviation_map(error.variance * fit.widening**2)
@@ -639,7 +640,9 @@ class SSPOR(pysensors.SSPOR):
             The deviations, in the data's units.
         """
         fit = self._fit
-        error = fit.reconstructor.papers_formula(prior, noise).at(fit.rows())
+        error = fit.reconstructor.papers_formula(prior, noise).error_covariance(
+            fit.rows()
+        )
         return fit.deviation_map(error.noise_variance())
 
     def calibrate(

@@ -183,19 +183,19 @@ def _from_objects(array: NDArray[Any], name: str) -> NDArray[Any]:
 
 
 def check_ordinary(
-    values: FloatArray, name: str, place: Callable[..., str], usual: float = 0.0
+    values: FloatArray, name: str, place: Callable[..., str], typical_size: float = 0.0
 ) -> None:
     """Refuse infinities and undecoded fill values. NaN passes.
 
-    ``place`` turns the indices of an entry into words. ``usual`` is a magnitude that is
-    known to be ordinary.
+    ``place`` turns the indices of an entry into words. ``typical_size`` is a magnitude
+    that is known to be ordinary.
     """
     ends = (each.reduce(values, axis=None, initial=0) for each in (np.fmin, np.fmax))
     if (top := max(abs(float(end)) for end in ends)) < MAYBE_FILL:
         return
     sizes = np.abs(values)
-    usual = max(usual, sizes[sizes < MAYBE_FILL].max(initial=0))
-    if top < SURELY_FILL and not 0 < 1e6 * usual < top:
+    typical_size = max(typical_size, sizes[sizes < MAYBE_FILL].max(initial=0))
+    if top < SURELY_FILL and not 0 < 1e6 * typical_size < top:
         return
     index = np.unravel_index(np.argmax(sizes == top), values.shape)
     found = f"{values[index]:.3g}"

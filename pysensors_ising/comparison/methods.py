@@ -108,18 +108,18 @@ class Methods:
         elif constraints is not None:
             return self._constrained_qr(constraints, counts)
         else:
-            return self._qr(counts)
+            return (replace(self._qr, sensors=self._qr.sensors[:p]) for p in counts)
         return _at_each_count(partial(self._fit_on_modes, optimizer), counts)
 
-    def _qr(self, counts: Sequence[int]) -> Iterator[Entry]:
+    @cached_property
+    def _qr(self) -> Entry:
         """PySensors' own ranking, in which all past one sensor a mode are random."""
         model = self._fit_on_modes(RandomPlacement(random_state=0), 1)
         layout, start = self.split.layout, time.perf_counter()
         ranking = QR().fit(model.basis_matrix_[layout.valid]).get_sensors()
         tail = np.random.default_rng(self.seed).permutation(ranking[self.rank :])
         ranking = layout.valid[np.append(ranking[: self.rank], tail)]
-        seconds = time.perf_counter() - start
-        return (Entry(model, ranking[:count], seconds) for count in counts)
+        return Entry(model, ranking, time.perf_counter() - start)
 
     def _constrained_qr(
         self, constraints: Constraints, counts: Sequence[int]

@@ -65,10 +65,13 @@ class Split:
             )
         rows = rng.permutation(rows) if split == "random" else rows
         train, test = map(np.sort, np.split(rows, [round(0.8 * len(rows))]))
-        with open_training(matrix[train]) as training:
+        copied = matrix[train]
+        with open_training(copied) as training:
             layout = replace(layout, valid=training.layout.valid)
             mean = training.snapshots.mean
-            centred = training.to_array("benchmark") - mean
+            complete = training.to_array("benchmark")
+        room = copied if complete.shape == copied.shape else None  # Spares memory.
+        centred = np.subtract(complete, mean, out=room)
         scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
         truth, noise = layout.compact(matrix[test]) - mean, relative_noise * scale
         return cls(

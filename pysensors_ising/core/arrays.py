@@ -91,7 +91,10 @@ def merge_triangles(first: FloatArray, second: FloatArray) -> FloatArray:
 
 
 def compact_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """U (n, j), s (j,) and V^T (j, k) of a matrix (n, k), without rounding error."""
+    """U (n, j), s (j,) and V^T (j, k) of a matrix (n, k).
+
+    Singular values at the level of rounding error are dropped.
+    """
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     rank = np.count_nonzero(values > EPS * max(matrix.shape) * values.max(initial=0))
     return left[:, :rank], values[:rank], right[:rank]

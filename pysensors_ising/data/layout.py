@@ -169,11 +169,11 @@ class Layout:
         return matrix, times
 
     def readings(
-        self, readings: Any, sensors: Sensors, usual: float
+        self, readings: Any, sensors: Sensors, typical_size: float
     ) -> tuple[FloatArray, list[pd.Index]]:
         """Readings as a matrix (m, p), and their rows' labels unless there is one row.
 
-        ``usual`` is the magnitude of the training data.
+        ``typical_size`` is the magnitude of the training data.
         """
         cells = self.valid[sensors]
         readings = self.labels.readings(readings, cells)
@@ -185,7 +185,7 @@ class Layout:
                 f"{len(sensors)}), in the order of the sensors."
             )
         matrix = np.ascontiguousarray(np.atleast_2d(array), dtype=np.float64)
-        check_ordinary(matrix, "A reading", self.entry("row", cells), usual)
+        check_ordinary(matrix, "A reading", self.entry("row", cells), typical_size)
         return matrix, [row_labels(readings, len(array))] if array.ndim == 2 else []
 
     def compact(self, values: Any) -> Any:

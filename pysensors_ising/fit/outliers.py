@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.arrays import FloatArray, Rows
+from ..core.arrays import BoolArray, Rows
 from ..core.infer.linear_predictor import LinearPredictor
 from ..core.infer.outlier_tests import (
     LIMIT,
@@ -136,7 +136,7 @@ class _Warnings:
                 ADVICE,
             )
 
-    def _is_broken(self) -> FloatArray:
+    def _is_broken(self) -> BoolArray:
         """Whether the model fails, for each window of snapshots that ends here."""
         found = self.found
         new = found.chi_squares[np.isfinite(found.chi_squares)]

@@ -20,6 +20,7 @@ from ..basis import is_automatic, learn_basis, learn_with
 from ..compat import basis_functions, gqr
 from ..compat.parts import fresh
 from ..compat.stock_bases import as_snapshots
+from ..core.arrays import FloatArray
 from ..core.infer.kalman.selection import CoefficientSeries
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
@@ -91,15 +92,18 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             spec = _with_stocks_optimizer(spec, network.sites is training.layout)
         else:
             basis, statistics = _learn_basis(spec, training, needs)
-    problem = Problem(
-        training.layout,
-        network,
+    problem = _problem(
+        spec.reconstruction,
+        basis,
+        statistics.narrowed(spec.n_modes),
+        layout=training.layout,
+        network=network,
         preprocessing=training.preprocessing,
         budget=spec.budget,
         extremes=training.extremes,
-        **_model(basis, statistics, spec.n_modes, spec.reconstruction),
     )
-    fit = _placed(spec, basis, statistics, problem, timing)
+    fit = _place_sensors(spec, basis, statistics, problem, timing)
+    fit = _adapt_to_sensors(fit)
     with quietly(quiet):
         advice.warn_of_wide_drift(fit, training.times)
     return fit
@@ -138,28 +142,28 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         preprocessing.to_user_scale(shapes.modes.T), fill=0
     ).T.copy()
     basis = Custom(columns, columns.shape[1]).fit(None)
-    problem = Problem(
-        layout,
-        _network(spec, layout, preprocessing),
+    problem = _problem(
+        reconstruction,
+        basis,
+        statistics,
+        layout=layout,
+        network=_network(spec, layout, preprocessing),
         preprocessing=preprocessing,
         budget=spec.budget,
-        **_model(basis, statistics, None, reconstruction),
+        extremes=None,
     )
-    return _placed(spec, basis, statistics, problem, Timing())
+    return _adapt_to_sensors(_place_sensors(spec, basis, statistics, problem, Timing()))
 
 
-def _placed(
+def _place_sensors(
     spec: FitSpec,
     basis: Any,
     statistics: Statistics,
     problem: Problem,
     timing: Timing,
 ) -> Fit:
-    """Place the sensors, and choose the dynamics that serve them."""
+    """Run the optimizer on the problem."""
     reconstruction = spec.reconstruction
-    problem.root(
-        reconstruction.prior
-    )  # A bad prior fails the fit, not the first prediction.
     placer = Placer(
         problem=problem,
         optimizer=spec.optimizer,
@@ -171,7 +175,7 @@ def _placed(
     )
     asked = placer.asked(spec.n_sensors)
     placement, count = placer.place(asked)
-    fit = Fit(
+    return Fit(
         basis=basis,
         statistics=statistics,
         reconstructor=Reconstructor(problem, reconstruction),
@@ -181,7 +185,6 @@ def _placed(
         count=count,
         timing=timing,
     )
-    return _for_new_sensors(fit)
 
 
 def _takes_rows_as_functions(spec: FitSpec, training: Training) -> bool:
@@ -206,8 +209,9 @@ def _learn_basis(
     if spec.prefit is not None:
         if spec.prefit_on:
             spec.prefit_on.check_same_cells(training.layout)
-        is_ours = bool(spec.prefit_on) and type(spec.prefit) is not Custom
-        return learn_with(spec.prefit, training, needs, is_ours)
+        # Only a basis that one of our fits learnt is in the model's units.
+        is_standardized = bool(spec.prefit_on) and type(spec.prefit) is not Custom
+        return learn_with(spec.prefit, training, needs, is_standardized)
     basis, statistics = learn_basis(spec.basis, spec.n_modes, training, needs)
     count = spec.n_sensors or getattr(spec.optimizer, "n_sensors", None)
     if "basis" in spec.defaults and is_automatic(basis):
@@ -245,7 +249,7 @@ def with_count(fit: Fit, count: int) -> Fit:
     if count == fit.count:
         return replace(fit, asked=count)
     placement, placed = fit.placer.place(count, fit.placement)
-    return _for_new_sensors(
+    return _adapt_to_sensors(
         replace(fit, placement=placement, asked=count, count=placed)
     )
 
@@ -281,8 +285,16 @@ def refitted(
 def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
     """The fit on the first modes of the same basis, with new sensors."""
     old, reconstruction = fit.problem, fit.reconstructor.reconstruction
-    problem = replace(old, **_model(fit.basis, fit.statistics, n_modes, reconstruction))
-    problem.root(reconstruction.prior)
+    problem = _problem(
+        reconstruction,
+        fit.basis,
+        fit.statistics.narrowed(n_modes),
+        layout=old.layout,
+        network=old.network,
+        preprocessing=old.preprocessing,
+        budget=old.budget,
+        extremes=old.extremes,
+    )
     optimizer = fresh(fit.placer.optimizer)
     placer = replace(
         fit.placer, problem=problem, optimizer=optimizer, chooses_modes=False
@@ -291,7 +303,7 @@ def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
     fit = replace(
         fit, reconstructor=Reconstructor(problem, reconstruction), placer=placer
     )
-    return _for_new_sensors(replace(fit, placement=placement, count=count))
+    return _adapt_to_sensors(replace(fit, placement=placement, count=count))
 
 
 def _checked(spec: FitSpec) -> FitSpec:
@@ -331,28 +343,39 @@ def _checked(spec: FitSpec) -> FitSpec:
     )
 
 
-def _model(
+def _problem(
+    reconstruction: Reconstruction,
     basis: Any,
     statistics: Statistics,
-    n_modes: int | None,
-    reconstruction: Reconstruction,
-) -> dict[str, Any]:
-    """What a `Problem` holds of the field, on the first modes."""
-    used = statistics.narrowed(n_modes or statistics.modes.shape[1])
-    return {
-        "learnt": used.field(reconstruction.needs().residual),
-        "prior": reconstruction.prior,
-        "sample_root": used.decreasing(),
-        "lengths": used.projections,
-        "scale": used.scale,
-        "drift": used.drift(),
-        "n_snapshots": used.n_snapshots if is_automatic(basis) else 0,
-        "snapshot_coefficients": used.snapshot_coefficients,
-        "are_functions": used.are_functions,
-    }
+    *,
+    layout: Layout,
+    network: Network,
+    preprocessing: Preprocessing,
+    budget: float | None,
+    extremes: FloatArray | None,
+) -> Problem:
+    """The field model that follows from the statistics, with the candidates."""
+    problem = Problem(
+        layout=layout,
+        network=network,
+        learnt=statistics.field(reconstruction.needs().residual),
+        prior=reconstruction.prior,
+        sample_root=statistics.sample_covariance_root(),
+        lengths=statistics.projections,
+        scale=statistics.scale,
+        preprocessing=preprocessing,
+        budget=budget,
+        drift=statistics.drift(),
+        extremes=extremes,
+        n_snapshots=statistics.n_snapshots if is_automatic(basis) else 0,
+        snapshot_coefficients=statistics.snapshot_coefficients,
+        are_functions=statistics.are_functions,
+    )
+    problem.root(problem.prior)  # A bad prior fails the fit, not the first prediction.
+    return problem
 
 
-def _for_new_sensors(fit: Fit) -> Fit:
+def _adapt_to_sensors(fit: Fit) -> Fit:
     """The fit with what its reconstruction learns for them, and with no calibration."""
     problem, reconstructor = fit.problem, fit.reconstructor
     reconstruction, rows = reconstructor.reconstruction, fit.rows()
@@ -360,13 +383,15 @@ def _for_new_sensors(fit: Fit) -> Fit:
     advice.warn_if_ill_conditioned(fit, method)
     observation = problem.candidates.observation(rows)
     learnt = reconstruction.learn(problem.field, observation, _history(fit))
-    if learnt is not reconstructor.learnt:
-        reconstructor = replace(reconstructor, learnt=learnt)
+    if learnt is not reconstructor.learnt_state:
+        reconstructor = replace(reconstructor, learnt_state=learnt)
     if fit.calibration is not None:
         warn(
             "The calibration was for the earlier sensors, so it is dropped. Call "
             "calibrate again."
         )
+    # Last, since the earlier fit shares the optimizer and must outlast an error.
+    fit.placer.write_to_optimizer(fit.placement, fit.count)
     return replace(fit, reconstructor=reconstructor, calibration=None)
 
 

@@ -104,12 +104,11 @@ class Placer(Value):
             placement = self.plan.place(count)
         if self.problem.budget is not None:
             count = min(count, len(placement.sensors))
-        self.show(placement, count)
         if not self.is_automatic or count == len(self.problem.candidates):
             warn_of_random_tail(self.optimizer, count, self.problem.n_modes)
         return placement, count
 
-    def show(self, placement: Placement, count: int) -> None:
+    def write_to_optimizer(self, placement: Placement, count: int) -> None:
         """Let the optimizer give these sensors, as after its own `fit`."""
         if isinstance(self.optimizer, Optimizer):
             self.optimizer.sensors_ = self.problem.indices(placement.order[:count])

@@ -84,9 +84,8 @@ class Prediction:
         calibration = self.fit.calibration
         width = calibration.width(level) if calibration else normal_width(level)
         fields, std = self.estimate_with_std()
-        return self._restored(fields - width * std), self._restored(
-            fields + width * std
-        )
+        low, high = fields - width * std, fields + width * std
+        return self._restored(low), self._restored(high)
 
     def samples(self, count: int, rng: np.random.Generator) -> Field:
         """Random fields that agree with the readings, along a new first axis."""

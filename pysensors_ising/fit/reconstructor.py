@@ -27,13 +27,13 @@ from ..typing import PerCell, Prior
 class Reconstructor(Value):
     """The source of every field and every error that a model gives.
 
-    ``learnt`` is what the reconstruction has learnt for the selected sensors, such as a
-    filter's dynamics, or None.
+    ``learnt_state`` is what the reconstruction has learnt for the selected sensors,
+    such as a filter's dynamics, or None.
     """
 
     problem: Problem
     reconstruction: Reconstruction
-    learnt: Any = None
+    learnt_state: Any = None
 
     def predictor(
         self,
@@ -57,7 +57,7 @@ class Reconstructor(Value):
 
         def build() -> LinearPredictor:
             built = reconstruction.method(field, candidates, solve_kws or {})
-            widened = problem.later(built.trained, field is problem.learnt)
+            widened = problem.with_drift(built.trained, field is problem.learnt)
             return LinearPredictor(replace(built, widened=widened))
 
         if solve_kws:
@@ -79,11 +79,11 @@ class Reconstructor(Value):
         What was learnt holds only for the model's own method and prior.
         """
         linear = SnapshotEstimator(predictor, rows, repeated)
-        if self.learnt is None or not is_own:
+        if self.learnt_state is None or not is_own:
             return linear
         if predictor.method.field is not self.problem.field:
             return linear
-        build = partial(self.reconstruction.estimator, linear, self.learnt)
+        build = partial(self.reconstruction.estimator, linear, self.learnt_state)
         return self._recent(("estimator", predictor, rows.tobytes()), build)
 
     def papers_formula(
@@ -95,15 +95,15 @@ class Reconstructor(Value):
         field = replace(field, root=root, residual=np.zeros_like(field.residual))
         candidates = problem.with_noise(noise)
         if noise is None and not candidates.noise.any():
-            usual = float(
+            fallback = float(
                 np.mean(problem.lengths if root is problem.sample_root else root)
             )
             warn(
                 Argument("noise"),
                 " is None and the model has none, so this map would be zero. It is "
-                f"for the prior's mean, {usual:.3g}, as in PySensors. Pass noise.",
+                f"for the prior's mean, {fallback:.3g}, as in PySensors. Pass noise.",
             )
-            candidates = replace(candidates, noise=candidates.noise + usual)
+            candidates = replace(candidates, noise=candidates.noise + fallback)
         return LinearPredictor(Posterior(field, candidates))
 
     def mean_error(self, weights: PerCell | None) -> MeanError:
@@ -114,7 +114,10 @@ class Reconstructor(Value):
         """The tests on these readings."""
 
         def build() -> OutlierTests:
-            later, trained = predictor.at(rows), predictor.without_drift(rows)
+            later, trained = (
+                predictor.error_covariance(rows),
+                predictor.without_drift(rows),
+            )
             return OutlierTests(later, trained, self.problem.extremes)
 
         return self._recent(("outliers", predictor, rows.tobytes()), build)

@@ -33,7 +33,7 @@ Truth = tuple[FloatArray, list[pd.Index]]
 
 def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> Truth:
     """Test snapshots as a matrix (m, n), and their labels."""
-    fields, labels = fit.truth(snapshots, name)
+    fields, labels = fit.snapshots(snapshots, name)
     if np.isnan(fields).all():
         raise ArgumentError(Argument(name), " holds no observed value to compare with.")
     return fields, labels
@@ -58,7 +58,7 @@ def error_curve(
     """For each count, the RMSE or ``score(reconstruction, truth)``."""
     problem, predictor = fit.problem, fit.reconstructor.predictor(solve_kws=solve_kws)
     truth = test[0]
-    is_linear = fit.reconstructor.learnt is None
+    is_linear = fit.reconstructor.learnt_state is None
     if score is None and is_linear and not np.isnan(truth).any():
         mean_error = MeanError(predictor.method, problem.weights(None))
         return np.sqrt(fit.curve(sensor_range, None, mean_error.on_fields(truth))[1])
@@ -89,7 +89,7 @@ def calibration_on(
     fit: Fit, X: Snapshots, readings: Readings | None, random_state: Seed
 ) -> Calibration:
     """The scores |error| / deviation of held-out snapshots."""
-    truth, labels = fit.truth(X, "X")
+    truth, labels = fit.snapshots(X, "X")
     if readings is None:
         rng = generator(random_state)
         aligned = read_fields(fit.problem, truth, labels, fit.sensors(), rng)

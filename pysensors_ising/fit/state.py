@@ -79,7 +79,7 @@ class Fit(Value):
         """The readings that those sensors take."""
         return self.problem.candidates.rows(self.sensors(given))
 
-    def truth(
+    def snapshots(
         self, snapshots: Snapshots, name: str
     ) -> tuple[FloatArray, list[pd.Index]]:
         """Whole snapshots as a matrix (m, n) in the model's units, and their labels."""

@@ -89,29 +89,29 @@ class Network(Value):
         )
 
     def readings(
-        self, readings: Readings, sensors: Sensors, usual: float
+        self, readings: Readings, sensors: Sensors, typical_size: float
     ) -> tuple[FloatArray, list[pd.Index]]:
         """Readings as a matrix (m, q) in the user's units, and the rows' labels."""
         rows = self.candidates.rows(sensors)
         if self.channel is None:
             check_units(next(iter(self.units), None), readings, "The readings")
-            matrix, leading = self.sites.readings(readings, sensors, usual)
+            matrix, leading = self.sites.readings(readings, sensors, typical_size)
         elif (given := self._by_channel(readings)) is not None:
-            matrix, leading = self._gathered(given, sensors, usual)
+            matrix, leading = self._gathered(given, sensors, typical_size)
         elif len(rows) == len(sensors) and len(set(self.channel[rows])) == 1:
-            matrix, leading = self.sites.readings(readings, sensors, usual)
+            matrix, leading = self.sites.readings(readings, sensors, typical_size)
         else:
-            matrix, leading = _by_position(readings, len(rows), usual)
+            matrix, leading = _by_position(readings, len(rows), typical_size)
         return matrix, leading
 
     def describe(self, sensors: Sensors) -> tuple[pd.DataFrame, pd.Index | None]:
         """A row for each reading, and an index of them unless cells are one."""
         owners = self.sites.valid[sensors].repeat(self.candidates.sizes(sensors))
         about = self.sites.table(owners)
+        if self.channel is None and self.kinds is None:
+            return about, None
         if self.channel is None:
-            return about, None if self.kinds is None else pd.Index(
-                owners, name="sensor"
-            )
+            return about, pd.Index(owners, name="sensor")
         read = [self.names[k] for k in self.channel[self.candidates.rows(sensors)]]
         index = pd.MultiIndex.from_arrays([owners, read], names=["sensor", "variable"])
         return about.assign(variable=read), index
@@ -140,7 +140,7 @@ class Network(Value):
         return None
 
     def _gathered(
-        self, given: Any, sensors: Sensors, usual: float
+        self, given: Any, sensors: Sensors, typical_size: float
     ) -> tuple[FloatArray, list[pd.Index]]:
         assert self.channel is not None
         channel = self.channel[self.candidates.rows(sensors)]
@@ -154,14 +154,14 @@ class Network(Value):
                     "NaN for readings that are missing."
                 )
             check_units(self.units[self.names.index(name)], given[name], f"{name!r}")
-            matrix, leading = self.sites.readings(given[name], owners[at], usual)
+            matrix, leading = self.sites.readings(given[name], owners[at], typical_size)
             parts[name] = matrix, leading[0] if leading else None
         table = as_one_table(parts, columns, len(channel), "the readings")
         return np.atleast_2d(table), [table.index] if table.ndim == 2 else []
 
 
 def _by_position(
-    readings: Any, count: int, usual: float
+    readings: Any, count: int, typical_size: float
 ) -> tuple[FloatArray, list[pd.Index]]:
     table = as_table(as_container(readings, "The readings"))
     if table is not None and not is_count(table.axes[-1]):
@@ -174,7 +174,7 @@ def _by_position(
             f"The readings have shape {np.shape(readings)}, but the sensors take "
             f"{count}. Pass them by sensor and then by variable, as observe does."
         )
-    return Layout.flat(count).readings(readings, np.arange(count), usual)
+    return Layout.flat(count).readings(readings, np.arange(count), typical_size)
 
 
 def noise_at_locations(layout: Layout, noise: Any) -> FloatArray:

@@ -133,7 +133,7 @@ class Problem(Value):
             return self.learnt
         return replace(self.learnt, root=self.root(prior))
 
-    def later(self, truth: FieldModel, is_learnt: bool) -> FieldModel:
+    def with_drift(self, truth: FieldModel, is_learnt: bool) -> FieldModel:
         """A field as wide as later data. A prior of the user's own stays as it is."""
         along = self.drift.widened(truth.root.shape[-1]) if is_learnt else 1
         residual = truth.residual * self.drift.outside

@@ -42,7 +42,7 @@ def write(
         "candidates": problem.network,
         "budget": problem.budget,
         "timing": fit.timing,
-        "learnt": fit.reconstructor.learnt,
+        "learnt": fit.reconstructor.learnt_state,
         "tracker": track,
         "basis": fit.basis,
         "statistics": fit.statistics,
@@ -133,7 +133,7 @@ def _fit(content: dict[str, Any]) -> Fit:
     )
     placed, scores = order[: ranking["n_ranked"]], -np.argsort(order)
     placement = Placement(placed, scores, ranking["shortest"], ranking["n_modes"])
-    placer.show(placement, count)
+    placer.write_to_optimizer(placement, count)
     return Fit(
         basis=basis,
         statistics=statistics,

@@ -52,7 +52,7 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
             "root": root,
             "residual": residual,
         },
-        "sample": sample | {"sample_root": used.decreasing()},
+        "sample": sample | {"sample_root": used.sample_covariance_root()},
         "candidates": Network(layout, Candidates(content["noise"])),
     }
 

@@ -13,8 +13,8 @@ from dask.delayed import Delayed, delayed
 from ..core.arrays import FloatArray, IntArray
 from ..core.learn.snapshots import (
     BlockFunction,
+    CentredData,
     Combine,
-    Snapshots,
     centred,
 )
 from ..preprocessing.column_summary import ColumnSummary
@@ -40,7 +40,7 @@ def summarize(data: da.Array) -> ColumnSummary:
     return ColumnSummary.side_by_side(list(dask.compute(*columns)))
 
 
-class Chunked(Snapshots):
+class Chunked(CentredData):
     """A Dask matrix, which is rechunked to whole columns or whole rows on demand."""
 
     def __init__(

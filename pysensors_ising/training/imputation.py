@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray, IntArray
 from ..core.learn.em_covariance import (
-    complete,
+    impute_by_em,
     is_affordable,
     shrunk_variances,
     unsampled_variance,
@@ -22,7 +22,7 @@ from ..preprocessing.standardization import sums_of_squares
 MOST_SAMPLED = 30_000_000
 
 
-def filled(
+def impute(
     data: Any, mean: FloatArray, counts: IntArray, layout: Layout, stack: ExitStack
 ) -> tuple[Any, FloatArray, Any]:
     """The data (N, n) without gaps, the variance that they add, and any `Imputed`."""
@@ -36,12 +36,12 @@ def filled(
     missing = np.isnan(sample)
     _warn_of_groups(missing, layout, layout.valid[at])
     variances = shrunk_variances(sums_of_squares(data, mean), counts)
-    swings = unsampled_variance(sample, variances, counts)
+    unsampled = unsampled_variance(sample, variances, counts)
     if len(at) == n and is_affordable(missing):
-        completed = complete(sample)
-        return completed.filled, completed.imputation_variance + swings, completed
+        imputed = impute_by_em(sample)
+        return imputed.filled, imputed.imputation_variance + unsampled, imputed
     imputer = learn_imputer(sample)
-    imputation_variance = imputer.imputation_variance(variances, counts) + swings
+    imputation_variance = imputer.imputation_variance(variances, counts) + unsampled
     if isinstance(data, np.ndarray):
         return imputer(data), imputation_variance, None
     from .dask_arrays import along
@@ -53,13 +53,20 @@ def filled(
     )
 
 
+def _connected_to_first(observed: BoolArray) -> BoolArray:
+    """Which records (n,) a chain of overlaps in time links to the first."""
+    reached = np.arange(observed.shape[1]) == 0
+    while True:
+        times = observed[:, reached].any(axis=1)
+        linked = observed[times].any(axis=0)
+        if linked.sum() <= reached.sum():
+            return reached
+        reached = linked
+
+
 def _warn_of_groups(missing: BoolArray, layout: Layout, cells: Cells) -> None:
     """Say so if some locations are never observed together with the others."""
-    seen, reached = ~missing, np.arange(len(cells)) == 0
-    while (
-        more := seen[seen[:, reached].any(axis=1)].any(axis=0)
-    ).sum() > reached.sum():
-        reached = more
+    reached = _connected_to_first(~missing)
     if reached.all():
         return
     known = pd.DataFrame(layout.labels.describe(cells))

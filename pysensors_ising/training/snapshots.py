@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
-from ..core.learn.snapshots import InMemory, Snapshots
+from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
 from ..data.matrix import as_matrix, too_few_snapshots
 from ..errors import Advice, Argument, ArgumentError, warn
@@ -18,7 +18,7 @@ from ..preprocessing.column_summary import ColumnSummary
 from ..preprocessing.learning import learn_preprocessing
 from ..preprocessing.sample import PreprocessingOptions, TrainingSample
 from ..validation import check_ordinary
-from .imputation import filled
+from .imputation import impute
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Training:
     """The layout, the snapshots in the model's units, and the labels of their times."""
 
     layout: Layout
-    snapshots: Snapshots
+    snapshots: CentredData
     preprocessing: Preprocessing
     times: pd.Index
     #: The position of each snapshot among those given, of which empty ones are dropped.
@@ -80,7 +80,7 @@ def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
 
 def _without_gaps(
     sample: TrainingSample, stack: ExitStack
-) -> tuple[Snapshots, IntArray]:
+) -> tuple[CentredData, IntArray]:
     """The snapshots with their gaps imputed, and the positions of those not empty."""
     mean, counts, total = sample.summary.mean, sample.summary.count, len(sample.matrix)
     if counts.min() == total:
@@ -94,7 +94,7 @@ def _without_gaps(
     if counts.min() == len(kept):
         return _snapshots(data, columns, mean, stack), kept
 
-    data, variance, imputed = filled(data, mean, counts, sample.layout, stack)
+    data, variance, imputed = impute(data, mean, counts, sample.layout, stack)
     mean = imputed.mean if imputed else _summarize(data).mean
     snapshots = _snapshots(data, columns, mean, stack)
     snapshots.imputation_variance = variance
@@ -113,7 +113,7 @@ def _summarize(data: Any) -> ColumnSummary:
 
 def _snapshots(
     data: Any, columns: IntArray, mean: FloatArray, stack: ExitStack
-) -> Snapshots:
+) -> CentredData:
     if isinstance(data, np.ndarray):
         return InMemory(data, columns, mean)
     from .dask_arrays import Chunked

@@ -35,8 +35,11 @@ def test_the_estimate_and_its_variance_are_the_dense_gaussians(case):
     wanted = case.mean + (readings - case.H[rows] @ case.mean) @ gain.T
     for repeated in (False, True):
         close(predictor.fields(readings, rows, repeated), wanted)
-    close(predictor.at(rows).variance, np.diag(case.error(gain, rows)))
-    close(predictor.at(rows).noise_variance(), gain**2 @ case.noise[rows] ** 2)
+    close(predictor.error_covariance(rows).variance, np.diag(case.error(gain, rows)))
+    close(
+        predictor.error_covariance(rows).noise_variance(),
+        gain**2 @ case.noise[rows] ** 2,
+    )
 
 
 @given(cases)
@@ -120,7 +123,9 @@ def test_a_clean_reading_that_repeats_another_adds_nothing():
         predictor.fields(np.array([[1.0, 2, 1]]), rows)[0], wanted, atol=1e-6
     )
     assert_allclose(
-        predictor.at(rows).variance, np.diag(case.error(gain, [0, 1])), atol=1e-6
+        predictor.error_covariance(rows).variance,
+        np.diag(case.error(gain, [0, 1])),
+        atol=1e-6,
     )
 
 

@@ -37,3 +37,12 @@ def test_a_count_that_fits_only_if_packed_anew_is_found():
     assert model.sensors_needed(error) == 20
     with pytest.raises(ValueError, match=r"No count up to 20 .* min_distance=1\.4"):
         model.sensors_needed(error / 2)
+
+
+def test_a_failed_change_of_count_leaves_the_optimizer_as_it_was():
+    model = SSPOR(n_sensors=4, noise=1.0).fit(DIGITS.data[:300])
+    model.calibrate(DIGITS.data[300:400])
+    with pytest.raises(UserWarning, match="calibration"):  # Warnings are errors here.
+        model.set_n_sensors(6)
+    assert list(model.optimizer_.get_sensors()) == list(model.selected_sensors)
+    assert len(model.selected_sensors) == 4

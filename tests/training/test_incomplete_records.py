@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from support import oracles
 
 from pysensors_ising import SSPOR, RegularizedBayes
-from pysensors_ising.core.learn.em_covariance import complete, unsampled_variance
+from pysensors_ising.core.learn.em_covariance import impute_by_em, unsampled_variance
 from pysensors_ising.core.learn.em_low_rank import LowRankImputer, learn_imputer
 
 
@@ -26,7 +26,7 @@ def test_a_record_that_starts_late_gets_the_closed_form_likelihood_estimate():
     slope, intercept = np.polyfit(*X[8000:].T, 1)
     rest, variance = np.var(X[8000:, 1] - slope * X[8000:, 0]), X[:, 0].var()
     wanted = np.outer([1, slope], [1, slope]) * variance + np.diag([0, rest])
-    found = complete(X)
+    found = impute_by_em(X)
     assert_allclose(found.covariance, wanted, rtol=0.015)
     assert found.mean[1] == pytest.approx(slope * X[:, 0].mean() + intercept, abs=2e-3)
 
@@ -50,7 +50,9 @@ def test_staggered_records_lose_little_and_keep_their_coverage(count, n):
 
 def test_independent_records_invent_no_correlation():
     X = staggered(np.random.default_rng(0).normal(size=(300, 20)))
-    assert_allclose(complete(X).covariance - np.diag(np.nanvar(X, axis=0)), 0, atol=0.2)
+    assert_allclose(
+        impute_by_em(X).covariance - np.diag(np.nanvar(X, axis=0)), 0, atol=0.2
+    )
 
 
 @pytest.mark.parametrize("shape", [(300, 30), (60, 200)])

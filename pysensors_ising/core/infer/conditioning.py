@@ -1,4 +1,4 @@
-"""The one conditioning, and least squares as an estimator of the same form.
+"""The one conditioning, and least squares as a linear map of the same form.
 
     N = H D H^T + R      B = H G      T = D H^T N^-1      P = (I + B^T N^-1 B)^-1
 
@@ -27,10 +27,10 @@ AHEAD = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class LinearMap:
     """A linear map from readings to fields.
 
-    ``gain`` (r, q) gives the modes' coefficients. ``residual_gain`` (s, q) is T: it
+    ``gain`` (K, q) gives the modes' coefficients. ``residual_gain`` (s, q) is T: it
     hands what the modes leave of the readings to the s locations that were read.
     """
 
@@ -42,8 +42,8 @@ class Estimator:
 
     def estimate(self, readings: FloatArray, repeated: bool = False) -> FloatArray:
         """The fields (m, n) for readings (m, q). ``repeated`` keeps a faster map."""
-        usual = self.observation.read(self.offset[None])
-        fields = self.map_deviations(readings - usual, repeated)
+        mean_readings = self.observation.read(self.offset[None])
+        fields = self.map_deviations(readings - mean_readings, repeated)
         fields += self.offset
         return fields
 
@@ -74,7 +74,7 @@ class Estimator:
 
 @dataclass(frozen=True, eq=False)
 class Method(ABC):
-    """A linear rule, which makes an `Estimator` for any readings of the candidates.
+    """A linear rule, which makes a `LinearMap` for any readings of the candidates.
 
     The gain comes from ``field``. Errors are expected under `truth`, which is that
     field too unless a ``widened`` one is given, as for later data.
@@ -91,7 +91,7 @@ class Method(ABC):
 
     @property
     def trained(self) -> FieldModel:
-        """The field, on the modes that the estimators have."""
+        """The field, on the modes that the linear maps have."""
         return self.field
 
     @property
@@ -100,15 +100,15 @@ class Method(ABC):
         return self.widened or self.trained
 
     @abstractmethod
-    def at(self, rows: Rows) -> Estimator:
-        """The estimator that takes these readings."""
+    def at(self, rows: Rows) -> LinearMap:
+        """The linear map that takes these readings."""
 
-    def along(self, rows: Rows, counts: Iterable[int]) -> Iterator[Estimator]:
-        """The estimators of the first readings, for counts that ascend."""
+    def along(self, rows: Rows, counts: Iterable[int]) -> Iterator[LinearMap]:
+        """The linear maps of the first readings, for counts that ascend."""
         return (self.at(rows[:count]) for count in counts)
 
     def on_basis(self, columns: FloatArray) -> FloatArray:
-        """Coefficients (K, m) of the estimators' modes, as (r, m) of the basis."""
+        """Coefficients (K, m) of the linear maps' modes, as (r, m) of the basis."""
         return columns
 
     def precision(self, rows: Rows) -> FloatArray | None:
@@ -135,10 +135,10 @@ class Posterior(Method):
         """These readings, made independent of each other but for the modes."""
         return Whitened(self.field, self.candidates.observation(rows))
 
-    def at(self, rows: Rows) -> Estimator:
+    def at(self, rows: Rows) -> LinearMap:
         readings = self.whitened(rows)
         left, values, right = compact_svd(readings.vectors)
-        return readings.estimator(
+        return readings.linear_map(
             right.T * (values / (1 + values**2)) @ left.T, len(rows)
         )
 
@@ -154,7 +154,7 @@ class Posterior(Method):
         explained = (left * (values / np.sqrt(1 + values**2))).T @ whitener
         return whitener.T @ whitener - explained.T @ explained
 
-    def along(self, rows: Rows, counts: Iterable[int]) -> Iterator[Estimator]:
+    def along(self, rows: Rows, counts: Iterable[int]) -> Iterator[LinearMap]:
         vectors = self.whitened(rows).vectors
         if row_squares(vectors).max() > MOST_FOR_UPDATES:
             yield from super().along(rows, counts)
@@ -167,8 +167,10 @@ class Posterior(Method):
                 gain[:, k] = direction / np.sqrt(1 + variance)
                 gain[:, :k] -= np.outer(gain[:, k], vectors[k] @ gain[:, :k])
             if count > ready:  # A few readings ahead, which get no gain yet.
-                readings = self.whitened(rows[: (ready := count + AHEAD)])
-            yield readings.estimator(gain[:, :ready], done := count)
+                ready = count + AHEAD
+                readings = self.whitened(rows[:ready])
+            done = count
+            yield readings.linear_map(gain[:, :ready], count)
 
 
 class Whitened:
@@ -191,17 +193,17 @@ class Whitened:
 
     @property
     def vectors(self) -> FloatArray:
-        """W B, of shape (q, r)."""
+        """W B, of shape (q, K)."""
         return self.whitener @ self.observation.read(self.field.factor.T).T
 
-    def estimator(self, gain: FloatArray, count: int) -> Estimator:
-        """The estimator with a gain (K, q) on the first ``count`` whitened readings."""
+    def linear_map(self, gain: FloatArray, count: int) -> LinearMap:
+        """The linear map with a gain (K, q) on ``count`` whitened readings."""
         field, whitener = self.field, self.whitener
         taken = scaled_columns(
             self._shared_transposed, np.arange(gain.shape[1]) < count
         )
         gain, residual_gain = (whitener.T @ gain.T).T, taken @ whitener
-        return Estimator(
+        return LinearMap(
             field.mean, field.factor, self.observation, gain, residual_gain
         )
 
@@ -226,7 +228,10 @@ def _inverse_root(scatter: csr_array, variances: FloatArray) -> csr_array:
 
 
 def pseudo_inverse(matrix: FloatArray) -> FloatArray:
-    """The Moore-Penrose inverse (r, q) of (q, r), blind to rounding error."""
+    """The Moore-Penrose inverse (r, q) of a matrix (q, r).
+
+    Singular values at the level of rounding error count as zero.
+    """
     return np.linalg.pinv(matrix, rcond=EPS * max(matrix.shape))
 
 
@@ -246,12 +251,12 @@ class Projection(Method):
         read = self.candidates.observation(rows).read(modes.T).T
         return excess_amplification(modes, read)
 
-    def at(self, rows: Rows) -> Estimator:
+    def at(self, rows: Rows) -> LinearMap:
         observation, modes = self.candidates.observation(rows), self.truth.modes
         residual_gain = csr_array(observation.matrix.shape[::-1])
         if not len(rows):  # With nothing to fit, the mean is the better guess than 0.
-            return Estimator(
+            return LinearMap(
                 self.truth.mean, modes, observation, modes[:0].T, residual_gain
             )
         gain = self.invert(observation.read(modes.T).T)
-        return Estimator(self.offset, modes, observation, gain, residual_gain)
+        return LinearMap(self.offset, modes, observation, gain, residual_gain)

@@ -1,4 +1,4 @@
-"""The error covariance of any linear estimator, under any field that has its modes.
+"""The error covariance of any linear map, under any field that has its modes.
 
 With K the gain, S the field's root and A = I - T H, the estimate less the truth is
 
@@ -24,37 +24,37 @@ from ..arrays import (
     scaled_columns,
 )
 from ..model import FieldModel, times_root
-from .conditioning import Estimator
+from .conditioning import LinearMap
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorCovariance:
-    """The error of an estimator with K modes and q readings, on the field ``truth``."""
+    """The error of a linear map with K modes and q readings, on the field ``truth``."""
 
-    estimator: Estimator
+    linear_map: LinearMap
     truth: FieldModel
 
     @cached_property
     def variance(self) -> FloatArray:
         """The mean squared error (n,) at each location."""
-        estimator, truth, factors = self.estimator, self.truth, self.factors()
-        observation = estimator.observation
+        linear_map, truth, factors = self.linear_map, self.truth, self.factors()
+        observation = linear_map.observation
         variance = product_row_squares(truth.modes, narrow(np.hstack(factors)))
         variance += truth.residual
         variance[observation.locations] = self.where_read(factors).sum(axis=0)
-        bias = estimator.estimate(observation.read(truth.mean[None]))[0] - truth.mean
+        bias = linear_map.estimate(observation.read(truth.mean[None]))[0] - truth.mean
         return variance + bias**2
 
     def noise_variance(self) -> FloatArray:
         """The part (n,) of `variance` that the sensors' noise causes."""
         factors = self.factors()
         variance = product_row_squares(self.truth.modes, factors[0])
-        variance[self.estimator.observation.locations] = self.where_read(factors)[0]
+        variance[self.linear_map.observation.locations] = self.where_read(factors)[0]
         return variance
 
     def factors(self) -> list[FloatArray]:
         """For each source, the F (K, k) of its coefficients' error covariance F F^T."""
-        gain, observation = self.estimator.gain, self.estimator.observation
+        gain, observation = self.linear_map.gain, self.linear_map.observation
         root, residual = self.truth.root, self.truth.residual[observation.locations]
         return [
             narrow(gain * observation.noise),
@@ -64,22 +64,22 @@ class ErrorCovariance:
 
     def where_read(self, factors: list[FloatArray]) -> FloatArray:
         """The variance (3, s) from each source, at the locations that are read."""
-        estimator, observation = self.estimator, self.estimator.observation
+        linear_map, observation = self.linear_map, self.linear_map.observation
         gain, residual_gain, matrix = (
-            estimator.gain,
-            estimator.residual_gain,
+            linear_map.gain,
+            linear_map.residual_gain,
             observation.matrix,
         )
         at = observation.locations
         noise, residual = observation.noise**2, self.truth.residual[at]
-        modes = estimator.less_residual_gain(self.truth.modes[at])
+        modes = linear_map.less_residual_gain(self.truth.modes[at])
         variance = np.array([row_squares(modes @ factor) for factor in factors])
 
         variance[0] += (
             2 * row_dots(modes, residual_gain @ (gain * noise).T)
             + residual_gain**2 @ noise
         )
-        shared = estimator.less_residual_gain((gain @ matrix * residual).T)
+        shared = linear_map.less_residual_gain((gain @ matrix * residual).T)
         # A D A^T: what is left of a location's own residual, and what its neighbours'
         # add to it. Apart, the two keep their digits when the readings are clean.
         own = (residual_gain * matrix.T).sum(1)
@@ -97,7 +97,7 @@ class ErrorCovariance:
 
     def reading_covariance(self) -> FloatArray:
         """The covariance (q, q) of the readings."""
-        observation, read_factor = self.estimator.observation, self.read_factor
+        observation, read_factor = self.linear_map.observation, self.read_factor
         matrix, residual = observation.matrix, self.truth.residual
         scatter = scaled_columns(matrix, residual[observation.locations]) @ matrix.T
         return (
@@ -108,7 +108,7 @@ class ErrorCovariance:
 
     def field_covariance(self, combinations: FloatArray) -> FloatArray:
         """The covariance (k, n) of k combinations of the readings with the field."""
-        observation, truth = self.estimator.observation, self.truth
+        observation, truth = self.linear_map.observation, self.truth
         along = times_root(combinations @ self.read_factor, truth.root.T)
         covariance, at = along @ truth.modes.T, observation.locations
         covariance[:, at] += combinations @ observation.matrix * truth.residual[at]
@@ -118,9 +118,9 @@ class ErrorCovariance:
     def read_factor(self) -> FloatArray:
         """B = H G, of shape (q, K), under the truth."""
         modes, root = self.truth.modes, self.truth.root
-        return times_root(self.estimator.observation.read(modes.T).T, root)
+        return times_root(self.linear_map.observation.read(modes.T).T, root)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draws (count, n) of the truth less the estimate."""
-        fields, estimator = self.truth.draw(count, rng), self.estimator
-        return fields - estimator.estimate(estimator.observation.measure(fields, rng))
+        fields, linear_map = self.truth.draw(count, rng), self.linear_map
+        return fields - linear_map.estimate(linear_map.observation.measure(fields, rng))

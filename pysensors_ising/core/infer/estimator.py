@@ -1,6 +1,6 @@
 """What every reconstruction gives: for some readings, the fields and their deviations.
 
-A new reconstruction, linear or not, only has to implement `FieldEstimator.estimate`.
+A new estimator, linear or not, only has to implement `FieldEstimator.estimate`.
 """
 
 from abc import ABC, abstractmethod

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, Rows, spans
-from .conditioning import Method
+from .conditioning import LinearMap, Method
 from .error_covariance import ErrorCovariance
 from .estimator import FieldEstimator, TimeOrder
 from .outages import Outages
@@ -47,14 +47,20 @@ class LinearPredictor:
             RecentResults[Outages | None](1),
         )
 
-    def at(self, rows: Rows) -> ErrorCovariance:
-        """The estimator that takes these readings, under the method's truth."""
+    def error_covariance(self, rows: Rows) -> ErrorCovariance:
+        """These readings' linear map, with its error under the method's truth."""
         at, truth = self.method.at, self.method.truth
         return self._latest(rows.tobytes(), lambda: ErrorCovariance(at(rows), truth))
 
+    def linear_map(self, rows: Rows) -> LinearMap:
+        """The map from these readings to fields."""
+        return self.error_covariance(rows).linear_map
+
     def without_drift(self, rows: Rows) -> ErrorCovariance:
-        """The estimator that takes these readings, under the field as it was learnt."""
-        return ErrorCovariance(self.at(rows).estimator, self.method.trained)
+        """The linear map, with its error under the field as it was learnt."""
+        return ErrorCovariance(
+            self.error_covariance(rows).linear_map, self.method.trained
+        )
 
     def outages(self, rows: Rows, n_patterns: int) -> Outages | None:
         """What serves so many patterns of loss, if that is quicker than one by one."""
@@ -63,7 +69,11 @@ class LinearPredictor:
 
         def build() -> Outages | None:
             precision = self.method.precision(rows)
-            return None if precision is None else Outages(self.at(rows), precision)
+            return (
+                None
+                if precision is None
+                else Outages(self.error_covariance(rows), precision)
+            )
 
         return self._outages(rows.tobytes(), build)
 
@@ -72,7 +82,7 @@ class LinearPredictor:
     ) -> FloatArray:
         """The fields (m, n). ``repeated`` says that these rows will come again."""
         if not np.isnan(readings).any():
-            return self.at(rows).estimator.estimate(readings, repeated)
+            return self.linear_map(rows).estimate(readings, repeated)
         groups = patterns(readings)
         if outages := self.outages(rows, len(groups)):
             readings = readings.copy()
@@ -81,8 +91,10 @@ class LinearPredictor:
             return self.fields(readings, rows, repeated)
         fields = np.empty((len(readings), len(self.method.offset)))
         for alike, lost in groups:
-            estimator = self.at(np.delete(rows, lost)).estimator
-            fields[alike] = estimator.estimate(np.delete(readings[alike], lost, axis=1))
+            linear_map = self.linear_map(np.delete(rows, lost))
+            fields[alike] = linear_map.estimate(
+                np.delete(readings[alike], lost, axis=1)
+            )
         return fields
 
     def deviations(self, readings: FloatArray, rows: Rows) -> FloatArray:
@@ -103,7 +115,10 @@ class LinearPredictor:
                 for span in spans(len(alike), len(self.method.offset) + 4 * size**2):
                     yield from outages.variances(alike[span])
             else:
-                yield from (self.at(np.delete(rows, lost)).variance for lost in alike)
+                yield from (
+                    self.error_covariance(np.delete(rows, lost)).variance
+                    for lost in alike
+                )
 
     def coefficients(
         self, readings: FloatArray, rows: Rows, with_covariance: bool
@@ -114,12 +129,12 @@ class LinearPredictor:
         means = np.empty((len(readings), r))
         covariances = np.empty((len(readings), r, r)) if with_covariance else None
         for alike, lost in patterns(readings):
-            error = self.at(np.delete(rows, lost))
-            found = error.estimator.coefficients(np.delete(readings[alike], lost, 1))
+            error = self.error_covariance(np.delete(rows, lost))
+            found = error.linear_map.coefficients(np.delete(readings[alike], lost, 1))
             means[alike] = on_basis(found.T).T
-            if error.estimator.offset is not self.method.offset:
+            if error.linear_map.offset is not self.method.offset:
                 # Least squares with nothing to fit gives the mean.
-                shift = error.estimator.offset - self.method.offset
+                shift = error.linear_map.offset - self.method.offset
                 means[alike] += np.linalg.lstsq(modes, shift, rcond=None)[0]
             if covariances is not None:
                 factor = on_basis(np.hstack(error.factors()))
@@ -132,7 +147,9 @@ class LinearPredictor:
         """Draws (count, m, n) of the truth less `fields`."""
         errors = np.empty((count, len(readings), len(self.method.offset)))
         for alike, lost in patterns(readings):
-            drawn = self.at(np.delete(rows, lost)).draw(count * len(alike), rng)
+            drawn = self.error_covariance(np.delete(rows, lost)).draw(
+                count * len(alike), rng
+            )
             errors[:, alike] = drawn.reshape(count, len(alike), -1)
         return errors
 

@@ -11,12 +11,12 @@ import numpy as np
 from ...progress import progress
 from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
 from ..model import FieldModel, times_root
-from .conditioning import Estimator, Method
+from .conditioning import LinearMap, Method
 from .error_covariance import ErrorCovariance
 from .linear_predictor import LinearPredictor
 
 
-def metric(modes: FloatArray, weights: FloatArray) -> FloatArray:
+def gram_root(modes: FloatArray, weights: FloatArray) -> FloatArray:
     """An R (K, K) with |R a|^2 = the sum of weights (n,) times ``(modes @ a)**2``."""
     gram = weighted_gram(modes, weights)
     lengths = np.sqrt(np.diag(gram))
@@ -38,7 +38,7 @@ class MeanError:
     ) -> None:
         self.method, self.weights = method, weights
         self.truth = truth or method.truth
-        self.metric = metric(self.truth.modes, weights)
+        self.metric = gram_root(self.truth.modes, weights)
 
     def on_fields(
         self, fields: FloatArray
@@ -48,12 +48,12 @@ class MeanError:
 
     def expected(self, ranking: Sensors, counts: Sequence[int]) -> FloatArray:
         """The expected error of each count, as a row (noise, unobserved, residual)."""
-        return self._along(ranking, counts, self._budget)
+        return self._along(ranking, counts, self._by_source)
 
     def of_set(self, sensors: Sensors) -> float:
         """The expected error of one set of sensors."""
         rows = self.method.candidates.rows(sensors)
-        return float(self._budget(self.method.at(rows)).sum())
+        return float(self._by_source(self.method.at(rows)).sum())
 
     @cached_property
     def without_sensors(self) -> float:
@@ -72,35 +72,35 @@ class MeanError:
                 [v @ self.weights for v in predictor.variances(rows, losses)]
             )
         kept = (np.delete(rows, lost) for lost in progress(losses, "Removing sensors"))
-        return np.array([self._budget(self.method.at(each)).sum() for each in kept])
+        return np.array([self._by_source(self.method.at(each)).sum() for each in kept])
 
     def _along(
         self,
         ranking: Sensors,
         counts: Sequence[int],
-        measure: Callable[[Estimator], FloatArray | float],
+        measure: Callable[[LinearMap], FloatArray | float],
     ) -> FloatArray:
         candidates = self.method.candidates
         ends = np.cumsum(candidates.sizes(ranking))[np.subtract(counts, 1)]
         ascending, back = np.unique(ends, return_inverse=True)
         steps = progress(ascending, "Adding sensors")
         estimators = self.method.along(candidates.rows(ranking), steps)
-        return np.array([measure(estimator) for estimator in estimators])[back]
+        return np.array([measure(linear_map) for linear_map in estimators])[back]
 
-    def _budget(self, estimator: Estimator) -> FloatArray:
-        truth, read = self.truth, estimator.observation.locations
-        error = ErrorCovariance(estimator, truth)
+    def _by_source(self, linear_map: LinearMap) -> FloatArray:
+        truth, read = self.truth, linear_map.observation.locations
+        error = ErrorCovariance(linear_map, truth)
         factors, modes = error.factors(), truth.modes[read]
         # Count every location as if it were not read, then mend those that are.
-        measured = self.metric @ estimator.gain @ error.read_factor - self._prior
+        measured = self.metric @ linear_map.gain @ error.read_factor - self._prior
         parts = self.metric @ factors[0], measured, self.metric @ factors[2]
         budget = np.array([np.vdot(part, part) for part in parts])
         budget[2] += self.weights @ truth.residual
         counted = np.array([row_squares(modes @ factor) for factor in factors])
         counted[2] += truth.residual[read]
         budget += (error.where_read(factors) - counted) @ self.weights[read]
-        if estimator.offset is not truth.mean:
-            budget[1] += self._bias(estimator)
+        if linear_map.offset is not truth.mean:
+            budget[1] += self._bias(linear_map)
         return np.maximum(budget, 0)
 
     @cached_property
@@ -128,13 +128,15 @@ class _ErrorOnFields:
         rest *= weights
         self.slope = rest @ modes
 
-    def __call__(self, estimator: Estimator) -> float:
-        observation, read = estimator.observation, estimator.observation.locations
+    def __call__(self, linear_map: LinearMap) -> float:
+        observation, read = linear_map.observation, linear_map.observation.locations
         there = self.fields.T[read]
-        coefficients = (observation.matrix @ there).T @ estimator.gain.T
+        coefficients = (observation.matrix @ there).T @ linear_map.gain.T
         step = coefficients - self.best
         total = self.least + 2 * np.vdot(step, self.slope)
         total += np.sum((step @ self.mean_error.metric.T) ** 2)
-        misfit = estimator.modes[read] @ coefficients.T - there
-        mended = row_squares(misfit) - row_squares(estimator.less_residual_gain(misfit))
+        misfit = linear_map.modes[read] @ coefficients.T - there
+        mended = row_squares(misfit) - row_squares(
+            linear_map.less_residual_gain(misfit)
+        )
         return max(float(total - mended @ self.mean_error.weights[read]), 0) / len(step)

@@ -19,15 +19,15 @@ IN_CACHE = 32
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    """The estimator of all the readings, with their ``precision`` Q under its field."""
+    """The linear map of all the readings, and their ``precision`` Q under its field."""
 
     whole: ErrorCovariance
     precision: FloatArray
 
     def completed(self, readings: FloatArray, lost: IntArray) -> FloatArray:
         """Readings (m, q), with those lost replaced by what the others predict."""
-        estimator = self.whole.estimator
-        usual = estimator.observation.read(estimator.offset[None])
+        linear_map = self.whole.linear_map
+        usual = linear_map.observation.read(linear_map.offset[None])
         deviations = readings - usual
         deviations[:, lost] = 0
         cross = self.precision[:, lost]
@@ -52,7 +52,7 @@ class Outages:
     def _moments(self) -> tuple[FloatArray, FloatArray]:
         """K^T stacked on the true covariance of u with the error; and that of u."""
         whole, precision = self.whole, self.precision
-        gain = whole.estimator.map_deviations(np.eye(len(precision)))
+        gain = whole.linear_map.map_deviations(np.eye(len(precision)))
         with_readings = precision @ whole.reading_covariance()
         cross = with_readings @ gain - whole.field_covariance(precision)
         return np.vstack([gain, cross]), with_readings @ precision

@@ -32,7 +32,7 @@ JITTER = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class OutlierState:
-    """What the checks remember: each last value and its run, and recent chi_squares."""
+    """What the checks remember: each last value and its run, and recent chi-squares."""
 
     last: FloatArray
     runs: IntArray
@@ -77,7 +77,7 @@ class _Gaussian:
 
     def __init__(self, error: ErrorCovariance) -> None:
         truth, covariance = error.truth, error.reading_covariance()
-        self.mean = error.estimator.observation.read(truth.mean[None])[0]
+        self.mean = error.linear_map.observation.read(truth.mean[None])[0]
         self.scales = np.sqrt(covariance.diagonal() + truth.least_variance)
         correlation = covariance / self.scales / self.scales[:, None]
         np.fill_diagonal(correlation, 1 + JITTER)
@@ -112,11 +112,11 @@ class OutlierTests:
         extremes: FloatArray | None,
     ) -> None:
         self.later, self.trained = _Gaussian(later), _Gaussian(trained)
-        read = later.estimator.observation.read
+        read = later.linear_map.observation.read
         self.ends = None if extremes is None else read(extremes)
 
     def z_scores(self, readings: FloatArray) -> FloatArray:
-        """Those of readings (m, q), each given its snapshot's others; NaN if down."""
+        """The z-scores (m, q), each given the rest of its snapshot; NaN if down."""
         return self.later.scored(readings)[0]
 
     def __call__(

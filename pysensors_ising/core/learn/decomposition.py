@@ -13,7 +13,7 @@ from scipy.linalg import lu, qr
 
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
 from .repeats import without_repeats
-from .snapshots import InMemory, Reduced, Snapshots
+from .snapshots import CentredData, InMemory, Reduced
 from .spectrum import (
     GRAM_FLOOR,
     MAX_MODES,
@@ -52,7 +52,7 @@ class Decomposition:
     ``is_whole`` are the rows the snapshots themselves.
     """
 
-    snapshots: Snapshots
+    snapshots: CentredData
     spectrum: Spectrum | None
     in_time: InTime
     rest: FloatArray | float = 0.0
@@ -65,7 +65,7 @@ class Decomposition:
         return float(1 / (1 + np.sum(self.rest) / held))
 
 
-def decompose(data: Snapshots, n_modes: int | None, solver: str) -> Decomposition:
+def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposition:
     """The spectrum up to so many modes, or all of it for None."""
     count, n = data.n_snapshots, len(data.mean)
     if data.moments is not None:
@@ -83,7 +83,7 @@ def decompose(data: Snapshots, n_modes: int | None, solver: str) -> Decompositio
     )
 
 
-def _wide(data: Snapshots, try_single: bool = False) -> Decomposition:
+def _wide(data: CentredData, try_single: bool = False) -> Decomposition:
     spectrum = None
     if try_single:
         spectrum = gram_spectrum(single := data.single())
@@ -98,7 +98,7 @@ def _wide(data: Snapshots, try_single: bool = False) -> Decomposition:
     )
 
 
-def _tall(data: Snapshots, n_modes: int) -> Decomposition:
+def _tall(data: CentredData, n_modes: int) -> Decomposition:
     n = len(data.mean)
     if isinstance(data, InMemory) and (distinct := without_repeats(data)):
         return _wide(distinct)
@@ -120,7 +120,7 @@ def _moments(block: FloatArray) -> FloatArray:
     return block.T @ block
 
 
-def _from_moments(data: Snapshots, moments: FloatArray) -> Decomposition:
+def _from_moments(data: CentredData, moments: FloatArray) -> Decomposition:
     squares, axes = np.linalg.eigh(moments)
     values, axes = np.sqrt(squares[::-1].clip(0)), axes[:, ::-1]
     inside = data.mean @ axes * np.sqrt(data.n_snapshots)
@@ -132,14 +132,14 @@ def _from_moments(data: Snapshots, moments: FloatArray) -> Decomposition:
 
 
 def _through(
-    data: Snapshots, inverse: FloatArray, times: IntArray, columns: FloatArray
+    data: CentredData, inverse: FloatArray, times: IntArray, columns: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """`InTime`, given the pseudo-inverse of the rows."""
     rows = data.take(times)
     return rows @ (inverse @ columns), row_squares(rows)
 
 
-def _sketched(data: Snapshots, width: int) -> Decomposition:
+def _sketched(data: CentredData, width: int) -> Decomposition:
     """Project the series onto a frame that two power steps have found.
 
     The frame only needs to be good, so single precision finds it. The projection is

@@ -53,7 +53,7 @@ def learn_dynamics(
 ) -> Dynamics | None:
     """From series (m, K) and the steps before each row; None if they are too short."""
     rows, n_leading = np.arange(len(series)), min(n_leading, series.shape[1])
-    # How many rows n_leading up to each without a gap.
+    # How many rows lead up to each without a gap.
     run_lengths = rows - np.maximum.accumulate(rows * (steps != 1))
     if np.sum(run_lengths >= lags) <= max(lags * n_leading // 2, n_leading):
         return None

@@ -30,7 +30,17 @@ MOST_LOCATIONS, MOST_WORK = 500, 2e9
 
 @dataclass(frozen=True, eq=False)
 class Imputed:
-    """The covariance, the mean, the data with draws in its gaps, and their variance."""
+    """What expectation-maximization makes of records with gaps.
+
+    Attributes
+    ----------
+    covariance : (n, n), and mean : (n,)
+        The estimates.
+    filled : (N, n)
+        The data, with a random draw in each gap.
+    imputation_variance : (n,)
+        The variance that the gaps add at each location.
+    """
 
     covariance: FloatArray
     mean: FloatArray
@@ -65,8 +75,8 @@ def unsampled_variance(
     steps = np.diff(sample, axis=0) ** 2
     expected = 2 * np.nanvar(sample, axis=0) * np.sum(~np.isnan(steps), axis=0)
     ratios = np.nansum(steps, axis=0)[expected > 0] / expected[expected > 0]
-    kept = max(1 - np.median(ratios), 0) if len(ratios) else 0
-    independent = 1 + (counts - 1) * (1 - kept) / (1 + kept)
+    autocorrelation = max(1 - np.median(ratios), 0) if len(ratios) else 0
+    independent = 1 + (counts - 1) * (1 - autocorrelation) / (1 + autocorrelation)
     shares = (1 / independent - 1 / counts) * (1 - counts / counts.max()) ** 4
     return np.maximum(variances, np.median(variances)) * shares
 
@@ -82,7 +92,7 @@ def hidden_like(missing: BoolArray, rng: np.random.Generator) -> BoolArray:
     return hidden & (np.cumsum(hidden, axis=0) <= np.sum(~missing, axis=0) // 5)
 
 
-def complete(data: FloatArray) -> Imputed:
+def impute_by_em(data: FloatArray) -> Imputed:
     """Estimate the mean and covariance of (N, n) records that have NaN for gaps."""
     rng, missing = np.random.default_rng(0), np.isnan(data)
     offset, counts = np.nanmean(data, axis=0), np.sum(~missing, axis=0)

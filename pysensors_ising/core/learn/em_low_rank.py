@@ -57,33 +57,35 @@ class LowRankImputer:
         start: FloatArray | None = None,
         steps: int = MOST_STEPS,
     ) -> FloatArray:
-        """The series' expected weights in each column, by conjugate gradients."""
+        """The expected weights (k, b) in values (N, b), by conjugate gradients."""
         series, ridge = self.series, (self.noise / self.variances)[:, None]
         scales, mask = 1 / (seen.mean(axis=0) + ridge), seen.astype(np.float64)
 
-        def times(weights: FloatArray) -> FloatArray:
+        def matvec(weights: FloatArray) -> FloatArray:
             fitted = series @ weights
             fitted *= mask
             return series.T @ fitted + ridge * weights
 
-        left = series.T @ values
+        residual = series.T @ values
         enough = (
-            1e-3 * min(self.noise / self.variances[1:].sum(), 1) * row_squares(left.T)
+            1e-3
+            * min(self.noise / self.variances[1:].sum(), 1)
+            * row_squares(residual.T)
         )
-        weights = np.zeros_like(left) if start is None else start
-        left = left if start is None else left - times(start)
-        direction, size = scales * left, row_dots(left.T, (scales * left).T)
+        weights = np.zeros_like(residual) if start is None else start
+        residual = residual if start is None else residual - matvec(start)
+        direction, norm = scales * residual, row_dots(residual.T, (scales * residual).T)
         for _ in range(steps):
-            if not (active := size > enough).any():
+            if not (active := norm > enough).any():
                 break
-            pushed = times(direction)
-            step = active * size / np.where(active, row_dots(direction.T, pushed.T), 1)
+            product = matvec(direction)
+            step = active * norm / np.where(active, row_dots(direction.T, product.T), 1)
             weights = weights + step * direction
-            left = left - step * pushed
-            before = size
-            size = row_dots(left.T, (scales * left).T)
+            residual = residual - step * product
+            before = norm
+            norm = row_dots(residual.T, (scales * residual).T)
             direction = (
-                scales * left + size / np.where(active, before, np.inf) * direction
+                scales * residual + norm / np.where(active, before, np.inf) * direction
             )
         return weights
 

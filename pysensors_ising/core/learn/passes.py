@@ -11,7 +11,7 @@ from .drift import Origin, measure_origins
 from .holdout import Holdout, holdout_of, recurrence
 from .pod import Rank, orthonormalize, pod_weights
 from .repeats import distinct_rows
-from .snapshots import Snapshots
+from .snapshots import CentredData
 from .spectrum import MAX_MODES
 from .statistics import Statistics
 
@@ -33,7 +33,7 @@ class Needs:
     history_rows: IntArray | None = None
 
 
-def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statistics:
+def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Statistics:
     """Fit POD modes and their statistics, in one more pass than the spectrum takes."""
     most = rank if isinstance(rank, int) else MAX_MODES
     found = decompose(data, None if isinstance(rank, str) else most, solver)
@@ -54,20 +54,25 @@ def learn_pod(data: Snapshots, rank: Rank, solver: str, needs: Needs) -> Statist
         row += weight * snapshots.mean
     mixing = orthonormalize(rows)
     root, products = mixing.T @ (right.T * values), weights.coefficients @ mixing
-    of_pod = partial(replace, is_orthonormal=True)
+    # root is (r, K), and products (N, r) are the centred snapshots' coefficients.
+    sample_root = snapshot_coefficients = None
     if rank is None and found.is_whole:
-        of_pod = partial(of_pod, snapshot_coefficients=products + rows @ snapshots.mean)
-    if signal is None:
-        return of_pod(split.statistics(rows.T, root, products))
-    _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
-    if snapshots.dtype != np.float64:  # Rounding has left the axes slightly askew.
-        upright = root @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
-        root = upright * np.sqrt(row_squares(root.T))
-    statistics = split.statistics(rows.T, root, products, leaks=False)
-    return of_pod(statistics, sample_root=right.T * values)
+        snapshot_coefficients = products + rows @ snapshots.mean
+    if signal is not None:
+        _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
+        sample_root = right.T * values
+        if snapshots.dtype != np.float64:  # Rounding has left the axes slightly askew.
+            upright = root @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
+            root = upright * np.sqrt(row_squares(root.T))
+    return replace(
+        split.statistics(rows.T, root, products, leaks=signal is None),
+        is_orthonormal=True,
+        sample_root=sample_root,
+        snapshot_coefficients=snapshot_coefficients,
+    )
 
 
-def learn(data: Snapshots, modes: FloatArray, needs: Needs) -> Statistics:
+def learn(data: CentredData, modes: FloatArray, needs: Needs) -> Statistics:
     """The statistics of any modes (n, r), orthonormal or not, of full rank or not."""
     frame, to_modes = _orthonormal_frame(modes)
     whole = found = Decomposition(data, None, lambda at, v: (v[at], v[at, 0]))
@@ -100,7 +105,7 @@ class _Split:
     they leave. The rest is as in `Statistics`.
     """
 
-    snapshots: Snapshots
+    snapshots: CentredData
     along: FloatArray
     outside: FloatArray
     unseen: FloatArray

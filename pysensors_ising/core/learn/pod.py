@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dlasd4
 
 from ..arrays import EPS, FloatArray, spans
-from .snapshots import Snapshots
+from .snapshots import CentredData
 from .spectrum import (
     GRAM_FLOOR,
     RANK_FLOOR,
@@ -41,7 +41,7 @@ class ModeWeights:
     signal: FloatArray | None = None
 
 
-def pod_weights(snapshots: Snapshots, spectrum: Spectrum, rank: Rank) -> ModeWeights:
+def pod_weights(snapshots: CentredData, spectrum: Spectrum, rank: Rank) -> ModeWeights:
     """The weights for a count of modes, or for as many as a rule chooses."""
     root_n = np.sqrt(snapshots.n_snapshots)
     if not isinstance(rank, int):

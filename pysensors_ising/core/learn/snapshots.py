@@ -24,8 +24,8 @@ def centred(
     return np.subtract(block, mean.astype(working), out=room.reshape(block.shape))
 
 
-class Snapshots(ABC):
-    """Data that is never centred, converted or even held all at once.
+class CentredData(ABC):
+    """Data that is read in centred blocks, and never copied or held whole.
 
     A block function is called as ``function(block, *parts)``. The block is a centred
     array (rows, b) that the function may overwrite but not keep, and each part is the
@@ -66,14 +66,14 @@ class Snapshots(ABC):
     def to_array(self) -> FloatArray:
         """The data as passed, all at once."""
 
-    def single(self) -> "Snapshots":
+    def single(self) -> "CentredData":
         """This data in blocks of single precision, if their products fit in that."""
         other = copy(self)
         other.dtype = np.float32 if 1e-10 < self.spread < 1e10 else np.float64
         return other
 
 
-class InMemory(Snapshots):
+class InMemory(CentredData):
     """Some columns of an array or memory map, of any real dtype and order."""
 
     def __init__(self, data: NDArray[Any], columns: IntArray, mean: FloatArray) -> None:
@@ -129,7 +129,7 @@ class InMemory(Snapshots):
 class Reduced(InMemory):
     """Fewer rows that have the second moments of the centred data, or most of them."""
 
-    def __init__(self, rows: FloatArray, of: Snapshots) -> None:
+    def __init__(self, rows: FloatArray, of: CentredData) -> None:
         super().__init__(rows, np.arange(len(of.mean)), of.mean)
         self.n_snapshots, self.imputation_variance = (
             of.n_snapshots,

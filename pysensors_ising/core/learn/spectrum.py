@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import FloatArray, merge_triangles, triangle
-from .snapshots import Snapshots
+from .snapshots import CentredData
 
 MAX_MODES = 400
 
@@ -37,7 +37,7 @@ class Spectrum:
         return np.append(self.values, self.tail)
 
 
-def gram_spectrum(snapshots: Snapshots) -> Spectrum:
+def gram_spectrum(snapshots: CentredData) -> Spectrum:
     """The spectrum through the Gram matrix of the rows."""
     gram = snapshots.fold(_bordered_gram, np.add, snapshots.mean)
     squares, vectors = np.linalg.eigh(gram[:-1, :-1])
@@ -63,7 +63,7 @@ def _bordered_gram(block: FloatArray, mean: FloatArray) -> FloatArray:
     return gram
 
 
-def precise_spectrum(snapshots: Snapshots) -> Spectrum:
+def precise_spectrum(snapshots: CentredData) -> Spectrum:
     """A true SVD, through a blocked QR factorization that never squares the data."""
     mean = np.sqrt(snapshots.n_snapshots) * snapshots.mean
     rows = snapshots.fold(_bordered_triangle, merge_triangles, mean).T

@@ -102,7 +102,7 @@ class Statistics:
         """How much wider later snapshots are than the `field` with its residual."""
         return drift_of(self.origins, self.root.shape[1], self.residual().sum())
 
-    def decreasing(self) -> FloatArray:
+    def sample_covariance_root(self) -> FloatArray:
         """The root of the coefficients' sample covariance."""
         return self.root if self.sample_root is None else self.sample_root
 
@@ -135,9 +135,9 @@ class Statistics:
         shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
         return float(np.interp(self.truncated.sum(), seen, shares))
 
-    def narrowed(self, count: int) -> "Statistics":
-        """The statistics of the first ``count`` modes, without the data."""
-        if count == self.modes.shape[1]:
+    def narrowed(self, count: int | None) -> "Statistics":
+        """The statistics of the first modes, or of all for None, without the data."""
+        if count is None or count == self.modes.shape[1]:
             return self
         if count > self.modes.shape[1]:
             raise ArgumentError(

@@ -46,7 +46,7 @@ class FootprintError(Objective):
     def gains(self) -> FloatArray:
         """tr(Cov(y)^-1 Cov(y, x) diag(w) Cov(x, y)), for a candidate's readings y."""
         field, candidates = self.posterior.field, self.posterior.candidates
-        factor, told = self._given(self.placed)
+        factor, residual_factor = self._given(self.placed)
         metric, matrix = weighted_gram(factor, self.weights), candidates.matrix
         assert matrix is not None
         least = RESOLVED * (matrix**2 @ field.residual) + field.least_variance
@@ -57,20 +57,27 @@ class FootprintError(Objective):
         slots = zip(scales[self.pool].T, rows[self.pool].T, strict=True)
         reads = [diags_array(scale) @ matrix[row] for scale, row in slots]
         seen = [read @ factor for read in reads]
-        rest = [read * field.residual - read @ told.T @ told for read in reads]
-        heavy = [csr_array(each * self.weights) for each in rest]
-        pulls = [a @ metric + 2 * b @ factor for a, b in zip(seen, heavy, strict=True)]
+        rest = [
+            read * field.residual - read @ residual_factor.T @ residual_factor
+            for read in reads
+        ]
+        weighted = [csr_array(each * self.weights) for each in rest]
+        pulls = [
+            a @ metric + 2 * b @ factor for a, b in zip(seen, weighted, strict=True)
+        ]
 
-        variance, reach = np.empty((2, len(reads), len(reads), len(self.pool)))
+        variance, numerator = np.empty((2, len(reads), len(reads), len(self.pool)))
         for a, b in product(range(len(reads)), repeat=2):
             variance[a, b] = row_dots(seen[a], seen[b]) + (rest[a] * reads[b]).sum(1)
-            reach[a, b] = row_dots(seen[a], pulls[b]) + (rest[a] * heavy[b]).sum(1)
-        return trace_over(variance, reach)
+            numerator[a, b] = row_dots(seen[a], pulls[b]) + (rest[a] * weighted[b]).sum(
+                1
+            )
+        return trace_over(variance, numerator)
 
     def value(self, sensors: Sensors) -> float:
-        factor, told = self._given(self.pool[sensors])
+        factor, residual_factor = self._given(self.pool[sensors])
         variance = row_squares(factor) + self.posterior.field.residual
-        return float((variance - (told**2).sum(axis=0)) @ self.weights)
+        return float((variance - (residual_factor**2).sum(axis=0)) @ self.weights)
 
     def add(self, sensors: Sensors) -> "FootprintError":
         return replace(self, placed=np.append(self.placed, self.pool[sensors]))
@@ -86,5 +93,7 @@ class FootprintError(Objective):
         posterior, factor = self.posterior, self.posterior.field.factor
         readings = posterior.whitened(posterior.candidates.rows(sensors))
         spread = eye_array(len(factor), format="csr")[readings.observation.locations]
-        told, vectors = readings.shared @ spread, readings.vectors
-        return (factor - told.T @ vectors) @ root_given(vectors), told
+        residual_factor, vectors = readings.shared @ spread, readings.vectors
+        return (factor - residual_factor.T @ vectors) @ root_given(
+            vectors
+        ), residual_factor

@@ -94,7 +94,7 @@ def greedy(search: Search, count: int, start: Sensors) -> tuple[Sensors, FloatAr
         return start, scores
     if len(scores) > 2 * POOL_SIZE:
         if state.unfolds:
-            return _by_guessing(search, state, scores, start, count)
+            return _speculatively(search, state, scores, start, count)
         # A quota that is yet to fill can reopen candidates, so their scores may rise.
         if state.diminishing and not search.rules.has_minimums:
             return _lazily(search, state, scores, start, count)
@@ -120,7 +120,7 @@ def _lazily(
     return sensors, scores
 
 
-def _by_guessing(
+def _speculatively(
     search: Search, state: Objective, scores: FloatArray, sensors: Sensors, count: int
 ) -> tuple[Sensors, FloatArray]:
     """Where scores can rise, a pool only guesses the next few winners.

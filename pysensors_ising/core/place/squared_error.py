@@ -35,7 +35,11 @@ class PointError(Objective):
 
     Attributes
     ----------
-    own : (2, m, candidates)
+    residual_total : float
+        The sum of w rho over the field.
+    root, metric : (K, K)
+        The root of P, and M.
+    residual_terms : (2, m, candidates)
         c, and w rho t, for each reading.
     tracked : (2, m, m, candidates)
         V_j = G_j P G_j^T, and a Q_j whose symmetric part is G_j P M P G_j^T.
@@ -47,8 +51,8 @@ class PointError(Objective):
     unfolds: ClassVar[bool] = True
 
     vectors: SensingVectors
-    unread: float
-    own: FloatArray
+    residual_total: float
+    residual_terms: FloatArray
     root: FloatArray
     metric: FloatArray
     tracked: FloatArray
@@ -64,55 +68,72 @@ class PointError(Objective):
         scattered = replace(candidates, noise=np.sqrt(scatter))
         white = field if field.root.ndim == 1 else field.whitened
         vectors = SensingVectors.of(white.modes, white.root, scattered)
-        trust, there = residual / scatter, candidates.read(weights) * residual
-        own = np.array([candidates.by_sensor(there * t).T for t in (2 - trust, trust)])
+        residual_gain, weighted_residual = (
+            residual / scatter,
+            candidates.read(weights) * residual,
+        )
+        residual_terms = np.array(
+            [
+                candidates.by_sensor(weighted_residual * t).T
+                for t in (2 - residual_gain, residual_gain)
+            ]
+        )
         root, metric = np.eye(vectors.rank), field.metric(weights)
         tracked = np.array([vectors.grams, vectors.measured(metric)])
-        unread = float(weights @ field.residual)
-        return cls(vectors, unread, own, root, metric, tracked, tracked)
+        residual_total = float(weights @ field.residual)
+        return cls(
+            vectors, residual_total, residual_terms, root, metric, tracked, tracked
+        )
 
     def gains(self) -> FloatArray:
-        variance, reach = self.tracked
-        if not self.unread:
-            return trace_over(variance, reach)
-        return trace_over(variance, reach + self.own[0] * variance) + sum(self.own[1])
+        variance, numerator = self.tracked
+        if not self.residual_total:
+            return trace_over(variance, numerator)
+        return trace_over(
+            variance, numerator + self.residual_terms[0] * variance
+        ) + sum(self.residual_terms[1])
 
     def value(self, sensors: Sensors) -> float:
-        rows, own = self._readings(sensors)
+        rows, residual_terms = self._readings(sensors)
         root = root_given(rows)
-        read = own @ row_squares(rows @ root) + self.own[1][:, sensors].sum()
-        return float(np.vdot(root, self.metric @ root) + self.unread - read)
+        read = (
+            residual_terms @ row_squares(rows @ root)
+            + self.residual_terms[1][:, sensors].sum()
+        )
+        return float(np.vdot(root, self.metric @ root) + self.residual_total - read)
 
     def add(self, sensors: Sensors) -> "PointError":
         state = self
-        for span in spans(len(sensors), self.own[0].size, at_least=16):
+        for span in spans(len(sensors), self.residual_terms[0].size, at_least=16):
             state = state._add(*self._readings(sensors[span]))
         return state
 
-    def _add(self, rows: FloatArray, owns: FloatArray) -> "PointError":
+    def _add(self, rows: FloatArray, residual_terms: FloatArray) -> "PointError":
         root, metric = self.root, self.metric
         directions, pulls = np.empty((2, *rows.shape))
-        for k, reading in enumerate(zip(rows, owns, strict=True)):
+        for k, reading in enumerate(zip(rows, residual_terms, strict=True)):
             root, metric, directions[k], pulls[k] = _observed(root, metric, *reading)
         return self._moved(root, metric, *self._seen(directions, pulls))
 
     def unfold(self, sensors: Sensors) -> Iterator["PointError"]:
         state = self  # Each reading's root and metric wait in memory for their turn.
-        for span in spans(len(sensors), 2 * self.root.size * len(self.own[0]), 4):
+        for span in spans(
+            len(sensors), 2 * self.root.size * len(self.residual_terms[0]), 4
+        ):
             for after in state._unfold(sensors[span]):
                 yield (state := after)
 
     def _unfold(self, sensors: Sensors) -> Iterator["PointError"]:
-        steps, width = [(self.root, self.metric)], len(self.own[0])
-        rows, owns = self._readings(sensors)
+        steps, width = [(self.root, self.metric)], len(self.residual_terms[0])
+        rows, residual_terms = self._readings(sensors)
         directions, pulls = np.empty((2, *rows.shape))
-        for k, reading in enumerate(zip(rows, owns, strict=True)):
+        for k, reading in enumerate(zip(rows, residual_terms, strict=True)):
             root, metric, directions[k], pulls[k] = _observed(*steps[-1], *reading)
             steps.append((root, metric))
         state, (along, pulled) = self, self._seen(directions, pulls)
         for end in range(width, len(steps), width):
-            own = np.s_[:, end - width : end]
-            yield (state := state._moved(*steps[end], along[own], pulled[own]))
+            last = np.s_[:, end - width : end]
+            yield (state := state._moved(*steps[end], along[last], pulled[last]))
 
     def _moved(
         self,
@@ -127,24 +148,34 @@ class PointError(Objective):
 
     def remove(self, sensor: int, others: Sensors) -> "PointError":
         root, metric = self.root, self.metric
-        rows, owns = self._readings(np.append(sensor, others))
+        rows, residual_terms = self._readings(np.append(sensor, others))
         directions, pulls = np.empty((2, *self.vectors[sensor].shape))
         for k, vector in enumerate(rows[: len(pulls)]):
             before, directions[k], variance = forget(root, vector, rows[k + 1 :])
-            pulls[k] = _pull(root, metric, directions[k], +1, owns[k] * (1 + variance))
-            root, metric = before, metric + np.outer(owns[k] * vector, vector)
+            pulls[k] = _pull(
+                root, metric, directions[k], +1, residual_terms[k] * (1 + variance)
+            )
+            root, metric = before, metric + np.outer(residual_terms[k] * vector, vector)
         tracked = self.tracked + _change(*self._seen(directions, pulls))
         peak = np.maximum(self.peak, tracked)
         return replace(self, root=root, metric=metric, tracked=tracked, peak=peak)
 
     def restrict(self, pool: Sensors) -> "PointError":
-        own, tracked, peak = (a[..., pool] for a in (self.own, self.tracked, self.peak))
+        residual_terms, tracked, peak = (
+            a[..., pool] for a in (self.residual_terms, self.tracked, self.peak)
+        )
         vectors = self.vectors.restrict(pool)
-        return replace(self, vectors=vectors, own=own, tracked=tracked, peak=peak)
+        return replace(
+            self,
+            vectors=vectors,
+            residual_terms=residual_terms,
+            tracked=tracked,
+            peak=peak,
+        )
 
     def _readings(self, sensors: Sensors) -> tuple[FloatArray, FloatArray]:
         """g and c, for each reading of these sensors."""
-        return self.vectors.rows(sensors), self.own[0].T[sensors].ravel()
+        return self.vectors.rows(sensors), self.residual_terms[0].T[sensors].ravel()
 
     def _seen(self, directions: FloatArray, pulls: FloatArray) -> list[FloatArray]:
         """G_j u and G_j z. For one reading, two passes are quicker than a product."""
@@ -158,7 +189,7 @@ class PointError(Objective):
             return self
         tracked, peak, root = self.tracked.copy(), self.peak.copy(), self.root
         measured = root.T @ self.metric @ root
-        for span in spans(len(stale), len(root) * len(self.own[0])):
+        for span in spans(len(stale), len(root) * len(self.residual_terms[0])):
             seen = self.vectors.restrict(stale[span]).dot(root.T)
             afresh = np.array([products(seen, seen), products(measured @ seen, seen)])
             tracked[..., stale[span]] = peak[..., stale[span]] = afresh
@@ -174,18 +205,22 @@ def _change(along: FloatArray, pulled: FloatArray) -> FloatArray:
 
 
 def _observed(
-    root: FloatArray, metric: FloatArray, vector: FloatArray, own: float
+    root: FloatArray, metric: FloatArray, vector: FloatArray, residual_terms: float
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """The root and metric (K, K) after one more reading g (K,), and its u and z."""
     after, direction, variance = observe(root, vector)
-    pull = _pull(root, metric, direction, -1, own / (1 + variance))
-    return after, less_outer(metric, own * vector, vector), direction, pull
+    pull = _pull(root, metric, direction, -1, residual_terms / (1 + variance))
+    return after, less_outer(metric, residual_terms * vector, vector), direction, pull
 
 
 def _pull(
-    root: FloatArray, metric: FloatArray, direction: FloatArray, sign: int, own: float
+    root: FloatArray,
+    metric: FloatArray,
+    direction: FloatArray,
+    sign: int,
+    residual_terms: float,
 ) -> FloatArray:
     """The z (K,) for which P M P changes by sign * u z^T, if P does by sign * u u^T."""
     measured = metric @ direction
-    size = sign * (direction @ measured) + own
+    size = sign * (direction @ measured) + residual_terms
     return 2 * (root @ (measured @ root)) + size * direction

@@ -56,10 +56,10 @@ class KalmanEstimator(FieldEstimator):
     ) -> "KalmanEstimator":
         """The filter for the field and the readings of a linear estimator."""
         predictor, rows = linear.predictor, linear.rows
-        later, trained = predictor.at(rows), predictor.without_drift(rows)
-        usual = trained.variance.sum()
-        drift = later.variance.sum() / usual if usual else 1
-        observation = later.estimator.observation
+        later, trained = predictor.error_covariance(rows), predictor.without_drift(rows)
+        trained_total = trained.variance.sum()
+        drift = later.variance.sum() / trained_total if trained_total else 1
+        observation = later.linear_map.observation
         return cls(
             StateSpace(predictor.method.field, observation, dynamics), drift, smooth
         )

@@ -92,7 +92,9 @@ def select_dynamics(
         return None
     # No help while sensors read, but better than the mean when they do not.
     persistence = learn_dynamics(series, steps, lags=1, n_leading=0)
-    return persistence and replace(persistence, only_in_outages=True)
+    if persistence is None:
+        return None
+    return replace(persistence, only_in_outages=True)
 
 
 def _is_better(errors: FloatArray, static: FloatArray, least: float) -> bool:
