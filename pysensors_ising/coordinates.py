@@ -55,7 +55,7 @@ DECORATED = {
     "time": r"t|times?|valid_time|dates?|snapshots?",
     "time stamp": r".*(time|date|epoch|unix).*|ts?|index|unnamed: 0",
     "run": r"(ens(emble)?_?)?members?(_id)?|ens(emble)?|reali[sz]ations?|runs?|number",
-    "auxiliary": r"coords|coordinates|times?|(.*_)?(bnds|bounds)",
+    "auxiliary": r"(lat(itude)?|lon(gitude)?|time|coord(inate)?)s?|(.*_)?(bnds|bounds)",
 }
 
 
@@ -76,7 +76,7 @@ def usual_names(coordinates: Mapping[Any, Attributes]) -> dict[Any, str]:
         winner = max(claims, key=claims.__getitem__, default=None)
         if winner is not None and claims[winner]:
             for rival in [name for name in names if names[name] == kind]:
-                names[rival] = f"other {kind}"
+                names[rival] = f"{kind} ({rival})"
             names[winner] = kind
     return names
 
@@ -147,24 +147,39 @@ def is_run(name: Hashable, attrs: Attributes | None = None) -> bool:
     return _stated(attrs, "standard_name") == "realization" or _is_named("run", name)
 
 
-def is_auxiliary(name: Hashable, attrs: Attributes | None = None) -> bool:
-    """Whether an array in a file says where or when, and so is no field."""
-    is_place = any(_claim(kind, name, attrs or {}) > 1 for kind in ("lat", "lon"))
+def is_auxiliary(name: Hashable, attrs: Attributes, varies_in_time: bool) -> bool:
+    """Whether an array in a file says where or when, and so is no field.
+
+    One that varies in time may be a direction in degrees, whatever its units suggest.
+    """
+    is_place = bool(_stated_kinds(attrs)) and not varies_in_time
     return is_place or _is_named("auxiliary", name)
 
 
-def _claim(kind: str, name: Hashable, attrs: Attributes) -> int:
-    """How surely this is the "lat" or the "lon", from 0 for not at all."""
-    stated = [
-        each
-        for each in CF_UNITS
-        if re.fullmatch(CF_UNITS[each], _stated(attrs, "units"))
-        or _stated(attrs, "standard_name") == CF_STANDARD_NAMES[each]
+def _stated_kinds(attrs: Attributes) -> list[str]:
+    """Which of "lat" and "lon" the attributes say that this is."""
+    return [
+        kind
+        for kind in CF_UNITS
+        if re.fullmatch(CF_UNITS[kind], _stated(attrs, "units"))
+        or _stated(attrs, "standard_name") == CF_STANDARD_NAMES[kind]
     ]
-    by_name = 2 if _is_plain(kind, name) else int(_is_named(kind, name))
+
+
+def _claim(kind: str, name: Hashable, attrs: Attributes) -> int:
+    """How surely this is the data's "lat" or "lon", from 0 for not at all.
+
+    Attributes can rule it out. Among several that could be it, a plain name wins, and
+    then "geolat" over the nominal "y" of a curvilinear grid.
+    """
+    stated = _stated_kinds(attrs)
+    if stated and kind not in stated:
+        return 0
+    if _is_plain(kind, name):
+        return 4
     if stated:
-        return 3 + by_name if kind in stated else 0
-    return by_name
+        return 3 if kind in str(name).lower() else 2
+    return int(_is_named(kind, name))
 
 
 def _is_plain(kind: str, name: Hashable) -> bool:

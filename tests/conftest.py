@@ -2,7 +2,8 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
+from support import may_warn_of
 
 # The tests are small, and run side by side: threads inside BLAS only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,6 +19,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Random cases draw advice by chance, and differ between versions of Hypothesis."""
+    for item in items:
+        if is_hypothesis_test(getattr(item, "function", None)):
+            for mark in may_warn_of.BY_CHANCE:
+                item.add_marker(mark)
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from support import oracles
 from pysensors_ising import SSPOR, Constraints, Probes, RiskGreedy, load, plotting
 from pysensors_ising.cli import main
 from pysensors_ising.coordinates import is_station, usual_names
+from pysensors_ising.readers import read_snapshots
 
 LAT, LON = np.array([0.0, 30, 60, 80]), np.array([10.0, 20, 30, 40, 50])
 X = oracles.snapshots(count=40, n=20).reshape(40, 4, 5)
@@ -100,3 +101,54 @@ def test_attributes_come_before_names_and_plain_names_before_decorated_ones():
     assert list(names.values()) == ["lat_error", "lat", "lon"]
     assert is_station("wmo", {"cf_role": "timeseries_id"})
     assert not is_station("wmo")
+
+
+def curvilinear(**coords):
+    return xr.DataArray(X, coords, ["time", "yh", "xh"])
+
+
+TRUE_LAT, TRUE_LON = LAT[:, None] + LON / 10, LON + LAT[:, None] / 4
+PLANE = "yh", "xh"
+TWO_PAIRS = {
+    "geolat": curvilinear(
+        yh=("yh", LAT, NORTH),
+        xh=("xh", LON, EAST),
+        geolat=(PLANE, TRUE_LAT, NORTH),
+        geolon=(PLANE, TRUE_LON, EAST),
+    ),
+    "lat": curvilinear(
+        lat_u=(PLANE, TRUE_LAT - 20, NORTH),
+        lon_u=(PLANE, TRUE_LON + 9, EAST),
+        lat=(PLANE, TRUE_LAT),
+        lon=(PLANE, TRUE_LON),
+    ),
+}
+
+
+@pytest.mark.parametrize("true", TWO_PAIRS)
+def test_of_two_pairs_the_true_one_counts_and_each_names_its_own_cells(true):
+    model = SSPOR(n_sensors=4, noise=0.1).fit(TWO_PAIRS[true])
+    point = {"latitude": TRUE_LAT[3, 1] + 0.1, "longitude": TRUE_LON[3, 1]}
+    assert model.locate(point).tolist() == [16]
+    table = model.sensor_table().set_index("sensor")
+    for pair in np.reshape(table.columns, (2, 2)):
+        assert_array_equal(
+            model.locate(table[pair].reset_index(drop=True)), table.index
+        )
+
+
+def test_a_latitude_in_radians_is_asked_for_in_radians_in_any_spelling():
+    lat, lon = np.deg2rad(LAT), np.deg2rad(LON)
+    coords = {"lat": ("lat", lat, RADIANS), "lon": ("lon", lon, RADIANS)}
+    model = SSPOR(n_sensors=3).fit(xr.DataArray(X, coords, ["time", "lat", "lon"]))
+    for north, east in ("lat", "lon"), ("Latitude", "lng"):
+        assert model.locate({north: lat[2], east: lon[3]}).tolist() == [13]
+    ax, cells = Figure().subplots(), model.selected_sensors
+    plotting.field(model.mean_, sensors=model.sensor_table(), ax=ax)
+    drawn = ax.collections[-1].get_offsets()
+    assert_allclose(drawn, np.column_stack([LON[cells % 5], LAT[cells // 5]]))
+
+
+def test_a_direction_in_degrees_north_is_a_field(tmp_path):
+    field("units").assign_attrs(NORTH).to_netcdf(tmp_path / "a.nc")
+    assert_allclose(read_snapshots(tmp_path / "a.nc").snapshots, X)

@@ -215,14 +215,15 @@ def _as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
     if points.index.inferred_type == "string" or points.index.name:
         name = points.index.name or "label"
         points = points if name in points else points.rename_axis(name).reset_index()
-    own = {usual: name for name, usual in geometry.own_names(grid).items()}
+    names = geometry.own_names(grid)
+    own = {usual: name for name, usual in names.items()}
     attrs = grid.labels.coordinate_attrs()
-    usual = coordinates.usual_names({name: attrs.get(name, {}) for name in points})
-    spelt = {name: own.get(usual[name], str(name)) for name in points}
+    usual = coordinates.usual_names({name: {} for name in points})
+    spelt = {k: k if k in names else own.get(usual[k], str(k)) for k in points}
     points = points.copy()
-    for name in points:
-        is_angle = usual[name] in geometry.SPHERE and spelt[name] != name
-        if is_angle and coordinates.is_in_radians(attrs.get(spelt[name], {})):
+    for name in (name for name in points if usual[name] in geometry.SPHERE):
+        is_in_degrees = not coordinates.is_in_radians(geometry.attrs_like(name, attrs))
+        if is_in_degrees and coordinates.is_in_radians(attrs.get(spelt[name], {})):
             points[name] = np.deg2rad(points[name])
     points = points.rename(columns=spelt)
     return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")

@@ -105,7 +105,8 @@ def _coordinates(field: Any) -> list[Axis]:
     found = {
         name: values for name, values in found.items() if values.dtype.kind in "iuf"
     }
-    names = usual_names({name: values.attrs for name, values in found.items()})
+    # Of equal claims the last is drawn, as TLAT is after ULAT on POP's grid.
+    names = usual_names({name: found[name].attrs for name in reversed(found)})
     axes = []
     for name, values in found.items():
         label, numbers = with_units(str(name), values), real_array(values, str(name))

@@ -124,6 +124,10 @@ def _candidates(contents: Contents, long_axes: int) -> list[Variable]:
         and variable.dtype.kind in "biufc"
         and sum(length > 1 for length in variable.shape) >= long_axes
         and not variable.is_coordinate
-        and not is_auxiliary(re.split("[./]", variable.name)[-1], variable.attrs)
+        and not is_auxiliary(
+            re.split("[./]", variable.name)[-1],
+            variable.attrs,
+            bool(variable.time_dims),
+        )
     ]
     return [variable for variable in found if not variable.is_secondary] or found

@@ -21,17 +21,34 @@ def in_usual_names(
 ) -> pd.DataFrame:
     """A table with one spelling for each coordinate, and its angles in degrees.
 
-    A column that is named as one of ``like``, which is the data's own, means the same.
+    ``like`` has the data's own columns. One of those means here what it does there. If
+    the data's own "lat" is in radians, so is a "latitude".
     """
-    attrs = {**_stated(like), **_stated(table)}
+    own = _stated(like)
     table = table.loc[:, ~table.columns.duplicated()]
-    names = coordinates.usual_names({name: attrs.get(name, {}) for name in table})
+    names = coordinates.usual_names(
+        {name: _stated(table).get(name, {}) for name in table}
+    )
+    if like is not None:
+        theirs = coordinates.usual_names({name: own.get(name, {}) for name in like})
+        names |= {name: theirs[name] for name in table if name in theirs}
     usual = table.set_axis(list(names.values()), axis=1)
-    usual = usual.loc[:, ~usual.columns.duplicated()].copy()
-    for name in (name for name in names if names[name] in SPHERE):
-        usual[names[name]] = coordinates.in_degrees(table[name], attrs.get(name, {}))
-    usual.attrs = {}
+    is_first = ~usual.columns.duplicated()
+    usual = usual.loc[:, is_first].copy()
+    for name in table.columns[is_first]:
+        if names[name] in SPHERE:
+            attrs = _stated(table).get(name) or attrs_like(name, own)
+            usual[names[name]] = coordinates.in_degrees(table[name], attrs)
+    usual.attrs = {"coordinates": {name: {"units": "degrees"} for name in SPHERE}}
     return usual
+
+
+def attrs_like(name: Any, own: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of the data's coordinate that has this name, in any spelling."""
+    alike = (
+        k for k in own if coordinates.usual_name(k) == coordinates.usual_name(name)
+    )
+    return own.get(name) or own.get(next(alike, ""), {})
 
 
 def _stated(table: pd.DataFrame | None) -> dict[str, Any]:
@@ -89,7 +106,8 @@ def in_space(table: pd.DataFrame, name: str) -> FloatArray:
         raise ArgumentError(
             Argument(name),
             f" has a latitude of {np.nanmax(np.abs(points[:, 0])):g}, beyond 90 "
-            "degrees. Latitude and longitude may be swapped.",
+            "degrees. Latitude and longitude may be swapped, or the data's own be in "
+            "radians.",
         )
     lat, lon = np.deg2rad(points.T)
     around = np.cos(lat) * np.array([np.cos(lon), np.sin(lon)])

@@ -144,7 +144,9 @@ def _check_coordinates(
         return
     unknown = [k for k in given.select_dtypes("number") if k not in (*known, "sensor")]
     if set(axes) <= set(given):
-        unknown = list(filter(coordinates.is_level, unknown))
+        attrs = layout.labels.coordinate_attrs()
+        lacking = [key for key in lacking if coordinates.is_level(key, attrs.get(key))]
+        unknown = [key for key in unknown if lacking and coordinates.is_level(key)]
     elif not set(shared) <= set(axes):
         return  # Labels, such as those of stations, name the places.
     elif not every and geometry.described(layout)[shared].duplicated().any():

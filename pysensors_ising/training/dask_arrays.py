@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -40,26 +41,32 @@ def summarize(data: da.Array) -> ColumnSummary:
     return ColumnSummary.side_by_side(list(dask.compute(*columns)))
 
 
+@dataclass(frozen=True, eq=False)
 class Chunked(CentredData):
     """A Dask matrix, which is rechunked to whole columns or whole rows on demand."""
 
-    def __init__(
-        self, data: da.Array, valid: IntArray, mean: FloatArray, stack: ExitStack
-    ) -> None:
-        self.data, self.valid, self.mean = _nonempty(data), valid, mean
-        self.n_snapshots, self.stored = len(data), data.dtype
-        self._rechunked = cache(lambda axis: along(self.data, axis, stack))
+    #: What gives the matrix in chunks that are whole along an axis.
+    rechunked: Callable[[int], da.Array] = field(kw_only=True)
+
+    @classmethod
+    def of(
+        cls, data: da.Array, columns: IntArray, mean: FloatArray, stack: ExitStack
+    ) -> "Chunked":
+        """Some columns of a matrix. Scratch files last as long as the ``stack``."""
+        data = _nonempty(data)
+        rechunked = cache(lambda axis: along(data, axis, stack))
+        return cls(data, columns, mean, rechunked=rechunked)
 
     def _tasks(self, function: BlockFunction, arrays: Any) -> list[Delayed]:
         shared = delayed(_Shared(function, self.dtype), traverse=False)
-        data = self._rechunked(0)
+        data = self.rechunked(0)
         starts = np.cumsum([0, *data.chunks[1]])
-        bounds = np.searchsorted(self.valid, starts)
+        bounds = np.searchsorted(self.columns, starts)
         tasks = []
         for k, chunk in enumerate(data.to_delayed()[0]):
             span = slice(bounds[k], bounds[k + 1])
             if span.stop > span.start:
-                columns = self.valid[span] - starts[k]
+                columns = self.columns[span] - starts[k]
                 parts = (array[span] for array in (self.mean, *arrays))
                 tasks.append(delayed(_apply)(shared, chunk, columns, *parts))
         return tasks
@@ -74,16 +81,16 @@ class Chunked(CentredData):
 
     def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
         shared = delayed(_Shared(function, self.dtype), traverse=False)
-        columns, mean = delayed(self.valid), delayed(self.mean)
-        chunks = self._rechunked(1).to_delayed()[:, 0]
+        columns, mean = delayed(self.columns), delayed(self.mean)
+        chunks = self.rechunked(1).to_delayed()[:, 0]
         tasks = [delayed(_apply)(shared, chunk, columns, mean) for chunk in chunks]
         return _tree(combine, tasks).compute()
 
     def take(self, rows: IntArray) -> FloatArray:
-        return centred(np.asarray(self.data[rows])[:, self.valid], self.mean)
+        return centred(np.asarray(self.data[rows])[:, self.columns], self.mean)
 
     def to_array(self) -> FloatArray:
-        return np.asarray(self.data, dtype=np.float64)[:, self.valid]
+        return np.asarray(self.data, dtype=np.float64)[:, self.columns]
 
 
 class _Shared:

@@ -57,7 +57,7 @@ def open_training(
     )
     with ExitStack() as stack:
         snapshots, kept = _without_gaps(sample, stack)
-        snapshots.spread = sample.summary.spread.max()
+        snapshots = replace(snapshots, spread=sample.summary.spread.max())
         extremes = np.array([sample.summary.low, sample.summary.high])
         yield Training(
             sample.layout, snapshots, preprocessing, sample.times, kept, extremes
@@ -97,10 +97,8 @@ def _without_gaps(
     data, variance, imputed = impute(data, mean, counts, sample.layout, stack)
     mean = imputed.mean if imputed else _summarize(data).mean
     snapshots = _snapshots(data, columns, mean, stack)
-    snapshots.imputation_variance = variance
-    if imputed:
-        snapshots.moments = imputed.covariance * (len(data) - 1)
-    return snapshots, kept
+    moments = imputed.covariance * (len(data) - 1) if imputed else None
+    return replace(snapshots, imputation_variance=variance, moments=moments), kept
 
 
 def _summarize(data: Any) -> ColumnSummary:
@@ -118,7 +116,7 @@ def _snapshots(
         return InMemory(data, columns, mean)
     from .dask_arrays import Chunked
 
-    return Chunked(data, columns, mean, stack)
+    return Chunked.of(data, columns, mean, stack)
 
 
 def _observed(data: Any, summary: ColumnSummary, layout: Layout) -> Layout:

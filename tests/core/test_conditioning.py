@@ -78,7 +78,7 @@ def test_least_squares_is_judged_with_its_bias(case):
     gain, variance = least_squares_error(case, rows)
     readings = case.rng.normal(size=(2, len(rows)))
     close(LinearPredictor(method).fields(readings, rows), readings @ gain.T)
-    close(LinearPredictor(method).at(rows).variance, variance)
+    close(LinearPredictor(method).error_covariance(rows).variance, variance)
     expected = MeanError(method, case.weights).expected(case.chosen, [len(case.chosen)])
     close(expected.sum(), variance @ case.weights)
 
@@ -106,7 +106,11 @@ def test_the_meter_sums_the_dense_errors_of_each_prefix_and_each_loss(case):
 def test_samples_have_the_dense_covariance(seed):
     case = Case(seed, picks=False, width=2)
     rows = case.rows(case.chosen)
-    errors = LinearPredictor(Posterior(*case.model)).at(rows).draw(200_000, case.rng)
+    errors = (
+        LinearPredictor(Posterior(*case.model))
+        .error_covariance(rows)
+        .draw(200_000, case.rng)
+    )
     wanted = case.error(case.gain(rows), rows)
     scale = np.sqrt(np.outer(np.diag(wanted), np.diag(wanted)))
     assert_allclose(errors.T @ errors / len(errors) / scale, wanted / scale, atol=0.015)

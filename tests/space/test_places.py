@@ -78,3 +78,11 @@ def test_a_station_with_two_kinds_stands_for_the_first():
     model = fitted(TABLE, probes=[Probes(name="one"), Probes(name="two", noise=1.0)])
     found = model.sensor_table(model.locate("S03"))
     assert found[["kind", "label"]].to_numpy().tolist() == [["one", "S03"]]
+
+
+def test_a_depth_is_no_obstacle_where_the_data_has_no_levels():
+    coords = {"lat": ("station", np.arange(12.0)), "lon": ("station", np.zeros(12))}
+    data = xr.DataArray(
+        X, coords | {"station": list("abcdefghijkl")}, ["time", "station"]
+    )
+    assert fitted(data).locate({"lat": 4.1, "lon": 0, "depth": 3}).tolist() == [4]

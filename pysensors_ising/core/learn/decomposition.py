@@ -108,7 +108,7 @@ def _tall(data: CentredData, n_modes: int) -> Decomposition:
         values = found.spectrum.values
         if values[min(n_modes, n - 1)] > RESOLVED * values[0]:
             return found
-    rows = Reduced(data.fold_rows(triangle, merge_triangles), data)
+    rows = Reduced.of(data.fold_rows(triangle, merge_triangles), data)
     return Decomposition(
         rows,
         precise_spectrum(rows),
@@ -127,7 +127,7 @@ def _from_moments(data: CentredData, moments: FloatArray) -> Decomposition:
     spectrum = Spectrum(np.eye(len(values)), values, inside, 0.0, is_precise=True)
     inverse = axes / np.where(values > GRAM_FLOOR * values[0], values, np.inf)
     return Decomposition(
-        Reduced((axes * values).T, data), spectrum, partial(_through, data, inverse)
+        Reduced.of((axes * values).T, data), spectrum, partial(_through, data, inverse)
     )
 
 
@@ -157,7 +157,7 @@ def _sketched(data: CentredData, width: int) -> Decomposition:
     frame = frame @ np.linalg.inv(np.linalg.cholesky(frame.T @ frame)).T
     data = single if data.stored == np.float32 else data
     projected = data.gather(partial(project, frame.astype(data.dtype)))
-    rows, rest = Reduced(projected[1:], data), projected[0]
+    rows, rest = Reduced.of(projected[1:], data), projected[0]
     spectrum = gram_spectrum(rows)
     left = min(data.n_snapshots - 1, len(rest)) - width
     tail = np.sqrt(with_tail(spectrum.values**2, rest.sum(), left)[width:])

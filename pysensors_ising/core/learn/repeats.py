@@ -50,8 +50,12 @@ def without_repeats(data: InMemory) -> InMemory | None:
     if not 1 < len(kept) <= n:
         return None
     mean = data.mean + data.take(kept).mean(axis=0)
-    distinct = InMemory(data.data[kept], data.columns, mean)
-    distinct.imputation_variance = data.imputation_variance
+    distinct = InMemory(
+        data.data[kept],
+        data.columns,
+        mean,
+        imputation_variance=data.imputation_variance,
+    )
     return distinct
 
 

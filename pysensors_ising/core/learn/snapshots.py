@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -24,6 +24,7 @@ def centred(
     return np.subtract(block, mean.astype(working), out=room.reshape(block.shape))
 
 
+@dataclass(frozen=True, eq=False)
 class CentredData(ABC):
     """Data that is read in centred blocks, and never copied or held whole.
 
@@ -32,17 +33,28 @@ class CentredData(ABC):
     matching b rows of an array that has one row per location.
     """
 
-    n_snapshots: int
+    #: A matrix (N, at least n), its n ``columns`` that hold data, and their ``mean``.
+    data: Any
+    columns: IntArray
     mean: FloatArray
-    #: That of the blocks, and that in which the data is stored.
+    #: That of the blocks.
     dtype: Any = np.float64
-    stored: Any = np.float64
     #: The largest range of a location.
     spread: float = 1.0
     #: The variance at each location that filling its gaps has hidden.
     imputation_variance: FloatArray | float = 0.0
     #: X^T X for the centred data, if that is known better than the rows tell.
     moments: FloatArray | None = None
+
+    @property
+    def n_snapshots(self) -> int:
+        """The number of snapshots that the rows stand for."""
+        return len(self.data)
+
+    @property
+    def stored(self) -> Any:
+        """The dtype in which the data is stored."""
+        return self.data.dtype
 
     @abstractmethod
     def fold(
@@ -68,17 +80,12 @@ class CentredData(ABC):
 
     def single(self) -> "CentredData":
         """This data in blocks of single precision, if their products fit in that."""
-        other = copy(self)
-        other.dtype = np.float32 if 1e-10 < self.spread < 1e10 else np.float64
-        return other
+        fits = 1e-10 < self.spread < 1e10
+        return replace(self, dtype=np.float32 if fits else np.float64)
 
 
 class InMemory(CentredData):
     """Some columns of an array or memory map, of any real dtype and order."""
-
-    def __init__(self, data: NDArray[Any], columns: IntArray, mean: FloatArray) -> None:
-        self.data, self.columns, self.mean = data, columns, mean
-        self.n_snapshots, self.stored = len(data), data.dtype
 
     def _read(
         self, rows: slice | IntArray, span: slice, room: Any = None
@@ -126,15 +133,26 @@ class InMemory(CentredData):
         return array
 
 
+@dataclass(frozen=True, eq=False)
 class Reduced(InMemory):
     """Fewer rows that have the second moments of the centred data, or most of them."""
 
-    def __init__(self, rows: FloatArray, of: CentredData) -> None:
-        super().__init__(rows, np.arange(len(of.mean)), of.mean)
-        self.n_snapshots, self.imputation_variance = (
-            of.n_snapshots,
-            of.imputation_variance,
+    stands_for: int = field(kw_only=True)
+
+    @classmethod
+    def of(cls, rows: FloatArray, whole: CentredData) -> "Reduced":
+        """Rows (k, n) in the place of the whole data."""
+        return cls(
+            rows,
+            np.arange(len(whole.mean)),
+            whole.mean,
+            imputation_variance=whole.imputation_variance,
+            stands_for=whole.n_snapshots,
         )
+
+    @property
+    def n_snapshots(self) -> int:
+        return self.stands_for
 
     def _read(
         self, rows: slice | IntArray, span: slice, room: Any = None
