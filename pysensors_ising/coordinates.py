@@ -9,7 +9,7 @@ in a file may as well be of measurements, as "long_wave" is, so it must be plain
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,16 +65,22 @@ def plain_name(name: Any) -> str:
     return re.sub(r"[\W_]", "", bare)
 
 
-def usual_names(coordinates: Mapping[Any, Attributes]) -> dict[Any, str]:
+def usual_names(
+    coordinates: Mapping[Any, Attributes], preferred: Container[Any] = ()
+) -> dict[Any, str]:
     """One spelling for each coordinate: "lat", "lon", or its own in lower case.
 
-    Of several that could be the latitude or the longitude, the surest claim wins.
+    Of several that could be the latitude or the longitude, a ``preferred`` one wins,
+    and else the surest claim.
     """
     names = {name: str(name).strip().lower() for name in coordinates}
     for kind in "lat", "lon":
         claims = {name: _claim(kind, name, coordinates[name]) for name in coordinates}
-        winner = max(claims, key=claims.__getitem__, default=None)
-        if winner is not None and claims[winner]:
+        ranks = {
+            name: (name in preferred, claims[name]) for name in claims if claims[name]
+        }
+        if ranks:
+            winner = max(ranks, key=ranks.__getitem__)
             for rival in [name for name in names if names[name] == kind]:
                 names[rival] = f"{kind} ({rival})"
             names[winner] = kind

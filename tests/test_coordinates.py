@@ -132,6 +132,7 @@ def test_of_two_pairs_the_true_one_counts_and_each_names_its_own_cells(true):
     assert model.locate(point).tolist() == [16]
     table = model.sensor_table().set_index("sensor")
     for pair in np.reshape(table.columns, (2, 2)):
+        table[pair] += 0.01
         assert_array_equal(
             model.locate(table[pair].reset_index(drop=True)), table.index
         )

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.linalg import null_space
 
-from ..core.arrays import FloatArray, Sensors, narrow
+from ..core.arrays import FloatArray, Sensors, narrow, row_squares
 from ..core.learn.drift import NO_DRIFT, Drift
 from ..core.model import Candidates, FieldModel, Value
 from ..core.place.rules import Budget, Rules
@@ -104,13 +105,16 @@ class Problem(Value):
     def variance_left_to_residual(self) -> FloatArray:
         """The covariance (r, r) of the coefficients that `field` counts as residual.
 
-        The default basis has a mode for the mean's direction, which is no signal.
+        The default basis has a mode for the mean's direction, which is no signal. New
+        snapshots vary along it as the training data did, or at least as the residual.
         """
-        root, sample_root = self.field.root, self.sample_root
-        if self.field is not self.learnt or root.shape[-1] == sample_root.shape[-1]:
+        field, sample_root = self.field, self.sample_root
+        if field is not self.learnt or field.root.shape[-1] == sample_root.shape[-1]:
             return np.zeros((self.n_modes, self.n_modes))
-        beyond = sample_root - root @ np.linalg.lstsq(root, sample_root, rcond=None)[0]
-        return beyond @ beyond.T
+        directions = null_space(field.root.T)
+        in_sample = row_squares(directions.T @ sample_root)
+        of_residual = field.residual @ (field.modes @ directions) ** 2
+        return directions * np.maximum(in_sample, of_residual) @ directions.T
 
     def leading(self, count: int | None) -> "Problem":
         """The problem on its first modes, or all for None: for placing and energies."""

@@ -105,8 +105,10 @@ def _coordinates(field: Any) -> list[Axis]:
     found = {
         name: values for name, values in found.items() if values.dtype.kind in "iuf"
     }
-    # Of equal claims the last is drawn, as TLAT is after ULAT on POP's grid.
-    names = usual_names({name: found[name].attrs for name in reversed(found)})
+    # A curvilinear pair is drawn before a nominal one, and of equals the last, as TLAT
+    # is after ULAT on POP's grid.
+    curved = [k for k, c in getattr(field, "coords", {}).items() if c.ndim > 1]
+    names = usual_names({name: found[name].attrs for name in reversed(found)}, curved)
     axes = []
     for name, values in found.items():
         label, numbers = with_units(str(name), values), real_array(values, str(name))

@@ -1,5 +1,6 @@
 """Where cells lie, by the data's own coordinates: positions, distances and areas."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -17,20 +18,25 @@ SPHERE = ["lat", "lon"]
 
 
 def in_usual_names(
-    table: pd.DataFrame, like: pd.DataFrame | None = None
+    table: pd.DataFrame,
+    like: pd.DataFrame | None = None,
+    preferred: Container[Any] = (),
 ) -> pd.DataFrame:
     """A table with one spelling for each coordinate, and its angles in degrees.
 
     ``like`` has the data's own columns. One of those means here what it does there. If
-    the data's own "lat" is in radians, so is a "latitude".
+    the data's own "lat" is in radians, so is a "latitude". Of several latitudes and
+    longitudes, ``preferred`` ones count.
     """
     own = _stated(like)
     table = table.loc[:, ~table.columns.duplicated()]
     names = coordinates.usual_names(
-        {name: _stated(table).get(name, {}) for name in table}
+        {name: _stated(table).get(name, {}) for name in table}, preferred
     )
     if like is not None:
-        theirs = coordinates.usual_names({name: own.get(name, {}) for name in like})
+        theirs = coordinates.usual_names(
+            {name: own.get(name, {}) for name in like}, preferred
+        )
         names |= {name: theirs[name] for name in table if name in theirs}
     usual = table.set_axis(list(names.values()), axis=1)
     is_first = ~usual.columns.duplicated()
@@ -63,6 +69,14 @@ def as_in(layout: Layout, table: pd.DataFrame) -> pd.DataFrame:
 def described(layout: Layout) -> pd.DataFrame:
     """All that is known of where each cell is, in the usual names."""
     return in_usual_names(layout.about(np.arange(layout.size)))
+
+
+def in_common_terms(
+    layout: Layout, cells: Cells, table: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Some cells and a user's table, on the latitude and longitude that it names."""
+    own, named = layout.about(cells).set_axis(cells), set(table)
+    return in_usual_names(own, None, named), in_usual_names(table, own, named)
 
 
 def own_names(layout: Layout) -> dict[Any, str]:

@@ -69,8 +69,7 @@ def nearest_cells(
 
     Several are equally near if they differ only in what the table leaves out.
     """
-    known = geometry.described(layout).iloc[layout.valid]
-    table = geometry.as_in(layout, table)
+    known, table = geometry.in_common_terms(layout, layout.valid, table)
     axes = geometry.own_axes(layout, known) or geometry.grid_axes(known)
     if not axes or not set(axes) <= set(table):
         return None

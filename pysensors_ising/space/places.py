@@ -114,18 +114,14 @@ def _in_table(
     layout: Layout, table: pd.DataFrame, name: str, every: bool
 ) -> list[Cells]:
     """The cells of each row: the nearest if it has coordinates, or else by label."""
-    known, given = (
-        geometry.as_in(layout, layout.about(layout.valid[:1])),
-        geometry.as_in(layout, table),
-    )
+    known, given = geometry.in_common_terms(layout, layout.valid[:1], table)
     _check_coordinates(layout, known, given, name, every)
     found = nearest_cells(layout, table, name)
     if not found:
         return _listed(layout, table, name)
     if every:
         return found
-    left_out = [key for key in known if key not in (*given, *NOT_PLACES)]
-    _warn_of_levels(layout, found, left_out, name)
+    _warn_of_levels(layout, found, table, name)
     return [cells[:1] for cells in found]
 
 
@@ -160,16 +156,17 @@ def _check_coordinates(
 
 
 def _warn_of_levels(
-    layout: Layout, found: list[Cells], left_out: list[str], name: str
+    layout: Layout, found: list[Cells], table: pd.DataFrame, name: str
 ) -> None:
     """Say so if places at one position differ in what the table leaves out."""
     tied = [cells for cells in found if len(cells) > 1]
-    if not tied or not left_out:
+    if not tied:
         return
-    known = geometry.described(layout)
+    known, given = geometry.in_common_terms(layout, np.unique(np.hstack(tied)), table)
+    left_out = [key for key in known if key not in (*given, *NOT_PLACES)]
     axes = geometry.own_axes(layout, known) or geometry.grid_axes(known)
-    for cells in tied:
-        there = known.iloc[cells]
+    for cells in tied if left_out else ():
+        there = known.loc[cells]
         there = there[(there[axes] == there[axes].iloc[0]).all(axis=1)]
         if differing := [key for key in left_out if there[key].nunique() > 1]:
             warn(

@@ -112,9 +112,10 @@ def test_least_squares_without_readings_gives_the_coefficients_of_the_mean():
     assert_allclose(model.coefficients(np.full(6, np.nan)), projected)
 
 
-def test_the_mode_of_the_means_direction_has_an_honest_variance():
+@pytest.mark.parametrize("n", [60, 900])
+def test_the_mode_of_the_means_direction_has_an_honest_variance(n):
     rng = np.random.default_rng(0)
-    data = rng.normal(size=(3000, 3)) @ rng.normal(size=(3, 60)) + 10
+    data = rng.normal(size=(1000, 3)) @ rng.normal(size=(3, n)) + 10
     data += rng.normal(0, 0.3, data.shape)
     model = SSPOR(n_sensors=5, noise=0.1).fit(data[:300])
     readings = rng.normal(data[300:, model.selected_sensors], 0.1)
@@ -131,3 +132,13 @@ def test_a_wild_reading_can_be_dropped():
     wild, down = np.tile(data[0, model.selected_sensors], (2, 1))
     wild[2], down[2] = -999, np.nan
     assert_allclose(model.coefficients(wild, outliers="drop"), model.coefficients(down))
+
+
+def test_no_coefficient_of_the_pacific_is_taken_to_be_certain(data_dir):
+    data = np.load(data_dir / "sst_pacific_anom.npz")["snapshots"].reshape(399, -1)
+    data = data[:, ~np.isnan(data[0])].astype(float)
+    model = SSPOR(n_sensors=10, noise=0.1).fit(data[:300])
+    readings = data[300:, model.selected_sensors]
+    a, covariance = model.coefficients(readings, return_cov=True, outliers="ignore")
+    errors = (data[300:] - model.mean_) @ model.basis_matrix_ - a
+    assert np.max(np.mean(errors**2, axis=0) / np.diag(covariance[0])) < 2.5**2

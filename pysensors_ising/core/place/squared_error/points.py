@@ -12,21 +12,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import FloatArray, Sensors, less_outer, row_squares, spans
-from ..model import Candidates, FieldModel
-from ..sqrt_updates import forget, observe, root_given
-from .blocks import products, shrunk, trace_over
-from .footprints import FootprintError
-from .objectives import Objective
-from .sensing import SensingVectors
-
-
-def squared_error(
-    field: FieldModel, candidates: Candidates, weights: FloatArray
-) -> Objective:
-    """The weighted mean squared error with no sensors. The weights (n,) sum to 1."""
-    kind = PointError if candidates.are_picks() else FootprintError
-    return kind.start(field, candidates, weights)
+from ...arrays import FloatArray, Sensors, less_outer, row_squares, spans
+from ...model import Candidates, FieldModel
+from ...sqrt_updates import forget, observe, root_given
+from ..blocks import products, shrunk, trace_over
+from ..objectives import Objective
+from ..sensing import SensingVectors
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,12 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
-from ..arrays import FloatArray, Sensors, row_dots, row_squares, weighted_gram
-from ..infer.conditioning import Posterior
-from ..model import Candidates, FieldModel
-from ..sqrt_updates import root_given
-from .blocks import trace_over
-from .objectives import Objective
+from ...arrays import FloatArray, Sensors, row_dots, row_squares, weighted_gram
+from ...infer.conditioning import Posterior
+from ...model import Candidates, FieldModel
+from ...sqrt_updates import root_given
+from ..blocks import trace_over
+from ..objectives import Objective
 
 # A reading's residual variance is a difference, and is known to about this share.
 RESOLVED = 1e-12
