@@ -151,7 +151,7 @@ class SSPOR(pysensors.SSPOR):
             The training snapshots, also accepted as ``X``. NaN marks what is missing.
             Keep them in time order, and do not centre them.
         y : ignored
-            For scikit-learn. PySensors has ``quiet`` in this place, so a bool is that.
+            For scikit-learn. True means ``quiet``, which PySensors has in this place.
         prefit_basis : bool, default False
             Keep the basis as it was last fitted.
         seed : int, optional
@@ -387,7 +387,8 @@ class SSPOR(pysensors.SSPOR):
             unless they carry labels. NaN means that a sensor is down. With several
             variables: what `observe` gives, or a Dataset or dict by variable.
         method : {None, "unregularized"}
-            The model's own reconstruction, or least squares.
+            The model's own reconstruction, or least squares. Either's error bars are
+            widened for drift if the model's are.
         prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
             Used in place of the reconstruction's. Under another prior than its own,
             or with ``method``, `Kalman` treats each snapshot alone.

@@ -150,13 +150,12 @@ class Candidates:
         if self.matrix is None:
             return None
         random = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[1])
-        prints = (self.matrix @ random).view(np.int64) >> 8  # Less rounding.
-        distinct, reading_ids = np.unique(prints, return_inverse=True)
-        return (
-            self.by_sensor(reading_ids, padding=-1)
-            if len(distinct) < len(reading_ids)
-            else None
-        )
+        # Equal rows of H have equal products. The last 8 bits may be rounding error.
+        hashes = (self.matrix @ random).view(np.int64) >> 8
+        distinct, reading_ids = np.unique(hashes, return_inverse=True)
+        if len(distinct) == len(reading_ids):
+            return None
+        return self.by_sensor(reading_ids, padding=-1)
 
     def are_picks(self) -> bool:
         """Whether each reading picks a location, and no sensor picks one twice."""

@@ -171,7 +171,7 @@ class Layout:
     def readings(
         self, readings: Any, sensors: Sensors, typical_size: float
     ) -> tuple[FloatArray, list[pd.Index]]:
-        """Readings as a matrix (m, p), and their rows' labels unless there is one row.
+        """Readings as a matrix (m, p), and the labels of their snapshot axis if any.
 
         ``typical_size`` is the magnitude of the training data.
         """

@@ -21,7 +21,10 @@ TOLERANCES = 1e-12, 1e-6
 
 
 def find(found: pd.Index, wanted: pd.Index) -> IntArray:
-    """The first position of each wanted label among those found, or -1."""
+    """The first position of each wanted label among those found, or -1.
+
+    Two equal sets match by position, also where they repeat a label.
+    """
     if _named_alike(found, wanted):
         found = found.reorder_levels(wanted.names)
     if found.equals(wanted):

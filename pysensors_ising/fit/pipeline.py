@@ -196,7 +196,7 @@ def _takes_rows_as_functions(spec: FitSpec, training: Training) -> bool:
 
 
 def _with_stocks_optimizer(spec: FitSpec, is_on_cells: bool) -> FitSpec:
-    """Functions are no sample, so they say nothing about risk. QR needs none."""
+    """Default to QR, since basis functions give no statistics to judge risk by."""
     if "optimizer" in spec.defaults and is_on_cells and not spec.keywords:
         return replace(spec, optimizer=QR())
     return spec
@@ -376,7 +376,7 @@ def _problem(
 
 
 def _adapt_to_sensors(fit: Fit) -> Fit:
-    """The fit with what its reconstruction learns for them, and with no calibration."""
+    """Let the reconstruction learn for the sensors, and drop any calibration."""
     problem, reconstructor = fit.problem, fit.reconstructor
     reconstruction, rows = reconstructor.reconstruction, fit.rows()
     method = reconstruction.method(problem.learnt, problem.candidates, {})

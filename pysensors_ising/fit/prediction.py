@@ -53,7 +53,7 @@ def predict(
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Readings and their estimator. All but `estimate` answer in the user's form."""
+    """Readings and their estimator. Fields come in the user's form, unless stated."""
 
     fit: Fit
     estimator: FieldEstimator

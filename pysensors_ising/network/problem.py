@@ -138,7 +138,7 @@ class Problem(Value):
         return replace(self.learnt, root=self.root(prior))
 
     def with_drift(self, truth: FieldModel, is_learnt: bool) -> FieldModel:
-        """A field as wide as later data. A prior of the user's own stays as it is."""
+        """A field as wide as later data. A user's own prior keeps its root."""
         along = self.drift.widened(truth.root.shape[-1]) if is_learnt else 1
         residual = truth.residual * self.drift.outside
         return replace(truth, root=truth.root * np.sqrt(along), residual=residual)

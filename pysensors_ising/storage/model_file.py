@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..basis import POD, is_automatic
+from ..core.learn.drift import NO_DRIFT
 from ..core.place.plans import Placement
 from ..fit.placer import Placer
 from ..fit.reconstructor import Reconstructor
@@ -19,7 +20,6 @@ from ..network.problem import Problem
 from ..typing import PathLike
 from . import archive, codec, components, records, version_1, version_2
 
-SAMPLE = ("sample_root", "lengths", "scale", "drift", "extremes")
 UNFIT = AttributeError, LookupError, TypeError, ValueError
 
 
@@ -38,7 +38,13 @@ def write(
         "layout": fit.layout,
         "preprocessing": problem.preprocessing,
         "model": problem.learnt,
-        "sample": {name: getattr(problem, name) for name in SAMPLE},
+        "sample": {
+            "sample_root": problem.sample_root,
+            "lengths": problem.lengths,
+            "scale": problem.scale,
+            "drift": problem.drift,
+            "extremes": problem.extremes,
+        },
         "candidates": problem.network,
         "budget": problem.budget,
         "timing": fit.timing,
@@ -96,37 +102,49 @@ def _decoded(
     return {key: codec.decode(node, arrays, builders) for key, node in encoded.items()}
 
 
-def _fit(content: dict[str, Any]) -> Fit:
-    layout, network = content["layout"], content["candidates"]
-    field, statistics, ranking = (
-        content["model"],
-        content["statistics"],
-        content["ranking"],
-    )
-    order, count = ranking["order"], content["count"]
+def _problem(content: dict[str, Any]) -> Problem:
+    layout, field = content["layout"], content["model"]
+    statistics, sample = content["statistics"], content["sample"]
     sizes = set(map(len, (field.mean, field.modes, field.residual, statistics.modes)))
-    in_order = np.array_equal(np.sort(order), np.arange(len(network.candidates)))
-    if sizes != {len(layout.valid)} or not in_order:
+    if sizes != {len(layout.valid)}:
+        raise ValueError("its arrays differ in their number of locations")
+    coefficients = statistics.snapshot_coefficients
+    if coefficients is not None:
+        coefficients = coefficients[:, : field.modes.shape[1]]
+    return Problem(
+        layout=layout,
+        network=content["candidates"],
+        learnt=field,
+        prior=content["reconstruction"].prior,
+        sample_root=sample["sample_root"],
+        lengths=sample["lengths"],
+        scale=sample["scale"],
+        preprocessing=content["preprocessing"],
+        budget=content["budget"],
+        drift=sample.get("drift", NO_DRIFT),
+        extremes=sample.get("extremes"),
+        n_snapshots=statistics.n_snapshots if is_automatic(content["basis"]) else 0,
+        snapshot_coefficients=coefficients,
+        are_functions=statistics.are_functions,
+    )
+
+
+def _fit(content: dict[str, Any]) -> Fit:
+    problem, statistics = _problem(content), content["statistics"]
+    ranking, count = content["ranking"], content["count"]
+    order = ranking["order"]
+    if not np.array_equal(np.sort(order), np.arange(len(problem.candidates))):
         raise ValueError("its arrays differ in their number of locations")
 
     basis, reconstruction = content["basis"], content["reconstruction"]
-    basis.basis_matrix_ = layout.expand(statistics.modes.T, fill=0).T
+    basis.basis_matrix_ = problem.layout.expand(statistics.modes.T, fill=0).T
     if isinstance(basis, POD):
         basis.singular_values_ = statistics.projections * statistics.n_snapshots**0.5
-    more = {name: content[name] for name in ("preprocessing", "budget")} | content[
-        "sample"
-    ]
-    more["are_functions"] = statistics.are_functions
-    coefficients = statistics.snapshot_coefficients
-    if is_automatic(basis):
-        more["n_snapshots"] = statistics.n_snapshots
-    if coefficients is not None:
-        more["snapshot_coefficients"] = coefficients[:, : field.modes.shape[1]]
-    problem = Problem(layout, network, field, reconstruction.prior, **more)
-    chosen = {name: content[name] for name in ("optimizer", "keywords", "seed")}
     placer = Placer(
-        problem,
-        **chosen,
+        problem=problem,
+        optimizer=content["optimizer"],
+        keywords=content["keywords"],
+        seed=content["seed"],
         is_automatic=is_automatic(basis),
         reconstruction=reconstruction,
         chooses_modes=ranking["chooses_modes"],

@@ -78,7 +78,8 @@ RECORDS = {
     ),
     "Statistics": Record(
         "core.learn.statistics.Statistics",
-        "n_snapshots mean modes root projections truncated leak unseen eigenvalues "
+        "n_snapshots mean modes root projections truncated "
+        "leak:cross_covariance unseen:out_of_span_variance eigenvalues "
         "recurrence scale sample_root origins history is_orthonormal "
         "snapshot_coefficients are_functions is_centred",
     ),

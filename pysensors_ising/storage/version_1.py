@@ -83,7 +83,7 @@ def _residual(used: Statistics) -> FloatArray:
         seen, new = np.cumsum([variances, variances * used.recurrence[::-1]], axis=1)
         shares = np.divide(new, seen, out=np.zeros_like(new), where=seen > 0)
         share = np.interp(used.truncated.sum(), seen, shares)
-    residual = used.unseen + share * used.truncated
+    residual = used.out_of_span_variance + share * used.truncated
     moved = residual > (1e-12 * used.scale) ** 2
     floor = np.median(residual[moved]) / used.n_snapshots**1.5 if moved.any() else 0
     return np.maximum(residual, floor * moved)

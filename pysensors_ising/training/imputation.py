@@ -25,11 +25,14 @@ MOST_SAMPLED = 30_000_000
 def impute(
     data: Any, mean: FloatArray, counts: IntArray, layout: Layout, stack: ExitStack
 ) -> tuple[Any, FloatArray, Any]:
-    """The data (N, n) without gaps, the variance that they add, and any `Imputed`."""
+    """The data (N, n) with its gaps filled, and the variance (n,) that this adds.
+
+    Last comes the `Imputed` of EM on the full covariance, or None after low-rank EM.
+    """
     count, n = data.shape
     size = max(min(SAMPLE, MOST_SAMPLED // count), 50)
     at = np.arange(n)
-    if n > size:  # At random, but with some of those that have gaps, however few.
+    if n > size:  # Sample locations at random, and add some that have gaps.
         order = np.random.default_rng(0).permutation(n)
         at = np.union1d(order[:size], order[counts[order] < count][: size // 10])
     sample = np.asarray(data[:, at], dtype=np.float64)

@@ -1,8 +1,10 @@
 """The error covariance of any linear map, under any field that has its modes.
 
-With K the gain, S the field's root and A = I - T H, the estimate less the truth is
+The field is its mean + Psi S a + e, with modes Psi, whitened coefficients a and the
+residual e. Readings H see B = H Psi S. With L the gain, T the residual gain and
+A = I - T H, the estimate less the truth is
 
-    A Psi [K noise + (K B - S) a + K H e]  +  T noise  -  A e  +  bias.
+    A Psi [L noise + (L B - S) a + L H e]  +  T noise  -  A e  +  bias.
 
 Its three independent sources always come in this order: the sensors' noise, the modes
 that they leave unobserved, and the residual. Off the locations that are read, A = I and

@@ -84,24 +84,25 @@ class MeanError:
         ends = np.cumsum(candidates.sizes(ranking))[np.subtract(counts, 1)]
         ascending, back = np.unique(ends, return_inverse=True)
         steps = progress(ascending, "Adding sensors")
-        estimators = self.method.along(candidates.rows(ranking), steps)
-        return np.array([measure(linear_map) for linear_map in estimators])[back]
+        maps = self.method.along(candidates.rows(ranking), steps)
+        return np.array([measure(linear_map) for linear_map in maps])[back]
 
     def _by_source(self, linear_map: LinearMap) -> FloatArray:
+        """The mean squared error (3,) from noise, unobserved modes and the residual."""
         truth, read = self.truth, linear_map.observation.locations
         error = ErrorCovariance(linear_map, truth)
         factors, modes = error.factors(), truth.modes[read]
         # Count every location as if it were not read, then mend those that are.
         measured = self.metric @ linear_map.gain @ error.read_factor - self._prior
         parts = self.metric @ factors[0], measured, self.metric @ factors[2]
-        budget = np.array([np.vdot(part, part) for part in parts])
-        budget[2] += self.weights @ truth.residual
+        by_source = np.array([np.vdot(part, part) for part in parts])
+        by_source[2] += self.weights @ truth.residual
         counted = np.array([row_squares(modes @ factor) for factor in factors])
         counted[2] += truth.residual[read]
-        budget += (error.where_read(factors) - counted) @ self.weights[read]
+        by_source += (error.where_read(factors) - counted) @ self.weights[read]
         if linear_map.offset is not truth.mean:
-            budget[1] += self._bias(linear_map)
-        return np.maximum(budget, 0)
+            by_source[1] += self._bias(linear_map)
+        return np.maximum(by_source, 0)
 
     @cached_property
     def _prior(self) -> FloatArray:
@@ -114,7 +115,15 @@ class MeanError:
 
 
 class _ErrorOnFields:
-    """The error on given fields, expanded around their best fit so nothing cancels."""
+    """The error on given fields, expanded around their best fit so nothing cancels.
+
+    Attributes
+    ----------
+    fields : (m, n), and best : (m, K)
+        The fields less the offset, and the coefficients that fit them best.
+    least : float, and slope : (m, K)
+        The summed squared error of that fit, and half its gradient.
+    """
 
     def __init__(self, mean_error: MeanError, fields: FloatArray) -> None:
         self.mean_error = mean_error

@@ -98,36 +98,56 @@ def _autoregression(
         empty = np.empty((0, 0))
         return empty, empty, empty
     now, past = series[at], np.hstack([series[at - k - 1] for k in range(lags)])
-    left, values, right = np.linalg.svd(past, full_matrices=False)
-    seen, kept = left.T @ now, values**2 / (values**2 + RIDGES[:, None])
-    unexplained = np.maximum(np.sum(now**2, axis=0) - kept @ seen**2, 1e-300)
-    evidence = np.log1p(-kept).sum(axis=1)[:, None] - len(at) * np.log(unexplained)
-    ridges = RIDGES[evidence.argmax(axis=0)]
-    slopes = values[:, None] / (values[:, None] ** 2 + ridges)
-    kept = slopes * values[:, None]
-    errors = (now - left @ (kept * seen)) / (1 - left**2 @ kept)
+    slopes, errors = _ridge_regression(past, now)
 
+    # The state holds the L series at each lag, so all but its first L rows only shift.
+    size = lags * n_leading
+    transition, process_noise = np.eye(size, k=-n_leading), np.zeros((size, size))
+    transition[:n_leading] = slopes
     sample, share = errors.T @ errors / len(at), n_leading / (n_leading + len(at))
-    transition, process_noise = (
-        np.eye(lags * n_leading, k=-n_leading),
-        np.zeros((lags * n_leading,) * 2),
-    )
-    transition[:n_leading] = (slopes * seen).T @ right
-    process_noise[:n_leading, :n_leading] = (1 - share) * sample + share * np.diag(
-        np.diag(sample)
-    )
-    ages = np.arange(lags).repeat(n_leading) + 1
-    transition[:n_leading] *= (
-        min((1 - 1e-3) / np.abs(np.linalg.eigvals(transition)).max(), 1) ** ages
-    )
+    shrunk = (1 - share) * sample + share * np.diag(np.diag(sample))
+    process_noise[:n_leading, :n_leading] = shrunk
+    transition, stationary = _stabilized(transition, process_noise, n_leading)
+    return transition, process_noise, _initial_covariance(stationary, n_leading)
+
+
+def _ridge_regression(
+    past: FloatArray, now: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Slopes (L, d) of ``now`` (m, L) on ``past`` (m, d), and leave-one-out errors."""
+    left, values, right = np.linalg.svd(past, full_matrices=False)
+    projected = left.T @ now
+    shrinkage = values**2 / (values**2 + RIDGES[:, None])  # A row for each ridge.
+    unexplained = np.maximum(np.sum(now**2, axis=0) - shrinkage @ projected**2, 1e-300)
+    log_det = np.log1p(-shrinkage).sum(axis=1)[:, None]
+    ridges = RIDGES[np.argmax(log_det - len(now) * np.log(unexplained), axis=0)]
+    inverse = values[:, None] / (values[:, None] ** 2 + ridges)
+    shrinkage = inverse * values[:, None]  # Now a column for each series.
+    errors = (now - left @ (shrinkage * projected)) / (1 - left**2 @ shrinkage)
+    return (inverse * projected).T @ right, errors
+
+
+def _stabilized(
+    transition: FloatArray, process_noise: FloatArray, n_leading: int
+) -> tuple[FloatArray, FloatArray]:
+    """The transition (d, d) once damped enough, and its stationary covariance."""
+    transition = transition.copy()
+    ages = np.arange(len(transition)) // n_leading + 1
+    radius = np.abs(np.linalg.eigvals(transition)).max()
+    transition[:n_leading] *= min((1 - 1e-3) / radius, 1) ** ages
     for damping in 1 - np.geomspace(2e-3, 0.5, 20):
         stationary = solve_discrete_lyapunov(transition, process_noise)
         if np.diag(stationary).max() < MOST_VARIANCE:
             break
         transition[:n_leading] *= damping**ages
-    # The first snapshot has the model's own prior, and the lags keep their correlation.
+    return transition, stationary
+
+
+def _initial_covariance(stationary: FloatArray, n_leading: int) -> FloatArray:
+    """(d, d): the model's own prior for the first snapshot, and correlated lags."""
     variances, axes = np.linalg.eigh(stationary[:n_leading, :n_leading])
-    unit = np.kron(np.eye(lags), axes / np.sqrt(variances.clip(1e-12)) @ axes.T)
-    initial = unit @ stationary @ unit
+    whitener = axes / np.sqrt(variances.clip(1e-12)) @ axes.T
+    whitener = np.kron(np.eye(len(stationary) // n_leading), whitener)
+    initial = whitener @ stationary @ whitener
     initial[:n_leading, :n_leading] = np.eye(n_leading)
-    return transition, process_noise, (initial + initial.T) / 2
+    return (initial + initial.T) / 2

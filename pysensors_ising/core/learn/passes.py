@@ -65,7 +65,7 @@ def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Stati
             upright = root @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
             root = upright * np.sqrt(row_squares(root.T))
     return replace(
-        split.statistics(rows.T, root, products, leaks=signal is None),
+        split.statistics(rows.T, root, products, has_cross_covariance=signal is None),
         is_orthonormal=True,
         sample_root=sample_root,
         snapshot_coefficients=snapshot_coefficients,
@@ -108,7 +108,7 @@ class _Split:
     snapshots: CentredData
     along: FloatArray
     outside: FloatArray
-    unseen: FloatArray
+    out_of_span_variance: FloatArray
     eigenvalues: FloatArray
     recurrence: FloatArray
     origins: list[Origin]
@@ -145,13 +145,20 @@ class _Split:
         rows = snapshots.gather(
             partial(_split_block, scores.astype(snapshots.dtype), holdout)
         )
-        unseen = holdout.blend(rows[0]) + snapshots.imputation_variance
+        out_of_span_variance = holdout.blend(rows[0]) + snapshots.imputation_variance
         ratios = recurrence(eigenvalues, count - 1)
         if spectrum and spectrum.tail.size:  # A guessed tail has only an average ratio.
             ratios[len(spectrum.values) :] = (1 - len(spectrum.values) / count) ** -2
         outside = rows[1] + seen.rest
         return cls(
-            snapshots, rows[2:], outside, unseen, eigenvalues, ratios, origins, history
+            snapshots,
+            rows[2:],
+            outside,
+            out_of_span_variance,
+            eigenvalues,
+            ratios,
+            origins,
+            history,
         )
 
     def statistics(
@@ -159,7 +166,7 @@ class _Split:
         modes: FloatArray,
         root: FloatArray,
         products: FloatArray,
-        leaks: bool = True,
+        has_cross_covariance: bool = True,
     ) -> Statistics:
         """Turn sums into variances, for modes that give ``scores @ (modes @ root).T``.
 
@@ -167,21 +174,21 @@ class _Split:
         """
         count, mean = self.snapshots.n_snapshots, self.snapshots.mean
         total = self.outside.sum() + np.vdot(self.along, self.along)
-        leak = np.empty((0, len(mean)))
-        if leaks:
-            leak = self.along
-            for span in spans(len(mean), len(leak)):
-                leak[:, span] -= root.T @ modes[span].T
-            leak /= np.sqrt(count - 1)
+        cross_covariance = np.empty((0, len(mean)))
+        if has_cross_covariance:
+            cross_covariance = self.along
+            for span in spans(len(mean), len(cross_covariance)):
+                cross_covariance[:, span] -= root.T @ modes[span].T
+            cross_covariance /= np.sqrt(count - 1)
         return Statistics(
             n_snapshots=count,
             mean=mean,
             modes=modes,
             root=root / np.sqrt(count - 1),
             projections=np.sqrt(row_squares(products.T) / count + (mean @ modes) ** 2),
-            truncated=self.outside / (count - 1) + row_squares(leak.T),
-            leak=leak.T,
-            unseen=self.unseen,
+            truncated=self.outside / (count - 1) + row_squares(cross_covariance.T),
+            cross_covariance=cross_covariance.T,
+            out_of_span_variance=self.out_of_span_variance,
             eigenvalues=self.eigenvalues,
             recurrence=self.recurrence,
             origins=self.origins,

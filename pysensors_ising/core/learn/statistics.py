@@ -25,9 +25,9 @@ class Statistics:
         The root mean square of ``X @ modes``: PySensors' "singular values".
     truncated : (n,)
         The variance of the training data that the basis misses.
-    leak : (n, K), or (n, 0) if it vanishes
+    cross_covariance : (n, K), or (n, 0) if it vanishes
         The covariance of that missed part with the whitened coefficients.
-    unseen : (n,)
+    out_of_span_variance : (n,)
         The variance of new snapshots outside the span of the training set.
     eigenvalues, recurrence : (min(N - 1, n),), or empty without a residual term
         The variance along each sample mode, and the share of it in new snapshots.
@@ -52,8 +52,8 @@ class Statistics:
     root: FloatArray
     projections: FloatArray
     truncated: FloatArray
-    leak: FloatArray
-    unseen: FloatArray
+    cross_covariance: FloatArray
+    out_of_span_variance: FloatArray
     eigenvalues: FloatArray
     recurrence: FloatArray
     scale: float
@@ -78,8 +78,8 @@ class Statistics:
             root=np.diag(amplitudes),
             projections=np.sqrt(gram**2 @ amplitudes**2 + (mean @ modes) ** 2),
             truncated=nothing,
-            leak=np.empty((len(mean), 0)),
-            unseen=nothing,
+            cross_covariance=np.empty((len(mean), 0)),
+            out_of_span_variance=nothing,
             eigenvalues=np.empty(0),
             recurrence=np.empty(0),
             scale=float(np.sqrt(gram.diagonal() @ amplitudes**2 / len(mean))),
@@ -115,7 +115,7 @@ class Statistics:
 
     def residual(self) -> FloatArray:
         """rho: the variance that the basis misses on new snapshots."""
-        residual = self.unseen + self._recurring_share() * self.truncated
+        residual = self.out_of_span_variance + self._recurring_share() * self.truncated
         # A location that has barely moved, such as a cell under sea ice, may yet move.
         moved = residual > (1e-12 * self.scale) ** 2
         if moved.any():
@@ -147,8 +147,12 @@ class Statistics:
         modes, factor = self.modes[:, :count], self.modes @ self.root
         root = np.linalg.lstsq(modes, factor, rcond=None)[0]
         dropped = factor - modes @ root
-        leak = self.leak if self.leak.size else np.zeros_like(dropped)
-        gained = row_dots(dropped, dropped + 2 * leak)
+        cross_covariance = (
+            self.cross_covariance
+            if self.cross_covariance.size
+            else np.zeros_like(dropped)
+        )
+        gained = row_dots(dropped, dropped + 2 * cross_covariance)
         # The columns become the principal axes again, which drift is measured along.
         upper = triangle(modes)
         right = compact_svd(np.copysign(1, upper.diagonal())[:, None] * upper @ root)[2]
@@ -162,7 +166,7 @@ class Statistics:
             root=root @ right.T,
             projections=self.projections[:count],
             truncated=np.maximum(self.truncated + gained, 0),
-            leak=(leak + dropped) @ right.T,
+            cross_covariance=(cross_covariance + dropped) @ right.T,
             history=None if self.history is None else self.history @ right.T,
             sample_root=None if self.sample_root is None else self.sample_root[:count],
         )

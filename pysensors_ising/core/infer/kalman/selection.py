@@ -16,7 +16,7 @@ from ...model import Candidates, FieldModel, Observation
 from .filtering import filtered
 from .state_space import StateSpace
 
-# The lags and the leading modes to try, the simplest first. The first only persists.
+# (lags, leading modes) to try, the simplest first. (1, 0) is persistence alone.
 SETTINGS = (1, 0), (2, 8), (4, 8), (2, 30), (4, 30)
 
 # Each must lower the squared error by this share to replace a simpler one.
