@@ -113,6 +113,7 @@ def test_drift_changes_no_sensor_and_no_field(name):
     assert_as_recorded("0.1.0", name, answers.of_model(fitted(), form), same)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_fresh_fit_gives_the_released_answers(name):
     form, fitted = MODELS[name]

@@ -580,6 +580,7 @@ def test_a_valid_file_of_another_format_is_not_called_damaged(start, advice):
 
 
 @pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.slow
 def test_a_file_cut_anywhere_gets_one_line(name):
     whole = written(name).read_bytes()
     for length in np.linspace(12, len(whole) - 9, 25, dtype=int):
