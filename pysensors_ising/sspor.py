@@ -21,9 +21,10 @@ from .compat import parts
 from .core.arrays import FloatArray, IntArray
 from .core.infer.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
-from .fit import pipeline, prediction, scoring, summaries
+from .fit import pipeline, prediction, refits, scoring, summaries
 from .fit.outliers import POLICIES, outlier_tests_for
 from .fit.readings import in_form_of, read_fields, restore_readings
+from .fit.spec import FitSpec
 from .fit.state import Fit
 from .fit.tracking import TrackerState
 from .landscape import Landscape
@@ -290,7 +291,7 @@ class SSPOR(pysensors.SSPOR):
             The new number.
         """
         count = validation.positive_integer(n_sensors, "n_sensors")
-        self._state, self.n_sensors = pipeline.with_count(self._fit, count), count
+        self._state, self.n_sensors = refits.with_count(self._fit, count), count
 
     set_n_sensors = set_number_of_sensors
 
@@ -309,7 +310,7 @@ class SSPOR(pysensors.SSPOR):
             Hide the warnings about the data and the basis.
         """
         count = validation.positive_integer(n_basis_modes, "n_basis_modes")
-        self._state = pipeline.refitted(self._state, self._spec(count, {}), x, quiet)
+        self._state = refits.refitted(self._state, self._spec(count, {}), x, quiet)
         self.n_basis_modes = count
 
     # What is the whole field, and how far can it be trusted?
@@ -1083,8 +1084,8 @@ class SSPOR(pysensors.SSPOR):
 
     def _spec(
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
-    ) -> pipeline.FitSpec:
-        return pipeline.FitSpec(
+    ) -> FitSpec:
+        return FitSpec(
             basis=self.basis,
             optimizer=self.optimizer,
             n_sensors=self.n_sensors,

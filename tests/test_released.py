@@ -134,6 +134,7 @@ def test_a_file_that_was_placed_on_all_modes_does_not_move(name):
     assert_as_recorded("0.2.0", name, answers.of_model(model, ON_ALL_MODES[name][0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", networks.NETWORKS)
 def test_a_network_gives_the_released_answers_from_a_fit_and_from_its_file(name):
     for model in networks.fitted(name), load(FOLDER / "0.2.0" / f"{name}.npz"):
@@ -149,6 +150,7 @@ def test_a_tracker_goes_on_as_released_from_a_fit_and_from_its_file(name):
         assert_as_recorded("0.2.0", f"{name}-tracker", found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", plans.PLANS)
 def test_place_writes_the_released_plan(name, tmp_path):
     found = plans.of_place(tmp_path, name)

@@ -208,14 +208,21 @@ class Methods:
 def _at_each_count(
     fit: Callable[[int], SSPOR], counts: Sequence[int]
 ) -> Iterator[Entry]:
-    """One fit, and then `SSPOR.set_n_sensors`. Each time includes that of the fit."""
+    """One fit, and then `SSPOR.set_n_sensors`.
+
+    Each time includes that of the fit, and that of the sensors which it builds on.
+    """
     start = time.perf_counter()
     model = fit(counts[0])
-    first = time.perf_counter() - start
+    seconds = first = time.perf_counter() - start
     for count in counts:
-        start = time.perf_counter()
+        earlier, start = model.selected_sensors, time.perf_counter()
         model.set_n_sensors(count)
-        yield Entry(model, model.selected_sensors, first + time.perf_counter() - start)
+        sensors = model.selected_sensors
+        if not np.array_equal(sensors[: len(earlier)], earlier):
+            seconds = first
+        seconds += time.perf_counter() - start
+        yield Entry(model, sensors, seconds)
 
 
 def _by_location(constraints: Constraints, layout: Layout) -> Constraints:

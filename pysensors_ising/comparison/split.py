@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.stats import norm
 
 from ..core.arrays import CERTAIN, BoolArray, FloatArray, IntArray
 from ..data.layout import Layout
@@ -111,6 +111,10 @@ class Split:
             fields, std = predict(), model.uncertainty(sensors=sensors)
         return self._scores(self._matrix(fields), self._matrix(std))
 
+    @cached_property
+    def _has_gaps(self) -> bool:
+        return bool(np.isnan(self.test).any())
+
     def _matrix(self, fields: Any) -> FloatArray:
         return self.layout.compact(self.layout.rows(fields, "The field")[0])
 
@@ -118,10 +122,11 @@ class Split:
         """A snapshot at a time, which stays in the cache."""
         inverse = self.varies / np.maximum(deviations, CERTAIN * self.scale) ** 2
         inverses = np.broadcast_to(inverse, fields.shape)
-        sums, limit = [], ndtri(0.975) ** 2
+        sums, limit = [], norm.ppf(0.975) ** 2
         for field, truth, weights in zip(fields, self.test, inverses, strict=True):
             squares, varies = np.square(field - truth), self.varies
-            if not (seen := ~np.isnan(truth)).all():
+            if self._has_gaps:
+                seen = ~np.isnan(truth)
                 squares, weights, varies = squares[seen], weights[seen], varies[seen]
             if len(z := squares * weights):
                 counts = np.count_nonzero(z > limit), np.count_nonzero(varies)

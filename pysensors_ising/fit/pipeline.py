@@ -2,84 +2,46 @@
 
     container -> training data -> statistics -> problem -> placement -> Fit
 
-The data is not read again: another count of sensors, or fewer modes, starts from the
-statistics.
+The data is not read again: `refits` starts from the statistics.
 """
 
-import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pysensors.basis import Custom, Identity
 from pysensors.optimizers import QR
-from sklearn.exceptions import NotFittedError
 
 from ..basis import is_automatic, learn_basis, learn_with
-from ..compat import basis_functions, gqr
-from ..compat.parts import fresh
+from ..compat import basis_functions
 from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
 from ..core.infer.kalman.selection import CoefficientSeries
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
-from ..data.containers import is_list_of
 from ..data.layout import Layout
 from ..errors import Argument, ArgumentError, warn
 from ..network.candidates import Network, noise_at_locations
 from ..network.probes import network_of
 from ..network.problem import Problem
 from ..preprocessing.chain import Preprocessing
-from ..preprocessing.sample import PreprocessingOptions
-from ..probes import Probes
 from ..reconstruction import Reconstruction
 from ..training.mode_shapes import read_modes
 from ..training.snapshots import Training, open_training
-from ..typing import PerCell, Seed, Snapshots
-from ..validation import magnitude, positive_integer, quietly
+from ..typing import Snapshots
+from ..validation import quietly
 from . import advice
 from .placer import Placer
 from .reconstructor import Reconstructor
+from .spec import FitSpec, checked
 from .state import Fit
 from .timing import Timing, timing_of, warn_if_unordered
 
 
-@dataclass(frozen=True, eq=False)
-class FitSpec:
-    """What a fit is asked for: the constructor's arguments, and those of `fit`.
-
-    ``prefit`` is a basis to keep as it is, and ``prefit_on`` the layout that it was
-    fitted on, if that is known. ``defaults`` names the parts that the user left to us.
-    """
-
-    basis: Any
-    optimizer: Any
-    n_sensors: int | None
-    reconstruction: Reconstruction
-    noise: PerCell | None
-    n_modes: int | None
-    keywords: dict[str, Any]
-    seed: Seed
-    options: PreprocessingOptions
-    probes: Any = None
-    budget: float | None = None
-    defaults: frozenset[str] = frozenset()
-    prefit: Any = None
-    prefit_on: Layout | None = None
-
-    def keeping_basis(self, earlier: Fit | None) -> "FitSpec":
-        """This spec with the user's basis if it is fitted, or the earlier fit's."""
-        if hasattr(self.basis, "basis_matrix_"):
-            return replace(self, prefit=self.basis)
-        if earlier is None:
-            raise NotFittedError("prefit_basis=True, but the basis is not fitted yet.")
-        return replace(self, prefit=earlier.basis, prefit_on=earlier.layout)
-
-
 def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fit:
     """Learn the field's statistics from snapshots, and place the sensors."""
-    spec = _checked(spec)
+    spec = checked(spec)
     is_placeholder = isinstance(data, np.ndarray) and spec.prefit is not None
     if is_placeholder and pd.isna(data).all():
         data = as_snapshots(spec.prefit)
@@ -92,7 +54,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             spec = _with_stocks_optimizer(spec, network.sites is training.layout)
         else:
             basis, statistics = _learn_basis(spec, training, needs)
-    problem = _problem(
+    problem = problem_of(
         spec.reconstruction,
         basis,
         statistics.narrowed(spec.n_modes),
@@ -103,7 +65,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         extremes=training.extremes,
     )
     fit = _place_sensors(spec, basis, statistics, problem, timing)
-    fit = _adapt_to_sensors(fit)
+    fit = adapt_to_sensors(fit)
     with quietly(quiet):
         advice.warn_of_wide_drift(fit, training.times)
     return fit
@@ -122,7 +84,7 @@ def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, T
 
 def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fit:
     """Place the sensors for a field that is a sum of given modes."""
-    spec = _checked(spec)
+    spec = checked(spec)
     reconstruction = spec.reconstruction
     if reconstruction.needs().history:
         raise ValueError(
@@ -142,7 +104,7 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         preprocessing.to_user_scale(shapes.modes.T), fill=0
     ).T.copy()
     basis = Custom(columns, columns.shape[1]).fit(None)
-    problem = _problem(
+    problem = problem_of(
         reconstruction,
         basis,
         statistics,
@@ -152,7 +114,7 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         budget=spec.budget,
         extremes=None,
     )
-    return _adapt_to_sensors(_place_sensors(spec, basis, statistics, problem, Timing()))
+    return adapt_to_sensors(_place_sensors(spec, basis, statistics, problem, Timing()))
 
 
 def _place_sensors(
@@ -244,106 +206,7 @@ def _network(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Net
     return replace(network, candidates=replace(network.candidates, noise=noise))
 
 
-def with_count(fit: Fit, count: int) -> Fit:
-    """Place another number of sensors, on the statistics that the fit has."""
-    if count == fit.count:
-        return replace(fit, asked=count)
-    placement, placed = fit.placer.place(count, fit.placement)
-    return _adapt_to_sensors(
-        replace(fit, placement=placement, asked=count, count=placed)
-    )
-
-
-def refitted(
-    fit: Fit | None, spec: FitSpec, data: Snapshots | None, quiet: bool
-) -> Fit:
-    """A fit like the earlier one, if there is one, on the spec's number of modes."""
-    available = fit.statistics.modes.shape[1] if fit else 0
-    enough = (spec.n_modes or 0) <= available
-    if data is None:
-        if fit and enough:
-            return _with_modes(fit, spec.n_modes)
-        raise ArgumentError(
-            Argument("n_basis_modes", spec.n_modes),
-            f" exceeds the {available} modes that are fitted, so x cannot be None. "
-            "Pass the training snapshots.",
-        )
-    if fit is None:
-        modes = getattr(spec.basis, "basis_matrix_", np.empty((0, 0)))
-        if np.shape(modes)[1] >= (spec.n_modes or 0):
-            spec = spec.keeping_basis(None)
-        return fitted(spec, data, None, quiet)
-    keywords = fit.placer.keywords
-    if spec.n_sensors and "n_sensors" in keywords:
-        keywords = keywords | {"n_sensors": spec.n_sensors}
-    spec = replace(spec, keywords=keywords, seed=fit.placer.seed)
-    if enough:
-        spec = replace(spec, prefit=fit.basis, prefit_on=fit.layout)
-    return fitted(spec, data, fit.layout.labels.snapshot_dim(data), quiet)
-
-
-def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
-    """The fit on the first modes of the same basis, with new sensors."""
-    old, reconstruction = fit.problem, fit.reconstructor.reconstruction
-    problem = _problem(
-        reconstruction,
-        fit.basis,
-        fit.statistics.narrowed(n_modes),
-        layout=old.layout,
-        network=old.network,
-        preprocessing=old.preprocessing,
-        budget=old.budget,
-        extremes=old.extremes,
-    )
-    optimizer = fresh(fit.placer.optimizer)
-    placer = replace(
-        fit.placer, problem=problem, optimizer=optimizer, chooses_modes=False
-    )
-    placement, count = placer.place(fit.asked)
-    fit = replace(
-        fit, reconstructor=Reconstructor(problem, reconstruction), placer=placer
-    )
-    return _adapt_to_sensors(replace(fit, placement=placement, count=count))
-
-
-def _checked(spec: FitSpec) -> FitSpec:
-    """The spec with copies of its parts, so that the user's are never changed."""
-    optimizer, reconstruction = spec.optimizer, spec.reconstruction
-    count, noise = spec.n_sensors, spec.noise
-    if isinstance(optimizer, type) or not hasattr(optimizer, "get_sensors"):
-        raise ArgumentError(
-            Argument("optimizer"),
-            " must be an instance such as RiskGreedy() or QR(), not "
-            f"{optimizer!r:.80}.",
-        )
-    if isinstance(reconstruction, type) or not hasattr(reconstruction, "method"):
-        raise ArgumentError(
-            Argument("reconstruction"),
-            " must be RegularizedBayes(...), Kalman(...) or LeastSquares(), not "
-            f"{reconstruction!r}.",
-        )
-    reconstruction.needs()  # Refuses bad switches.
-    probes, budget = spec.probes, spec.budget
-    probes = [probes] if isinstance(probes, Probes) else probes
-    if probes is not None and not is_list_of(probes, lambda p: isinstance(p, Probes)):
-        raise ArgumentError(
-            Argument("probes"),
-            f" must be Probes(...) or a list of them, not {probes!r:.80}.",
-        )
-    return replace(
-        spec,
-        probes=probes,
-        budget=None if budget is None else magnitude(budget, "budget"),
-        optimizer=fresh(optimizer),
-        n_sensors=None if count is None else positive_integer(count, "n_sensors"),
-        reconstruction=fresh(reconstruction),
-        noise=getattr(optimizer, "noise", None) if noise is None else noise,
-        keywords=gqr.kept(spec.keywords),
-        seed=copy.deepcopy(spec.seed),
-    )
-
-
-def _problem(
+def problem_of(
     reconstruction: Reconstruction,
     basis: Any,
     statistics: Statistics,
@@ -375,7 +238,7 @@ def _problem(
     return problem
 
 
-def _adapt_to_sensors(fit: Fit) -> Fit:
+def adapt_to_sensors(fit: Fit) -> Fit:
     """Let the reconstruction learn for the sensors, and drop any calibration."""
     problem, reconstructor = fit.problem, fit.reconstructor
     reconstruction, rows = reconstructor.reconstruction, fit.rows()

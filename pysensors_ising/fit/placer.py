@@ -98,8 +98,8 @@ class Placer(Value):
         """The placement for a count, and the count that None stands for."""
         if count is None:
             placement, count = self._place_all()
-        elif earlier and earlier.serves(count):
-            placement = earlier
+        elif earlier:
+            placement = self.plan.place_after(earlier, count)
         else:
             placement = self.plan.place(count)
         if self.problem.budget is not None:

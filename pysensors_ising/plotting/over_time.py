@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
-from scipy.special import ndtri
+from scipy.stats import norm
 
 from ..core.arrays import FloatArray
 from ..data.layout import Layout
@@ -99,7 +99,7 @@ def time_series(
         tracker = model.tracker(sensors=sensors, outliers=policy)
         tracker.update(readings)
         mean, std = map(series, tracker.forecast(forecast))
-        reach = ndtri((1 + level) / 2) * std
+        reach = norm.ppf((1 + level) / 2) * std
         is_dated = not (is_count(times) or is_count(mean.index))
         times = (
             times.append(mean.index) if is_dated else pd.RangeIndex(len(low) + forecast)

@@ -21,12 +21,14 @@ def python(*arguments):
     ).stdout
 
 
+@pytest.mark.slow
 def test_with_no_argument_it_shows_the_default_ahead_on_digits():
     lines = python("-m", "pysensors_ising", "benchmark").splitlines()
     assert lines[0].startswith("digits")
     assert next(line for line in lines if line.startswith("risk ")).count("*") == 6
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_nothing_optional():
     script = (
         "import sys, pysensors; before = set(sys.modules); import pysensors_ising;"

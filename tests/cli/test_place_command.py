@@ -157,6 +157,7 @@ def test_labels_stay_text(drawn):
     assert "=&lt;b&gt;$" in report()
 
 
+@pytest.mark.slow
 @may_warn_of.gaps
 @pytest.mark.parametrize(
     ("values", "flags"),

@@ -75,6 +75,7 @@ def variables(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(variables())
 def test_every_route_gives_what_the_netcdf_library_gives(tmp_path_factory, variable):

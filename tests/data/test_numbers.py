@@ -64,7 +64,14 @@ AWKWARD = {
 
 @pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize("rank", [None, 1, "all"])
-@pytest.mark.parametrize("optimizer", OPTIMIZERS, ids=["risk", "2-point", "exact"])
+@pytest.mark.parametrize(
+    "optimizer",
+    [
+        OPTIMIZERS[0],
+        *(pytest.param(each, marks=pytest.mark.slow) for each in OPTIMIZERS[1:]),
+    ],
+    ids=["risk", "2-point", "exact"],
+)
 @pytest.mark.parametrize("name", AWKWARD)
 def test_degenerate_data_gives_the_dense_answer(name, optimizer, rank, noise):
     data = AWKWARD[name]

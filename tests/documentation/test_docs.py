@@ -54,6 +54,7 @@ def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
         assert " ".join(shown.split()) in " ".join(printed.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_documented_command_succeeds(line):
     assert main(shlex.split(line, comments=True)[1:]) == 0

@@ -123,6 +123,7 @@ OPTIMIZERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", OPTIMIZERS, ids=repr)
 @pytest.mark.parametrize("budget", [None, 7])
 def test_every_optimizer_keeps_the_budget_and_one_sensor_to_a_place(

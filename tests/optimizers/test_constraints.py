@@ -69,6 +69,7 @@ def test_a_mix_is_met_whenever_brute_force_can_meet_it(seed, kind, refine):
             model.fit(X)
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from(KINDS), st.sampled_from([None, None, "swap", "anneal"]))
 def test_a_mix_holds_after_each_change_of_count(seed, kind, refine):
     rules = random_mix(np.random.default_rng(seed), 40)

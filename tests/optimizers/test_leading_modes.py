@@ -201,6 +201,7 @@ def test_refinement_and_enumeration_use_the_modes_that_greedy_search_chose():
         assert model.energy() <= greedy.energy() + 1e-12
 
 
+@pytest.mark.slow
 @given(st.integers(3, 12), st.sampled_from(["two_point", "exact"]), st.booleans())
 def test_constraints_hold_on_the_leading_modes(count, energy, has_quota):
     region = np.arange(150, 200)

@@ -43,6 +43,7 @@ def test_after_swapping_no_single_exchange_helps(seed, objective, count):
         assert value(best) >= value(sensors) - 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_annealing_is_seeded_and_finds_optima_that_greedy_misses(objective):
     missed = 0

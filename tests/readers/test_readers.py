@@ -608,6 +608,7 @@ def test_a_missing_package_names_the_extra(name, package, monkeypatch):
     assert "pysensors-ising[files]" in refusal(name)
 
 
+@pytest.mark.slow
 def test_importing_the_readers_imports_no_optional_package():
     code = (
         "import sys, pysensors_ising.readers;"

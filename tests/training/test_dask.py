@@ -105,6 +105,7 @@ def test_a_chunked_file_keeps_its_labels(tmp_path):
         assert_array_equal(SSPOR(n_sensors=2).fit(chunked).uncertainty().y, data.y)
 
 
+@pytest.mark.slow
 @EVERY_SHAPE
 @pytest.mark.parametrize("chunks", CHUNKS)
 @pytest.mark.parametrize(("solver", "passes"), [("exact", 3), ("randomized", 4)])
@@ -148,6 +149,7 @@ def test_gaps_are_completed_as_in_memory(data, chunks):
     assert_allclose(found.uncertainty(), plain.uncertainty(), rtol=1e-6)
 
 
+@pytest.mark.slow
 @EVERY_SHAPE
 @pytest.mark.parametrize("chunks", CHUNKS[::3])
 def test_the_randomized_route_gives_the_sensors_in_memory(data, chunks):

@@ -55,7 +55,9 @@ class LinearMap:
         self, deviations: FloatArray, repeated: bool = False
     ) -> FloatArray:
         """Map readings (m, q) to fields (m, n), both as deviations from the offset."""
-        if repeated and deviations.shape[1] <= len(self.gain):
+        (m, q), n_modes = deviations.shape, len(self.gain)
+        # The operator (q, n) costs as much as q snapshots through the modes.
+        if q <= n_modes and (repeated or q * (n_modes + m) < m * n_modes):
             fields = deviations @ self._operator
         else:
             fields = deviations @ self.gain.T @ self.modes.T

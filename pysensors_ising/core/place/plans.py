@@ -61,6 +61,10 @@ class Plan(ABC):
     def place(self, count: int) -> Placement:
         """At least ``count`` sensors, of which the first ``count`` meet the rules."""
 
+    def place_after(self, earlier: Placement, count: int) -> Placement:
+        """What `place` gives, building on an earlier placement where that helps."""
+        return earlier if earlier.serves(count) else self.place(count)
+
     def draft(self, count: int) -> Placement:
         """What `place` gives, less any costly refinement."""
         return self.place(count)
@@ -159,11 +163,22 @@ class GreedyPlan(Plan):
         order = np.argsort(self.last[placed.sensors], kind="stable")
         return Placement(placed.sensors[order], placed.scores, shortest=count)
 
+    def place_after(self, earlier: Placement, count: int) -> Placement:
+        """Plain greedy search goes on from where it stopped."""
+        rules = self.rules
+        depends_on_count = self.refine or rules.has_minimums or rules.limits()
+        is_plain = not depends_on_count and self.last is None
+        if not is_plain or count <= len(earlier.sensors):
+            return super().place_after(earlier, count)
+        check_counts(rules, count)
+        return self._greedy(count, earlier.sensors)
+
     def draft(self, count: int) -> Placement:
         return type(self)(self.search, None, self.rng, self.last).place(count)
 
     def _place(self, count: int, rng: np.random.Generator) -> Placement:
-        search, rules, placed = self.search, self.rules, self._greedy(count)
+        search, rules = self.search, self.rules
+        placed = self._greedy(count, rules.required)
         sensors = placed.sensors
         if rules.shortfalls(sensors, count):
             alone = search.scores(search.objective, rules.allowed)
@@ -178,10 +193,10 @@ class GreedyPlan(Plan):
             return anneal(self.search, sensors, rng)
         return swap(self.search, sensors)
 
-    def _greedy(self, count: int) -> Placement:
+    def _greedy(self, count: int, start: Sensors) -> Placement:
         """Up to ``count`` sensors. After them, the blocked precede the forbidden."""
         rules = self.rules
-        sensors, scores = greedy(self.search, count, rules.required)
+        sensors, scores = greedy(self.search, count, start)
         scores = np.where(rules.allowed, np.maximum(scores, LOWEST), scores)
         shortest = count if rules.has_minimums else len(rules.required)
         return Placement(sensors, scores, shortest)
@@ -195,7 +210,8 @@ class GreedyPlan(Plan):
                 "Give the optimizer n_sensors."
             )
         check_counts(rules, max(len(rules.required), 1))
-        placed = self._greedy(min(n_modes + len(rules.required), allowed))
+        count = min(n_modes + len(rules.required), allowed)
+        placed = self._greedy(count, rules.required)
         return placed, len(placed.sensors) if rules.limits() else allowed
 
     def extend(self, sensors: Sensors, count: int) -> Sensors:
