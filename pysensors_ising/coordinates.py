@@ -18,8 +18,28 @@ Attributes = Mapping[Any, Any]
 
 CF_ATTRIBUTES = "units", "standard_name", "axis", "cf_role", "positive"
 
+TIME_ENCODING = "units", "calendar"
+
+# The usual names. Those with an r are a rotated grid's own axes, and no true positions.
+KINDS = "lat", "lon", "rlat", "rlon", "x", "y", "z", "cell_area"
+
+# Our mark among the attributes of a coordinate that a variable says it lies at.
+OWN = "named_by_variable"
+
+EARTH_RADIUS = 6371.0088  # The mean, in kilometres.
+
 CF_UNITS = {"lat": r"degrees?_?(north|n)", "lon": r"degrees?_?(east|e)"}
-CF_STANDARD_NAMES = {"lat": "latitude", "lon": "longitude"}
+CF_STANDARD_NAMES = {
+    "latitude": "lat",
+    "longitude": "lon",
+    "grid_latitude": "rlat",  # On a sphere whose pole was moved.
+    "grid_longitude": "rlon",
+    "projection_x_coordinate": "x",
+    "projection_y_coordinate": "y",
+    "cell_area": "cell_area",
+}
+LENGTHS = "[kcm]?m|(kilo)?met(er|re)s?|f(ee|oo)?t"
+PRESSURES = "[hk]?pa|pascals?|[md]?bar|mb|(milli|deci)bars?"
 CF_STATION_ROLES = "timeseries_id", "profile_id", "station_id"
 
 # Patterns for plain names, as `plain_name` spells them.
@@ -30,7 +50,11 @@ PLAIN = {
     "x": "x|easting",
     "y": "y|northing",
     "level": "z|depth|lev(el)?|plev",
-    "elevation": "alt|alti|altitude|elev|elevation",
+    "elevation": f"({STATION_WORDS})?(alt|alti|altitude|elev|elevation)(m|ft|va)?",
+    "height": ".*(depth|height|level)(m|cm|ft)?",
+    "counter": r"(rec(ord)?|row)(no|num|number|id)?|index|level0|unnamed\d+",
+    "zone": "(tz|timezone)(cd|code|name|id)?|(utc|gmt)offset",
+    "day of year": "doy|dayofyear|jday|julianday",
     "station": (
         f"({STATION_WORDS}|location)s?(id|code|number|no)?|id|numersta|numposte|numero"
     ),
@@ -40,14 +64,27 @@ PLAIN = {
     ),
     "time": (
         "(obs|valid|local|utc|mess)?(dates?|times?|datetime|timestamp|datum|zeit|fecha)"
-        "(utc|gmt|local)?|dateheure|horodatage|uhrzeit|heure|hora|zeitstempel|timestep"
+        r"((utc|gmt|local)\d*)?|dateheure|horodatage|uhrzeit|heure|hora|zeitstempel|timestep"
     ),
 }
-CALENDAR = "year|yyyy|yr", "month|mo", "day|dd|dy", "hour|hh|hr", "minute|min", "second"
+CALENDAR = (
+    "year|yyyy|yy|yr",
+    "month|mo",
+    "day|dd|dy",
+    "hour|hh|hr",
+    "minute|min|mn",
+    "second",
+)
 TIME_STEPS = "year|month|week|day|hour|step|frame"
 
 # Patterns for the names of coordinates, in lower case.
+ON_MESH = r"(.*_)?(node|face|edge|cell|vertex|point|mesh[^_]*)s?_?"
 DECORATED = {
+    "rlat": r"(r|rot(ated)?_)lat(itude)?|grid_latitude",
+    "rlon": r"(r|rot(ated)?_)lon(gitude)?|grid_longitude",
+    "x": f"{ON_MESH}x",
+    "y": f"{ON_MESH}y",
+    "z": f"{ON_MESH}z",
     "lat": r"(.*_|[xtu])?lat(itude)?s?(_.*)?",
     "lon": r"(.*_|[xtu])?(lon(g|gitude)?|lng)s?(_.*)?",
     "station": r".*(station|site|sensor|buoy|gauge|label).*|(.*_)?id|stn",
@@ -68,22 +105,23 @@ def plain_name(name: Any) -> str:
 def usual_names(
     coordinates: Mapping[Any, Attributes], preferred: Container[Any] = ()
 ) -> dict[Any, str]:
-    """One spelling for each coordinate: "lat", "lon", or its own in lower case.
+    """One spelling for each coordinate: one of `KINDS`, or its own in lower case.
 
-    Of several that could be the latitude or the longitude, a ``preferred`` one wins,
-    and else the surest claim.
+    Of several that could be one kind, a ``preferred`` one wins, then one that the
+    variable names as its `OWN`, and else the surest claim.
     """
     names = {name: str(name).strip().lower() for name in coordinates}
-    for kind in "lat", "lon":
-        claims = {name: _claim(kind, name, coordinates[name]) for name in coordinates}
+    for kind in KINDS:
         ranks = {
-            name: (name in preferred, claims[name]) for name in claims if claims[name]
+            name: (name in preferred, OWN in attrs, claim)
+            for name, attrs in coordinates.items()
+            if (claim := _claim(kind, name, attrs))
         }
-        if ranks:
-            winner = max(ranks, key=ranks.__getitem__)
+        if ranks or kind in ("lat", "lon"):
             for rival in [name for name in names if names[name] == kind]:
                 names[rival] = f"{kind} ({rival})"
-            names[winner] = kind
+        if ranks:
+            names[max(ranks, key=ranks.__getitem__)] = kind
     return names
 
 
@@ -106,16 +144,29 @@ def is_level(name: Hashable, attrs: Attributes | None = None) -> bool:
     """Whether this is a vertical coordinate, such as a depth or a pressure."""
     if _stated(attrs, "axis") == "z" or _stated(attrs, "positive") in ("up", "down"):
         return True
-    return _is_plain("level", name)
+    is_pressure = re.fullmatch(PRESSURES, _stated(attrs, "units"))
+    return bool(is_pressure) or _is_plain("level", name)
+
+
+def is_position(name: Hashable, attrs: Attributes) -> bool:
+    """Whether a variable is surely a latitude or a longitude, and no measurement."""
+    return max(_claim(kind, name, attrs) for kind in ("lat", "lon")) > 1
+
+
+def has_station_role(attrs: Attributes | None) -> bool:
+    """Whether a variable's attributes say that it holds the stations' labels."""
+    return _stated(attrs, "cf_role") in CF_STATION_ROLES
 
 
 def is_station(name: Hashable, attrs: Attributes | None = None) -> bool:
     """Whether these are stations' labels, even if they are numbers."""
-    return _stated(attrs, "cf_role") in CF_STATION_ROLES or _is_named("station", name)
+    return has_station_role(attrs) or _is_named("station", name)
 
 
 def is_identifier(name: Hashable, attrs: Attributes | None = None) -> bool:
     """Whether these only tell stations, cells or nodes apart, and are no positions."""
+    if any(_claim(kind, name, attrs or {}) for kind in KINDS):
+        return False
     return is_station(name, attrs) or _is_named("identifier", name)
 
 
@@ -131,6 +182,36 @@ def states_time(attrs: Attributes) -> bool:
 def is_time(name: Hashable) -> bool:
     """Whether this is a usual name of the time, such as "time" or "date"."""
     return _is_named("time", name)
+
+
+def tells_time(header: str) -> bool:
+    """Whether a header is that of the time, or of a part of the date."""
+    parts = "|".join([PLAIN["time"], TIME_STEPS, *CALENDAR[:3], "t"])
+    return bool(re.fullmatch(parts, plain_name(header)))
+
+
+def prefixed_positions(headers: list[str]) -> dict[str, int]:
+    """The two headers that differ only in naming latitude and longitude, or x and y.
+
+    "gps_lat" and "gps_lon" do. "long_wave" has no such partner.
+    """
+    spaced = (re.sub(r"([a-z])([A-Z])", r"\1 \2", header) for header in headers)
+    words = [re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", x).lower()) for x in spaced]
+
+    def rests(kind: str) -> dict[tuple[str, ...], int]:
+        return {
+            (*each[:at], *each[at + 1 :]): k
+            for k, each in enumerate(words)
+            for at, word in enumerate(each)
+            if _is_plain(kind, word)
+        }
+
+    for pair in ("lat", "lon"), ("x", "y"):
+        first, second = map(rests, pair)
+        for rest in first:
+            if rest in second:
+                return dict(zip(pair, (first[rest], second[rest]), strict=True))
+    return {}
 
 
 def mentions_time(name: Hashable) -> bool:
@@ -158,34 +239,37 @@ def is_auxiliary(name: Hashable, attrs: Attributes, varies_in_time: bool) -> boo
 
     One that varies in time may be a direction in degrees, whatever its units suggest.
     """
-    is_place = bool(_stated_kinds(attrs)) and not varies_in_time
+    is_place = _stated_kind(attrs) is not None and not varies_in_time
     return is_place or _is_named("auxiliary", name)
 
 
-def _stated_kinds(attrs: Attributes) -> list[str]:
-    """Which of "lat" and "lon" the attributes say that this is."""
-    return [
-        kind
-        for kind in CF_UNITS
-        if re.fullmatch(CF_UNITS[kind], _stated(attrs, "units"))
-        or _stated(attrs, "standard_name") == CF_STANDARD_NAMES[kind]
-    ]
+def _stated_kind(attrs: Attributes) -> str | None:
+    """Which of the `KINDS` the attributes say that this is, if any."""
+    if kind := CF_STANDARD_NAMES.get(_stated(attrs, "standard_name")):
+        return kind
+    units, axis = _stated(attrs, "units"), _stated(attrs, "axis")
+    if axis in ("x", "y") and re.fullmatch(LENGTHS, units):
+        return axis
+    return next((k for k in CF_UNITS if re.fullmatch(CF_UNITS[k], units)), None)
 
 
 def _claim(kind: str, name: Hashable, attrs: Attributes) -> int:
-    """How surely this is the data's "lat" or "lon", from 0 for not at all.
+    """How surely this is the data's coordinate of one kind, from 0 for not at all.
 
     Attributes can rule it out. Among several that could be it, a plain name wins, and
     then "geolat" over the nominal "y" of a curvilinear grid.
     """
-    stated = _stated_kinds(attrs)
-    if stated and kind not in stated:
+    stated, is_angle = _stated_kind(attrs), kind in CF_UNITS
+    if stated not in (None, kind):
         return 0
-    if _is_plain(kind, name):
+    is_length = re.fullmatch(LENGTHS, _stated(attrs, "units"))
+    if is_angle and not stated and (is_length or _is_named(f"r{kind}", name)):
+        return 0
+    if _is_plain(kind, name) if is_angle else str(name).strip().lower() == kind:
         return 4
     if stated:
         return 3 if kind in str(name).lower() else 2
-    return int(_is_named(kind, name))
+    return int(kind in DECORATED and _is_named(kind, name))
 
 
 def _is_plain(kind: str, name: Hashable) -> bool:

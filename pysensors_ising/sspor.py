@@ -21,6 +21,7 @@ from .compat import parts
 from .core.arrays import FloatArray, IntArray
 from .core.infer.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
+from .data.xarray_labels import with_time_attrs
 from .fit import pipeline, prediction, refits, scoring, summaries
 from .fit.outliers import POLICIES, outlier_tests_for
 from .fit.readings import in_form_of, read_fields, restore_readings
@@ -345,7 +346,7 @@ class SSPOR(pysensors.SSPOR):
         rng = validation.generator(random_state) if noisy else None
         fit, placed = self._fit, self._fit.sensors(sensors)
         readings = read_fields(fit.problem, *fit.snapshots(X, "X"), placed, rng)
-        return restore_readings(fit.problem, readings)
+        return with_time_attrs(restore_readings(fit.problem, readings), X)
 
     def reading_table(
         self, y: Readings, *, sensors: Places | None = None
@@ -424,7 +425,10 @@ class SSPOR(pysensors.SSPOR):
             noise=noise,
             solve_kws=solve_kws,
         )
-        return predicted.fields_and_std() if return_std else predicted.fields()
+        if not return_std:
+            return with_time_attrs(predicted.fields(), x)
+        field, std = predicted.fields_and_std()
+        return with_time_attrs(field, x), with_time_attrs(std, x)
 
     def coefficients(
         self,
@@ -483,10 +487,13 @@ class SSPOR(pysensors.SSPOR):
         xarray.Dataset
             Each variable under its name, or "field" if it has none, and the standard
             deviation of its error under that name plus "_std". Both are in its units.
+            It follows the CF conventions, so times with a zone are in UTC, and a name
+            that NetCDF forbids loses the characters at fault. If a variable has the
+            name of another's error bars, those end in "_standard_error".
         """
         predicted = prediction.predict(self._fit, y, sensors, outliers)
         field, std = predicted.fields_and_std()
-        return summaries.as_dataset(field, std, predicted.readings.labels)
+        return summaries.as_dataset(self._fit, field, std, predicted.readings.labels, y)
 
     def predict_interval(
         self,
@@ -1034,6 +1041,11 @@ class SSPOR(pysensors.SSPOR):
                 "feature_names_in_ needs columns that are named by text."
             )
         return columns.to_numpy(dtype=object, copy=True)
+
+    @property
+    def time_attrs_(self) -> dict[str, str]:
+        """The CF ``units`` and ``calendar`` of the training times, if they had any."""
+        return dict(self._fit.layout.labels.training_time_attrs())
 
     @property
     def basis_matrix_(self) -> FloatArray:

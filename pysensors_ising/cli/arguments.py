@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from .. import __version__, datasets
 
-FILES = "NetCDF, CSV, Excel, Parquet, .npy, .npz or .mat"
+FILES = "NetCDF, Zarr, CSV, Excel, Parquet, .npy, .npz or .mat"
 USUAL_COUNT, USUAL_NOISE = 10, 0.1
 
 
@@ -247,4 +247,5 @@ def _tables(command: Parser) -> None:
     add("--separator", metavar="CHARACTER", help="what parts the cells, or tab")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
     add("--sheet", metavar="NAME", help="a workbook's sheet, or its position from 0")
+    add("--calendar", metavar="NAME", help="that of the dates, such as 360_day")
     add("--missing", action="append", metavar="WORD", help="means missing; repeatable")

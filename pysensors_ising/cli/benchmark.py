@@ -10,7 +10,7 @@ from ..readers.contents import listed
 from ..validation import generator
 from .outputs import staged
 from .place.sensor_kinds import noise_share, noise_stds
-from .sources import by_variable, description, source
+from .sources import by_variable, description, input_files, source
 
 
 def run(arguments: Namespace) -> None:
@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
         )
     ((name, snapshots),) = variables.items()
     dim, rank = getattr(snapshots, "dims", [None])[0], getattr(data, "rank", None)
-    with staged(output, arguments.data) if output else nullcontext() as scratch:
+    with staged(output, input_files(arguments)) if output else nullcontext() as scratch:
         table = benchmark(
             snapshots,
             arguments.sensors,

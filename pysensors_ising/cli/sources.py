@@ -1,6 +1,7 @@
 """The data that the flags name, as the readers give it and as labelled fields."""
 
 import inspect
+import os
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,15 +10,38 @@ from typing import Any
 import xarray as xr
 
 from .. import datasets
+from ..data.cf_output import result_names
 from ..readers import Reading, read_snapshots
 
 UNNAMED = "field"  # As in `SSPOR.predict_dataset`.
 ANONYMOUS = {UNNAMED, "value", "values", "reading", "readings", "snapshots"}
+INPUT_FLAGS = [
+    "data",
+    "model",
+    "readings",
+    "stations",
+    "mask",
+    "existing",
+    "forbid",
+    "also",
+]
 
 
 def of(name: str) -> str:
     """The words that name a variable, if its name says anything."""
     return "" if name in ANONYMOUS else f" of {name}"
+
+
+def input_files(arguments: Namespace) -> list[Path]:
+    """Every file that the flags name, but for the output."""
+    words = []
+    for flag in INPUT_FLAGS:
+        given = getattr(arguments, flag, None) or []
+        words += given if isinstance(given, list) else [given]
+    for kind in getattr(arguments, "kind", None) or []:
+        words += [word[3:] for word in kind if word.startswith("at=")]
+    paths = (Path(word).expanduser() for word in words)
+    return [path for path in paths if os.path.exists(path)]
 
 
 def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
@@ -56,6 +80,12 @@ def by_variable(values: Any) -> dict[str, Any]:
     if isinstance(values, Mapping):
         return dict(values)
     return {getattr(values, "name", None) or UNNAMED: values}
+
+
+def fields_and_stds(result: xr.Dataset, names: list[Any]) -> dict[Any, tuple[Any, Any]]:
+    """What `SSPOR.predict_dataset` gave for each variable, whatever it called them."""
+    called = result_names(names, [*result.coords, *result.dims])
+    return {name: (result[own], result[std]) for name, (own, std) in called.items()}
 
 
 def as_fields(snapshots: Any) -> xr.Dataset:

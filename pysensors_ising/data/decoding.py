@@ -46,6 +46,7 @@ def decoded(values: Any) -> Any:
         return decoded(_as_stored(values)).to_numpy()
     if not is_instance(values, "xarray", "DataArray") or values.dtype.kind not in "iuf":
         return values
+    values = _with_decoded_coordinates(values)
     if not (values.encoding or values.attrs.keys() & DECLARATIONS):
         return values
     decode = _decoder(values)
@@ -63,6 +64,19 @@ def decoded(values: Any) -> Any:
     result.attrs = {k: v for k, v in values.attrs.items() if k not in spent}
     result.encoding = {k: v for k, v in values.encoding.items() if k not in spent}
     return result
+
+
+def _with_decoded_coordinates(values: Any) -> Any:
+    """A station's position may be missing too. An axis never is."""
+    changed = {}
+    for name, coord in values.coords.variables.items():
+        is_declared = coord.encoding or coord.attrs.keys() & DECLARATIONS
+        if is_declared and coord.ndim and name not in values.dims:
+            alone = type(values)(coord, name=name)
+            alone.encoding = coord.encoding
+            if (found := decoded(alone)) is not alone:
+                changed[name] = found.variable
+    return values.assign_coords(changed) if changed else values
 
 
 @dataclass(frozen=True)

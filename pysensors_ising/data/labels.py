@@ -43,6 +43,14 @@ class Labels:
         """The CF attributes of those coordinates that have any."""
         return {}
 
+    def field_attrs(self) -> dict[Hashable, dict[str, str]]:
+        """By variable, the CF attributes that say what it is."""
+        return {}
+
+    def training_time_attrs(self) -> dict[str, str]:
+        """The CF units and calendar that the training data's times stated."""
+        return {}
+
     def snapshots(self, values: Any, name: str, masked: BoolArray) -> Any:
         """Fields with their cells in the training data's order, and snapshots first.
 
@@ -190,4 +198,4 @@ def as_pandas(
     index = leading[0]
     if len(leading) > 1:
         index = pd.MultiIndex.from_product([axis.to_flat_index() for axis in leading])
-    return pd.DataFrame(np.reshape(values, (len(index), -1)), index, columns)
+    return pd.DataFrame(np.reshape(values, (len(index), len(columns))), index, columns)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import Argument, ArgumentError, parts_of, warn
 from ..time.axis import snapshot_dims, stamp_columns, time_dims
 from ..validation import check_real, is_instance, real_array
+from .cf_coordinates import described
 from .containers import (
     as_container,
     is_data_array,
@@ -173,7 +174,7 @@ def _of_variables(X: Any, snapshot_dim: Any, argument: str) -> Matrix:
         dims = snapshot_dims(X if time_dims(X) else widest, snapshot_dim)
         bounds = {values.attrs.get("bounds") for values in X.variables.values()}
         parts = {
-            name: _of_data_array(as_container(values, name), dims, argument)
+            name: _of_data_array(as_container(described(X, name), name), dims, argument)
             for name, values in X.items()
             if set(dims) <= set(values.dims)
             and values.dtype.kind not in "mMOSU"

@@ -60,11 +60,22 @@ class VariableLabels(Labels):
         return part.labels.snapshot_dim(data.get(first) if is_by_variable(data) else 0)
 
     def coordinate_attrs(self) -> dict[str, dict[str, str]]:
+        """Where variables lie at different positions, the first one's count."""
         return {
             name: attrs
-            for part in self.parts.values()
+            for part in reversed(self.parts.values())
             for name, attrs in part.labels.coordinate_attrs().items()
         }
+
+    def field_attrs(self) -> dict[Hashable, dict[str, str]]:
+        return {
+            name: attrs
+            for name, part in self.parts.items()
+            for attrs in part.labels.field_attrs().values()
+        }
+
+    def training_time_attrs(self) -> dict[str, str]:
+        return next(iter(self.parts.values())).labels.training_time_attrs()
 
     def axes(self) -> list[Any]:
         return next(iter(self.parts.values())).labels.axes()

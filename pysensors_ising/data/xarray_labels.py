@@ -1,17 +1,18 @@
 """The dimensions and coordinates of a DataArray. Importing this imports xarray."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..coordinates import CF_ATTRIBUTES
+from ..coordinates import CF_ATTRIBUTES, OWN, TIME_ENCODING
 from ..core.arrays import BoolArray, Cells, FloatArray
 from ..errors import Argument, ArgumentError, warn
-from ..time.axis import indexed_by_time
+from ..time.axis import holds_times, indexed_by_time
+from .cf_coordinates import own_positions, stated
 from .containers import (
     STACKED,
     as_container,
@@ -24,18 +25,47 @@ from .labels import About, Labels
 from .matching import find, holds, index_of, is_count, positions, select
 from .units import check_units, units_of
 
+DESCRIBING = "standard_name", "long_name", "grid_mapping"
+
+
+def time_attrs(times: xr.DataArray) -> dict[str, str]:
+    """The CF units and calendar of a coordinate of times, decoded or not."""
+    found = {key: stated(times, key) for key in TIME_ENCODING if stated(times, key)}
+    if times.size and (calendar := getattr(times.values.flat[0], "calendar", None)):
+        found.setdefault("calendar", calendar)
+    return found
+
+
+def with_time_attrs(result: Any, given: Any) -> Any:
+    """A result whose times have the units and the calendar of those that were given."""
+    if not hasattr(result, "coords") or not hasattr(given, "coords"):
+        return result
+    for dim in set(result.dims) & set(given.indexes):
+        found = time_attrs(given[dim]) if holds_times(given[dim]) else {}
+        if found and result.get_index(dim).equals(given.indexes[dim]):
+            times = result[dim].variable
+            attrs, encoding = dict(times.attrs), dict(times.encoding)
+            (attrs if times.dtype.kind in "iuf" else encoding).update(found)
+            times = xr.Variable(dim, given.indexes[dim], attrs, encoding)
+            result = result.assign_coords({dim: times})
+    return result
+
 
 @dataclass(frozen=True, eq=False)
 class XarrayLabels(Labels):
     """``template`` is one empty field.
 
     The snapshots ran along ``dim``, at ``axis``, and along the ``runs`` if any.
+    ``described`` has the attributes that say what the field is, and ``time_attrs`` the
+    units and the calendar of its times.
     """
 
     template: xr.DataArray
     dim: Hashable
     axis: int
     runs: tuple[Hashable, ...] = ()
+    described: dict[str, str] = field(default_factory=dict)
+    time_attrs: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: xr.DataArray, dims: Sequence[Hashable]) -> "XarrayLabels":
@@ -47,23 +77,34 @@ class XarrayLabels(Labels):
             for name, coord in data.coords.items()
             if set(dims) & set(coord.dims) or (coord.dtype == object and not coord.ndim)
         ]
-        field = data.drop_vars(dropped).isel(dict.fromkeys(dims, 0))
-        template = field.copy(data=np.zeros(field.shape, dtype=bool)).compute()
+        first = data.drop_vars(dropped).isel(dict.fromkeys(dims, 0))
+        template = first.copy(data=np.zeros(first.shape, dtype=bool)).compute()
         units = {"units": data.attrs["units"]} if "units" in data.attrs else {}
         template.attrs, template.encoding = units, {}
+        if own := [name for name in own_positions(data) if name in template.coords]:
+            template.attrs["coordinates"] = " ".join(own)
         axis = [each for each in data.dims if each not in runs].index(dim)
-        return cls(template, dim, axis, tuple(runs))
+        described = {key: stated(data, key) for key in DESCRIBING if stated(data, key)}
+        return cls(template, dim, axis, tuple(runs), described, time_attrs(data[dim]))
+
+    def field_attrs(self) -> dict[Hashable, dict[str, str]]:
+        return {self.template.name: self.described}
+
+    def training_time_attrs(self) -> dict[str, str]:
+        return self.time_attrs
 
     def snapshot_dim(self, data: Any) -> Any:
         own = [d for d in (*self.runs, self.dim) if d in getattr(data, "dims", ())]
         return own if self.dim in own else None
 
     def coordinate_attrs(self) -> dict[str, dict[str, str]]:
-        stated = {
+        found = {
             str(name): {k: str(v) for k, v in coord.attrs.items() if k in CF_ATTRIBUTES}
             for name, coord in self.template.coords.items()
         }
-        return {name: attrs for name, attrs in stated.items() if attrs}
+        for name in own_positions(self.template):
+            found[name][OWN] = "yes"
+        return {name: attrs for name, attrs in found.items() if attrs}
 
     def axes(self) -> list[Any]:
         stacks = [self.template.indexes.get(dim) for dim in self.template.dims]
@@ -207,7 +248,8 @@ class XarrayLabels(Labels):
         coords = {name: ("reading", np.asarray(v)) for name, v in table.items()}
         like = xr.DataArray(np.zeros(len(table)), coords, ["reading"])
         if index is None:
-            like.name, like.attrs = self.template.name, self.template.attrs
+            like.name = self.template.name
+            like.attrs = {k: v for k, v in self.template.attrs.items() if k == "units"}
         return self._labelled(readings, leading, like, 0, unstack=False)
 
     def _labelled(

@@ -8,24 +8,31 @@ import pandas as pd
 from ..data.containers import is_data_array
 from ..data.matching import is_count
 from ..data.variables import is_by_variable
+from ..data.xarray_labels import with_time_attrs
+from ..errors import warn
 from ..typing import Field, PerCell, Places, Readings
 from .state import Fit
 
 
-def as_dataset(field: Field, std: Field, labels: list[pd.Index]) -> Any:
-    """Each variable under its own name, and its deviation under ``name_std``."""
-    import xarray as xr
+def as_dataset(
+    fit: Fit, field: Field, std: Field, labels: list[pd.Index], given: Any
+) -> Any:
+    """Each variable with its deviation, at the times of the ``given`` readings."""
+    from ..data.cf_output import cf_dataset, netcdf_name
 
+    described = fit.layout.labels.field_attrs()
     if not is_by_variable(field):
         name = getattr(field, "name", None) or "field"
         field, std = {name: field}, {name: std}
-    variables: dict[Any, Any] = {}
+        described = {name: next(iter(described.values()), {})}
+    results = {}
     for name in field:
         own = f"{name}_" if isinstance(field, dict) and len(field) > 1 else ""
         value, spread = (_as_array(each[name], labels, own) for each in (field, std))
-        about = {"long_name": f"standard deviation of the error of {name}"}
-        variables |= {name: value, f"{name}_std": spread.assign_attrs(about)}
-    return xr.Dataset(variables)
+        results[name] = with_time_attrs(value, given), spread
+        if netcdf_name(name) != name:
+            warn(f"NetCDF forbids the name {name!r}, so it is {netcdf_name(name)!r}.")
+    return cf_dataset(results, described)
 
 
 def _as_array(values: Any, labels: list[pd.Index], prefix: str) -> Any:
@@ -37,13 +44,28 @@ def _as_array(values: Any, labels: list[pd.Index], prefix: str) -> Any:
         grid = [f"{prefix}axis_{k}" for k in range(values.ndim - len(labels))]
         array = xr.DataArray(values, dims=["time"] * len(labels) + grid)
         if labels and not is_count(labels[0]):
-            array["time"] = labels[0].to_flat_index().rename("time")
+            array = array.assign_coords(_coordinates(labels[0], "time"))
         return array
     usual = ["time"] * len(labels) + ["location"]
     dims = [axis.name or name for axis, name in zip(values.axes, usual, strict=True)]
-    return xr.DataArray(
-        values.to_numpy(), [a.to_flat_index() for a in values.axes], dims
-    )
+    array = xr.DataArray(values.to_numpy(), dims=dims)
+    for axis, dim in zip(values.axes, dims, strict=True):
+        array = array.assign_coords(_coordinates(axis, dim))
+    return array
+
+
+def _coordinates(labels: pd.Index, dim: Any) -> dict[Any, Any]:
+    """One coordinate along a dimension, or one for each level of the labels."""
+    if labels.nlevels == 1:
+        return {dim: (dim, labels.rename(dim))}
+    names = [
+        f"{dim}_{k}" if name in (None, dim) else name
+        for k, name in enumerate(labels.names)
+    ]
+    return {
+        name: (dim, labels.get_level_values(k).to_numpy(copy=True))
+        for k, name in enumerate(names)
+    }
 
 
 def reading_table(fit: Fit, readings: Readings, given: Places | None) -> pd.DataFrame:

@@ -36,6 +36,8 @@ class TrackerState:
 
     def time_after(self, time_step: TimeStep, times: pd.Index) -> Any:
         """The time once these snapshots are taken. Unlabelled ones are a step each."""
+        if not len(times):
+            return self.time
         if not is_count(times):
             return as_dates(times, time_step.dated)[-1]
         ahead = time_step.ahead(self.time, len(times))

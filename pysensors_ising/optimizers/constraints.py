@@ -145,7 +145,7 @@ def _on_own_coordinates(rules: Rules, layout: Layout) -> Rules:
             f" needs coordinates, and {layout.place(layout.valid[unknown][0])} has "
             f"none. Add them, or forbid the {unknown.sum()} such locations.",
         )
-    radius = geometry.EARTH_RADIUS if axes == geometry.SPHERE else None
+    radius = geometry.EARTH_RADIUS if axes in geometry.SPHERES else None
     return replace(rules, coordinates=points, radius=radius)
 
 

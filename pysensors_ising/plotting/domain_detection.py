@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..coordinates import in_degrees, is_in_radians, is_station, usual_name, usual_names
 from ..core.arrays import FloatArray, IntArray
+from ..data.cf_coordinates import own_positions
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.matching import is_count, positions
 from ..errors import Argument, ArgumentError
@@ -108,7 +109,9 @@ def _coordinates(field: Any) -> list[Axis]:
     # A curvilinear pair is drawn before a nominal one, and of equals the last, as TLAT
     # is after ULAT on POP's grid.
     curved = [k for k, c in getattr(field, "coords", {}).items() if c.ndim > 1]
-    names = usual_names({name: found[name].attrs for name in reversed(found)}, curved)
+    own = own_positions(field) if is_data_array(field) else []
+    attrs = {name: found[name].attrs for name in reversed(found)}
+    names = usual_names(attrs, own or curved)
     axes = []
     for name, values in found.items():
         label, numbers = with_units(str(name), values), real_array(values, str(name))

@@ -3,7 +3,6 @@
 import importlib
 import math
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from ..errors import ArgumentError
 from ..validation import check_real
 
 CONTAINER_LIMITS = "memory.max", "memory/memory.limit_in_bytes"
+ASSUMED_MEMORY = 16 * 2**30  # Where the system does not tell.
 INSTALL = "pip install 'pysensors-ising[files]'"
 MOST_LISTED = 20
 
@@ -83,7 +83,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Contents:
-    """An open file of one ``kind``: NumPy, MATLAB or NetCDF."""
+    """An open file of one ``kind``: NumPy, MATLAB, NetCDF or Zarr."""
 
     path: Path
     kind: str
@@ -110,7 +110,7 @@ class Contents:
             return False
         if size <= memory:
             return find_spec("dask") is not None
-        return size <= MOST_COMPRESSION * self.path.stat().st_size
+        return self.path.is_dir() or size <= MOST_COMPRESSION * self.path.stat().st_size
 
     def load(self, variable: Variable, chunked_along: int | None = None) -> Any:
         """The values: an array, or for NetCDF a ``DataArray``."""
@@ -173,13 +173,22 @@ def shape_in_words(shape: tuple[int, ...]) -> str:
 
 def total_memory() -> int:
     """Bytes of memory in the machine or container, as far as the system tells."""
-    limits = [sys.maxsize]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    limits = [_installed_memory()]
     for name in CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def _installed_memory() -> int:
+    with suppress(AttributeError, OSError, ValueError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    with suppress(AttributeError, ImportError, OSError):  # As on Windows.
+        import psutil
+
+        return int(psutil.virtual_memory().total)
+    return ASSUMED_MEMORY
 
 
 def check_fits(shape: tuple[int, ...], dtype: np.dtype[Any], subject: str) -> None:

@@ -3,7 +3,9 @@
 Each format lists its variables from their headers, and leaves what it opens on a stack.
 """
 
+import codecs
 import re
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -13,6 +15,8 @@ from .contents import Contents, FileError, Variable, parsing
 from .matlab import list_mat, list_mat73
 from .netcdf import list_cdf5, list_netcdf, list_netcdf4
 from .numpy_files import list_npy, list_npz
+from .tabular.delimited import opener_for
+from .zarr_stores import is_store, list_zarr
 
 Format = tuple[str, Callable[[Path, ExitStack], Iterable[Variable]]]
 
@@ -43,7 +47,13 @@ TABLES = {
     ".pq",
     ".feather",
 }
-SUPPORTED = "table, .npy, .npz, MATLAB .mat or NetCDF"
+# Text under one of these names is a failed download or the like, and no table.
+ARRAYS = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".npy", ".npz", ".mat"}
+# How Parquet, Feather and old Excel files begin, and what the newer workbooks hold.
+BINARY_TABLES = b"PAR1", b"ARROW1", b"\xd0\xcf\x11\xe0"
+WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
+CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+SUPPORTED = "table, .npy, .npz, MATLAB .mat, NetCDF or Zarr"
 
 FROM_OCTAVE = (
     "in a format of Octave's own. In Octave, load it and write it with: save -v7"
@@ -61,9 +71,27 @@ OTHER_FORMATS = {
 
 def is_table(path: Path) -> bool:
     """Whether this file is for the table reader, and not for `open_file`."""
+    if is_store(path):
+        return False
     start = _first_bytes(path)
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix
-    return suffix in TABLES or start.startswith(b"PAR1")
+    if start.startswith(BINARY_TABLES):
+        return True
+    if start.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
+        with parsing(path, "zip"), zipfile.ZipFile(path) as archive:
+            return bool(WORKBOOK_MEMBERS & set(archive.namelist()))
+    if _by_signature(start) and not _is_text(start):
+        return suffix in TABLES and start.startswith(b"PK")  # A workbook that was cut.
+    if suffix in TABLES or suffix in ARRAYS:
+        return suffix in TABLES
+    with parsing(path, "compressed"), opener_for(start)(path, "rb") as stream:
+        start = stream.read(len(start) + 100)
+    return _is_text(start) and not any(re.match(key, start) for key in OTHER_FORMATS)
+
+
+def _is_text(start: bytes) -> bool:
+    has_mark = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return has_mark or not CONTROL_BYTES.search(start)
 
 
 @contextmanager
@@ -79,8 +107,7 @@ def open_file(path: PathLike) -> Iterator[Contents]:
         yield Contents(path, kind, variables)
 
 
-def _format(path: Path) -> Format:
-    start = _first_bytes(path)
+def _by_signature(start: bytes) -> Format | None:
     if start.startswith(b"MATLAB") and start[124:128] in MAT_73_VERSION:
         return "MATLAB", list_mat73
     for signature, found in SIGNATURES.items():
@@ -88,6 +115,15 @@ def _format(path: Path) -> Format:
             return found
     if any(start.startswith(b"\x89HDF", size) for size in USER_BLOCKS):
         return "NetCDF", list_netcdf4
+    return None
+
+
+def _format(path: Path) -> Format:
+    if is_store(path):
+        return "Zarr", list_zarr
+    start = _first_bytes(path)
+    if found := _by_signature(start):
+        return found
     for pattern, advice in OTHER_FORMATS.items():
         if re.match(pattern, start):
             raise FileError(f"{path} is {advice}")

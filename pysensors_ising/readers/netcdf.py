@@ -17,22 +17,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.cf_coordinates import described, own_positions
 from ..data.decoding import decoded
 from ..time.axis import time_dims
 from .contents import INSTALL, FileError, Variable, check_fits, one_line, require
 from .hdf5 import foreign_filters, members, open_hdf5
+from .ragged import on_common_times
 
 OPTIONS: dict[str, dict[str, Any]] = {"h5netcdf": {"phony_dims": "sort"}}
 
 
 def list_netcdf(path: Path, stack: ExitStack) -> Iterator[Variable]:
     """A classic or 64-bit offset file."""
-    return _variables(path, _open(path, stack, "scipy"))
+    dataset = _open(path, stack, "scipy")
+    names = {name: _as_utf8(name) for name in [*dataset.variables, *dataset.dims]}
+    renamed = {old: new for old, new in names.items() if old != new}
+    return variables_of(path, dataset.rename(renamed) if renamed else dataset)
+
+
+def _as_utf8(name: str) -> str:
+    """The format's names are UTF-8, but SciPy reads and writes them as Latin-1."""
+    with suppress(UnicodeError):
+        return name.encode("latin-1").decode()
+    return name
 
 
 def list_cdf5(path: Path, stack: ExitStack) -> Iterator[Variable]:
     """A 64-bit data file."""
-    return _variables(path, _open(path, stack, "netcdf4"))
+    return variables_of(path, _open(path, stack, "netcdf4"))
 
 
 def list_netcdf4(path: Path, stack: ExitStack) -> Iterator[Variable]:
@@ -47,7 +59,7 @@ def list_netcdf4(path: Path, stack: ExitStack) -> Iterator[Variable]:
     engine = "netcdf4" if any(filters.values()) else "h5netcdf"
 
     groups = {"": _open(path, stack, engine)}
-    yield from _variables(path, groups[""], filters=filters)
+    yield from variables_of(path, groups[""], filters=filters)
     for name in sorted(items.keys() - arrays.keys()):
         with suppress(FileError):  # An odd group does not spoil the others.
             group = _open(path, stack, engine, name)
@@ -58,7 +70,7 @@ def list_netcdf4(path: Path, stack: ExitStack) -> Iterator[Variable]:
                     with suppress(ValueError):  # The group has its own dimension.
                         group = group.assign_coords({dim: labels.variable})
             groups[name] = group
-            yield from _variables(path, group, f"{name}/", filters)
+            yield from variables_of(path, group, f"{name}/", filters)
 
 
 def _open(path: Path, stack: ExitStack, engine: str, group: str | None = None) -> Any:
@@ -120,11 +132,19 @@ def _least_size(file: Any) -> int:
     return size
 
 
-def _variables(
+def variables_of(
     path: Path, dataset: Any, prefix: str = "", filters: dict[str, str] | None = None
 ) -> Iterator[Variable]:
+    """The headers of a group that xarray has opened."""
+    dataset = on_common_times(dataset, path)
+
     def fetch(name: str, along: int | None = None) -> Any:
-        field = dataset[name]
+        field = described(dataset, name)
+        if own := own_positions(field):  # Arithmetic would drop them from the encoding.
+            field.encoding = {
+                k: v for k, v in field.encoding.items() if k != "coordinates"
+            }
+            field = field.assign_attrs(coordinates=" ".join(own))
         for label, values in field.coords.items():
             check_fits(values.shape, values.dtype, f"{label!r} of {path}")
         try:

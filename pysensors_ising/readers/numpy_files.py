@@ -11,7 +11,7 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from .contents import Variable
+from .contents import FileError, Variable
 
 
 def list_npy(path: Path, stack: ExitStack) -> Iterator[Variable]:
@@ -29,6 +29,8 @@ def list_npz(path: Path, stack: ExitStack) -> Iterator[Variable]:
         with archive.open(member) as stream:
             return npy.read_array(stream, allow_pickle=False)
 
+    if any(name.endswith((".zarray", "zarr.json")) for name in archive.namelist()):
+        raise FileError(f"{path} is a zipped Zarr store. Unpack it first.")
     for member in archive.namelist():
         if (name := member.removesuffix(".npy")) != member:
             with archive.open(member) as stream:

@@ -13,6 +13,9 @@ from .contents import FileError
 # Two values of one station and time that differ by less are the same value.
 ROUNDING = 1e-12
 
+STANDARD_CALENDARS = "standard", "gregorian", "proleptic_gregorian"
+MODEL_CALENDARS = "noleap", "365_day", "360_day", "all_leap", "366_day", "julian"
+
 
 @dataclass(frozen=True)
 class TableOptions:
@@ -27,11 +30,13 @@ class TableOptions:
     encoding: str | None = None
     sheet: str | int | None = None
     missing: tuple[str, ...] = ()
+    calendar: str | None = None
 
     def __post_init__(self) -> None:
         one_of(self.date_order, "date_order", ("dmy", "mdy", "ymd", None))
         one_of(self.duplicates, "duplicates", ("mean", "first", "last", None))
         one_of(self.decimal, "decimal", (".", ",", None))
+        one_of(self.calendar, "calendar", (*MODEL_CALENDARS, *STANDARD_CALENDARS, None))
 
 
 @dataclass(frozen=True)

@@ -64,11 +64,13 @@ def read_snapshots(
     encoding: str | None = None,
     sheet: str | int | None = None,
     missing: str | float | Iterable[str | float] | None = None,
+    calendar: str | None = None,
 ) -> Reading:
-    """Read snapshots from NetCDF, NumPy or MATLAB files, or from tables.
+    """Read snapshots from NetCDF, Zarr, NumPy or MATLAB files, or from tables.
 
-    A table is a CSV, TSV, Excel or Parquet file. It is wide (a row a time, a column a
-    station) or long (time, station and values; or time, station, variable and value).
+    A table is delimited text, an Excel or a Parquet file, under any name. It is wide (a
+    row a time, a column a station) or long (time, station and values; or time, station,
+    variable and value).
 
     Parameters
     ----------
@@ -114,6 +116,8 @@ def read_snapshots(
         The name of a workbook's sheet, or its position from 0.
     missing : str, float or iterable of them, optional
         Words or numbers that mean a missing value in a table, beside the usual ones.
+    calendar : str, optional
+        The CF calendar of a table's ISO dates, such as ``"360_day"`` or ``"noleap"``.
 
     Returns
     -------
@@ -139,6 +143,7 @@ def read_snapshots(
         encoding,
         sheet,
         words,
+        calendar,
     )
     asked = ReadOptions(
         names=tuple(_several(variable)),

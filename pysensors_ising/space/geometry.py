@@ -8,13 +8,18 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from .. import coordinates
+from ..coordinates import EARTH_RADIUS
 from ..core.arrays import Cells, FloatArray, row_squares
+from ..data.cf_coordinates import AREA
 from ..data.layout import Layout
 from ..errors import Argument, ArgumentError
 from ..validation import real_array
 
-EARTH_RADIUS = 6371.0088  # The mean, in kilometres.
 SPHERE = ["lat", "lon"]
+# A rotated grid's own axes give true distances and areas, but no true positions.
+ROTATED = ["rlat", "rlon"]
+SPHERES = SPHERE, ROTATED
+ANGLES = *SPHERE, *ROTATED
 
 
 def in_usual_names(
@@ -42,10 +47,10 @@ def in_usual_names(
     is_first = ~usual.columns.duplicated()
     usual = usual.loc[:, is_first].copy()
     for name in table.columns[is_first]:
-        if names[name] in SPHERE:
+        if names[name] in ANGLES:
             attrs = _stated(table).get(name) or attrs_like(name, own)
             usual[names[name]] = coordinates.in_degrees(table[name], attrs)
-    usual.attrs = {"coordinates": {name: {"units": "degrees"} for name in SPHERE}}
+    usual.attrs = {"coordinates": {name: {"units": "degrees"} for name in ANGLES}}
     return usual
 
 
@@ -76,7 +81,10 @@ def in_common_terms(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Some cells and a user's table, on the latitude and longitude that it names."""
     own, named = layout.about(cells).set_axis(cells), set(table)
-    return in_usual_names(own, None, named), in_usual_names(table, own, named)
+    own, table = in_usual_names(own, None, named), in_usual_names(table, own, named)
+    if set(ROTATED) <= set(table) and not set(SPHERE) <= set(table):
+        own = own.drop(columns=SPHERE, errors="ignore")
+    return own, table
 
 
 def own_names(layout: Layout) -> dict[Any, str]:
@@ -105,16 +113,23 @@ def measured_dimensions(layout: Layout) -> list[str]:
 def own_axes(layout: Layout, known: pd.DataFrame) -> list[str]:
     """Those of the `described` columns that distances are measured in."""
     numeric = [name for name in known if known[name].dtype.kind in "iuf"]
-    if set(SPHERE) <= set(numeric):
-        return SPHERE
-    cartesian = [name for name in numeric if name in ("x", "y", "z")]
-    return cartesian or [dim for dim in measured_dimensions(layout) if dim in numeric]
+    for pair in SPHERES:
+        if set(pair) <= set(numeric):
+            return pair
+    if cartesian := [name for name in numeric if name in ("x", "y", "z")]:
+        return cartesian
+    measured = [dim for dim in measured_dimensions(layout) if dim in numeric]
+    attrs, names = layout.labels.coordinate_attrs(), own_names(layout)
+    levels = [names[k] for k in names if coordinates.is_level(k, attrs.get(k))]
+    # Levels alone say nothing of how far apart the cells of one level are.
+    has_more = sum(size > 1 for size in layout.shape) > len(measured)
+    return [] if has_more and set(measured) <= set(levels) else measured
 
 
 def in_space(table: pd.DataFrame, name: str) -> FloatArray:
     """Points (m, d). Latitude and longitude become three coordinates in kilometres."""
     points = real_array(table, name)
-    if list(table) != SPHERE:
+    if list(table) not in SPHERES:
         return points
     if np.any(np.abs(points[:, 0]) > 90 + 1e-4):
         raise ArgumentError(
@@ -150,16 +165,28 @@ def central(layout: Layout, weights: csr_array) -> Cells:
     return entries.col[np.lexsort([apart, entries.row])[weights.indptr[:-1]]]
 
 
+def has_areas(layout: Layout) -> bool:
+    """Whether `areas` can tell the cells' sizes."""
+    return AREA in own_names(layout).values() or _angular_axes(layout) is not None
+
+
+def _angular_axes(layout: Layout) -> list[str] | None:
+    dims = set(dimensions(layout)) & set(in_usual_names(layout.about(layout.valid[:1])))
+    return next((pair for pair in SPHERES if set(pair) <= dims), None)
+
+
 def areas(layout: Layout) -> FloatArray:
-    """The relative area of each cell of a latitude-longitude grid."""
-    known = described(layout)
-    if not set(SPHERE) <= set(dimensions(layout)) & set(known):
+    """The relative area of each cell: as stated, or on a latitude-longitude grid."""
+    known, axes = described(layout), _angular_axes(layout)
+    if AREA in known:
+        return np.nan_to_num(real_array(known[AREA], AREA).astype(np.float64))
+    if axes is None:
         raise ValueError(
-            'weights="area" needs a grid whose dimensions are latitude and longitude. '
-            "Pass one weight per cell."
+            'weights="area" needs a grid whose dimensions are latitude and longitude, '
+            "or a coordinate cell_area. Pass one weight per cell."
         )
-    lats, rows = np.unique(real_array(known["lat"], "lat"), return_inverse=True)
-    lons, columns = np.unique(unwrapped(known["lon"])[0], return_inverse=True)
+    lats, rows = np.unique(real_array(known[axes[0]], "lat"), return_inverse=True)
+    lons, columns = np.unique(unwrapped(known[axes[1]])[0], return_inverse=True)
     bands = np.diff(np.sin(np.deg2rad(np.clip(_edges(lats), -90, 90))))
     return bands[rows] * np.diff(_edges(lons))[columns]
 

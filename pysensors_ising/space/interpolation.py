@@ -55,7 +55,9 @@ def _on_grid(
         axis = dims.index(dim)
         stride = int(np.prod(layout.shape[axis + 1 :]))
         nodes = real_array(known[dim].iloc[::stride][: layout.shape[axis]], dim)
-        at, shares = _between(nodes, real_array(table[dim], name), dim == "lon")
+        at, shares = _between(
+            nodes, real_array(table[dim], name), dim in ("lon", "rlon")
+        )
         cells = (cells[:, :, None] + stride * at[:, None]).reshape(len(table), -1)
         weights = (weights[:, :, None] * shares[:, None]).reshape(len(table), -1)
     return cells, weights
@@ -87,7 +89,7 @@ def _scattered(known: pd.DataFrame, table: pd.DataFrame, name: str) -> Stencil:
     if nodes.shape[1] == 1:
         at, weights = _between(nodes[:, 0], points[:, 0], list(known) == ["lon"])
         return cells[at], weights
-    if list(known) == geometry.SPHERE:
+    if list(known) in geometry.SPHERES:
         nodes[:, 1], gap = geometry.unwrapped(nodes[:, 1])
         west = nodes[:, 1].min() - gap / 2
         points[:, 1] = (points[:, 1] - west) % 360 + west

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import coordinates
 from ..core.arrays import IntArray
+from ..data.cf_coordinates import AREA
 from ..data.text import texts_of
 from . import geometry
 from .nearest import nearest
@@ -119,7 +120,14 @@ def without_index(table: pd.DataFrame) -> pd.DataFrame:
 
 def place_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The columns of a sensor table that say where."""
-    return without_index(table).drop(columns=["kind", "price"], errors="ignore")
+    others = ["kind", "price", *area_columns(table)]
+    return without_index(table).drop(columns=others, errors="ignore")
+
+
+def area_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a sensor table that hold the cells' sizes."""
+    attrs = table.attrs.get("coordinates", {})
+    return [k for k in table if coordinates.usual_name(k, attrs.get(k)) == AREA]
 
 
 def axes_of(known: pd.DataFrame) -> list[str]:
@@ -137,8 +145,15 @@ def label_columns(places: pd.DataFrame) -> list[str]:
         or coordinates.is_identifier(
             name, places.attrs.get("coordinates", {}).get(name)
         )
-        or places.shape[1] == 1
+        or (places.shape[1] == 1 and not _is_position(places, name))
     ]
+
+
+def _is_position(places: pd.DataFrame, name: str) -> bool:
+    """Whether this is a position, as node_x is. A plain x may number the places."""
+    attrs = places.attrs.get("coordinates", {}).get(name)
+    usual = coordinates.usual_name(name, attrs)
+    return usual in coordinates.KINDS and usual != str(name).lower()
 
 
 def labels_of(table: pd.DataFrame) -> pd.Series | None:

@@ -5,6 +5,7 @@ import math
 import os
 import secrets
 import shutil
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -21,11 +22,14 @@ UNREADABLE = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
-    KeyError,
+    LookupError,
     NotImplementedError,
     OSError,
     RuntimeError,
+    OverflowError,
     SyntaxError,
+    tokenize.TokenError,
+    TypeError,
     ValueError,
 )
 

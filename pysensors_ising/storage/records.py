@@ -42,7 +42,9 @@ class Record:
 RECORDS = {
     "Calibration": Record("core.infer.conformal.Calibration", "scores n_scores"),
     "Candidates": Record("core.model.Candidates", "noise matrix owned"),
-    "Clock": Record("time.steps.TimeStep", "step dated"),
+    "Clock": Record(
+        "time.steps.TimeStep", "step dated schedule shortest ignores_clock_changes"
+    ),
     "ColumnLabels": Record(
         "data.labels.ColumnLabels", "columns units clock:time_column"
     ),
@@ -70,6 +72,7 @@ RECORDS = {
     "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
+    "Schedule": Record("time.schedule.Schedule", "days"),
     "SiteLabels": Record(
         "network.sites.SiteLabels", "template dim axis runs grid home"
     ),
@@ -91,7 +94,9 @@ RECORDS = {
     "Watch": Record(
         "core.infer.outlier_tests.OutlierState", "last runs surprises:chi_squares seen"
     ),
-    "XarrayLabels": Record("data.xarray_labels.XarrayLabels", "template dim axis runs"),
+    "XarrayLabels": Record(
+        "data.xarray_labels.XarrayLabels", "template dim axis runs described time_attrs"
+    ),
 }
 
 

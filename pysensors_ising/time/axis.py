@@ -91,7 +91,7 @@ def stamp_columns(table: pd.DataFrame) -> list[int]:
     suspects = {*named, *ends, *np.flatnonzero(~np.isin(kinds, list("biuf"))).tolist()}
     found = [k for k in sorted(suspects) if _tells_time(table.iloc[:, k], k in named)]
     # In a table of ramps, even steps are no sign of a clock.
-    is_ramps = len(kinds) > 2 and 1 not in named and _steps_evenly(table.iloc[:, 1])
+    is_ramps = len(kinds) > 2 and 1 not in named and steps_evenly(table.iloc[:, 1])
     return [k for k in found if k in named or kinds[k] not in "iuf" or not is_ramps]
 
 
@@ -100,13 +100,14 @@ def _tells_time(column: pd.Series, is_named: bool) -> bool:
     if kind in TIME_TYPES or (is_named and kind == "string"):
         return True
     if not is_named or column.dtype.kind not in "iuf":
-        return _steps_evenly(column)
+        return steps_evenly(column)
     if coordinates.is_time_step(column.name) or column.min() > 1e7:
         return bool((column % 1 == 0).all()) or column.is_monotonic_increasing
     return len(column) >= LEAST_STEPS and column.is_monotonic_increasing
 
 
-def _steps_evenly(column: pd.Series) -> bool:
+def steps_evenly(column: pd.Series) -> bool:
+    """Whether a column of numbers rises as a clock does, but for a few jumps."""
     if column.dtype.kind not in "iuf" or len(column) <= LEAST_STEPS:
         return False
     steps = np.diff(column.to_numpy(dtype=np.float64, na_value=np.nan))

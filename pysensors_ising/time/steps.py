@@ -1,6 +1,7 @@
 """Time labels as steps: which snapshots follow each other, and how far apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core.arrays import FloatArray, IntArray
 from ..data.containers import is_data_array
 from ..data.matching import is_count
 from .axis import TIME_TYPES
+from .schedule import Schedule, month_length
 
 # Months differ in length, and days when clocks change. A step may be off a whole
 # number of steps by the first share of a step, and by the second of itself.
@@ -24,10 +26,18 @@ MONTH = 365.2425 * DAY / 12
 
 @dataclass(frozen=True)
 class TimeStep:
-    """The training data's step: in seconds if it was ``dated``, or None if unknown."""
+    """The training data's step: in seconds if it was ``dated``, or None if unknown.
+
+    A record may also keep to a ``schedule``. If it had steps of no whole length even
+    so, ``shortest`` is the least, as a share of the step. One that
+    ``ignores_clock_changes`` kept its days at 24 hours when summer time began or ended.
+    """
 
     step: float | None = None
     dated: bool = False
+    schedule: Schedule | None = None
+    shortest: float | None = None
+    ignores_clock_changes: bool = False
 
     @classmethod
     def of(cls, times: pd.Index) -> tuple["TimeStep", IntArray, IntArray]:
@@ -35,12 +45,31 @@ class TimeStep:
 
         A step of 0 starts a run, as does one that is no whole number of steps.
         """
-        runs, values, dated = _parsed(as_dates(times, len(times) > 12))
+        runs, labels = _runs_and_times(as_dates(times, len(times) > 12))
+        values, dated = _as_numbers(labels)
         order = np.lexsort([np.nan_to_num(values), runs])
         gaps = _gaps(runs[order], values[order])
-        step = _usual(gaps)
-        steps = np.nan_to_num(_whole(gaps / (step or 1))).astype(np.intp)
-        return cls(None if is_count(times) else step, dated), order, steps
+        step, schedule = _usual(gaps), None
+        if dated and labels.dtype.kind != "m" and (step or 0) > 1.5 * DAY:
+            schedule = Schedule.of(_local(labels).unique().sort_values())
+        found = cls(None if is_count(times) else step, dated, schedule)
+        ratios = found._scheduled(runs[order], labels[order])
+        ratios = gaps / (step or 1) if ratios is None else ratios
+        steps = _whole(ratios)
+        uneven = ratios[(ratios > 0) & ~(steps >= 1)]
+        found = replace(
+            found,
+            shortest=float(uneven.min()) if len(uneven) and found.step else None,
+            ignores_clock_changes=_ignores_clock_changes(labels),
+        )
+        return found, order, np.nan_to_num(steps).astype(np.intp)
+
+    def _scheduled(self, runs: IntArray, labels: pd.Index) -> FloatArray | None:
+        """The steps before each time, if all keep to the schedule."""
+        if self.schedule is None or not len(labels) or not hasattr(labels[0], "month"):
+            return None
+        numbers = self.schedule.numbers(_local(labels))
+        return None if numbers is None else _gaps(runs, np.array(numbers, float))
 
     def steps(self, times: pd.Index, last: Any = None) -> tuple[IntArray, IntArray]:
         """The order of some readings by run, and the steps before each in that order.
@@ -53,6 +82,8 @@ class TimeStep:
                 f"Row {times.isna().argmax()} of the readings has no time. Give it "
                 "one, or drop it."
             )
+        if not len(times):
+            return np.empty(0, np.intp), np.empty(0, np.intp)
         if last is not None and not is_count(times) and times.nlevels == 1:
             last = as_dates(pd.Index([last]), self.dated)[0]
             if len({getattr(t, "tzinfo", None) is None for t in (last, times[0])}) > 1:
@@ -61,12 +92,18 @@ class TimeStep:
                     "time zone, or none."
                 )
             return np.arange(len(times)), self.steps(times.insert(0, last))[1][1:]
-        runs, values, dated = _parsed(times)
+        runs, labels = _runs_and_times(times)
+        values, dated = _as_numbers(labels)
         order = np.argsort(runs, kind="stable")
         gaps = _gaps(runs[order], values[order])
         is_own = self.step and dated == self.dated and not is_count(times)
         step = (self.step if is_own else _usual(gaps)) or 1
-        steps, within = _whole(gaps / step), ~np.isnan(gaps)
+        ratios = self._scheduled(runs[order], labels[order]) if is_own else None
+        ratios = gaps / step if ratios is None else ratios
+        steps, within = _whole(ratios), ~np.isnan(gaps)
+        if is_own and self.shortest:  # The training data had such steps too.
+            is_known = ~(steps >= 1) & (ratios >= (1 - SLACK) * self.shortest)
+            steps[is_known] = np.maximum(ratios[is_known].round(), 1)
         wrong = within & ~(steps >= 1)
         if within.sum() > 1 and steps[within].min() == steps[within].max() > 1:
             wrong = within
@@ -92,20 +129,47 @@ class TimeStep:
         if not self.dated:
             step = int(self.step) if self.step.is_integer() else self.step
             return pd.Index([last + k * step for k in steps])
-        months = round(self.step / MONTH)
-        if hasattr(last, "month") and abs(self.step / MONTH - months) < 0.03 * months:
-            return pd.Index([_months_after(last, k * months) for k in steps])
+        zone = getattr(last, "tzinfo", None)
+        if zone is None or self.step < DAY or self.ignores_clock_changes:
+            return pd.Index(self._dates_after(last, steps))
+        local = pd.DatetimeIndex(self._dates_after(last.replace(tzinfo=None), steps))
+        is_summer = np.ones(count, bool)  # For the hour that autumn has twice.
+        return local.tz_localize(zone, is_summer, nonexistent="shift_forward")
+
+    def _dates_after(self, last: Any, steps: range) -> list[Any]:
+        assert self.step is not None
+        if hasattr(last, "month"):
+            last = pd.Timestamp(last) if isinstance(last, date) else last
+            if self.schedule and (numbers := self.schedule.numbers([last])):
+                return [self.schedule.time_of(numbers[0] + k, last) for k in steps]
+            months = round(self.step / MONTH)
+            if abs(self.step / MONTH - months) < 0.03 * months:
+                return [_months_after(last, k * months) for k in steps]
         step = pd.Timedelta(seconds=self.step).to_pytimedelta()
-        return pd.Index([last + k * step for k in steps])
+        return [last + k * step for k in steps]
 
 
 def _months_after(time: Any, months: int) -> Any:
-    if not isinstance(time, pd.Timestamp):  # Such as in a climate model's calendar.
-        year, month = divmod(12 * time.year + time.month - 1 + months, 12)
-        return time.replace(year=year, month=month + 1, day=min(time.day, 28))
-    if time.is_month_end:
-        return time + pd.offsets.MonthEnd(months)
-    return time + pd.DateOffset(months=months)
+    """The same day of a later month, or its last. A month's end stays one."""
+    year, month = divmod(12 * time.year + time.month - 1 + months, 12)
+    first = time.replace(year=year, month=month + 1, day=1)
+    is_end = time.day == month_length(time)
+    return first.replace(
+        day=month_length(first) if is_end else min(time.day, month_length(first))
+    )
+
+
+def _local(times: pd.Index) -> pd.Index:
+    """Dates as the clock on the wall shows them."""
+    if times.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex([pd.Timestamp(t).tz_localize(None) for t in times])
+    return times.tz_localize(None) if getattr(times, "tz", None) else times
+
+
+def _ignores_clock_changes(times: pd.Index) -> bool:
+    if getattr(times, "tz", None) is None:
+        return False
+    return len(set(times.tz_convert("UTC").time)) < len(set(times.time))
 
 
 def _is_date(value: Any) -> bool:
@@ -115,7 +179,7 @@ def _is_date(value: Any) -> bool:
 def as_dates(times: pd.Index, digits: bool) -> pd.Index:
     """Labels as dates if they spell them: ISO text, or levels such as year and month.
 
-    With ``digits``, so do whole numbers such as 20200131 or 202001.
+    With ``digits``, so do whole numbers such as 202001, 20200131 or 2020013123.
     """
     levels = [str(name).lower() for name in times.names]
     if len(levels) > 1 and levels == CALENDAR[: len(levels)]:
@@ -124,13 +188,24 @@ def as_dates(times: pd.Index, digits: bool) -> pd.Index:
     elif times.inferred_type == "string":
         is_zoned = bool(times.str.contains(r":\d\d.*[-+Z]").any())
         dates = pd.to_datetime(times, format="ISO8601", errors="coerce", utc=is_zoned)
-    elif digits and times.dtype.kind in "iu" and not is_count(times):
-        text = times.astype(str).str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
-        text = text.where(text.str.fullmatch(r"[12]\d{7}"))
-        dates = pd.to_datetime(text, format="%Y%m%d", errors="coerce")
+        dates = _from_digits(times) if digits and dates.hasnans else dates
+    elif digits and times.dtype.kind in "iuf" and not is_count(times):
+        if not (len(times) and times.min() > 1e5 and (times % 1 == 0).all()):
+            return times
+        dates = _from_digits(times.astype(np.int64).astype(str))
     else:
         return times
     return times if dates.hasnans else dates
+
+
+def _from_digits(text: pd.Index) -> pd.Index:
+    """Dates from six to fourteen digits, or NaT. The hour 24 ends its day."""
+    text = text.str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
+    is_valid = text.str.fullmatch(r"[12]\d{7}(([01]\d|2[0-4])([0-5]\d){0,2})?")
+    text = text.where(np.asarray(is_valid, bool), "0" * 8).str.ljust(14, "0")
+    days = pd.to_datetime(text.str[:8], format="%Y%m%d", errors="coerce")
+    clock = text.str[8:10] + ":" + text.str[10:12] + ":" + text.str[12:]
+    return days + pd.to_timedelta(clock)
 
 
 def time_of(reading: Any) -> Any:
@@ -157,8 +232,8 @@ def _told(value: Any) -> Any:
     return value if _is_date(value) or isinstance(value, pd.Period) else time_of(value)
 
 
-def _parsed(times: pd.Index) -> tuple[IntArray, FloatArray, bool]:
-    """Each label's run and time as numbers, and whether those are seconds."""
+def _runs_and_times(times: pd.Index) -> tuple[IntArray, pd.Index]:
+    """Each label's run as a number, and its time."""
     runs = np.zeros(len(times), np.intp)
     if times.nlevels > 1:
         levels = [times.get_level_values(k) for k in range(times.nlevels)]
@@ -174,17 +249,21 @@ def _parsed(times: pd.Index) -> tuple[IntArray, FloatArray, bool]:
         runs, times = times.droplevel(at).factorize()[0], levels[at]
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
+    return runs, as_dates(times, digits=False)
+
+
+def _as_numbers(times: pd.Index) -> tuple[FloatArray, bool]:
+    """Times as numbers, and whether those are seconds."""
     if times.dtype.kind in "iuf":
-        return runs, times.to_numpy(np.float64), False
-    times = as_dates(times, digits=False)
+        return times.to_numpy(np.float64), False
     if len(times) and not times.hasnans and _is_date(times[0]):
         steps = pd.to_timedelta(
             np.asarray(times - times[0])
             if times.dtype.kind in "mM"
             else [t - times[0] for t in times]
         )
-        return runs, steps.total_seconds().to_numpy(), True
-    return runs, np.arange(len(times), dtype=np.float64), False
+        return steps.total_seconds().to_numpy(), True
+    return np.arange(len(times), dtype=np.float64), False
 
 
 def _gaps(runs: IntArray, values: FloatArray) -> FloatArray:

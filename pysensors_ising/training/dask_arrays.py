@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -85,6 +85,12 @@ class Chunked(CentredData):
         chunks = self.rechunked(1).to_delayed()[:, 0]
         tasks = [delayed(_apply)(shared, chunk, columns, mean) for chunk in chunks]
         return _tree(combine, tasks).compute()
+
+    def _with_rows(self, rows: IntArray) -> "Chunked":
+        def rechunked(axis: int) -> da.Array:
+            return self.rechunked(1)[rows].rechunk({axis: -1, 1 - axis: "auto"})
+
+        return replace(self, data=self.data[rows], rechunked=rechunked)
 
     def take(self, rows: IntArray) -> FloatArray:
         return centred(np.asarray(self.data[rows])[:, self.columns], self.mean)

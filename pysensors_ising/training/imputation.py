@@ -14,12 +14,31 @@ from ..core.learn.em_covariance import (
     unsampled_variance,
 )
 from ..core.learn.em_low_rank import SAMPLE, learn_imputer
+from ..core.learn.repeats import distinct_despite_gaps
 from ..data.layout import Layout
 from ..errors import Argument, warn
 from ..preprocessing.standardization import sums_of_squares
 
 # A Dask array gives at most so many values to learn the filling from.
 MOST_SAMPLED = 30_000_000
+
+# Snapshots are compared with each other at so many locations.
+COMPARED = 500
+
+
+def distinct_snapshots(data: Any, counts: IntArray) -> IntArray | None:
+    """The rows of data (N, n) with gaps that repeat no other, if many do repeat."""
+    return distinct_despite_gaps(_sampled(data, counts, COMPARED)[1], data.shape[1])
+
+
+def _sampled(data: Any, counts: IntArray, most: int) -> tuple[IntArray, FloatArray]:
+    """Some locations at random, among them some with gaps, and their records (N, s)."""
+    count, n = data.shape
+    size, at = max(min(most, MOST_SAMPLED // count), 50), np.arange(n)
+    if n > size:
+        order = np.random.default_rng(0).permutation(n)
+        at = np.union1d(order[:size], order[counts[order] < count][: size // 10])
+    return at, np.asarray(data[:, at], dtype=np.float64)
 
 
 def impute(
@@ -29,13 +48,8 @@ def impute(
 
     Last comes the `Imputed` of EM on the full covariance, or None after low-rank EM.
     """
-    count, n = data.shape
-    size = max(min(SAMPLE, MOST_SAMPLED // count), 50)
-    at = np.arange(n)
-    if n > size:  # Sample locations at random, and add some that have gaps.
-        order = np.random.default_rng(0).permutation(n)
-        at = np.union1d(order[:size], order[counts[order] < count][: size // 10])
-    sample = np.asarray(data[:, at], dtype=np.float64)
+    n = data.shape[1]
+    at, sample = _sampled(data, counts, SAMPLE)
     missing = np.isnan(sample)
     _warn_of_groups(missing, layout, layout.valid[at])
     variances = shrunk_variances(sums_of_squares(data, mean), counts)

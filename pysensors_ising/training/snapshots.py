@@ -18,7 +18,13 @@ from ..preprocessing.column_summary import ColumnSummary
 from ..preprocessing.learning import learn_preprocessing
 from ..preprocessing.sample import PreprocessingOptions, TrainingSample
 from ..validation import check_ordinary
-from .imputation import impute
+from .directions import warn_of_directions
+from .imputation import distinct_snapshots, impute
+
+# A record is too short to learn from if it has fewer values than the first number, and
+# less than the second as a share of the longest.
+LEAST_VALUES, LEAST_SHARE = 10, 0.1
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +77,9 @@ def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
     if len(data) < 2:
         raise too_few_snapshots((len(data), *matrix.layout.shape))
     summary = _summarize(data)
-    layout = _observed(data, summary, matrix.layout)
+    layout = _long_enough(_observed(data, summary, matrix.layout), summary)
     columns = layout.valid
+    warn_of_directions(layout, summary.subset(columns))
     return TrainingSample(
         data, columns, summary.subset(columns), _summarize, layout, matrix.times
     )
@@ -91,7 +98,14 @@ def _without_gaps(
     _warn_of_gaps(total - len(kept), len(kept), counts)
     if len(kept) < total:
         data = data[kept]
-    if counts.min() == len(kept):
+    if (
+        counts.min() < len(kept)
+        and (rows := distinct_snapshots(data, counts)) is not None
+    ):
+        summary = _summarize(distinct := data[rows])
+        if summary.count.min() > 1:
+            data, mean, counts = distinct, summary.mean, summary.count
+    if counts.min() == len(data):
         return _snapshots(data, columns, mean, stack), kept
 
     data, variance, imputed = impute(data, mean, counts, sample.layout, stack)
@@ -147,6 +161,26 @@ def _observed(data: Any, summary: ColumnSummary, layout: Layout) -> Layout:
             "its units.",
         )
     return replace(layout, valid=np.flatnonzero(summary.count))
+
+
+def _long_enough(layout: Layout, summary: ColumnSummary) -> Layout:
+    """Mask locations with too few values, whose chance agreement misleads the rest."""
+    counts = summary.count[layout.valid]
+    is_short = counts < min(LEAST_VALUES, LEAST_SHARE * counts.max())
+    if not is_short.any() or not summary.spread[layout.valid[~is_short]].any():
+        return layout
+    short = layout.valid[is_short]
+    named = [
+        f"{layout.place(cell)} with {summary.count[cell]}"
+        for cell in short[:MOST_NAMED]
+    ]
+    more = [f"{len(short) - MOST_NAMED:,} more"] if len(short) > MOST_NAMED else []
+    warn(
+        Argument("X"),
+        " has too few values to learn from at some locations, which are masked: "
+        f"{', '.join(named + more)}. If a label is misspelt, correct it.",
+    )
+    return replace(layout, valid=layout.valid[~is_short])
 
 
 def _warn_of_gaps(empty: int, length: int, counts: IntArray) -> None:

@@ -61,7 +61,7 @@ def test_a_station_with_little_record_has_wide_bars_and_is_not_chosen(shape):
     X /= X.std(axis=0)
     model = SSPOR(n_sensors=3, noise=0.1, reconstruction=RegularizedBayes(drift=False))
     best = model.fit(X).selected_sensors[0]
-    X[4:, best] = np.nan
+    X[min(10, len(X) // 10) :, best] = np.nan
     assert best not in model.fit(X, quiet=True).selected_sensors
     assert model.uncertainty()[best] > np.median(model.uncertainty())
 

@@ -12,6 +12,7 @@ from ...core.arrays import FloatArray, IntArray
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
 from ..messages import rendered
+from ..sources import fields_and_stds
 from .planning import PlanSpec
 from .records import Records
 
@@ -104,9 +105,10 @@ def _judged(model: SSPOR, sensors: IntArray, test: Records, seed: int) -> pd.Ser
     readings = model.observe(test.data, sensors, noisy=True, random_state=seed)
     estimate = model.predict_dataset(readings, sensors=sensors, outliers="ignore")
     scores = {}
-    for name in test.names:
-        error = abs(estimate[name] - test.fields[name])
-        inside = error <= norm.ppf(0.5 + LEVEL / 2) * estimate[f"{name}_std"]
+    for name, (field, std) in fields_and_stds(estimate, test.names).items():
+        truth = test.fields[name].transpose(*field.dims)
+        error = abs(truth - field.to_numpy())
+        inside = error <= norm.ppf(0.5 + LEVEL / 2) * std.to_numpy()
         scores["error", name] = test.mean(error**2) ** 0.5
         scores["coverage", name] = test.mean(inside.where(error.notnull()))
     return pd.Series(scores)

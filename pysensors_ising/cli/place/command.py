@@ -1,19 +1,25 @@
 """``pysensors-ising place``."""
 
+import csv
 from argparse import Namespace
+from pathlib import Path
+
+import pandas as pd
 
 from ...readers import Reading
 from ...readers.tabular.exports import write_csv
+from ...sspor import load
 from ..messages import counted
 from ..outputs import staged, write_geojson
-from ..sources import as_fields, description, source
+from ..sources import as_fields, description, input_files, source
 from .backtest import backtest
 from .planning import planned
 from .records import Records
 from .report import findings, shown, write_report
-from .summary import PlanSummary
+from .summary import OVERALL, PlanSummary
 
 MAP = "sensors.geojson"
+PLAN_FILES = "model.npz", "report.html", "sensors.csv", MAP
 SIMULATED = "ocean", "gff", "rss"
 MOST_PRINTED = 40
 
@@ -28,7 +34,10 @@ def run(arguments: Namespace) -> None:
     if is_simulated:
         print("This field is simulated. For your own: pysensors-ising place FILE")
 
-    with staged(output, [*arguments.data, arguments.stations]) as scratch:
+    inputs = [
+        file for file in input_files(arguments) if not _is_earlier_plan(file, output)
+    ]
+    with staged(output, inputs, replaced=PLAN_FILES) as scratch:
         model, spec, notes = planned(arguments, records)
         summary = PlanSummary(model, records, spec)
         _print(summary, notes)
@@ -41,8 +50,6 @@ def run(arguments: Namespace) -> None:
         notes = [description(data), *notes]
         write_report(scratch / "report.html", summary, test, notes, is_simulated)
         written = sorted(file.name for file in scratch.iterdir())
-    if MAP not in written:
-        (output / MAP).unlink(missing_ok=True)  # It would show an earlier plan.
     print(
         f"\nWrote {', '.join(written)} to {output}. Open report.html in a browser.",
         "When readings come in, save them with a row for each time and sensor:",
@@ -51,6 +58,24 @@ def run(arguments: Namespace) -> None:
         "-o field.nc",
         sep="\n",
     )
+
+
+def _is_earlier_plan(file: Path, output: Path) -> bool:
+    """Whether this is the sensors.csv that we wrote there, with no column added.
+
+    Such a plan may be updated in place. Any other list is the user's own.
+    """
+    ours = output / "sensors.csv"
+    if not (ours.is_file() and file.samefile(ours)):
+        return False
+    try:
+        model = load(output / "model.npz")
+        header = pd.read_csv(file, nrows=0, sep=None, engine="python").columns
+    except (OSError, ValueError, csv.Error):
+        return False
+    known = {"rank", "existing", *getattr(model, "sensor_table", list)()}
+    added = [k for k in header if k not in known and not k.startswith(OVERALL)]
+    return OVERALL in header and not added
 
 
 def _print(summary: PlanSummary, notes: list[str]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ... import coordinates
@@ -55,7 +56,7 @@ class Records:
         """The standard deviation over time at each cell."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # Of cells without data.
-            return self.fields.astype(float).std(self.dims).compute()
+            return self.fields.astype(float).std(self.dims, keep_attrs=True).compute()
 
     @cached_property
     def deviations(self) -> dict[str, float]:
@@ -67,19 +68,25 @@ class Records:
     @cached_property
     def weights(self) -> str | None:
         """What the model takes for ``weights``."""
-        is_on_sphere = all(
-            {*geometry.SPHERE}
-            <= {coordinates.usual_name(dim, field[dim].attrs) for dim in field.indexes}
+        has_areas = all(
+            geometry.has_areas(layout_like(self._grid(field)))
             for field in self.fields.values()
         )
-        if self.weighing == "area" and not is_on_sphere:
-            raise ValueError("--weights area needs a grid of latitude and longitude.")
-        return "area" if is_on_sphere and self.weighing != "equal" else None
+        if self.weighing == "area" and not has_areas:
+            raise ValueError(
+                "--weights area needs a grid of latitude and longitude, or the cells' "
+                "bounds or areas."
+            )
+        return "area" if has_areas and self.weighing != "equal" else None
+
+    def _grid(self, values: xr.DataArray) -> xr.DataArray:
+        first = values.isel(dict.fromkeys(self.dims, 0), missing_dims="ignore")
+        return first.copy(data=np.zeros(first.shape, bool))
 
     def mean(self, values: xr.DataArray) -> float:
         """The mean of what is not NaN, weighted as the model weighs its error."""
         if not self.weights:
             return float(values.mean())
-        grid = values.isel(dict.fromkeys(self.dims, 0), missing_dims="ignore")
+        grid = self._grid(values)
         areas = geometry.areas(layout_like(grid)).reshape(grid.shape)
         return float(values.weighted(xr.DataArray(areas, dims=grid.dims)).mean())

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...space.place_table import labels_of, reading_names
+from ...space.place_table import area_columns, labels_of, reading_names
 from ...sspor import SSPOR
 from ..messages import figure
 from ..sources import UNNAMED, of
@@ -56,6 +56,7 @@ class PlanSummary:
     def sensors(self) -> pd.DataFrame:
         """The sensors by rank, with the expected errors so far."""
         table = self.model.sensor_table()
+        table = table.drop(columns=area_columns(table))
         ranks = np.arange(1, len(table) + 1)
         table.insert(0, "rank", ranks, allow_duplicates=True)
         if len(self.spec.existing):

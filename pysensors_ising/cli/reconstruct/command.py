@@ -1,6 +1,7 @@
 """``pysensors-ising reconstruct``."""
 
 from argparse import Namespace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,22 @@ import pandas as pd
 import xarray as xr
 
 from ...core.arrays import IntArray
+from ...data.cf_output import netcdf_name, storable
 from ...data.matrix import layout_like
+from ...data.xarray_labels import time_attrs
 from ...errors import warn
 from ...readers import read_snapshots
 from ...readers.choices import NoTime
 from ...readers.contents import listed
+from ...readers.formats import is_table
+from ...readers.options import MODEL_CALENDARS
 from ...readers.tabular.exports import write_csv
 from ...space.place_table import PlaceTable, names_of, reading_names
 from ...sspor import SSPOR, load
 from ..messages import counted, figure
-from ..outputs import staged
+from ..outputs import staged, write_netcdf
 from ..place_lists import PlaceList
-from ..sources import by_variable, file_options, of
+from ..sources import by_variable, fields_and_stds, file_options, input_files, of
 from .readings import matched, wanted
 
 
@@ -43,13 +48,12 @@ def run(arguments: Namespace) -> None:
     print(*notes, sep="\n")
     _report(model, known, sensors, readings, arguments.outliers)
 
-    names = list(by_variable(model.mean_))
-    with staged(output.parent, [arguments.model, *arguments.readings]) as scratch:
-        result = _predicted(model, sensors, readings, arguments.outliers)
+    names, stated = list(by_variable(model.mean_)), _time_attrs(snapshots, model)
+    with staged(output.parent, input_files(arguments)) as scratch:
+        result = _predicted(model, sensors, readings, arguments.outliers, stated)
         write(result, names, scratch / output.name)
         written = sorted(str(output.parent / file.name) for file in scratch.iterdir())
-    for name in names:
-        std = result[f"{name}_std"]
+    for name, (_, std) in fields_and_stds(result, names).items():
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
     print(f"Wrote {counted(len(readings), 'snapshot')} to {' and '.join(written)}.")
@@ -58,6 +62,10 @@ def run(arguments: Namespace) -> None:
 def _read(arguments: Namespace, model: SSPOR) -> tuple[Any, str]:
     """The readings, and what they are. A field without times is one snapshot."""
     options = file_options(arguments, all_variables=True)
+    calendar = model.time_attrs_.get("calendar")
+    has_tables = any(is_table(Path(file).expanduser()) for file in arguments.readings)
+    if calendar in MODEL_CALENDARS and has_tables and find_spec("cftime"):
+        options.setdefault("calendar", calendar)
     try:
         reading = read_snapshots(arguments.readings, **options)
     except NoTime:
@@ -69,16 +77,35 @@ def _read(arguments: Namespace, model: SSPOR) -> tuple[Any, str]:
     return reading.snapshots, reading.description
 
 
+def _time_attrs(snapshots: Any, model: SSPOR) -> dict[str, str]:
+    """The units and the calendar of the readings' times, or else of the records'."""
+    first = next(iter(by_variable(snapshots).values()))
+    if not hasattr(first, "dims") or first.dims[0] not in first.indexes:
+        return {}
+    times, planned = first[first.dims[0]], model.time_attrs_
+    if own := time_attrs(times):
+        is_alike = own.get("calendar") == planned.get("calendar")
+        return planned | own if is_alike else own
+    if times.dtype.kind in "iuf" and "units" in planned:
+        print(f"The times are taken to be in the records' units, {planned['units']}.")
+        return planned
+    return {}
+
+
 def _predicted(
-    model: SSPOR, sensors: IntArray, readings: pd.DataFrame, outliers: str
+    model: SSPOR,
+    sensors: IntArray,
+    readings: pd.DataFrame,
+    outliers: str,
+    stated: dict[str, str],
 ) -> xr.Dataset:
     """The fields with the readings' times first, even if the records had none."""
     result = model.predict_dataset(readings, sensors=sensors, outliers=outliers)
-    name, grid = next(iter(by_variable(model.mean_).items()))
-    time = next(
-        dim for dim in result[name].dims if dim not in getattr(grid, "dims", ())
-    )
-    return result.assign_coords({time: readings.index}).transpose(time, ...)
+    grid = next(iter(by_variable(model.mean_).values()))
+    own = {netcdf_name(dim) for dim in getattr(grid, "dims", ())}
+    time = next(dim for dim in next(iter(result.values())).dims if dim not in own)
+    times = xr.DataArray(readings.index.to_numpy(), dims=[time], attrs=stated)
+    return result.assign_coords({time: storable(times)}).transpose(time, ...)
 
 
 def _report(
@@ -109,25 +136,15 @@ def _report(
 
 
 def _write_netcdf(result: xr.Dataset, names: list[str], path: Path) -> None:
-    """In types that NetCDF 3 has too, since SciPy may be the only writer installed."""
-    result = result.drop_encoding().rename(
-        {k: str(k).replace("/", "_") for k in result}
-    )
-    for name, coord in list(result.coords.items()):
-        coord.attrs.pop("bounds", None)
-        if coord.dtype.kind in "iu" and np.abs(coord).max() >= 2**31:
-            result[name] = coord.astype(float)
-        elif coord.dtype.kind in "mM":
-            coord.encoding["dtype"] = "float64"
-    result.to_netcdf(path)
+    write_netcdf(result, path)
 
 
 def _write_tables(result: xr.Dataset, names: list[str], path: Path) -> None:
     """Two tables of one shape: a row for each time, a column for each location."""
-    for end, file in ("", path), ("_std", path.with_stem(f"{path.stem}_std")):
+    for k, file in enumerate([path, path.with_stem(f"{path.stem}_std")]):
         tables = []
-        for name in names:
-            values = result[f"{name}{end}"]
+        for name, field_and_std in fields_and_stds(result, names).items():
+            values = field_and_std[k]
             layout = layout_like(values[0])
             table = pd.DataFrame(values.to_numpy().reshape(len(values), -1))
             table = table.dropna(axis=1, how="all")

@@ -39,8 +39,10 @@ def matched(
     known, notes, parts = PlaceTable.of(model), [], []
     for name, values in _variables(snapshots, list(grids), arguments).items():
         check_units(units_of(grids[name]), values, f"The readings of {name}")
-        own = about["sensor"][about["variable"] == name]
-        if _is_whole(values, grids[name]):
+        own, times = about["sensor"][about["variable"] == name], _times(values)
+        if _is_whole(values, grids[name], known):
+            if not _has_dims_of(values, grids[name]) and values.ndim == 2:
+                values = np.asarray(values)
             field = {name: values} if len(grids) > 1 else values
             table = pd.DataFrame(np.asarray(model.observe(field, sensors)))[own.index]
             notes.append("Read the sensors' values from whole fields.")
@@ -50,7 +52,7 @@ def matched(
             read = pd.DataFrame(np.asarray(values)[:, at].T).groupby(at.index).first()
             table = read.reindex(own).set_axis(own.index).T
             notes.append(note)
-        parts.append(table.set_axis(_times(values)).astype(float))
+        parts.append(table.set_axis(times).astype(float))
     table = pd.concat(parts, axis=1).reindex(columns=about.index).rename_axis(None)
     if table.isna().all(axis=None):
         raise ValueError(
@@ -99,7 +101,8 @@ def _split(values: xr.DataArray, variables: Any) -> dict[str, xr.DataArray]:
     return {name: values[:, variables == name] for name in pd.unique(variables)}
 
 
-def _is_whole(values: Any, grid: Any) -> bool:
+def _is_whole(values: Any, grid: Any, known: PlaceTable) -> bool:
+    """Whether these are fields of all the cells, and no columns to match by name."""
     if values.ndim > 1 + np.ndim(grid):
         raise ValueError(
             f"The readings have snapshots of shape {values.shape[1:]}, but the model's "
@@ -107,8 +110,31 @@ def _is_whole(values: Any, grid: Any) -> bool:
         )
     if values.ndim > 2:
         return True
-    is_labelled = hasattr(values, "dims") and len(values[0].coords.dims) > 0
-    return not is_labelled and values.shape[1] == np.size(grid)
+    if values.shape[1] != np.size(grid):
+        return False
+    given = _along_columns(values)
+    if {"sensor", "station"} & set(label_columns(given)):
+        return False
+    if _has_dims_of(values, grid):  # Their coordinates put them in order.
+        is_named = any(given[k].dtype.kind in "OSUT" for k in given)
+        return not (is_named and label_columns(known.places))
+    return given.empty or known.places.empty
+
+
+def _has_dims_of(values: Any, grid: Any) -> bool:
+    return getattr(values, "dims", ())[1:] == getattr(grid, "dims", None)
+
+
+def _along_columns(values: Any) -> pd.DataFrame:
+    """The labels and coordinates of each column of readings (m, q)."""
+    coords = getattr(values, "coords", {})
+    along = {k: v for k, v in coords.items() if v.dims == values.dims[1:]}
+    given = pd.DataFrame({name: coord.values for name, coord in along.items()})
+    given.attrs["coordinates"] = {
+        name: {key: str(value) for key, value in coord.attrs.items()}
+        for name, coord in along.items()
+    }
+    return given
 
 
 def _times(values: Any) -> pd.Index:
@@ -121,9 +147,7 @@ def _columns(
     values: Any, known: PlaceTable, sensors: IntArray
 ) -> tuple[pd.Series, str]:
     """Each sensor's columns, by the data's labels, by coordinates or by its index."""
-    coords = getattr(values, "coords", {})
-    along = {k: v.values for k, v in coords.items() if v.dims == values.dims[1:]}
-    given = pd.DataFrame(along)
+    coords, given = getattr(values, "coords", {}), _along_columns(values)
     if not given.shape[1]:
         raise ValueError(
             "The readings have no labels, and are not whole fields. Give a table with "
@@ -131,7 +155,9 @@ def _columns(
         )
     labels = {k: pd.Index(texts_of(given[k])) for k in label_columns(given)}
     first = labels.get("sensor", next(iter(labels.values()), pd.Index([], object)))
-    numbered = known.numbered(first)
+    # The numbers of a file's own nodes or cells need not be our sensor indices.
+    may_be_indices = {"sensor", "station"} & set(labels) or known.places.empty
+    numbered = known.numbered(first if may_be_indices else first[:0])
     is_indexed = 0 < len(first) == numbered.index.isin(sensors).sum()
 
     other, how = numbered, "sensor index"
@@ -161,6 +187,6 @@ def _columns(
         how = "label"
 
     at = other[other.index.isin(sensors)]
-    unused = first.delete(at.unique()) if len(first) else first
+    unused = first.delete(at.unique().astype(np.intp)) if len(first) else first
     note = f" Not in the plan, so not used: {listed(unused)}." if len(unused) else ""
     return at, f"Matched the readings by {how}.{note}"

@@ -13,7 +13,7 @@ from scipy.linalg import lu, qr
 
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
 from .repeats import without_repeats
-from .snapshots import CentredData, InMemory, Reduced
+from .snapshots import CentredData, Reduced
 from .spectrum import (
     GRAM_FLOOR,
     MAX_MODES,
@@ -73,14 +73,25 @@ def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposit
     if n_modes is not None and solver != "exact":
         width = min(n_modes + max(20, round(SPARE * n_modes)), count, n)
         if solver == "randomized" or min(count, n) > max(MOST_FOR_EXACT, 3 * width):
-            return _sketched(data, width)
+            found = _sketched(data, width)
+            distinct = without_repeats(data, _leading_scores(found, count))
+            return found if distinct is None else decompose(distinct, n_modes, solver)
     if count > n:
+        if distinct := without_repeats(data):
+            return decompose(distinct, n_modes, solver)
         return _tall(data, n_modes or n)
     # Whoever gives double precision and a count gets its modes to all their digits.
     may_round = data.stored == np.float32 or n_modes == MAX_MODES
     return _wide(
         data, may_round and solver != "exact" and count * n >= LEAST_FOR_SINGLE
     )
+
+
+def _leading_scores(found: Decomposition, count: int) -> FloatArray:
+    """Each snapshot's coordinates (N, k) along the modes that were found."""
+    assert found.spectrum is not None
+    columns = found.spectrum.vectors * found.spectrum.values
+    return found.in_time(np.arange(count), columns)[0]
 
 
 def _wide(data: CentredData, try_single: bool = False) -> Decomposition:
@@ -100,8 +111,6 @@ def _wide(data: CentredData, try_single: bool = False) -> Decomposition:
 
 def _tall(data: CentredData, n_modes: int) -> Decomposition:
     n = len(data.mean)
-    if isinstance(data, InMemory) and (distinct := without_repeats(data)):
-        return _wide(distinct)
     if data.n_snapshots * n**2 > MOST_FOR_QR:
         found = _from_moments(data, data.fold_rows(_moments, np.add))
         assert found.spectrum is not None

@@ -5,6 +5,7 @@ values invent no correlation. A ridge stands for so many more snapshots that hav
 the strong correlations. It is chosen by hiding stretches like the real gaps.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,11 @@ from ..arrays import BoolArray, FloatArray, IntArray, spans
 
 RIDGES = 100 / 3.0 ** np.arange(16)
 TRIAL_STEPS, FINAL_STEPS = 6, 30
+
+# Records that each see part of a trend start with means that are far off, which EM
+# takes thousands of steps to mend. It is accelerated if as many steps again would
+# move the means by more than this share of the deviation that other records leave.
+STILL_MOVING, LONGEST_LEAP = 0.1, 64
 
 # This share of the ridge is independent, which keeps the covariance invertible.
 ALONE = 0.01
@@ -100,19 +106,11 @@ def impute_by_em(data: FloatArray) -> Imputed:
     scales = np.sqrt(variances)
     units = np.divide(data - offset, scales, out=0 * data, where=scales > 0)
 
-    hidden = hidden_like(missing, rng)
-    trial, state = _Records(np.where(hidden, np.nan, units)), _independent(len(offset))
-    best = np.inf, RIDGES[0], state, 1.0
-    for ridge in progress(RIDGES if hidden.any() else [], "Completing records"):
-        state = trial.fitted(state, ridge, TRIAL_STEPS)
-        filled, _, spreads = trial.expected(*state, with_spreads=True)
-        misses = (filled - units)[hidden] ** 2
-        if misses.mean() > 0.995 * best[0]:
-            break
-        best = misses.mean(), ridge, state, np.mean(misses / spreads[hidden])
-
-    records, (_, ridge, state, chi_square) = _Records(units), best
+    hidden, records = hidden_like(missing, rng), _Records(units)
+    ridge, state, chi_square = _chosen_ridge(units, hidden, _Records.fitted)
     mean, covariance = records.fitted(state, ridge, FINAL_STEPS)
+    if records.is_far_from_settled((mean, covariance), ridge):
+        mean, covariance, chi_square = _with_trend(units, hidden)
     covariance = _as_far_as_seen(covariance, counts)
     filled, _, spreads = records.expected(mean, covariance, with_spreads=True)
     filled += rng.standard_normal(filled.shape) * np.sqrt(spreads)
@@ -132,6 +130,39 @@ def impute_by_em(data: FloatArray) -> Imputed:
 
 
 Gaussian = tuple[FloatArray, FloatArray]
+
+
+def _with_trend(
+    units: FloatArray, hidden: BoolArray
+) -> tuple[FloatArray, FloatArray, float]:
+    """The mean (n,), the covariance (n, n) and the hidden values' chi-square.
+
+    The time itself is one more record, without gaps, which links early records to late.
+    """
+    ramp = np.linspace(-1, 1, len(units)) * np.sqrt(3)
+    units, hidden = np.column_stack([units, ramp]), np.pad(hidden, [(0, 0), (0, 1)])
+    ridge, state, chi_square = _chosen_ridge(units, hidden, _Records.accelerated)
+    mean, covariance = _Records(units).accelerated(state, ridge, FINAL_STEPS)
+    return mean[:-1], covariance[:-1, :-1], chi_square
+
+
+def _chosen_ridge(
+    units: FloatArray, hidden: BoolArray, fit: Callable[..., Gaussian]
+) -> tuple[float, Gaussian, float]:
+    """The ridge that fills hidden values best, its estimate, and their chi-square."""
+    trial, state = (
+        _Records(np.where(hidden, np.nan, units)),
+        _independent(units.shape[1]),
+    )
+    least, best = np.inf, (RIDGES[0], state, 1.0)
+    for ridge in progress(RIDGES if hidden.any() else [], "Completing records"):
+        state = fit(trial, state, ridge, TRIAL_STEPS)
+        filled, _, spreads = trial.expected(*state, with_spreads=True)
+        misses = (filled - units)[hidden] ** 2
+        if misses.mean() > 0.995 * least:
+            break
+        least, best = misses.mean(), (ridge, state, np.mean(misses / spreads[hidden]))
+    return best
 
 
 def _independent(n: int) -> Gaussian:
@@ -208,3 +239,32 @@ class _Records:
             if np.abs(covariance - before).max() < 1e-4 * min(ridge, 1):
                 break
         return mean, covariance
+
+    def is_far_from_settled(self, state: Gaussian, ridge: float) -> bool:
+        """Whether the means still move, by much against what other records explain."""
+        mean, covariance = state
+        moved = self.fitted(state, ridge, 1)[0] - mean
+        precisions = np.diag(np.linalg.inv(covariance))
+        return bool(FINAL_STEPS**2 * np.mean(moved**2 * precisions) > STILL_MOVING**2)
+
+    def accelerated(self, state: Gaussian, ridge: float, rounds: int) -> Gaussian:
+        """Rounds of two steps of EM, a leap along their path, and a third step.
+
+        This is Varadhan and Roland's SQUAREM. It leaps on a root of the covariance,
+        which so stays positive.
+        """
+        longest = 4.0
+        for _ in range(rounds):
+            path = [state]
+            for _ in range(2):
+                path.append(self.fitted(path[-1], ridge, 1))
+            points = [np.vstack([m, np.linalg.cholesky(c)]) for m, c in path]
+            velocity, bend = points[1] - points[0], np.diff(points, 2, axis=0)[0]
+            if np.linalg.norm(velocity) < 1e-6:
+                return path[-1]
+            leap = np.linalg.norm(velocity) / (np.linalg.norm(bend) + 1e-300)
+            leap = np.clip(leap, 1, longest)
+            longest = min(2 * leap, LONGEST_LEAP) if leap == longest else longest
+            point = points[0] + 2 * leap * velocity + leap**2 * bend
+            state = self.fitted((point[0], point[1:] @ point[1:].T), ridge, 1)
+        return state

@@ -22,6 +22,11 @@ MOST_SERIES, MOST_ROUNDS, MOST_STEPS = 64, 30, 40
 # Filling has settled once it changes by this share of the noise's variance.
 SETTLED = 0.03
 
+# Records that each see part of a trend start with means that are far off, and mend them
+# slowly. Filling goes on, for so many rounds in all, while a full count of rounds would
+# move them by more than the noise, or by more than this share of the variance.
+MOST_DRIFTING, NEGLIGIBLE = 90, 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class LowRankImputer:
@@ -115,8 +120,11 @@ def learn_imputer(sample: FloatArray) -> LowRankImputer:
 
     rank = max(min(MOST_SERIES, len(seen) - 2, seen.shape[1] // 2), 1)
     frame, filled = rng.standard_normal((len(seen), rank)), values * known
-    factor = 4.0
-    for _ in progress(range(MOST_ROUNDS), "Filling gaps"):
+    factor, last, n_drifting = 4.0, filled, 0
+    for done in progress(range(MOST_DRIFTING), "Filling gaps"):
+        # Nesterov's momentum, for as long as the means keep going one way.
+        momentum = n_drifting / (n_drifting + 3)
+        filled, last = filled + momentum * (filled - last), filled
         imputer, frame = _maximized(filled, frame)
         start, errors = imputer.series.T @ filled, {}
         for each in (factor, factor / 3, factor * 3):
@@ -140,8 +148,12 @@ def learn_imputer(sample: FloatArray) -> LowRankImputer:
         weights = across.weights(((values - mean) * known).T, known.T, start, 5)
         filled = np.where(known, values, weights.T @ across.series.T + mean)
         change = np.sum((filled - before) ** 2) / np.sum(~known)
-        if change < SETTLED * imputer.noise / factor:
-            break
+        noise = imputer.noise / factor
+        if n_drifting or done + 1 >= MOST_ROUNDS or change < SETTLED * noise:
+            to_go = MOST_ROUNDS * np.mean(filled - last, axis=0)
+            if np.mean(to_go**2) < max(noise, NEGLIGIBLE * values.var()):
+                break
+            n_drifting += 1
 
     imputer = _maximized(np.where(seen, values, filled), frame)[0]
     missed = errors[factor] / (truth @ truth) if truth.any() else 1.0

@@ -1,10 +1,12 @@
 """Snapshots that repeat an earlier one, exactly or after rounding: no new evidence."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import FloatArray, IntArray, row_squares, spans
-from .snapshots import InMemory
+from .snapshots import CentredData, InMemory
 
 # Distances are compared in so many random directions, which keep them to about 10%.
 DIRECTIONS = 48
@@ -13,7 +15,13 @@ DIRECTIONS = 48
 # More copies than the second number are a state that the field returns to.
 APART, MOST_COPIES = 8, 5
 
-SAMPLED_ROWS = 32
+SAMPLED_ROWS, MOST_COMPARED = 32, 20_000
+
+# Repeats are left in unless they make up the rest beyond this share of the snapshots.
+MOST_KEPT = 0.9
+
+# Rows with gaps are taken for copies if they agree in at least so many values.
+LEAST_IN_COMMON = 8
 
 
 def distinct_rows(rows: FloatArray) -> IntArray:
@@ -26,37 +34,95 @@ def distinct_rows(rows: FloatArray) -> IntArray:
     first = np.sort(
         np.minimum.reduceat(order, np.flatnonzero(np.append(True, differs)))
     )
-    if not 3 * MOST_COPIES < len(first) <= 20_000:
+    if not 3 * MOST_COPIES < len(first) <= MOST_COMPARED:
         return first
     points = points[first]
     originals = [_originals(points[at], points) for at in spans(len(first), len(first))]
     return first[np.concatenate(originals) == np.arange(len(first))]
 
 
-def without_repeats(data: InMemory) -> InMemory | None:
-    """The distinct snapshots, if repeats alone have made the data tall."""
+def without_repeats(
+    data: CentredData, scores: FloatArray | None = None
+) -> CentredData | None:
+    """The distinct snapshots, if so many repeat that the rest would count for too much.
+
+    ``scores`` (N, k) are the snapshots' coordinates along some modes, if known.
+    """
     count, n = data.n_snapshots, len(data.mean)
     if n <= 3 * MOST_COPIES or count > 100 * n:
         return None
-    # A few locations show quickly that nearly all data has no repeats.
-    some = data.columns[np.linspace(0, n - 1, min(n, DIRECTIONS)).astype(np.intp)]
-    points = data.data[:, some].astype(np.float64)
-    points -= points.mean(axis=0)
-    sample = points[:: max(count // SAMPLED_ROWS, 1)]
+    if scores is None and isinstance(data, InMemory):
+        # A few locations show quickly that nearly all data has no repeats.
+        some = data.columns[np.linspace(0, n - 1, min(n, DIRECTIONS)).astype(np.intp)]
+        if not _may_repeat(data.data[:, some].astype(np.float64)):
+            return None
+    is_tall = scores is None
+    if scores is None:
+        scores = data.fold_rows(partial(_along, _directions(n)), _one_below_another)
+    if not _may_repeat(scores):
+        return None
+    kept = distinct_rows(scores)
+    is_few = len(kept) <= n and (is_tall or len(kept) <= MOST_KEPT * count)
+    if len(kept) > 1 and (is_few or _repeat_evenly(kept, count)):
+        return data.only(kept)
+    return None
+
+
+def distinct_despite_gaps(sample: FloatArray, n_locations: int) -> IntArray | None:
+    """The fullest row of each group in (N, s) that agree wherever both have a value.
+
+    None if too few repeat to matter.
+    """
+    count, seen = len(sample), ~np.isnan(sample)
+    if n_locations <= 3 * MOST_COPIES or count > min(100 * n_locations, MOST_COMPARED):
+        return None
+    fullest_first = np.argsort(-seen.sum(axis=1), kind="stable")
+    values = np.where(seen, sample - np.nanmean(sample, axis=0), 0)[fullest_first]
+    seen = seen[fullest_first].astype(np.float64)
+    squares = values**2
+
+    def originals(rows: slice) -> IntArray:
+        sizes = squares[rows] @ seen.T + seen[rows] @ squares.T
+        agree = sizes - 2 * values[rows] @ values.T <= 1e-12 * sizes
+        agree &= seen[rows] @ seen.T >= LEAST_IN_COMMON
+        agree[np.arange(len(agree)), np.arange(count)[rows]] = True
+        return agree.argmax(axis=1)
+
+    sampled = slice(None, None, max(count // SAMPLED_ROWS, 1))
+    if np.array_equal(originals(sampled), np.arange(count)[sampled]):
+        return None
+    first = np.concatenate([originals(rows) for rows in spans(count, count)])
+    kept = np.sort(fullest_first[first == np.arange(count)])
+    is_few = len(kept) <= min(n_locations, MOST_KEPT * count)
+    return kept if len(kept) > 1 and (is_few or _repeat_evenly(kept, count)) else None
+
+
+def _may_repeat(points: FloatArray) -> bool:
+    """Whether any of a sample of the points (N, k) has a copy."""
+    points = points - points.mean(axis=0)
+    # An odd stride does not fall in step with copies that alternate.
+    sample = points[:: max(len(points) // SAMPLED_ROWS, 1) | 1]
     nearest = np.sort(cdist(sample, points, "sqeuclidean"), axis=1)
-    if not np.any(APART**2 * nearest[:, 1] <= nearest[:, MOST_COPIES]):
-        return None
-    kept = distinct_rows(data.fold(np.matmul, np.add, _directions(n)))
-    if not 1 < len(kept) <= n:
-        return None
-    mean = data.mean + data.take(kept).mean(axis=0)
-    distinct = InMemory(
-        data.data[kept],
-        data.columns,
-        mean,
-        imputation_variance=data.imputation_variance,
-    )
-    return distinct
+    is_same = nearest[:, 1] <= 1e-13 * row_squares(points).mean()
+    return bool(np.any(is_same | (APART**2 * nearest[:, 1] <= nearest[:, MOST_COPIES])))
+
+
+def _repeat_evenly(kept: IntArray, count: int) -> bool:
+    """Whether most snapshots stand for several, as after filling forward.
+
+    One state that the field returns to, such as no rain anywhere, is no such thing.
+    """
+    is_filled_forward = np.mean(np.diff(kept) > 1) > MOST_KEPT
+    is_given_again = len(kept) <= count / 2 and kept[-1] == len(kept) - 1
+    return bool(is_filled_forward or is_given_again)
+
+
+def _along(directions: FloatArray, block: FloatArray) -> FloatArray:
+    return block @ directions
+
+
+def _one_below_another(first: FloatArray, second: FloatArray) -> FloatArray:
+    return np.vstack([first, second])
 
 
 def _directions(size: int) -> FloatArray:

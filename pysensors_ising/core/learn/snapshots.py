@@ -24,6 +24,10 @@ def centred(
     return np.subtract(block, mean.astype(working), out=room.reshape(block.shape))
 
 
+def _column_means(block: FloatArray) -> FloatArray:
+    return block.mean(axis=0, keepdims=True)
+
+
 @dataclass(frozen=True, eq=False)
 class CentredData(ABC):
     """Data that is read in centred blocks, and never copied or held whole.
@@ -77,6 +81,14 @@ class CentredData(ABC):
     @abstractmethod
     def to_array(self) -> FloatArray:
         """The data as passed, all at once."""
+
+    def only(self, rows: IntArray) -> "CentredData":
+        """Some of the snapshots, centred on their own mean."""
+        chosen = replace(self._with_rows(rows), moments=None)
+        return replace(chosen, mean=self.mean + chosen.gather(_column_means)[0])
+
+    def _with_rows(self, rows: IntArray) -> "CentredData":
+        return replace(self, data=self.data[rows])
 
     def single(self) -> "CentredData":
         """This data in blocks of single precision, if their products fit in that."""

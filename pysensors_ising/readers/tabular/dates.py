@@ -1,23 +1,31 @@
 """Cells as times. One order of day and month holds for the whole table."""
 
 import re
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from ...coordinates import CALENDAR, PLAIN
 from ...data.text import texts_of
 from ...errors import Argument, Keyword, Message, warn
+from ..contents import require
+from ..options import MODEL_CALENDARS, TableOptions
 from .cells import CLOCK, COMPACT, DATE
 from .headers import Table
 from .numerals import parse
+from .zones import in_utc
 
 IN_DIGITS = r"^(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})(?![\d])[T_, ]*(.*)$"
+ISO = r"\d{4}-\d\d?-\d\d?([T ]\d\d?:\d\d(:\d\d)?)?Z?$"
 ZONE = r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
 SERIAL_DAYS = 20_000, 60_000  # How a spreadsheet counts the days of 1954 to 2064.
 CENTURY_BEGINS = 69  # As in C's strptime: 69 is 1969, and 68 is 2068.
 
 
-def times(table: Table, columns: list[int], order: str | None) -> pd.Index:
+def times(table: Table, columns: list[int], options: TableOptions) -> pd.Index:
     """The time of each row: dates (in UTC if they have zones), durations or numbers.
 
     Several columns are a date and a time of day, or a year, a month, a day and so on.
@@ -25,13 +33,18 @@ def times(table: Table, columns: list[int], order: str | None) -> pd.Index:
     column = table.body[columns[0]]
     if len(columns) == 1 and column.dtype.kind in "mM":
         found = pd.Index(column)
-        if getattr(found, "tz", None) is not None:
+        is_local = getattr(found, "tz", None) is None
+        if not is_local:
             found = found.tz_convert(None)
             table.notes.append("times converted to UTC")
     else:
-        text = _joined([texts_of(table.body[k]) for k in columns])
+        text = _joined(_parts(table, columns))
         distinct = text.drop_duplicates()
-        parsed = _parsed(distinct, table, columns[0], order)
+        is_local = not distinct.str.contains(f"{CLOCK}.*{ZONE}").any()
+        if options.calendar in MODEL_CALENDARS and distinct.str.match(ISO).all():
+            parsed = _in_calendar(distinct, table, options.calendar)
+        else:
+            parsed = _parsed(distinct, table, columns[0], options.date_order)
         found = pd.Index(parsed)[pd.Index(distinct).get_indexer(text)]
     if found.hasnans:
         trouble = Message(
@@ -40,7 +53,54 @@ def times(table: Table, columns: list[int], order: str | None) -> pd.Index:
             ".",
         )
         raise table.error_at(column.index[found.isna()][0], columns[0], trouble)
-    return found.as_unit("ns") if found.dtype.kind in "mM" else found
+    if found.dtype.kind not in "mM":
+        return found
+    found = found.as_unit("ns")
+    # A day is a day in every zone, so plain dates stay as they are.
+    if found.dtype.kind == "M" and is_local and not _are_days(found, table, columns):
+        return in_utc(found, table, columns)
+    return found
+
+
+def _are_days(found: pd.DatetimeIndex, table: Table, columns: list[int]) -> bool:
+    first = [table.body[k].iloc[0] for k in columns]
+    has_clock = any(isinstance(cell, str) and re.search(CLOCK, cell) for cell in first)
+    has_hours = bool(set(columns) & set(table.named(CALENDAR[3])))
+    return not (has_clock or has_hours) and bool((found == found.normalize()).all())
+
+
+def _in_calendar(text: pd.Series, table: Table, calendar: str) -> pd.Series:
+    """ISO dates as those of a climate model's calendar, or None where they are none."""
+    require("cftime", table.path)
+    kind = xr.date_range(
+        "2000", periods=1, calendar=calendar, use_cftime=True
+    ).date_type
+
+    def date(cell: str) -> Any:
+        with suppress(ValueError):
+            return kind(*map(int, re.findall(r"\d+", cell)[:6]))
+        return None
+
+    return text.map(date).astype(object)
+
+
+def _parts(table: Table, columns: list[int]) -> list[pd.Series]:
+    """The cells as text. A year gets four digits, and a day of the year its month."""
+    parts = [texts_of(table.body[k]) for k in columns]
+    if len(parts) > 1 and columns[0] in table.named(CALENDAR[0]):
+        parts[0] = parts[0].map(_whole_year).astype(object)
+    if len(parts) > 1 and columns[1] in table.named(PLAIN["day of year"]):
+        days = pd.to_datetime(
+            parts[0] + " " + parts[1], format="%Y %j", errors="coerce"
+        )
+        parts[:2] = [days.dt.strftime("%Y-%m-%d").fillna("").astype(object)]
+    return parts
+
+
+def _whole_year(text: str) -> str:
+    if not re.fullmatch(r"\d\d?", text):
+        return text
+    return str(int(text) + (1900 if int(text) >= CENTURY_BEGINS else 2000))
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:

@@ -8,7 +8,7 @@ import io
 import lzma
 import re
 from contextlib import suppress
-from itertools import compress, islice
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,11 @@ from ..contents import FileError, one_line, parsing, total_memory
 from ..options import TableOptions
 
 BYTES_PER_BYTE = 40  # Of memory, for each byte of text that is split into cells.
-OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+OPENERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -62,8 +66,10 @@ def text_cells(
             Keyword("separator"),
             ".",
         ) from error
-    check_size(len(rows) * max(map(len, rows.values()), default=0), path)
-    return pd.DataFrame(list(rows.values()), list(rows), dtype=object), separator, notes
+    width = max(map(len, rows.values()), default=0)
+    check_size(len(rows) * width, path)
+    cells = [row + [None] * (width - len(row)) for row in rows.values()]
+    return pd.DataFrame(cells, list(rows), dtype=object), separator, notes
 
 
 def check_size(size: int, path: Path) -> None:
@@ -75,9 +81,15 @@ def check_size(size: int, path: Path) -> None:
         )
 
 
+def opener_for(start: bytes) -> Any:
+    """What opens a file with these first bytes, and undoes any compression."""
+    return next((OPENERS[key] for key in OPENERS if re.match(key, start)), open)
+
+
 def _bytes(path: Path) -> bytes:
     check_size(path.stat().st_size, path)
-    opener = OPENERS.get(path.suffix.lower(), open)
+    with path.open("rb") as stream:
+        opener = opener_for(stream.read(8))
     data = bytearray()
     with parsing(path, path.suffix), opener(path, "rb") as stream:
         while block := stream.read(2**24):
@@ -143,14 +155,15 @@ def _reader(lines: list[str], separator: str) -> Any:
 
 def _separator(lines: list[str], path: Path) -> str:
     """The first that splits most of the last lines. `csv.Sniffer` trips on titles."""
-    filled = (line for line in reversed(lines) if line.strip()[:1] not in ("", "#"))
-    sample = [
-        re.sub('"[^"]*"', "q", line.strip(" \n"))
-        for line in islice(filled, SAMPLE_LINES)
-    ]
+    filled = [line for line in lines if line.strip()[:1] not in ("", "#")]
+    sample, head = (
+        [re.sub('"[^"]*"', "q", line.strip(" \n")) for line in part]
+        for part in (filled[: -SAMPLE_LINES - 1 : -1], filled[:SAMPLE_LINES])
+    )
     for separator in SEPARATORS:
         split = [separator in line for line in sample]
-        if sum(split) > len(split) / 2 or split[:2] == [True, True]:
+        splits_most = sum(split) > len(split) / 2 or split[:2] == [True, True]
+        if splits_most and not _is_inside_cells(separator, [*head, *sample[::-1]]):
             break
     else:
         return "\t"  # One column.
@@ -164,3 +177,18 @@ def _separator(lines: list[str], path: Path) -> str:
             ".",
         )
     return separator
+
+
+def _is_inside_cells(mark: str, lines: list[str]) -> bool:
+    """Whether a later separator splits the marked lines just as it does the one above.
+
+    That line is then the header or a plain row, and the marks are in remarks.
+    """
+    first = next((k for k in range(1, len(lines)) if mark in lines[k]), 0)
+    if not first or mark in lines[first - 1]:
+        return False
+    among = [lines[first - 1], *(line for line in lines[first:] if mark in line)]
+    for other in SEPARATORS.partition(mark)[2].strip():
+        if len(counts := {line.count(other) for line in among}) == 1 and min(counts):
+            return True
+    return False

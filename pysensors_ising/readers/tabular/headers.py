@@ -12,25 +12,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...coordinates import plain_name
+from ...coordinates import plain_name, tells_time
 from ...data.text import text_of
 from ...errors import Keyword
 from ..contents import FileError, listed
 from ..options import TableOptions
-from .cells import DATE, NUMBER_START, is_word
+from .cells import DATE, NUMBER_START, is_data, is_number, is_unit, is_word
+from .columnar import columnar_table
+from .comments import commented_header
 from .delimited import text_cells
-from .workbooks import columnar_table, sheet_cells
+from .workbooks import sheet_cells
 
 WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-MOST_TITLE_ROWS = 100
-FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE].*)?")
+MOST_TITLE_ROWS, MOST_UNIT_ROWS = 500, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Cells under their headers. Columns go by position, and rows by line number.
 
-    ``notes`` gathers what is assumed while the table is read.
+    ``notes`` gathers what is assumed while the table is read. The first
+    ``n_index_columns`` were the index of a table of pandas.
     """
 
     path: Path
@@ -38,6 +40,7 @@ class Table:
     body: pd.DataFrame
     notes: list[str]
     separator: str | None = None
+    n_index_columns: int = 0
 
     def named(self, pattern: str) -> list[int]:
         """The columns whose header, as a key, matches."""
@@ -79,11 +82,13 @@ def open_table(
 
     In a list of places a name may stand alone, so no last row is taken for a note.
     """
-    notes: list[str] = []
+    n_index_columns = 0
     with path.open("rb") as stream:
         start = stream.read(6)
     if start.startswith((b"PAR1", b"ARROW1")) or path.suffix.lower() == ".parquet":
-        frame = columnar_table(path, is_parquet=start != b"ARROW1")
+        frame, n_index_columns, notes = columnar_table(
+            path, is_parquet=start != b"ARROW1"
+        )
         header, separator = [text_of(name) for name in frame.columns], None
         body = frame.set_axis(range(len(header)), axis=1)
     else:
@@ -94,7 +99,7 @@ def open_table(
         header, body = _split(cells, path, is_heading, notes, is_list)
     if body.empty:
         raise FileError(f"{path} has no rows of data under a header.")
-    return Table(path, header, body, notes, separator)
+    return Table(path, header, body, notes, separator, n_index_columns)
 
 
 def _split(
@@ -113,21 +118,29 @@ def _split(
         return [], cells[:0]
 
     top = [list(map(text_of, row)) for row in cells[:MOST_TITLE_ROWS].to_numpy()]
-    at = _header_row(top, list(cells.index), is_heading)
-    header = top[at]
-    if _is_data(header):
+    if commented := commented_header(top, is_heading):
+        header, first = commented
+        at, header = first - 1, header + [""] * (cells.shape[1] - len(header))
+        top[at], filled[at] = header, np.array(header) != ""
+    else:
+        at = _header_row(top, list(cells.index), is_heading)
+        header = top[at]
+    if is_data(header):
         raise FileError(
             f"{path} seems to have no header: line {cells.index[at]} holds dates or "
             "measurements. Put the stations' names above their columns, with a row "
             "for each time."
         )
-    keep = np.arange(len(cells)) > at
-    if any(map(is_word, header)):  # Files that were pasted together repeat it.
-        keep &= (cells.to_numpy() != cells.to_numpy()[at]).any(axis=1)
-    is_headed = [any(map(is_heading, row)) for row in top[at : at + 2]]
-    if is_headed == [True, False] and _is_units(*top[at + 1 :]):
-        keep[at + 1] = False
-        notes.append(f"line {cells.index[at + 1]} taken as units")
+    end = at + 1 + _n_unit_rows(top[at:], is_heading)
+    keep, values = np.arange(len(cells)) >= end, cells.to_numpy()
+    if any(map(is_word, header)):  # Files that were pasted together repeat these rows.
+        for k in range(max(at - MOST_UNIT_ROWS, 0) if commented else at, end):
+            keep &= (values != values[k]).any(axis=1)
+    for k in range(at + 1, end):
+        if _parts_columns(header, top[k]):
+            header = _joined(header, top[k])
+        else:
+            notes.append(f"line {cells.index[k]} taken as units")
     keep &= ~_remarks(cells, filled, keep, is_list)
     used = filled[at] | filled[keep].any(axis=0)
     body = cells.loc[keep, used].set_axis(range(used.sum()), axis=1)
@@ -147,16 +160,57 @@ def _header_row(
     claims = {
         k: sum(map(is_heading, top[k]))
         for k in above_numbers
-        if not (_is_data(top[k]) or top[k][0].endswith(":"))
+        if not (is_data(top[k]) or top[k][0].endswith(":"))
     }
     if any(claims.values()):
-        return max(claims, key=claims.__getitem__)
+        best = max(claims, key=claims.__getitem__)
+        is_of_units = 2 * sum(map(is_unit, top[best])) > sum(map(bool, top[best]))
+        return best - 1 if is_of_units and claims.get(best - 1) else best
     at = wide[0]
     if lines[at + 1] > lines[at] + 1 and all(map(is_word, top[at + 1])):
         return at + 1  # An empty line parts a title from the header.
     if at and NUMBER_START.match(top[at][0]) and sum(map(bool, top[at - 1])) > 1:
         return at - 1  # Not a title above numbered stations, but too short a header.
     return at
+
+
+def _n_unit_rows(rows: list[list[str]], is_heading: Callable[[str], Any]) -> int:
+    """How many rows between the header, which comes first, and the data describe it."""
+    header, *below = rows
+    for count, row in enumerate(below[: MOST_UNIT_ROWS + 1]):
+        rest = below[count + 1 :]
+        is_named = any(map(is_heading, header)) and not any(map(is_heading, row))
+        if not (
+            _lacks_a_time(header, row, rest) or (is_named and _is_units(row, *rest))
+        ):
+            return count
+    return 0
+
+
+def _lacks_a_time(header: list[str], row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has neither a time nor a measurement, though those below have."""
+    if any(DATE.match(cell) or (is_number(cell) and cell != "1") for cell in row):
+        return False
+    later = below[MOST_UNIT_ROWS:][:1] or below[-1:]
+    return any(
+        (DATE.match(time) or (tells_time(name) and is_number(time))) and cell != "1"
+        for sample in later
+        for name, cell, time in zip(header, row, sample, strict=True)
+    )
+
+
+def _parts_columns(header: list[str], row: list[str]) -> bool:
+    """Whether a second row tells apart columns of one name, as stations under "t"."""
+    named = [pair for pair in zip(header, row, strict=True) if all(pair)]
+    is_needed = len({name for name, _ in named}) < len(named) == len(set(named))
+    return is_needed and not all(is_unit(cell) for _, cell in named[1:])
+
+
+def _joined(header: list[str], row: list[str]) -> list[str]:
+    return [
+        f"{name}:{cell}" if cell and header.count(name) > 1 else name
+        for name, cell in zip(header, row, strict=True)
+    ]
 
 
 def _is_units(row: list[str], *below: list[str]) -> bool:
@@ -172,12 +226,6 @@ def _is_units(row: list[str], *below: list[str]) -> bool:
     if row[0]:
         return all(map(is_word, row))
     return not any(NUMBER_START.match(cell) or DATE.match(cell) for cell in row)
-
-
-def _is_data(row: list[str]) -> bool:
-    """Whole numbers may be stations' labels, and so may others after a first word."""
-    is_measured = NUMBER_START.match(row[0]) and any(map(FRACTION.fullmatch, row))
-    return bool(is_measured) or any(map(DATE.match, row))
 
 
 def _remarks(cells: pd.DataFrame, filled: Any, body: Any, is_list: bool) -> Any:

@@ -22,6 +22,7 @@ from .roles import STATION, is_heading, site_columns
 # The letters of the hemispheres, the positive one first, and the largest angle.
 ANGLES = {"lat": ("NS", 90), "lon": ("EW", 360)}
 UNITS = {"lat": {"units": "degrees_north"}, "lon": {"units": "degrees_east"}}
+HOME = "station"  # The column that names the station of a record, if it has several.
 PART = r"(\d+(?:\.\d+)?)"
 MARK = "[\\s\u00b0\u00ba\u02dad:'\"\u2019\u201d\u2032\u2033]"
 ANGLE = re.compile(
@@ -44,9 +45,15 @@ def with_positions(
             Keyword("stations"), " is for tables, whose stations have labels."
         )
     labels = pd.Index(texts_of(snapshots.indexes["station"].to_series()))
+    known = reduce(pd.DataFrame.combine_first, sites or [pd.DataFrame()]).reindex(
+        labels
+    )
+    homes = known.pop(HOME).fillna(labels.to_series()) if HOME in known else labels
     if path is not None:
-        sites.insert(0, _station_table(Path(path).expanduser(), labels, encoding))
-    known = reduce(pd.DataFrame.combine_first, sites).reindex(labels)
+        homes = pd.Index(homes, dtype=object)
+        given = _station_table(Path(path).expanduser(), homes.unique(), encoding)
+        given = given.reindex(homes).set_axis(labels)
+        known = given.combine_first(known) if known.shape[1] else given
     lost = labels[known.drop(columns="name", errors="ignore").isna().any(axis=1)]
     if len(lost):
         warn(

@@ -6,13 +6,15 @@ from itertools import takewhile
 
 import pandas as pd
 
-from ...coordinates import CALENDAR, PLAIN, TIME_STEPS, plain_name
+from ...coordinates import CALENDAR, PLAIN, TIME_STEPS, plain_name, prefixed_positions
 from ...data.text import text_of, texts_of
 from ...errors import Keyword
 from ..contents import FileError, listed
 from ..options import TableOptions
 from .cells import CLOCK, COMPACT, DATE, is_missing, is_word
 from .headers import Table
+from .keys import is_clock, key_columns, row_counters
+from .zones import zone_column
 
 TIME, STATION, VARIABLE = PLAIN["time"], PLAIN["station"], PLAIN["variable"]
 SITE = {role: PLAIN[role] for role in ("lat", "lon", "x", "y", "name")}
@@ -32,13 +34,17 @@ MOST_DISTINCT_TIMES = 0.75  # Of the rows, in a long table of two stations or mo
 
 @dataclass(frozen=True)
 class Roles:
-    """Positions of columns. A table without a station column is wide."""
+    """Positions of columns. A table without a station column is wide.
+
+    ``parts`` tell apart several records of one station, as a depth does.
+    """
 
     time: list[int]
     station: int | None
     variable: int | None
     site: dict[str, int]
     values: list[int]
+    parts: list[int]
 
 
 def is_heading(header: str, options: TableOptions) -> bool:
@@ -58,24 +64,36 @@ def roles(table: Table, options: TableOptions) -> Roles:
     for k in table.named(STATION) if station is None else [station]:
         looks[k] = "labels"
     time = _time(table, options.time_column, looks)
+    zone = zone_column(table, time) if time else None
+    worded = [k for k in worded if k != zone]
     if station is None:
         station = _station(table, time, worded)
 
-    unused = {*worded, *(k for k, look in enumerate(looks) if look in TIMELY)}
-    unused |= {*table.named("|".join(CALENDAR[:4]))} if time else set()
+    unused = {*worded, zone, *(k for k, look in enumerate(looks) if look in TIMELY)}
+    if time:
+        unused |= {*table.named("|".join([*CALENDAR[:4], PLAIN["day of year"]]))}
     unused |= {0} if table.header[0] in ROW_NUMBERS else set()
-    variable, site = None, site_columns(table, but=[station, *time])
-    if station is not None:
+    variable, site = None, _site(table, time, station)
+    if station is None:
+        unused |= {*range(table.n_index_columns)}
+    else:
         variable = next((k for k in table.named(VARIABLE) if k != station), None)
         unused |= {*table.named(f"{PLAIN['elevation']}|{STATION}")}
-        if "x" in site and _varies(table, site["x"], station):
-            del site["x"], site["y"]  # They are measured, as a wind's components are.
-    elif "lat" not in site:
-        site = {}
 
     rest = [
         k for k in table.body if k not in {*time, station, variable, *site.values()}
     ]
+    unused |= {*row_counters(table, [k for k in rest if k not in unused])}
+    keys = []
+    if station is not None:
+        labels = [k for k in rest if k in worded or k in table.named(STATION)]
+        known = [k for k in (station, variable) if k is not None]
+        numeric = [k for k in rest if k not in unused]
+        keys = key_columns(table, time, known, labels, numeric)
+        if variable is None and len(set(numeric) - set(keys)) == 1:
+            variable = _of_variables(table, station, [k for k in keys if k in worded])
+
+    rest = [k for k in rest if k not in keys]
     left_out = [repr(table.header[k]) for k in rest if k in unused and table.header[k]]
     if left_out:
         table.notes.append(f"left out {listed(left_out)}")
@@ -83,7 +101,34 @@ def roles(table: Table, options: TableOptions) -> Roles:
     if not values:
         headers = listed(map(repr, table.header))
         raise FileError(f"{table.path} has no column of numbers among {headers}.")
-    return Roles(time, station, variable, site, values)
+    return Roles(
+        time, station, variable, site, values, [k for k in keys if k != variable]
+    )
+
+
+def _of_variables(table: Table, station: int, keys: list[int]) -> int | None:
+    """The key that names what a lone column of values holds.
+
+    Stations share their variables, as they do not share their instruments' numbers.
+    """
+    for key in keys:
+        n_stations = table.body.groupby(key, observed=True)[station].nunique()
+        if n_stations.max() > 1 or table.body[station].nunique() == 1:
+            return key
+    return None
+
+
+def _site(table: Table, time: list[int], station: int | None) -> dict[str, int]:
+    """The columns that say where a station is. Those that vary there are measured."""
+    site = site_columns(table, but=[station, *time])
+    axes = [k for role, k in site.items() if role != "name"]
+    is_plain = "lat" in site and site["lat"] in table.named(SITE["lat"])
+    if station is None:
+        has_several = not time or table.body.duplicated(time).any()
+        return site if "lat" in site and (is_plain or has_several) else {}
+    if axes and not is_plain and _varies(table, axes[0], station):
+        return {role: k for role, k in site.items() if k not in axes}
+    return site
 
 
 def site_columns(table: Table, but: list[int | None]) -> dict[str, int]:
@@ -94,10 +139,13 @@ def site_columns(table: Table, but: list[int | None]) -> dict[str, int]:
         for k in table.named(pattern)[::-1]
         if k not in but
     }
-    pair = next(
-        (pair for pair in (("lat", "lon"), ("x", "y")) if {*pair} <= {*found}), ()
-    )
-    return {role: found[role] for role in (*pair, "name") if role in found}
+    name = {"name": found["name"]} if "name" in found else {}
+    headers = ["" if k in but else header for k, header in enumerate(table.header)]
+    for pair in ("lat", "lon"), ("x", "y"):
+        for axes in found, prefixed_positions(headers):
+            if {*pair} <= {*axes}:
+                return {role: axes[role] for role in pair} | name
+    return name
 
 
 def _look(column: pd.Series, missing: tuple[str, ...]) -> str:
@@ -121,20 +169,21 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
         return [k for k, look in enumerate(looks) if look in kinds]
 
     dated, clock = looking("dates", "instants"), looking("clocks")[:1]
-    calendar = [table.named(part)[:1] for part in CALENDAR]
+    calendar, day_of_year = _calendar(table), table.named(PLAIN["day of year"])[:1]
     if given is not None:
         found = [table.column(given, "time_column")]
     elif all(calendar[:2]) and not dated:
         parts = [k for (k,) in takewhile(bool, calendar)]
         return parts + clock if len(parts) == 3 else parts
+    elif calendar[0] and day_of_year and not dated:
+        hour = calendar[3] and calendar[3] + calendar[4]
+        return [*calendar[0], *day_of_year, *(clock or hour)]
     else:
         named = [k for k in table.named(TIME) if looks[k] not in ("clocks", "labels")]
         found = [k for k in named if k in dated] or dated or named
         found = found or [k for k in looking("compact") if k < 2] or clock
     if not found:
-        is_first = 0 in table.named(FIRST_COLUMN_TIME) and looks[0] == "numbers"
-        numbers_rows = table.header[0] in ROW_NUMBERS and "labels" in looks
-        return [0] if is_first and len(looks) > 1 and not numbers_rows else []
+        return [0] if _is_first_the_time(table, looks) else []
     date = found[0]
     if looks[date] not in ("dates", "compact"):
         return [date]
@@ -142,11 +191,35 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
     return [date, *(clock or (hour and hour + calendar[4]))]
 
 
+def _calendar(table: Table) -> list[list[int]]:
+    """The column, if any, of each part of a date. "mm" goes by the part before it."""
+    parts = [table.named(part)[:1] for part in CALENDAR]
+    for k in table.named("mm"):
+        for at in 1, 4:
+            if parts[at - 1] == [k - 1] and not parts[at]:
+                parts[at] = [k]
+    return parts
+
+
+def _is_first_the_time(table: Table, looks: list[str]) -> bool:
+    """By its name, as pandas' index, or because it rises as a clock does."""
+    if len(looks) < 2 or looks[0] != "numbers":
+        return False
+    is_named = 0 in table.named(FIRST_COLUMN_TIME)
+    if "labels" in looks:  # Each row is then a station's, and its number is no time.
+        return is_named and table.header[0] not in (*ROW_NUMBERS, "#")
+    if 0 in site_columns(table, but=[]).values():
+        return False
+    return is_named or table.n_index_columns == 1 or is_clock(table, 0)
+
+
 def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     """By its name, or as the column that tells apart the rows of one time."""
     body, taken = table.body, {*time, *table.named(VARIABLE)}
     taken |= {*table.named(f"{SITE['lat']}|{SITE['lon']}")}
-    others = [k for k in body if k not in taken]
+    site = site_columns(table, but=[*time])
+    taken |= {site[role] for role in ("lat", "lon") if role in site}
+    others = [k for k in body if k not in (*taken, zone_column(table, time))]
     if len(others) < 2:
         return None
     n_times = len(body.drop_duplicates(time)) if time else 1
@@ -170,7 +243,8 @@ def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
         is_label = k in worded or (fills_a_grid and labels.str.isalnum().all())
         if is_label and len(body.drop_duplicates([*time, k])) > n_times:
             return k
-    return None
+    keys = [] if "lat" in site else key_columns(table, time, [], [], others)
+    return keys[0] if keys else None
 
 
 def _varies(table: Table, column: int, station: int) -> bool:

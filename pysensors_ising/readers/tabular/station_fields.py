@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from ...data.text import texts_of
-from ...errors import Keyword, Message
+from ...errors import Argument, Keyword, Message
 from ..contents import FileError, listed, total_memory
 from ..options import ROUNDING, Part, ReadOptions, two_values
+from .cells import is_number
 from .dates import times
 from .headers import Table, open_table
 from .numerals import numbers
-from .positions import coordinates, sites_of
+from .positions import HOME, coordinates, sites_of
 from .roles import Roles, is_heading, roles
 
 GRID_SHARE = 0.25  # Of the machine's memory, for a long table's grid.
@@ -38,7 +39,7 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
         table = _with_stations(table, role.site)
         role = roles(table, options)
     if role.time:
-        when = times(table, role.time, options.date_order)
+        when = times(table, role.time, options)
     else:
         n_rows = len(table.body)
         when = (
@@ -51,8 +52,11 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
         shape, sites = "wide", pd.DataFrame()
         grids = _wide(table, role, when, asked)
     else:
-        stations = _labels(table, role.station, "station")
+        homes = _labels(table, role.station, "station")
+        stations = _records(table, homes, role.parts)
         shape, sites = "long", sites_of(table, stations, role.site)
+        if role.parts:
+            sites[HOME] = homes.groupby(stations).first()
         grids = _long(table, role, when, stations, asked)
     fields = {name: _field(grid, bool(role.time)) for name, grid in grids.items()}
     if role.station in table.named("sensor"):  # Its numbers may be sensor indices.
@@ -65,6 +69,17 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
     return Part(
         path, fields, f"{path.name}, a {shape} table{names}: {sizes}{notes}", sites
     )
+
+
+def _records(table: Table, stations: pd.Series, parts: list[int]) -> pd.Series:
+    """A label such as "A depth=5" for each record, where a station has several."""
+    for k in parts:
+        labels = texts_of(table.body[k]).str.replace(
+            r"^(\d+)[.,]0+$", r"\1", regex=True
+        )
+        stations = stations + f" {table.header[k]}=" + labels
+        table.notes.append(f"a station for each {table.header[k]!r}")
+    return stations
 
 
 def _with_stations(table: Table, site: dict[str, int]) -> Table:
@@ -155,6 +170,7 @@ def _long(
     _check_grid(table, len(all_times), len(all_stations), len(names))
     values = numbers(table, columns, asked.table)
     rows = pd.DataFrame(values, index, [table.header[k] for k in columns])
+    _check_not_averaged(rows, table, role, asked)
     rows = _once(rows, table, asked, table.body.index)
     grids = {}
     for name in names:
@@ -163,6 +179,34 @@ def _long(
         )
         grids[name] = series.unstack().reindex(index=all_times, columns=all_stations)
     return grids
+
+
+def _check_not_averaged(
+    rows: pd.DataFrame, table: Table, role: Roles, asked: ReadOptions
+) -> None:
+    """Refuse to average, or to suggest it, over a column that tells rows apart."""
+    if rows.index.is_unique or asked.table.duplicates in ("first", "last"):
+        return
+    (twice,) = np.nonzero(rows.index.duplicated(keep=False))
+    groups = rows.index[twice].factorize()[0]
+    differ = (rows.iloc[twice].groupby(groups).transform("nunique") > 1).any(axis=1)
+    twice, groups = twice[differ.to_numpy()], groups[differ.to_numpy()]
+    for k in table.body if len(twice) else ():
+        labels = texts_of(table.body[k].iloc[twice])
+        is_label = (
+            k not in (*role.time, *role.values) and not labels.map(is_number).any()
+        )
+        if is_label and not pd.MultiIndex.from_arrays([groups, labels]).has_duplicates:
+            lines = table.body.index[twice[groups == groups[0]]]
+            raise FileError(
+                f"Lines {listed(lines)} of {table.path} have different values for one "
+                f"station and time, and {table.header[k]!r} tells them apart. Keep the "
+                "rows that you mean, or choose with ",
+                Argument("duplicates", "first"),
+                " or ",
+                Argument("duplicates", "last"),
+                ".",
+            )
 
 
 def _labels(table: Table, column: int, what: str) -> pd.Series:

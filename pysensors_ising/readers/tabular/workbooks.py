@@ -1,4 +1,4 @@
-"""The cells of a workbook or of a Parquet file, which keep their types."""
+"""The cells of a workbook, which keep their types."""
 
 import re
 import zipfile
@@ -28,10 +28,7 @@ def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list
                     f"{path} has no sheet {sheet!r}, but {listed(map(repr, names))}."
                 )
             names = [name]
-        rows = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in names
-        }
+        rows = {name: _rows(book.get_sheet_by_name(name)) for name in names}
     names = [name for name in names if _holds_records(rows[name])] or names[:1]
     if len(names) > 1:
         raise FileError(
@@ -44,22 +41,18 @@ def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list
     return cells.set_axis(cells.index + 1), notes
 
 
-def columnar_table(path: Path, is_parquet: bool) -> pd.DataFrame:
-    """A Parquet or Feather file, with any index of pandas as its first columns."""
-    module = require("pyarrow.parquet" if is_parquet else "pyarrow.feather", path)
-    with (
-        parsing(path, "Parquet" if is_parquet else "Feather"),
-        path.open("rb") as stream,
-    ):
-        if is_parquet:
-            file = module.ParquetFile(stream)
-            check_size(file.metadata.num_rows * file.metadata.num_columns, path)
-        frame = (file.read() if is_parquet else module.read_table(stream)).to_pandas()
-    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(
-            names=[name or "" for name in frame.index.names], allow_duplicates=True
-        )
-    return frame.set_axis(range(1, len(frame) + 1))
+def _rows(sheet: Any) -> list[list[Any]]:
+    """The cells, of which each that is merged holds the value of its range."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if top >= len(rows) or left >= len(rows[top]):
+            continue
+        value = rows[top][left]
+        if isinstance(value, str) and sum(cell != "" for cell in rows[top]) == 1:
+            continue  # A title across the table.
+        for row in rows[top : bottom + 1]:
+            row[left : right + 1] = [value] * len(row[left : right + 1])
+    return rows
 
 
 def _holds_records(rows: list[list[Any]]) -> bool:

@@ -30,15 +30,15 @@ class Update:
         The state's covariance before those readings, and after them.
     up : (u,)
         Which readings they are.
-    observation_matrix : (u, d), precision : (u, u), and gain : (d, u)
-        C, S^-1 and K.
+    observation_matrix : (u, d), whitener : (u, u), and gain : (d, u)
+        C, a W with W^T W = S^-1, and K.
     """
 
     system: StateSpace
     predicted: FloatArray
     up: IntArray
     observation_matrix: FloatArray
-    precision: FloatArray
+    whitener: FloatArray
     gain: FloatArray
     filtered: FloatArray
 
@@ -64,7 +64,7 @@ class FilterState:
     @property
     def chi_square(self) -> float:
         """That of the innovation, which is on average the number of readings."""
-        return float(self.innovation @ self.update.precision @ self.innovation)
+        return float(np.sum((self.update.whitener @ self.innovation) ** 2))
 
 
 def predict(system: StateSpace, covariance: FloatArray, steps: int) -> FloatArray:
@@ -82,18 +82,28 @@ def predict(system: StateSpace, covariance: FloatArray, steps: int) -> FloatArra
 def condition(system: StateSpace, covariance: FloatArray, up: IntArray) -> Update:
     """The covariance (d, d) given the readings that are up, and their gain.
 
-    S = C P C^T + R      K = P C^T S^-1      P' = P - K C P
+    S = C P C^T + R      K = P C^T S^-1      P' = (I - K C) P (I - K C)^T + K R K^T
+
+    Clean readings make S ill-conditioned. Its root keeps twice the digits that its
+    inverse would, and this form of P' (Joseph's) is barely moved by an error in K.
     """
-    matrix = system.observation_matrix[up]
+    matrix, noise = system.observation_matrix[up], system.noise[up]
     cross = matrix @ covariance
-    of_readings = cross @ matrix.T + np.diag(system.noise[up])
-    of_readings[np.diag_indices(len(up))] *= 1 + JITTER
-    precision = np.linalg.inv(of_readings)
-    gain = cross.T @ precision
+    whitener = _inverse_root(cross @ matrix.T + np.diag(noise))
+    gain = (whitener @ cross).T @ whitener
     after = covariance - gain @ cross
-    return Update(
-        system, covariance, up, matrix, precision, gain, (after + after.T) / 2
-    )
+    after -= (after @ matrix.T - gain * noise) @ gain.T
+    return Update(system, covariance, up, matrix, whitener, gain, (after + after.T) / 2)
+
+
+def _inverse_root(covariance: FloatArray) -> FloatArray:
+    """A W (u, u) with W^T W = S^-1."""
+    padded = covariance + np.diag(JITTER * covariance.diagonal())
+    try:
+        return np.linalg.inv(np.linalg.cholesky(padded))
+    except np.linalg.LinAlgError:  # Rounding has outweighed a variance near zero.
+        variances, axes = np.linalg.eigh(covariance)
+        return (axes / np.sqrt(variances.clip(JITTER * np.abs(variances).max()))).T
 
 
 def advance(
@@ -186,11 +196,12 @@ def smoothed(
         yield state.mean + update.filtered @ adjoint, covariance
 
         transition = _transition(system, state.steps)
-        weights = update.precision @ state.innovation - adjoint @ update.gain
+        whitener = update.whitener
+        weights = whitener @ state.innovation @ whitener - adjoint @ update.gain
         adjoint = transition.T @ (adjoint + weights @ matrix)
         if is_new:
             kept = information - information @ update.gain @ matrix
-            kept += matrix.T @ (update.precision @ matrix - update.gain.T @ kept)
+            kept += matrix.T @ (whitener.T @ (whitener @ matrix) - update.gain.T @ kept)
             later, information = information, transition.T @ (transition.T @ kept).T
             has_settled = state.steps == 1 and _is_close(information, later, SETTLED)
             settled_on = update if has_settled else None

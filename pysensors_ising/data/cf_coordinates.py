@@ -1,0 +1,181 @@
+"""What a Dataset says of one of its variables, by the CF conventions.
+
+xarray attaches every coordinate that has the right dimensions, and leaves the rest to
+attributes that name other variables. `described` follows those names, so that a lone
+DataArray knows its positions, its stations' names, its cells' areas and its projection.
+"""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .. import coordinates
+from ..core.arrays import FloatArray
+from .decoding import decoded
+
+AREA = "cell_area"
+POLE = "grid_north_pole_latitude", "grid_north_pole_longitude"
+
+# Cells have at most so many corners. A larger last axis is no list of bounds.
+MOST_CORNERS = 20
+
+
+def described(dataset: Any, name: Hashable) -> Any:
+    """A variable, with what the Dataset says of its cells as coordinates."""
+    field = dataset[name]
+    for key in [*_companions(dataset, field), *grid_mappings(field)]:
+        if key != name and _fits(dataset, key, field):
+            field = field.assign_coords({key: dataset.variables[key]})
+    return _with_areas(_with_true_positions(field), dataset)
+
+
+def stated(field: Any, key: str) -> str:
+    """An attribute that names other variables, which xarray may have moved."""
+    return str(field.attrs.get(key) or field.encoding.get(key) or "")
+
+
+def grid_mappings(field: Any) -> list[str]:
+    """The variables that describe the projection, as in "crs" or "crs: x y"."""
+    words = stated(field, "grid_mapping")
+    return re.findall(r"(\S+):", words) or words.split()
+
+
+def own_positions(field: Any) -> list[str]:
+    """The coordinates that a variable says it lies at, if it has several pairs."""
+    pairs = [k for k, coord in field.coords.items() if _kind(k, coord) == "lat"]
+    named = [k for k in stated(field, "coordinates").split() if k in field.coords]
+    return named if len(pairs) > 1 else []
+
+
+def _kind(name: Hashable, variable: Any) -> str:
+    return coordinates.usual_name(name, variable.attrs)
+
+
+def _fits(dataset: Any, key: Hashable, field: Any) -> bool:
+    if key not in dataset.variables or key in field.coords:
+        return False
+    return set(dataset.variables[key].dims) <= set(field.dims)
+
+
+def _companions(dataset: Any, field: Any) -> list[Hashable]:
+    """Stations' names, a mesh's coordinates, and positions that nothing links to."""
+    has_positions = any(_kind(k, coord) == "lat" for k, coord in field.coords.items())
+    found: list[Hashable] = [
+        key
+        for key, other in dataset.data_vars.items()
+        if 0 < other.ndim < field.ndim
+        and (
+            coordinates.has_station_role(other.attrs)
+            or (not has_positions and coordinates.is_position(key, other.attrs))
+        )
+    ]
+    if (mesh := stated(field, "mesh")) in dataset.variables:  # As UGRID has it.
+        for location in "node", "edge", "face":
+            found += stated(dataset[mesh], f"{location}_coordinates").split()
+    return found
+
+
+def _with_true_positions(field: Any) -> Any:
+    """With latitudes and longitudes, if a rotated grid has only its own axes."""
+    poles = [
+        field[key].attrs
+        for key in grid_mappings(field)
+        if key in field.coords and set(POLE) <= set(field[key].attrs)
+    ]
+    by_kind = {_kind(key, coord): key for key, coord in field.coords.items()}
+    if not poles or ("rlat" in by_kind and "lat" in by_kind):
+        return field
+    axes = [by_kind.get(f"r{kind}", by_kind.get(kind)) for kind in ("lat", "lon")]
+    if not set(axes) <= set(field.dims):
+        return field
+    for axis, standard_name in zip(axes, ("latitude", "longitude"), strict=True):
+        attrs = field[axis].attrs | {"standard_name": f"grid_{standard_name}"}
+        field = field.assign_coords({axis: (axis, field[axis].values, attrs)})
+    pole = poles[0]
+    lat, lon = np.meshgrid(*(_degrees(field[axis]) for axis in axes), indexing="ij")
+    lon = lon - float(pole.get("north_pole_grid_longitude", 0))
+    lat, lon = _unrotated(lat, lon, float(pole[POLE[0]]), float(pole[POLE[1]]))
+    prefix = "true_" if {"lat", "lon"} & set(field.coords) else ""
+    return field.assign_coords(
+        {
+            f"{prefix}lat": (axes, lat, {"units": "degrees_north"}),
+            f"{prefix}lon": (axes, lon, {"units": "degrees_east"}),
+        }
+    )
+
+
+def _degrees(coordinate: Any) -> FloatArray:
+    return coordinates.in_degrees(np.asarray(coordinate, float), coordinate.attrs)
+
+
+def _unrotated(
+    lat: FloatArray, lon: FloatArray, pole_lat: float, pole_lon: float
+) -> tuple[FloatArray, FloatArray]:
+    """True degrees, for a grid whose own north pole lies at a true position."""
+    x, y, z = _on_unit_sphere(lat, lon)
+    sine, cosine = np.sin(np.deg2rad(pole_lat)), np.cos(np.deg2rad(pole_lat))
+    true_lat = np.rad2deg(np.arcsin(np.clip(cosine * x + sine * z, -1, 1)))
+    true_lon = np.rad2deg(np.arctan2(y, sine * x - cosine * z)) + pole_lon
+    return true_lat, true_lon % 360 - 180
+
+
+def _on_unit_sphere(lat: FloatArray, lon: FloatArray) -> FloatArray:
+    lat, lon = np.deg2rad(lat), np.deg2rad(lon)
+    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _with_areas(field: Any, dataset: Any) -> Any:
+    """With the areas that ``cell_measures`` names, or else those of the bounds."""
+    for key in re.findall(r"area:\s*(\S+)", stated(field, "cell_measures")):
+        if key != field.name and (key in field.coords or _fits(dataset, key, field)):
+            areas = decoded(dataset[key]).variable.copy(deep=False)
+            areas.attrs = areas.attrs | {"standard_name": AREA}
+            return field.assign_coords({key: areas})
+    attrs = {key: coord.attrs for key, coord in field.coords.items()}
+    names = coordinates.usual_names(attrs, own_positions(field))
+    if AREA in names.values():
+        return field
+    by_kind = {kind: key for key, kind in names.items()}
+    for pair in ("lat", "lon"), ("rlat", "rlon"):
+        lat, lon = (_bounds(field, dataset, by_kind.get(kind)) for kind in pair)
+        if lat and lon and (found := _areas(*lat, *lon)):
+            dims, areas = found
+            if np.isfinite(areas).all() and areas.min() > 0:
+                about = {"standard_name": AREA, "units": "m2"}
+                areas *= (1000 * coordinates.EARTH_RADIUS) ** 2
+                return field.assign_coords({AREA: (dims, areas, about)})
+    return field
+
+
+def _bounds(field: Any, dataset: Any, key: Any) -> tuple[Any, FloatArray] | None:
+    """A coordinate's dimensions, and its cells' corners (*cells, k) in degrees."""
+    if key is None or (name := stated(field[key], "bounds")) not in dataset.variables:
+        return None
+    coordinate, bounds = field[key], dataset[name]
+    has_other_dims = bounds.dims[:-1] != coordinate.dims
+    if has_other_dims or not coordinate.ndim or bounds.shape[-1] > MOST_CORNERS:
+        return None
+    corners = np.asarray(decoded(bounds), float)
+    return coordinate.dims, coordinates.in_degrees(corners, coordinate.attrs)
+
+
+def _areas(
+    lat_dims: Any, lat: FloatArray, lon_dims: Any, lon: FloatArray
+) -> tuple[Any, FloatArray] | None:
+    """Dimensions, and the areas on the unit sphere of bands or of polygons."""
+    if lat_dims != lon_dims and lat.shape[1:] == lon.shape[1:] == (2,):
+        bands = np.abs(np.diff(np.sin(np.deg2rad(lat.clip(-90, 90)))))
+        widths = np.abs(np.diff(lon))
+        if len(widths) > 2:  # A cell that straddles the seam is not the long way round.
+            widths = np.minimum(widths, 360 - widths)
+        return (*lat_dims, *lon_dims), bands * np.deg2rad(widths).T
+    if lat_dims != lon_dims or lat.shape != lon.shape or lat.shape[-1] < 3:
+        return None
+    corners = np.moveaxis(_on_unit_sphere(lat, lon), 0, -1)
+    # A fan of triangles from the first corner. Corners that a cell lacks are NaN.
+    a, b, c = corners[..., :1, :], corners[..., 1:-1, :], corners[..., 2:, :]
+    volumes = np.sum(a * np.cross(b, c), axis=-1)
+    halves = np.arctan2(volumes, 1 + np.sum(a * b + b * c + c * a, axis=-1))
+    return lat_dims, 2 * np.abs(np.nansum(halves, axis=-1))

@@ -1,0 +1,166 @@
+"""Fields and their error bars as a Dataset that every NetCDF writer takes, in valid CF.
+
+Types are those that NetCDF 3 has too, since SciPy may be the only writer installed.
+"""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import coordinates
+from .cf_coordinates import AREA
+from .text import text_of
+
+LONGEST_NAME = 200  # In bytes. NetCDF allows 256, and a suffix may follow.
+
+# Attributes that name other variables, which a result does not bring along.
+REFERENCES = "bounds", "climatology", "formula_terms", "ancillary_variables"
+
+
+def netcdf_name(name: Hashable) -> str:
+    """The name itself if NetCDF allows it, and else the nearest that it does."""
+    text = unicodedata.normalize("NFC", text_of(name))
+    text = re.sub(r"[/\x00-\x1f\x7f]", "_", text)
+    text = re.sub(r"^[^\w\x80-\U0010ffff]+", "", text)
+    return text.encode()[:LONGEST_NAME].decode(errors="ignore").strip() or "field"
+
+
+def result_names(
+    names: Iterable[Hashable], taken: Iterable[Hashable]
+) -> dict[Hashable, tuple[str, str]]:
+    """What each variable and its error bars are called, beside names that are taken."""
+    used = set(taken)
+
+    def first_free(*choices: str) -> str:
+        free = next((each for each in choices if each not in used), None)
+        free = free or first_free(f"{choices[-1]}_")
+        used.add(free)
+        return free
+
+    # Names that need no change have the first choice.
+    names = list(names)
+    in_turn = sorted(names, key=lambda name: netcdf_name(name) != name)
+    own = {name: first_free(netcdf_name(name)) for name in in_turn}
+    return {
+        name: (own[name], first_free(f"{own[name]}_std", f"{own[name]}_standard_error"))
+        for name in names
+    }
+
+
+def cf_dataset(
+    results: Mapping[Hashable, tuple[xr.DataArray, xr.DataArray]],
+    described: Mapping[Hashable, Mapping[str, str]],
+) -> xr.Dataset:
+    """Each field and its deviation. ``described`` has the training attributes."""
+    grid = _with_storable_coordinates(
+        xr.Dataset({k: field for k, (field, _) in enumerate(results.values())})
+    )
+    names, variables = result_names(results, [*grid.coords, *grid.dims]), {}
+    for k, (name, (_, std)) in enumerate(results.items()):
+        own, error = names[name]
+        field = grid[k].variable
+        attrs = field.attrs | _still_true(described.get(name, {}), grid[k])
+        if own != name:
+            attrs.setdefault("long_name", text_of(name))
+        of_error = attrs | {"long_name": f"standard deviation of the error of {name}"}
+        if "standard_name" in attrs:
+            of_error["standard_name"] = f"{attrs['standard_name']} standard_error"
+        if " " not in error:  # The attribute is a list of words.
+            attrs["ancillary_variables"] = error
+        variables[own] = field.dims, field.data, attrs
+        variables[error] = field.dims, std.data, of_error
+    dataset = xr.Dataset(variables, grid.coords, {"Conventions": "CF-1.8"})
+    if any(c.attrs.get("cf_role") == "timeseries_id" for c in dataset.coords.values()):
+        dataset.attrs["featureType"] = "timeSeries"
+    return dataset
+
+
+def _still_true(attrs: Mapping[str, str], field: xr.DataArray) -> dict[str, str]:
+    """Attributes of the training data, less any that name what a result lacks."""
+    kept = dict(attrs)
+    mapping = re.findall(r"[^\s:]+", kept.get("grid_mapping", ""))
+    if not set(mapping) <= set(field.coords):
+        del kept["grid_mapping"]
+    if " " in kept.get("standard_name", ""):  # It has a modifier already.
+        del kept["standard_name"]
+    for key, coord in field.coords.items():
+        if coordinates.usual_name(key, coord.attrs) == AREA:
+            kept["cell_measures"] = f"area: {key}"
+    return kept
+
+
+def _with_storable_coordinates(dataset: xr.Dataset) -> xr.Dataset:
+    """With coordinates whose names, types and attributes can all be written."""
+    for dim in list(dataset.dims):
+        if isinstance(dataset.indexes.get(dim), pd.MultiIndex):
+            dataset = dataset.reset_index(dim)
+    keys = dict.fromkeys([*dataset.dims, *dataset.coords])
+    names = {key: name for key, (name, _) in result_names(keys, ()).items()}
+
+    def renamed(variable: xr.Variable) -> xr.Variable:
+        dims = [names[dim] for dim in variable.dims]
+        return xr.Variable(dims, variable.data, variable.attrs, variable.encoding)
+
+    coords = {names[key]: renamed(storable(c)) for key, c in dataset.coords.items()}
+    return xr.Dataset({k: renamed(v.variable) for k, v in dataset.items()}, coords)
+
+
+def storable(coord: xr.DataArray) -> xr.Variable:
+    """A coordinate in a type that can be written. Times keep units and calendar."""
+    values = _plain_values(coord)
+    attrs = {
+        netcdf_name(key): _attribute(value)
+        for key, value in coord.attrs.items()
+        if key not in REFERENCES and value is not None
+    }
+    encoding: dict[str, Any] = {}
+    if values.dtype.kind in "mM" or any(
+        hasattr(t, "calendar") for t in values.flat[:1]
+    ):
+        for key in coordinates.TIME_ENCODING:
+            if stated := coord.encoding.get(key) or attrs.get(key):
+                encoding[key] = stated
+            attrs.pop(key, None)
+        encoding["dtype"] = "float64"
+    elif values.dtype.kind in "iu" and values.size and np.abs(values).max() >= 2**31:
+        values = values.astype(float if np.abs(values).max() <= 2**53 else str)
+    if "_FillValue" not in attrs and not pd.isna(values).any():
+        encoding["_FillValue"] = None
+    return xr.Variable(coord.dims, values, attrs, encoding)
+
+
+def _plain_values(coord: xr.DataArray) -> np.ndarray:
+    """Numbers, text, durations or dates. Those with a time zone come in UTC."""
+    if isinstance(coord.dtype, np.dtype) and coord.dtype.kind != "O":
+        return coord.to_numpy()
+    labels = pd.Index(list(np.ravel(coord.to_numpy())), tupleize_cols=False)
+    if coord.name in coord.indexes and coord.indexes[coord.name].dtype.kind == "M":
+        labels = coord.indexes[coord.name]
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if labels.inferred_type in ("date", "datetime", "datetime64"):
+        labels = pd.to_datetime(labels, utc=True).tz_convert(None)
+    elif labels.dtype.kind not in "biufmM" and not all(
+        hasattr(label, "calendar") for label in labels
+    ):
+        return np.array([*map(text_of, labels)], dtype=object).reshape(coord.shape)
+    return labels.to_numpy().reshape(coord.shape)
+
+
+def _attribute(value: Any) -> Any:
+    if isinstance(value, str | bytes):
+        return value
+    numbers = np.asarray(
+        value, dtype=object if isinstance(value, list | tuple) else None
+    )
+    if numbers.dtype == object and all(type(x) in (int, float) for x in numbers.flat):
+        numbers = np.array(numbers.tolist())
+    if numbers.dtype.kind not in "iuf" or numbers.ndim > 1:
+        return str(value)
+    is_long = numbers.dtype.kind != "f" and np.abs(numbers).max(initial=0) >= 2**31
+    return numbers.astype(float) if is_long else value

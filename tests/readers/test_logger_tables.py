@@ -1,0 +1,221 @@
+"""Tables as loggers, solvers and agencies write them."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support.fields import slow_field
+
+from pysensors_ising.readers import read_snapshots
+
+HOURS = pd.date_range("2021-01-05", periods=30, freq="h", name="time")
+X = (slow_field(30, 2) + 10).round(3)
+WIDE = pd.DataFrame(X, HOURS, ["A", "B"])
+LONG = WIDE.reset_index().melt("time", var_name="station", value_name="value")
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(content, name="a.csv", **options):
+    text = content if isinstance(content, str) else content.to_csv(index=False)
+    Path(name).write_text(text, encoding="utf-8")
+    return read_snapshots(name, **options).snapshots
+
+
+def under(head, firsts=None, separator=","):
+    firsts = HOURS.strftime("%Y-%m-%dT%H:%M") if firsts is None else firsts
+    rows = (separator.join(map(str, [t, *x])) for t, x in zip(firsts, X, strict=True))
+    return "\n".join([head, *rows]) + "\n"
+
+
+def assert_is_wide(field, times=HOURS, stations=("A", "B")):
+    assert_array_equal(field, X)
+    assert_array_equal(field.time, times)
+    assert tuple(field.station.values) == stations
+
+
+@pytest.mark.parametrize("name", ["log.dat", "T", "x.out.3", "gauge.rdb"])
+def test_a_table_is_known_by_its_content(name):
+    assert_is_wide(read(under("time,A,B"), name))
+    Path(name).write_bytes(gzip.compress(under("time,A,B").encode()))
+    assert_is_wide(read_snapshots(name).snapshots)
+    WIDE.to_excel("a.xlsx")
+    Path("a.xlsx").replace(name)
+    assert_is_wide(read_snapshots(name).snapshots)
+
+
+def test_netcdf_is_no_table_whatever_its_name():
+    WIDE.rename_axis(columns="station").stack().to_xarray().to_netcdf("a.txt")
+    assert_is_wide(read_snapshots("a.txt").snapshots)
+
+
+@pytest.mark.parametrize(
+    ("head", "separator"),
+    [
+        ("# time,A,B", ","),
+        ("#time A B", " "),
+        ("# Made by a logger\n# Time series data\n#   time   A   B", " "),
+        ("% Model: wing\n% time A B\n% s m/s m/s", " "),
+        ("#\ttime\tA\tB", "\t"),
+        ("# Probe A B\n# time", " "),
+        ("# time,A,B\n# (UTC),(K),(K)\n#", ","),
+        ("time,A,B\nTS,mm,1/s\n,Avg,Tot", ","),
+        ("# From an agency\ntime\tA\tB\n20d\t14n\t14n", "\t"),
+        ("time,A,B\ndate,1,%", ","),
+    ],
+)
+def test_the_header_is_found_among_comments_and_units(head, separator):
+    assert_is_wide(read(under(head, separator=separator)))
+
+
+def test_a_date_in_parts_has_two_digit_years_and_mm_twice():
+    parts = HOURS.strftime("%y %m %d %H %M")
+    assert_is_wide(read(under("YY MM DD hh mm A B\nyr mo dy hr mn m m", parts, " ")))
+    assert_is_wide(read(under("year,doy,hour,A,B", HOURS.strftime("%Y,%j,%H"))))
+
+
+def test_a_second_header_row_tells_columns_of_one_name_apart():
+    assert_is_wide(read(under("time,t,t\n,A,B")), stations=("t:A", "t:B"))
+
+
+def test_a_first_row_without_its_time_is_no_row_of_units():
+    with pytest.raises(ValueError, match=r"Line 2 .* where a time belongs"):
+        read(under("time,A,B\n,1.5,2.5"))
+
+
+@pytest.mark.parametrize(
+    ("header", "hours"),
+    [
+        ('"Date Time, GMT-05:00"', -5),
+        ("time (UTC+5:30)", 5.5),
+        ("Zeit [MEZ]", 1),
+        ("time Asia/Tokyo", 9),
+        ("time_UTC", 0),
+        ("DATE", 0),
+    ],
+)
+def test_a_zone_in_the_header_is_undone(header, hours):
+    field = read(under(f"{header},A,B"))
+    assert_is_wide(field, HOURS - pd.Timedelta(hours=hours))
+
+
+@pytest.mark.parametrize("spelling", ["%Z", "%z", "Europe/Berlin"])
+def test_a_zone_in_a_column_parts_the_hour_that_autumn_repeats(spelling):
+    utc = pd.date_range("2021-10-30 12:00", periods=30, freq="h")
+    local = utc.tz_localize("UTC").tz_convert("Europe/Berlin")
+    text = under("time,tz,A,B", local.strftime(f"%Y-%m-%d %H:%M,{spelling}"))
+    assert_is_wide(read(text), utc)
+
+
+def test_an_unknown_zone_is_refused_if_it_matters():
+    zones = HOURS.strftime("%Y-%m-%d %H:%M,") + (["XYZ"] * 29 + ["UTC"])
+    with pytest.raises(ValueError, match=r"'XYZ' .* no known time zone"):
+        read(under("time,tz,A,B", zones))
+
+
+def test_a_zone_does_not_move_plain_dates():
+    days = pd.date_range("2021-01-13", periods=30)
+    assert_is_wide(read(under("date (EST),A,B", days.date)), days)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("dec_lat_va", "dec_long_va"), ("decimalLatitude", "decimalLongitude")],
+)
+def test_positions_may_have_a_prefix(names):
+    is_first = LONG.station == "A"
+    table = LONG.assign(**{names[0]: 50.0 + is_first, names[1]: 8.0 + is_first})
+    field = read(table)
+    assert_is_wide(field)
+    assert field.lat.values.tolist() == [51, 50]
+    assert field.lon.values.tolist() == [9, 8]
+
+
+def test_a_measured_pair_is_no_position():
+    fields = read(LONG.assign(lat_accel=LONG.value % 1, long_accel=LONG.value % 2))
+    assert list(fields) == ["value", "lat_accel", "long_accel"]
+
+
+@pytest.mark.parametrize("name", ["RECORD", "scan", "Unnamed: 0.1"])
+@pytest.mark.parametrize("place", [0, 1, 3])
+def test_a_row_counter_is_no_station(name, place):
+    table = WIDE.reset_index()
+    table.insert(place, name, np.r_[100:120, 0:10])  # The logger started again.
+    assert_is_wide(read(table))
+
+
+def test_a_first_column_that_rises_evenly_is_the_time():
+    seconds = np.arange(30) / 4
+    assert_is_wide(read(under("elapsed,A,B", seconds)), seconds)
+
+
+def test_a_key_of_words_names_the_variables():
+    both = [LONG.assign(unit="K", what="t"), LONG.assign(unit="K", what="u", value=1.5)]
+    for duplicates in None, "mean":
+        fields = read(pd.concat(both), duplicates=duplicates)
+        assert_is_wide(fields["t"])
+        assert (fields["u"] == 1.5).all()
+
+
+@pytest.mark.parametrize("key", ["depth", "port"])
+def test_a_key_of_numbers_parts_a_station_and_keeps_its_position(key):
+    deep = LONG.assign(value=LONG.value - 3)
+    Path("s.csv").write_text("station,lat,lon\nA,1,2\nB,3,4\n")
+    table = pd.concat([LONG.assign(**{key: 0.5}), deep.assign(**{key: 10})])
+    field = read(table, stations="s.csv", duplicates="mean")
+    assert_allclose(field.sel(station=f"B {key}=10"), X[:, 1] - 3)
+    assert_allclose(field.sel(station=f"A {key}=0.5"), X[:, 0])
+    assert field.lat.values.tolist() == [1, 1, 3, 3]
+
+
+def test_corrected_rows_are_chosen_among_and_never_averaged():
+    table = pd.concat([LONG.assign(flag="raw"), LONG[:2].assign(flag="ok", value=7.5)])
+    for duplicates in None, "mean":
+        with pytest.raises(ValueError, match=r"Lines 2, 62 .* 'flag' tells them apart"):
+            read(table, duplicates=duplicates)
+    assert_array_equal(read(table, duplicates="last")[:3, 0], [7.5, 7.5, X[2, 0]])
+
+
+@pytest.mark.parametrize("count", [2, 40, 60])
+@pytest.mark.parametrize("mark", ";|\t")
+def test_remarks_do_not_change_the_separator(count, mark):
+    notes = ["ok"] * (60 - count) + [f"wet{mark} dried"] * count
+    assert_is_wide(read(LONG.assign(note=notes)))
+
+
+def test_parquet_takes_arrow_types_structs_and_lists():
+    places = [{"lat": 1.0 + (k == "B"), "lon": 5.0} for k in LONG.station]
+    table = LONG.convert_dtypes(dtype_backend="pyarrow")
+    table.assign(position=places, flags=[["a"]] * 60).to_parquet("a.parquet")
+    reading = read_snapshots("a.parquet")
+    assert_is_wide(reading.snapshots)
+    assert reading.snapshots.lat.values.tolist() == [1, 2]
+    assert "nested 'flags'" in reading.description
+
+
+@pytest.mark.parametrize("years", [range(1950, 1980), np.arange(30) ** 2])
+def test_an_index_of_pandas_is_the_time(years):
+    WIDE.set_axis(pd.Index(years, name="season")).to_parquet("a.parquet")
+    assert_is_wide(read_snapshots("a.parquet").snapshots, years)
+
+
+def test_merged_cells_hold_their_value_and_a_merged_title_is_one():
+    with pd.ExcelWriter("a.xlsx") as book:
+        LONG.set_index(["station", "time"]).to_excel(book, startrow=1)
+        book.sheets["Sheet1"]["A1"] = "Station"
+        book.sheets["Sheet1"].merge_cells("A1:C1")
+    assert_is_wide(read_snapshots("a.xlsx").snapshots)
+
+
+def test_dates_are_read_in_a_models_calendar():
+    days = [f"2095-02-{day:02}" for day in range(1, 31)]
+    field = read(under("time,A,B", days), calendar="360_day")
+    assert [(t.calendar, t.day) for t in field.time.values][-1] == ("360_day", 30)
+    with pytest.raises(ValueError, match=r"Line 30 .* '2095-02-29'"):
+        read(under("time,A,B", days), calendar="noleap")
