@@ -53,6 +53,7 @@ PLAIN = {
     "elevation": f"({STATION_WORDS})?(alt|alti|altitude|elev|elevation)(m|ft|va)?",
     "height": ".*(depth|height|level)(m|cm|ft)?",
     "counter": r"(rec(ord)?|row)(no|num|number|id)?|index|level0|unnamed\d+",
+    "value": "(data|sample)?(values?|measurement)|valeur|wert|valor|reading|result",
     "zone": "(tz|timezone)(cd|code|name|id)?|(utc|gmt)offset",
     "day of year": "doy|dayofyear|jday|julianday",
     "station": (
@@ -65,13 +66,14 @@ PLAIN = {
     "time": (
         "(obs|valid|local|utc|mess)?(dates?|times?|datetime|timestamp|datum|zeit|fecha)"
         r"((utc|gmt|local)\d*)?|dateheure|horodatage|uhrzeit|heure|hora|zeitstempel|timestep"
+        "|(yyyy|aaaa|jjjj)mm(dd|jj|tt)(hh)?(mm|mn)?"
     ),
 }
 CALENDAR = (
     "year|yyyy|yy|yr",
     "month|mo",
     "day|dd|dy",
-    "hour|hh|hr",
+    "hour|hh|hr|hhmm|hourminute",
     "minute|min|mn",
     "second",
 )

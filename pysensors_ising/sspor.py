@@ -21,7 +21,7 @@ from .compat import parts
 from .core.arrays import FloatArray, IntArray
 from .core.infer.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
-from .data.xarray_labels import with_time_attrs
+from .data.cf_coordinates import with_time_attrs
 from .fit import pipeline, prediction, refits, scoring, summaries
 from .fit.outliers import POLICIES, outlier_tests_for
 from .fit.readings import in_form_of, read_fields, restore_readings

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import coordinates
 from ..core.arrays import FloatArray
+from ..time.axis import holds_times
 from .decoding import decoded
 
 AREA = "cell_area"
@@ -28,7 +29,8 @@ def described(dataset: Any, name: Hashable) -> Any:
     for key in [*_companions(dataset, field), *grid_mappings(field)]:
         if key != name and _fits(dataset, key, field):
             field = field.assign_coords({key: dataset.variables[key]})
-    return _with_areas(_with_true_positions(field), dataset)
+    field = _with_true_positions(_without_placeholders(field))
+    return _with_areas(field, dataset)
 
 
 def stated(field: Any, key: str) -> str:
@@ -40,6 +42,33 @@ def grid_mappings(field: Any) -> list[str]:
     """The variables that describe the projection, as in "crs" or "crs: x y"."""
     words = stated(field, "grid_mapping")
     return re.findall(r"(\S+):", words) or words.split()
+
+
+def time_attrs(times: Any) -> dict[str, str]:
+    """The CF units and calendar of a coordinate of times, decoded or not."""
+    found = {
+        key: stated(times, key)
+        for key in coordinates.TIME_ENCODING
+        if stated(times, key)
+    }
+    if times.size and (calendar := getattr(times.values.flat[0], "calendar", None)):
+        found.setdefault("calendar", calendar)
+    return found
+
+
+def with_time_attrs(result: Any, given: Any) -> Any:
+    """A result whose times have the units and the calendar of those that were given."""
+    if not hasattr(result, "coords") or not hasattr(given, "coords"):
+        return result
+    for dim in set(result.dims) & set(given.indexes):
+        found = time_attrs(given[dim]) if holds_times(given[dim]) else {}
+        if found and result.get_index(dim).equals(given.indexes[dim]):
+            times = result[dim].variable
+            attrs, encoding = dict(times.attrs), dict(times.encoding)
+            (attrs if times.dtype.kind in "iuf" else encoding).update(found)
+            kept = dim, given.indexes[dim], attrs, encoding
+            result = result.assign_coords({dim: kept})
+    return result
 
 
 def own_positions(field: Any) -> list[str]:
@@ -60,7 +89,7 @@ def _fits(dataset: Any, key: Hashable, field: Any) -> bool:
 
 
 def _companions(dataset: Any, field: Any) -> list[Hashable]:
-    """Stations' names, a mesh's coordinates, and positions that nothing links to."""
+    """Stations' names, a mesh's coordinates, and times and positions without a link."""
     has_positions = any(_kind(k, coord) == "lat" for k, coord in field.coords.items())
     found: list[Hashable] = [
         key
@@ -68,13 +97,23 @@ def _companions(dataset: Any, field: Any) -> list[Hashable]:
         if 0 < other.ndim < field.ndim
         and (
             coordinates.has_station_role(other.attrs)
+            or (coordinates.is_time(key) and other.dtype.kind == "S")
             or (not has_positions and coordinates.is_position(key, other.attrs))
         )
     ]
+    if "x" in dataset.data_vars and "y" in dataset.data_vars:
+        found += [key for key in "xy" if 0 < dataset[key].ndim < field.ndim]
     if (mesh := stated(field, "mesh")) in dataset.variables:  # As UGRID has it.
         for location in "node", "edge", "face":
             found += stated(dataset[mesh], f"{location}_coordinates").split()
     return found
+
+
+def _without_placeholders(field: Any) -> Any:
+    """A model on a plane may write latitudes and longitudes that are all zero."""
+    angles = [k for k, c in field.coords.items() if _kind(k, c) in ("lat", "lon")]
+    is_idle = all(field[k].size > 1 and not field[k].values.any() for k in angles)
+    return field.drop_vars(angles) if len(angles) > 1 and is_idle else field
 
 
 def _with_true_positions(field: Any) -> Any:

@@ -119,6 +119,8 @@ def _order_along(values: Any, grid: Any, dim: Hashable, name: str) -> Any:
 def _check_other_coordinates(values: Any, grid: Any, name: str) -> None:
     """Coordinates of several dimensions cannot reorder, but they can disagree."""
     for key, coord in grid.coords.items():
+        if not coord.ndim and key in values.coords:
+            _check_projection(values[key].attrs, coord.attrs, name)
         indexed = set(coord.dims) <= set(values.indexes) & set(grid.indexes)
         if indexed or coord.dtype.kind not in "fiu" or key not in values.coords:
             continue
@@ -132,6 +134,22 @@ def _check_other_coordinates(values: Any, grid: Any, name: str) -> None:
                     " differs from the training data's. Put the grid in the same "
                     "order, or pass an array.",
                 )
+
+
+def _check_projection(found: Any, wanted: Any, name: str) -> None:
+    """Equal axes are other places under another pole or origin."""
+    for key in found.keys() & wanted.keys():
+        pair = [np.ravel(attrs[key]) for attrs in (found, wanted)]
+        is_origin = any(
+            word in key for word in ("pole", "origin", "meridian", "false_")
+        )
+        are_numbers = all(each.dtype.kind in "iuf" and each.size == 1 for each in pair)
+        if is_origin and are_numbers and not np.allclose(pair[0], pair[1]):
+            raise ArgumentError(
+                Argument(name),
+                f" is on another projection: its {key} is {found[key]}, and the "
+                f"training data's is {wanted[key]}.",
+            )
 
 
 def without_repeated_coordinates(values: Any, dims: Any) -> Any:

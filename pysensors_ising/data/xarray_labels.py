@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..coordinates import CF_ATTRIBUTES, OWN, TIME_ENCODING
+from ..coordinates import CF_ATTRIBUTES, OWN
 from ..core.arrays import BoolArray, Cells, FloatArray
 from ..errors import Argument, ArgumentError, warn
-from ..time.axis import holds_times, indexed_by_time
-from .cf_coordinates import own_positions, stated
+from ..time.axis import indexed_by_time
+from .cf_coordinates import own_positions, stated, time_attrs
 from .containers import (
     STACKED,
     as_container,
@@ -26,29 +26,6 @@ from .matching import find, holds, index_of, is_count, positions, select
 from .units import check_units, units_of
 
 DESCRIBING = "standard_name", "long_name", "grid_mapping"
-
-
-def time_attrs(times: xr.DataArray) -> dict[str, str]:
-    """The CF units and calendar of a coordinate of times, decoded or not."""
-    found = {key: stated(times, key) for key in TIME_ENCODING if stated(times, key)}
-    if times.size and (calendar := getattr(times.values.flat[0], "calendar", None)):
-        found.setdefault("calendar", calendar)
-    return found
-
-
-def with_time_attrs(result: Any, given: Any) -> Any:
-    """A result whose times have the units and the calendar of those that were given."""
-    if not hasattr(result, "coords") or not hasattr(given, "coords"):
-        return result
-    for dim in set(result.dims) & set(given.indexes):
-        found = time_attrs(given[dim]) if holds_times(given[dim]) else {}
-        if found and result.get_index(dim).equals(given.indexes[dim]):
-            times = result[dim].variable
-            attrs, encoding = dict(times.attrs), dict(times.encoding)
-            (attrs if times.dtype.kind in "iuf" else encoding).update(found)
-            times = xr.Variable(dim, given.indexes[dim], attrs, encoding)
-            result = result.assign_coords({dim: times})
-    return result
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.cf_coordinates import with_time_attrs
 from ..data.containers import is_data_array
 from ..data.matching import is_count
 from ..data.variables import is_by_variable
-from ..data.xarray_labels import with_time_attrs
 from ..errors import warn
 from ..typing import Field, PerCell, Places, Readings
 from .state import Fit

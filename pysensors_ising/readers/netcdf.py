@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..data.cf_coordinates import described, own_positions
 from ..data.decoding import decoded
+from ..data.text import text_of
 from ..time.axis import time_dims
 from .contents import INSTALL, FileError, Variable, check_fits, one_line, require
 from .hdf5 import foreign_filters, members, open_hdf5
@@ -186,4 +188,18 @@ def _dated(field: Any) -> Any:
     coords = field.coords.to_dataset().load()
     with suppress(ValueError, OverflowError, ImportError):
         coords = xr.decode_cf(coords, decode_timedelta=False).load()
-    return field.assign_coords(coords.coords)
+    field = field.assign_coords(coords.coords)
+    for dim in set(time_dims(field)) - set(field.indexes):  # As WRF's XTIME along Time.
+        for coord in field.coords.values():
+            if coord.dims == (dim,) and (dates := _as_dates(coord)) is not None:
+                return field.assign_coords({dim: dates})
+    return field
+
+
+def _as_dates(coord: Any) -> Any:
+    """A coordinate's dates, also from text such as 2020-01-31_23:00:00; or None."""
+    if coord.dtype.kind not in "SUO":
+        return coord.variable.to_base_variable() if coord.dtype.kind == "M" else None
+    texts = [text_of(value).replace("_", " ") for value in coord.values]
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+    return None if dates.hasnans else dates.tz_convert(None)

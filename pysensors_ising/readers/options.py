@@ -60,6 +60,7 @@ class Part:
     fields: dict[str, Any]
     description: str
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)  # A row a station.
+    value_columns: tuple[str, ...] = ()  # Beside a column that names the variables.
 
 
 def two_values(where: str, more: str = "") -> FileError:

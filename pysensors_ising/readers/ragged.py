@@ -14,6 +14,7 @@ import xarray as xr
 from .. import coordinates
 from ..core.arrays import IntArray
 from ..data.decoding import decoded
+from ..time.axis import time_dims
 from .contents import FileError, check_fits
 
 
@@ -23,6 +24,7 @@ def on_common_times(dataset: xr.Dataset, path: Path) -> xr.Dataset:
     if found is None:
         return dataset
     station_dim, dims, stations = found
+    along = next(dim for dim in dims if dim != station_dim)
     time = next(
         (
             name
@@ -32,14 +34,14 @@ def on_common_times(dataset: xr.Dataset, path: Path) -> xr.Dataset:
         None,
     )
     if time is None:
-        raise FileError(f"{path} is a ragged file, but has no time along {dims[-1]!r}.")
+        raise FileError(f"{path} is a ragged file, but has no time along {along!r}.")
     when = decoded(dataset[time]).to_numpy().ravel()
     (used,) = np.nonzero(pd.notna(when) & (stations >= 0))
     times, rows = np.unique(when[used], return_inverse=True)
     shape = len(times), dataset.sizes[station_dim]
     cells = np.ravel_multi_index((rows, stations[used]), shape)
 
-    listed = [name for name, v in dataset.variables.items() if dims[-1] in v.dims]
+    listed = [name for name, v in dataset.variables.items() if along in v.dims]
     names = [
         name
         for name in listed
@@ -69,7 +71,9 @@ def on_common_times(dataset: xr.Dataset, path: Path) -> xr.Dataset:
 
 
 def _is_time(name: Any, variable: Any) -> bool:
-    return coordinates.states_time(variable.attrs) or coordinates.is_time(name)
+    """A variable called T is a temperature."""
+    is_named = coordinates.is_time(name) and len(str(name)) > 1
+    return is_named or coordinates.states_time(variable.attrs)
 
 
 def _observations(dataset: xr.Dataset, path: Path) -> tuple[Any, Any, IntArray] | None:
@@ -94,14 +98,10 @@ def _observations(dataset: xr.Dataset, path: Path) -> tuple[Any, Any, IntArray] 
         spare = dataset.sizes[samples] - counts.sum()
         stations = np.repeat([*range(len(counts)), -1], [*counts, spare])
         return variable.dims[0], (samples,), stations
-    for name, variable in dataset.variables.items() if kind == "timeseries" else ():
-        is_bounds = variable.dims[:1] and _is_time(
-            variable.dims[0], dataset[variable.dims[0]]
-        )
-        if variable.ndim == 2 and _is_time(name, variable) and not is_bounds:
-            return (
-                variable.dims[0],
-                variable.dims,
-                np.indices(variable.shape)[0].ravel(),
-            )
+    if kind == "timeseries" and not set(time_dims(dataset)) & set(dataset.indexes):
+        for name, variable in dataset.variables.items():
+            if variable.ndim == 2 and _is_time(name, variable):
+                axis = int(variable.dims[0] in time_dims(dataset))
+                stations = np.indices(variable.shape)[axis].ravel()
+                return variable.dims[axis], variable.dims, stations
     return None

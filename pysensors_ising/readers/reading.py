@@ -194,7 +194,7 @@ def _parts(paths: list[Path], asked: ReadOptions) -> list[Part]:
     found = {
         name or part.path.name.partition(".")[0]
         for part in parts
-        for name in part.fields
+        for name in [*part.fields, *part.value_columns]
     }
     if absent := [name for name in asked.names if name not in found]:
         raise FileError(f"No variable {absent[0]!r} is in {listed(paths)}.")

@@ -72,7 +72,7 @@ RECORDS = {
     "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
-    "Schedule": Record("time.schedule.Schedule", "days"),
+    "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(
         "network.sites.SiteLabels", "template dim axis runs grid home"
     ),

@@ -6,9 +6,10 @@ each New Year. Dates may be pandas' or those of a climate model's calendar.
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,13 @@ LEAST_CONSECUTIVE = 0.75
 
 @dataclass(frozen=True)
 class Schedule:
-    """The (month, day) of each snapshot in a year. Month 0 counts from New Year."""
+    """The (month, day) of each snapshot in a year. Month 0 counts from New Year.
+
+    ``seconds`` has each one's time of day if those differ, as the middles of months do.
+    """
 
     days: tuple[tuple[int, int], ...]
+    seconds: tuple[int, ...] | None = None
 
     @classmethod
     def of(cls, times: Sequence[Any]) -> "Schedule | None":
@@ -36,7 +41,9 @@ class Schedule:
             if (numbers := schedule.numbers(times)) is not None:
                 steps = np.diff(numbers)
                 if steps.min() > 0 and np.mean(steps == 1) >= LEAST_CONSECUTIVE:
-                    return schedule
+                    return replace(
+                        schedule, seconds=_seconds(times, numbers, len(days))
+                    )
         return None
 
     def numbers(self, times: Sequence[Any]) -> list[int] | None:
@@ -57,6 +64,8 @@ class Schedule:
         """The date with this number, in the calendar and at the hour of another."""
         year, at = divmod(number, len(self.days))
         month, day = self.days[at]
+        if self.seconds:
+            like = _date(like) + timedelta(seconds=self.seconds[at])
         first = like.replace(year=year, month=month or 1, day=1)
         return first + timedelta(
             days=(min(day, month_length(first)) if month else day) - 1
@@ -71,6 +80,17 @@ def month_length(time: Any) -> int:
 
 def _date(time: Any) -> Any:
     return time.replace(hour=0, minute=0, second=0, microsecond=0)
+
+
+def _seconds(
+    times: Sequence[Any], numbers: list[int], count: int
+) -> tuple[int, ...] | None:
+    """The usual time of day of each of a year's snapshots, if they have several."""
+    seen: list[list[int]] = [[] for _ in range(count)]
+    for time, number in zip(times, numbers, strict=True):
+        seen[number % count].append((time - _date(time)).seconds)
+    usual = tuple(mode(each) for each in seen if each)
+    return usual if len(usual) == count and len(set(usual)) > 1 else None
 
 
 def _day_of_year(time: Any) -> int:

@@ -201,6 +201,8 @@ def as_dates(times: pd.Index, digits: bool) -> pd.Index:
 def _from_digits(text: pd.Index) -> pd.Index:
     """Dates from six to fourteen digits, or NaT. The hour 24 ends its day."""
     text = text.str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
+    if text.str.fullmatch(r"[12]\d{3}[0-3]\d\d").all():  # The day of the year.
+        return pd.to_datetime(text, format="%Y%j", errors="coerce")
     is_valid = text.str.fullmatch(r"[12]\d{7}(([01]\d|2[0-4])([0-5]\d){0,2})?")
     text = text.where(np.asarray(is_valid, bool), "0" * 8).str.ljust(14, "0")
     days = pd.to_datetime(text.str[:8], format="%Y%m%d", errors="coerce")

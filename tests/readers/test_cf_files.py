@@ -216,3 +216,34 @@ def test_memory_has_a_limit_without_sysconf(monkeypatch, has_psutil):
         monkeypatch.setitem(sys.modules, "psutil", None)
     with pytest.raises(ValueError, match="cannot fit"):
         contents.check_fits((10**7, 10**7), np.dtype(float), "It")
+
+
+def test_a_temperature_called_t_is_no_time():
+    data = on_cells().rename(t="T").transpose().assign_attrs(featureType="timeSeries")
+    assert_array_equal(read(data), X)
+
+
+def test_times_in_another_variable_put_files_in_order():
+    spelt = np.array(DAYS.strftime("%Y-%m-%d_%H:%M:%S"), "S19")
+    data = xr.Dataset({"t2": (("Time", "cell"), X), "Times": ("Time", spelt)})
+    data.isel(Time=slice(20)).to_netcdf("early.nc")
+    data.isel(Time=slice(20, 40)).to_netcdf("late.nc")
+    field = read_snapshots(["late.nc", "early.nc"]).snapshots
+    assert_array_equal(field, X)
+    assert_array_equal(field.Time, DAYS)
+
+
+def test_positions_that_are_all_zero_give_way_to_x_and_y():
+    zeros, x = ("cell", np.zeros(24)), ("cell", np.arange(24.0))
+    field = read(on_cells().assign(lat=zeros, lon=zeros, x=x, y=x))
+    assert set(field.coords) == {"time", "x", "y"}
+
+
+def test_a_field_under_another_pole_is_refused():
+    data = on_grid(lat=np.arange(4.0), lon=np.arange(6.0)).t
+    first, second = (
+        data.assign_coords(pole=((), 0, {"grid_north_pole_latitude": latitude}))
+        for latitude in (39.25, 10.0)
+    )
+    with pytest.raises(ValueError, match="another projection"):
+        SSPOR(n_sensors=2).fit(first).observe(second)

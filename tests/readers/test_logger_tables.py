@@ -96,6 +96,8 @@ def test_a_first_row_without_its_time_is_no_row_of_units():
         ("time (UTC+5:30)", 5.5),
         ("Zeit [MEZ]", 1),
         ("time Asia/Tokyo", 9),
+        ("time (Etc/GMT+5)", -5),
+        ("time (UTC+5.5)", 5.5),
         ("time_UTC", 0),
         ("DATE", 0),
     ],
@@ -219,3 +221,42 @@ def test_dates_are_read_in_a_models_calendar():
     assert [(t.calendar, t.day) for t in field.time.values][-1] == ("360_day", 30)
     with pytest.raises(ValueError, match=r"Line 30 .* '2095-02-29'"):
         read(under("time,A,B", days), calendar="noleap")
+
+
+@pytest.mark.parametrize("separator", ",\t")
+def test_a_hash_heads_the_row_numbers_even_if_the_last_column_is_empty(separator):
+    table = WIDE.reset_index().assign(C=np.nan)
+    table.insert(0, "#", range(1, 31))
+    assert_is_wide(read(table.to_csv(index=False, sep=separator))[:, :2])
+
+
+def test_units_stay_with_their_names_and_no_other_comment_is_the_header():
+    seconds = np.arange(30) / 4
+    field = read(under("% Table: Probe\n% Time (s)  A (K)  B (K)", seconds, "  "))
+    assert_is_wide(field, seconds, ("A (K)", "B (K)"))
+    with pytest.raises(ValueError, match="no header"):
+        read(under("% Table: Probe", seconds, "  "))
+
+
+@pytest.mark.parametrize(
+    ("head", "spelling"),
+    [
+        ("TIMESTAMP_START,TIMESTAMP_END", "%Y%m%d%H%M,%Y%m%d%H30"),
+        ("year,doy,hhmm", "%Y,%j,%H%M"),
+        ("AAAAMMJJHH", "%Y%m%d%H"),
+    ],
+)
+def test_times_in_digits_are_no_stations(head, spelling):
+    assert_is_wide(read(under(f"{head},A,B", HOURS.strftime(spelling))))
+
+
+def test_the_column_of_values_can_be_named():
+    table = LONG.rename(columns={"value": "level_m"}).assign(element="h", error=0.5)
+    with pytest.raises(ValueError, match="Name the one to read with `variable`"):
+        read(table)
+    assert_is_wide(read(table, variable="level_m"))
+
+
+def test_a_second_header_with_other_columns_is_named():
+    with pytest.raises(ValueError, match=r"Line 32 .* is another header"):
+        read(under("time,A,B") + under("time,C,D"))

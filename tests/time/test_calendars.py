@@ -1,5 +1,7 @@
 """The filter on records whose steps differ in length."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from pysensors_ising import SSPOR, Kalman, load
 
 X = slow_field(200, 8, rank=2)
 DAYS = pd.date_range("2000-01-01", "2030-12-31")
+MONTHS = xr.date_range("2000", periods=201, freq="MS", calendar="noleap")
 CALENDARS = {
     "8-day": DAYS[DAYS.day_of_year % 8 == 1],
     "16-day from the 9th": DAYS[DAYS.day_of_year % 16 == 9],
@@ -21,6 +24,7 @@ CALENDARS = {
     "the 30th": DAYS[DAYS.day == np.minimum(DAYS.days_in_month, 30)],
     "month ends": DAYS[DAYS.is_month_end],
     "mid-months": DAYS[DAYS.day == np.where(DAYS.month == 2, 15, 16)],
+    "exact mid-months": xr.CFTimeIndex([a + (b - a) / 2 for a, b in pairwise(MONTHS)]),
     "weeks": DAYS[::7],
     "local days": DAYS.tz_localize("Europe/Berlin")[150:],
     "days in UTC": DAYS.tz_localize("UTC").tz_convert("Europe/Berlin")[30:],

@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from ...core.arrays import IntArray
+from ...data.cf_coordinates import time_attrs
 from ...data.cf_output import netcdf_name, storable
 from ...data.matrix import layout_like
-from ...data.xarray_labels import time_attrs
 from ...errors import warn
 from ...readers import read_snapshots
 from ...readers.choices import NoTime

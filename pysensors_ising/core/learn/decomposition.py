@@ -7,13 +7,14 @@ both are large, a randomized sketch finds the leading modes with neither.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lu, qr
 
 from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
-from .repeats import without_repeats
-from .snapshots import CentredData, Reduced
+from .repeats import along_random_directions, may_have_repeats, without_repeats
+from .snapshots import BlockFunction, CentredData, Combine, Reduced
 from .spectrum import (
     GRAM_FLOOR,
     MAX_MODES,
@@ -77,9 +78,9 @@ def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposit
             distinct = without_repeats(data, _leading_scores(found, count))
             return found if distinct is None else decompose(distinct, n_modes, solver)
     if count > n:
-        if distinct := without_repeats(data):
-            return decompose(distinct, n_modes, solver)
-        return _tall(data, n_modes or n)
+        found, scores = _tall(data, n_modes or n)
+        distinct = without_repeats(data, scores)
+        return found if distinct is None else decompose(distinct, n_modes, solver)
     # Whoever gives double precision and a count gets its modes to all their digits.
     may_round = data.stored == np.float32 or n_modes == MAX_MODES
     return _wide(
@@ -109,20 +110,41 @@ def _wide(data: CentredData, try_single: bool = False) -> Decomposition:
     )
 
 
-def _tall(data: CentredData, n_modes: int) -> Decomposition:
+def _tall(data: CentredData, n_modes: int) -> tuple[Decomposition, FloatArray]:
+    """With the scores (N, k) that repeats are sought by."""
     n = len(data.mean)
     if data.n_snapshots * n**2 > MOST_FOR_QR:
-        found = _from_moments(data, data.fold_rows(_moments, np.add))
+        moments, scores = _folded_with_scores(data, _moments, np.add)
+        found = _from_moments(data, moments)
         assert found.spectrum is not None
         values = found.spectrum.values
         if values[min(n_modes, n - 1)] > RESOLVED * values[0]:
-            return found
-    rows = Reduced.of(data.fold_rows(triangle, merge_triangles), data)
-    return Decomposition(
-        rows,
-        precise_spectrum(rows),
-        partial(_through, data, np.linalg.pinv(rows.data, 1e-13)),
+            return found, scores
+    upper, scores = _folded_with_scores(data, triangle, merge_triangles)
+    rows = Reduced.of(upper, data)
+    in_time = partial(_through, data, np.linalg.pinv(rows.data, 1e-13))
+    return Decomposition(rows, precise_spectrum(rows), in_time), scores
+
+
+def _folded_with_scores(
+    data: CentredData, function: BlockFunction, combine: Combine
+) -> tuple[FloatArray, FloatArray]:
+    """`CentredData.fold_rows`, and from the same pass any scores that are wanted."""
+    if not may_have_repeats(data.n_snapshots, len(data.mean)):
+        return data.fold_rows(function, combine), np.empty((data.n_snapshots, 0))
+    pair: Any = data.fold_rows(
+        partial(_with_scores, function), partial(_merged, combine)
     )
+    return pair
+
+
+def _with_scores(function: BlockFunction, block: FloatArray) -> Any:
+    scores = along_random_directions(block)
+    return function(block), scores
+
+
+def _merged(combine: Combine, first: Any, second: Any) -> Any:
+    return combine(first[0], second[0]), np.vstack([first[1], second[1]])
 
 
 def _moments(block: FloatArray) -> FloatArray:

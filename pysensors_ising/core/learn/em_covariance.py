@@ -21,6 +21,9 @@ TRIAL_STEPS, FINAL_STEPS = 6, 30
 # move the means by more than this share of the deviation that other records leave.
 STILL_MOVING, LONGEST_LEAP = 0.1, 64
 
+# The middles of staggered records lie this share of the period from its middle.
+OFF_CENTRE = 0.05
+
 # This share of the ridge is independent, which keeps the covariance invertible.
 ALONE = 0.01
 
@@ -87,6 +90,12 @@ def unsampled_variance(
     return np.maximum(variances, np.median(variances)) * shares
 
 
+def is_staggered(missing: BoolArray) -> bool:
+    """Whether records (N, n) cover different periods, and do not just have holes."""
+    middles = np.linspace(-0.5, 0.5, len(missing)) @ ~missing / np.sum(~missing, axis=0)
+    return bool(np.sqrt(np.mean(middles**2)) > OFF_CENTRE)
+
+
 def hidden_like(missing: BoolArray, rng: np.random.Generator) -> BoolArray:
     """Observed entries to hide: where other locations have gaps, as far as is safe."""
     count, n = missing.shape
@@ -109,7 +118,7 @@ def impute_by_em(data: FloatArray) -> Imputed:
     hidden, records = hidden_like(missing, rng), _Records(units)
     ridge, state, chi_square = _chosen_ridge(units, hidden, _Records.fitted)
     mean, covariance = records.fitted(state, ridge, FINAL_STEPS)
-    if records.is_far_from_settled((mean, covariance), ridge):
+    if is_staggered(missing) and records.is_far_from_settled((mean, covariance), ridge):
         mean, covariance, chi_square = _with_trend(units, hidden)
     covariance = _as_far_as_seen(covariance, counts)
     filled, _, spreads = records.expected(mean, covariance, with_spreads=True)

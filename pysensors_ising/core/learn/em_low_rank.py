@@ -13,7 +13,7 @@ from scipy.linalg import qr
 
 from ...progress import progress
 from ..arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares, spans
-from .em_covariance import VALUES_PER_MODE, hidden_like
+from .em_covariance import VALUES_PER_MODE, hidden_like, is_staggered
 
 # So many locations teach the series, and so many of those choose the ridge.
 SAMPLE, TRIALS = 2000, 200
@@ -151,7 +151,8 @@ def learn_imputer(sample: FloatArray) -> LowRankImputer:
         noise = imputer.noise / factor
         if n_drifting or done + 1 >= MOST_ROUNDS or change < SETTLED * noise:
             to_go = MOST_ROUNDS * np.mean(filled - last, axis=0)
-            if np.mean(to_go**2) < max(noise, NEGLIGIBLE * values.var()):
+            is_still = np.mean(to_go**2) < max(noise, NEGLIGIBLE * values.var())
+            if is_still or not is_staggered(~seen):
                 break
             n_drifting += 1
 

@@ -1,12 +1,10 @@
 """Snapshots that repeat an earlier one, exactly or after rounding: no new evidence."""
 
-from functools import partial
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import FloatArray, IntArray, row_squares, spans
-from .snapshots import CentredData, InMemory
+from .snapshots import CentredData
 
 # Distances are compared in so many random directions, which keep them to about 10%.
 DIRECTIONS = 48
@@ -26,7 +24,7 @@ LEAST_IN_COMMON = 8
 
 def distinct_rows(rows: FloatArray) -> IntArray:
     """The first of each group of rows (N, k) that repeat each other."""
-    points = rows @ _directions(rows.shape[1]) if rows.shape[1] > DIRECTIONS else rows
+    points = along_random_directions(rows) if rows.shape[1] > DIRECTIONS else rows
     order = np.argsort(points[:, 0] + points[:, -1] / 3)
     differs = (
         row_squares(np.diff(points[order], axis=0)) > 1e-13 * row_squares(points).mean()
@@ -41,28 +39,26 @@ def distinct_rows(rows: FloatArray) -> IntArray:
     return first[np.concatenate(originals) == np.arange(len(first))]
 
 
-def without_repeats(
-    data: CentredData, scores: FloatArray | None = None
-) -> CentredData | None:
+def may_have_repeats(count: int, n: int) -> bool:
+    """Whether to look. Few locations, or very many snapshots, repeat by chance."""
+    return n > 3 * MOST_COPIES and count <= 100 * n
+
+
+def along_random_directions(block: FloatArray) -> FloatArray:
+    """Coordinates (b, DIRECTIONS) of snapshots (b, n), which keep their distances."""
+    return block @ _directions(block.shape[1])
+
+
+def without_repeats(data: CentredData, scores: FloatArray) -> CentredData | None:
     """The distinct snapshots, if so many repeat that the rest would count for too much.
 
-    ``scores`` (N, k) are the snapshots' coordinates along some modes, if known.
+    ``scores`` (N, k) are the snapshots' coordinates along some directions.
     """
     count, n = data.n_snapshots, len(data.mean)
-    if n <= 3 * MOST_COPIES or count > 100 * n:
-        return None
-    if scores is None and isinstance(data, InMemory):
-        # A few locations show quickly that nearly all data has no repeats.
-        some = data.columns[np.linspace(0, n - 1, min(n, DIRECTIONS)).astype(np.intp)]
-        if not _may_repeat(data.data[:, some].astype(np.float64)):
-            return None
-    is_tall = scores is None
-    if scores is None:
-        scores = data.fold_rows(partial(_along, _directions(n)), _one_below_another)
-    if not _may_repeat(scores):
+    if not may_have_repeats(count, n) or not _has_copies(scores):
         return None
     kept = distinct_rows(scores)
-    is_few = len(kept) <= n and (is_tall or len(kept) <= MOST_KEPT * count)
+    is_few = len(kept) <= n and (count > n or len(kept) <= MOST_KEPT * count)
     if len(kept) > 1 and (is_few or _repeat_evenly(kept, count)):
         return data.only(kept)
     return None
@@ -74,7 +70,7 @@ def distinct_despite_gaps(sample: FloatArray, n_locations: int) -> IntArray | No
     None if too few repeat to matter.
     """
     count, seen = len(sample), ~np.isnan(sample)
-    if n_locations <= 3 * MOST_COPIES or count > min(100 * n_locations, MOST_COMPARED):
+    if not may_have_repeats(count, n_locations) or count > MOST_COMPARED:
         return None
     fullest_first = np.argsort(-seen.sum(axis=1), kind="stable")
     values = np.where(seen, sample - np.nanmean(sample, axis=0), 0)[fullest_first]
@@ -97,7 +93,7 @@ def distinct_despite_gaps(sample: FloatArray, n_locations: int) -> IntArray | No
     return kept if len(kept) > 1 and (is_few or _repeat_evenly(kept, count)) else None
 
 
-def _may_repeat(points: FloatArray) -> bool:
+def _has_copies(points: FloatArray) -> bool:
     """Whether any of a sample of the points (N, k) has a copy."""
     points = points - points.mean(axis=0)
     # An odd stride does not fall in step with copies that alternate.
@@ -115,14 +111,6 @@ def _repeat_evenly(kept: IntArray, count: int) -> bool:
     is_filled_forward = np.mean(np.diff(kept) > 1) > MOST_KEPT
     is_given_again = len(kept) <= count / 2 and kept[-1] == len(kept) - 1
     return bool(is_filled_forward or is_given_again)
-
-
-def _along(directions: FloatArray, block: FloatArray) -> FloatArray:
-    return block @ directions
-
-
-def _one_below_another(first: FloatArray, second: FloatArray) -> FloatArray:
-    return np.vstack([first, second])
 
 
 def _directions(size: int) -> FloatArray:

@@ -89,6 +89,8 @@ def _parts(table: Table, columns: list[int]) -> list[pd.Series]:
     parts = [texts_of(table.body[k]) for k in columns]
     if len(parts) > 1 and columns[0] in table.named(CALENDAR[0]):
         parts[0] = parts[0].map(_whole_year).astype(object)
+    if len(parts) > 1 and columns[-1] in table.named("hhmm|hourminute"):
+        parts[-1] = parts[-1].str.zfill(4)
     if len(parts) > 1 and columns[1] in table.named(PLAIN["day of year"]):
         days = pd.to_datetime(
             parts[0] + " " + parts[1], format="%Y %j", errors="coerce"

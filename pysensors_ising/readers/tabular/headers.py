@@ -96,7 +96,9 @@ def open_table(
             (cells, notes), separator = sheet_cells(path, options.sheet), None
         else:
             cells, separator, notes = text_cells(path, options)
-        header, body = _split(cells, path, is_heading, notes, is_list)
+        header, body = _split(
+            cells, path, is_heading, notes, is_list, separator in (" ", "\t")
+        )
     if body.empty:
         raise FileError(f"{path} has no rows of data under a header.")
     return Table(path, header, body, notes, separator, n_index_columns)
@@ -108,6 +110,7 @@ def _split(
     is_heading: Callable[[str], Any],
     notes: list[str],
     is_list: bool,
+    is_spaced: bool,
 ) -> tuple[list[str], pd.DataFrame]:
     codes, distinct = pd.factorize(cells.to_numpy().ravel())
     is_blank = np.array([*(not str(cell).strip() for cell in distinct), True])
@@ -118,7 +121,7 @@ def _split(
         return [], cells[:0]
 
     top = [list(map(text_of, row)) for row in cells[:MOST_TITLE_ROWS].to_numpy()]
-    if commented := commented_header(top, is_heading):
+    if commented := commented_header(top, is_heading, is_spaced):
         header, first = commented
         at, header = first - 1, header + [""] * (cells.shape[1] - len(header))
         top[at], filled[at] = header, np.array(header) != ""
@@ -136,6 +139,15 @@ def _split(
     if any(map(is_word, header)):  # Files that were pasted together repeat these rows.
         for k in range(max(at - MOST_UNIT_ROWS, 0) if commented else at, end):
             keep &= (values != values[k]).any(axis=1)
+    timed = [
+        k for k, cell in enumerate(header) if tells_time(cell) and is_heading(cell)
+    ]
+    is_header = keep & (values[:, timed] == np.array(header, object)[timed]).all(axis=1)
+    if timed and is_header.any():
+        raise FileError(
+            f"Line {cells.index[is_header][0]} of {path} is another header, unlike the "
+            "first. Save each part as a file, and give them all."
+        )
     for k in range(at + 1, end):
         if _parts_columns(header, top[k]):
             header = _joined(header, top[k])

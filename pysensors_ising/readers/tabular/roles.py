@@ -19,6 +19,7 @@ from .zones import zone_column
 TIME, STATION, VARIABLE = PLAIN["time"], PLAIN["station"], PLAIN["variable"]
 SITE = {role: PLAIN[role] for role in ("lat", "lon", "x", "y", "name")}
 FIRST_COLUMN_TIME = f"|t|index|unnamed0|snapshot|{TIME_STEPS}"
+STAMP = ".*(time|date|datum|zeit).*"
 ROW_NUMBERS = "", "Unnamed: 0"  # The headers that pandas and R give them.
 
 LOOKS = {
@@ -70,6 +71,8 @@ def roles(table: Table, options: TableOptions) -> Roles:
         station = _station(table, time, worded)
 
     unused = {*worded, zone, *(k for k, look in enumerate(looks) if look in TIMELY)}
+    stamped = table.named(STAMP)  # As the end of each period is.
+    unused |= {k for k in stamped if looks[k] == "compact"}
     if time:
         unused |= {*table.named("|".join([*CALENDAR[:4], PLAIN["day of year"]]))}
     unused |= {0} if table.header[0] in ROW_NUMBERS else set()
@@ -181,7 +184,11 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
     else:
         named = [k for k in table.named(TIME) if looks[k] not in ("clocks", "labels")]
         found = [k for k in named if k in dated] or dated or named
-        found = found or [k for k in looking("compact") if k < 2] or clock
+        found = (
+            found
+            or [k for k in looking("compact") if k < 2 or k in table.named(STAMP)]
+            or clock
+        )
     if not found:
         return [0] if _is_first_the_time(table, looks) else []
     date = found[0]

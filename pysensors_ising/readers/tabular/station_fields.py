@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...coordinates import PLAIN
 from ...data.text import texts_of
 from ...errors import Argument, Keyword, Message
 from ..contents import FileError, listed, total_memory
@@ -66,9 +67,9 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
     n_times, n_stations = next((grid.shape for grid in grids.values()), (0, 0))
     notes = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
     sizes = f"{n_times:,} snapshots at {n_stations:,} stations"
-    return Part(
-        path, fields, f"{path.name}, a {shape} table{names}: {sizes}{notes}", sites
-    )
+    told = f"{path.name}, a {shape} table{names}: {sizes}{notes}"
+    columns = () if role.variable is None else (table.header[k] for k in role.values)
+    return Part(path, fields, told, sites, tuple(columns))
 
 
 def _records(table: Table, stations: pd.Series, parts: list[int]) -> pd.Series:
@@ -145,11 +146,18 @@ def _long(
     else:
         keys.append(_labels(table, role.variable, "variable"))
         offered = sorted(keys[-1].unique())
-        columns = table.named("values?|valeur|wert|valor|reading|result") or columns
+        chosen = [k for k in columns if table.header[k] in asked.names]
+        if chosen:
+            others = tuple(k for k in asked.names if k != table.header[chosen[0]])
+            asked = replace(asked, names=others)
+        columns = chosen[:1] or table.named(PLAIN["value"]) or columns
         if len(columns) > 1:
             raise FileError(
-                f"{table.path} has a column of variables, and several of numbers. Call "
-                "the one to read 'value'."
+                f"{table.path} has a column of variables, and several of numbers: "
+                f"{listed(repr(table.header[k]) for k in columns)}. Name the one to "
+                "read with ",
+                Keyword("variable"),
+                ", or call it 'value'.",
             )
     names = [name for name in asked.names if name in offered]
     if len(names) < len(asked.names) and not asked.is_one_of_several:
@@ -191,6 +199,13 @@ def _check_not_averaged(
     groups = rows.index[twice].factorize()[0]
     differ = (rows.iloc[twice].groupby(groups).transform("nunique") > 1).any(axis=1)
     twice, groups = twice[differ.to_numpy()], groups[differ.to_numpy()]
+    if len(twice) and not role.time and asked.table.duplicates is None:
+        raise FileError(
+            f"{table.path} has several rows for a station, but no column that looks "
+            "like the time. Name it with ",
+            Keyword("time_column"),
+            ".",
+        )
     for k in table.body if len(twice) else ():
         labels = texts_of(table.body[k].iloc[twice])
         is_label = (

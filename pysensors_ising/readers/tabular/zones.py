@@ -24,9 +24,11 @@ ABBREVIATIONS = {
     **{"AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11},
     **{"NZST": 12, "NZDT": 13},
 }
-OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+\u2212]?)(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+OFFSET = re.compile(
+    r"(?:UTC|GMT)? ?([-+\u2212]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?", re.IGNORECASE
+)
 IN_HEADER = re.compile(
-    r"(?i:UTC|GMT) ?[-+\u2212]\d[\d:]*|[-+]\d\d:\d\d|[A-Z]\w+(?:/[A-Z][\w-]+)+"
+    r"(?i:UTC|GMT) ?[-+\u2212]\d[\d:.]*|[-+]\d\d:\d\d|[A-Z]\w+(?:/[A-Z][\w+-]+)+"
     r"|(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])"
 )
 
@@ -37,7 +39,7 @@ def zone_of(text: str) -> tzinfo | None:
         return timezone(timedelta(hours=ABBREVIATIONS[text.upper()]))
     if match := OFFSET.fullmatch(text):
         sign, hours, minutes = match.groups()
-        offset = timedelta(hours=int(hours), minutes=int(minutes or 0))
+        offset = timedelta(hours=float(hours), minutes=int(minutes or 0))
         is_possible = offset <= timedelta(hours=14)
         return timezone(offset if sign in "+" else -offset) if is_possible else None
     return ZoneInfo(text) if "/" in text and text in _regions() else None
