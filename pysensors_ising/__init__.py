@@ -15,7 +15,7 @@ from .optimizers import (
     RiskGreedy,
 )
 from .probes import Probes
-from .reconstruction import Kalman, LeastSquares, RegularizedBayes
+from .reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
 from .sspor import SSPOR, load
 from .tracker import Tracker
 
@@ -31,6 +31,7 @@ __all__ = [
     "Exhaustive",
     "IsingGreedy",
     "Kalman",
+    "KernelDecoder",
     "Landscape",
     "LeastSquares",
     "Probes",

@@ -16,7 +16,11 @@ import numpy as np
 
 Attributes = Mapping[Any, Any]
 
-CF_ATTRIBUTES = "units", "standard_name", "axis", "cf_role", "positive"
+# Ours: the one value of a flat mesh's coordinate, which a table may leave out;
+# the attribute that holds a mesh; and the coordinate that marks its boundary.
+CONSTANT, MESH_BYTES, ON_BOUNDARY = "constant_value", "vtk_xml", "on_boundary"
+
+CF_ATTRIBUTES = "units", "standard_name", "axis", "cf_role", "positive", CONSTANT
 
 TIME_ENCODING = "units", "calendar"
 
@@ -87,6 +91,7 @@ DECORATED = {
     "x": f"{ON_MESH}x",
     "y": f"{ON_MESH}y",
     "z": f"{ON_MESH}z",
+    "cell_area": "cell_size",  # A mesh's volumes, areas or lengths.
     "lat": r"(.*_|[xtu])?lat(itude)?s?(_.*)?",
     "lon": r"(.*_|[xtu])?(lon(g|gitude)?|lng)s?(_.*)?",
     "station": r".*(station|site|sensor|buoy|gauge|label).*|(.*_)?id|stn",

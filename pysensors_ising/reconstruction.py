@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 from sklearn.base import BaseEstimator
 
 from .compat.least_squares import inverter
 from .core.infer.conditioning import Method, Posterior, Projection
+from .core.infer.decoder.estimator import Decoder, KernelEstimator
 from .core.infer.estimator import FieldEstimator
 from .core.infer.kalman.estimator import KalmanEstimator
 from .core.infer.kalman.selection import CoefficientSeries, select_dynamics
@@ -17,9 +19,9 @@ from .core.learn.passes import Needs
 from .core.model import Candidates, FieldModel, Observation
 from .errors import Argument, ArgumentError, warn
 from .typing import Option, Prior
-from .validation import positive_integer, switch
+from .validation import is_integer, positive_integer, switch
 
-MOST_LAGS, MOST_FILTERED = 24, 2000
+MOST_LAGS, MOST_FILTERED, MOST_DECODED = 24, 2000, 500
 
 
 class Reconstruction(BaseEstimator, ABC):
@@ -222,6 +224,53 @@ class Kalman(RegularizedBayes):
                 f"take {count:,}. Give a smaller n_sensors."
             )
         return select_dynamics(field, observation, history, self.lags)
+
+
+class KernelDecoder(RegularizedBayes):
+    """A non-linear reconstruction: a kernel's correction to `RegularizedBayes`.
+
+    Kernel ridge regression maps the readings and their recent past to the modes. Its
+    width, ridge and lags are chosen by cross-validation, and its error bars come from
+    the held-out errors. It gives the linear estimate where validation shows no gain,
+    for readings unlike any in training, and while a sensor is down. Placement, and
+    planning such as ``expected_error`` and ``uncertainty``, stay linear.
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many earlier rows of readings it may use, at most 24. 0 takes each snapshot
+        alone. By default validation chooses.
+    """
+
+    drift = True
+
+    def __init__(self, lags: int | None = None) -> None:
+        self.lags = lags
+
+    def needs(self) -> Needs:
+        lags = self.lags
+        if lags is not None and not (is_integer(lags) and 0 <= lags <= MOST_LAGS):
+            raise ArgumentError(
+                Argument("lags"),
+                f" must be None or an integer from 0 to {MOST_LAGS}, not {lags!r}.",
+            )
+        return replace(super().needs(), history=True)
+
+    def learn(
+        self,
+        field: FieldModel,
+        observation: Observation,
+        history: CoefficientSeries | None,
+    ) -> Option:
+        if (count := len(observation.noise)) > MOST_DECODED:
+            raise ValueError(
+                f"KernelDecoder takes at most {MOST_DECODED:,} readings, but the "
+                f"sensors take {count:,}. Give a smaller n_sensors."
+            )
+        return history and Decoder.of(field, observation, history, self.lags)
+
+    def estimator(self, linear: SnapshotEstimator, learnt: Option) -> FieldEstimator:
+        return KernelEstimator.on_top_of(linear, learnt)
 
 
 class LeastSquares(Reconstruction):

@@ -45,6 +45,7 @@ from .typing import (
     PerCell,
     Places,
     Prior,
+    Quantities,
     Readings,
     Saved,
     Seed,
@@ -76,7 +77,7 @@ class SSPOR(pysensors.SSPOR):
         What places the sensors.
     n_sensors : int, optional
         By default the optimizer's count, or else all locations.
-    reconstruction : RegularizedBayes, Kalman or LeastSquares
+    reconstruction : RegularizedBayes, Kalman, KernelDecoder or LeastSquares
         What turns readings into a field, by default ``RegularizedBayes()``.
     noise : float or one value per cell, optional
         The standard deviation of a reading, in the data's units. By default the
@@ -90,6 +91,9 @@ class SSPOR(pysensors.SSPOR):
     standardize : {"variable", "location", None}, default "variable"
         Measure each of several variables, or each cell, by its own deviation, so that
         units change nothing. Errors that are one number are then in those deviations.
+    quantities : dict, optional
+        Numbers to estimate beside the field, by name. Each is given by weights on the
+        grid, or by a function of one snapshot. See `predict_quantities`.
 
     Examples
     --------
@@ -115,6 +119,7 @@ class SSPOR(pysensors.SSPOR):
         probes: Probes | Sequence[Probes] | None = None,
         budget: float | None = None,
         standardize: str | None = "variable",
+        quantities: Quantities | None = None,
     ) -> None:
         if n_sensors is not None:
             validation.positive_integer(n_sensors, "n_sensors")
@@ -123,6 +128,7 @@ class SSPOR(pysensors.SSPOR):
         self.reconstruction = reconstruction or RegularizedBayes()
         self.n_sensors, self.noise = n_sensors, noise
         self.probes, self.budget, self.standardize = probes, budget, standardize
+        self.quantities = quantities
         given = {
             "basis": basis,
             "optimizer": optimizer,
@@ -495,6 +501,32 @@ class SSPOR(pysensors.SSPOR):
         field, std = predicted.fields_and_std()
         return summaries.as_dataset(self._fit, field, std, predicted.readings.labels, y)
 
+    def predict_quantities(
+        self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Estimate the model's ``quantities``, such as a lift or a peak.
+
+        Each was worked out for every training snapshot, so its error bar holds where
+        that of a peak taken from `predict` or `sample` would not.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about wild or stuck readings. "drop" takes them as down.
+
+        Returns
+        -------
+        values, stds : DataFrame of shape (n_snapshots, n_quantities)
+            The estimates and the standard deviations of their errors, each in its
+            quantity's units. A lone snapshot has one row.
+        """
+        return prediction.predict(self._fit, y, sensors, outliers).quantities()
+
     def predict_interval(
         self,
         y: Readings,
@@ -535,6 +567,8 @@ class SSPOR(pysensors.SSPOR):
         outliers: str = "warn",
     ) -> Field:
         """Draw random fields that agree with the readings, each snapshot on its own.
+
+        Their extremes are not those of the real field. For a peak, use ``quantities``.
 
         Parameters
         ----------
@@ -611,6 +645,8 @@ class SSPOR(pysensors.SSPOR):
 
     def uncertainty(self, kind: str = "total", sensors: Places | None = None) -> Field:
         """The standard deviation of the error at each cell, whatever the readings are.
+
+        It is that of the linear estimate, without the gain of a filter or a kernel.
 
         Parameters
         ----------
@@ -759,6 +795,8 @@ class SSPOR(pysensors.SSPOR):
         weights: PerCell | None = None,
     ) -> FloatArray:
         """The RMSE that the model expects, with no test data.
+
+        Like all planning, it is that of the linear estimate of a lone snapshot.
 
         Parameters
         ----------
@@ -1105,6 +1143,7 @@ class SSPOR(pysensors.SSPOR):
             noise=self.noise,
             probes=self.probes,
             budget=self.budget,
+            quantities=self.quantities,
             options=PreprocessingOptions(self.standardize),
             n_modes=n_modes,
             keywords=keywords,
@@ -1205,6 +1244,8 @@ class SSPOR(pysensors.SSPOR):
         ):
             if getattr(self, name) != usual:
                 shown[name] = repr(getattr(self, name))
+        if self.quantities is not None:
+            shown["quantities"] = "..."
         listed = ", ".join(f"{name}={text}" for name, text in shown.items())
         return f"{type(self).__name__}({listed})"
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from . import validation
-from .core.arrays import Sensors
+from .core.arrays import IntArray, Sensors
 from .fit.outliers import checked_readings
 from .fit.prediction import restore_moments
 from .fit.readings import AlignedReadings, match_readings
@@ -86,6 +87,16 @@ class Tracker:
             track.memory, aligned.values, in_time
         )
         answer = restore_moments(fit, fields, std, aligned)
+        if fit.problem.quantities is not None:
+            moments, own = fit.reconstructor.quantities(self._rows).update(
+                track.quantity_memory, aligned.values, in_time
+            )
+            track = replace(
+                track,
+                quantity_memory=own,
+                quantities=moments,
+                quantity_times=aligned.times,
+            )
         self._track = replace(
             track,
             outlier_state=outlier_state,
@@ -108,21 +119,48 @@ class Tracker:
             In the data's units, and with their times if the readings had any. They tend
             to the mean and its spread, and are those if the data showed no dynamics.
         """
+        fit, track, ahead = self._fit, self._track, self._ahead(steps)
+        fields, std, _ = self._estimator.update(
+            track.memory, ahead.values, partial(_one_step_each, steps)
+        )
+        return restore_moments(fit, fields, std, ahead)
+
+    def quantities(self, steps: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The model's quantities of interest: of the last update, or as a forecast.
+
+        Parameters
+        ----------
+        steps : int, optional
+            How many snapshots to forecast, which needs `Kalman`.
+
+        Returns
+        -------
+        values, stds : DataFrame of shape (n_snapshots, n_quantities)
+            The estimates, and the standard deviations of their errors.
+        """
+        track, estimator = self._track, self._fit.reconstructor.quantities(self._rows)
+        moments, times = track.quantities, track.quantity_times
+        if steps is not None:
+            ahead, in_time = self._ahead(steps), partial(_one_step_each, steps)
+            moments = estimator.update(track.quantity_memory, ahead.values, in_time)[0]
+            times = ahead.times
+        if moments is None:
+            raise ValueError("The tracker has had no readings yet. Call update first.")
+        return estimator.tables(moments, times, self._fit.widening)
+
+    def _ahead(self, steps: int) -> AlignedReadings:
+        """The next snapshots, of which nothing is read."""
         fit, count = self._fit, validation.positive_integer(steps, "steps")
-        if not fit.reconstructor.reconstruction.needs().history:
+        if not fit.reconstructor.reconstruction.is_dynamic:
             raise ValueError(
-                "This model treats each snapshot alone, so it cannot forecast. Fit it "
-                "with reconstruction=Kalman()."
+                "This model has no dynamics, so it cannot forecast. Fit it with "
+                "reconstruction=Kalman()."
             )
         if count > MOST_STEPS:
             raise ValueError(f"steps={count:,}, but a forecast ends at {MOST_STEPS:,}.")
         track, unread = self._track, np.full((count, len(self._rows)), np.nan)
-        fields, std, _ = self._estimator.update(
-            track.memory, unread, lambda: (np.arange(count), np.ones(count, np.intp))
-        )
         times = fit.timing.time_step.ahead(track.time, count)
-        ahead = AlignedReadings(unread, track.sensors, self._rows, [times], times)
-        return restore_moments(fit, fields, std, ahead)
+        return AlignedReadings(unread, track.sensors, self._rows, [times], times)
 
     def save(self, path: PathLike) -> None:
         """Write the model and the tracker's state, so that a restart loses nothing.
@@ -133,3 +171,7 @@ class Tracker:
             The file, usually a ``.npz``. `load` gives the tracker back.
         """
         model_file.write(path, self._arguments, None, self._fit, self._track)
+
+
+def _one_step_each(count: int) -> tuple[IntArray, IntArray]:
+    return np.arange(count), np.ones(count, np.intp)

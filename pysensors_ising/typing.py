@@ -27,6 +27,8 @@ Counts
 Prior
     The standard deviation of the modes' coefficients: "decreasing", "isotropic", one
     number, or one for each mode.
+Quantities
+    By name: weights in any form of `PerCell`, or a function of one snapshot.
 Seed
     An integer, a NumPy generator of either kind, or None for fresh randomness.
 PathLike
@@ -38,7 +40,7 @@ Option
 """
 
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -54,6 +56,7 @@ Coordinates: TypeAlias = ArrayLike
 Matrix: TypeAlias = Any  # Array-like or sparse, for which SciPy has no common type.
 Counts: TypeAlias = int | Iterable[int]
 Prior: TypeAlias = str | ArrayLike
+Quantities: TypeAlias = Mapping[Any, PerCell | Callable[[Any], Any]]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 PathLike: TypeAlias = str | os.PathLike[str]
 Option: TypeAlias = Any

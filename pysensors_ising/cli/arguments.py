@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from .. import __version__, datasets
 
-FILES = "NetCDF, Zarr, CSV, Excel, Parquet, .npy, .npz or .mat"
+FILES = "NetCDF, Zarr, VTK, OpenFOAM, CSV, Excel, Parquet, .npy, .npz or .mat"
 USUAL_COUNT, USUAL_NOISE = 10, 0.1
 
 
@@ -98,6 +98,7 @@ def _place(command: Parser) -> None:
     ):
         add(flag, action="extend", nargs="+", default=[], metavar="PLACE", help=about)
     add("--forbid-variable", metavar="NAME", help="the variable that holds that mask")
+    add("--on-boundary", action="store_true", help="only on a mesh's boundary")
     add(
         "--min-distance",
         type=positive,
@@ -134,7 +135,7 @@ def _reconstruct(command: Parser) -> None:
         metavar="READINGS",
         help="tables with the sensors' labels or coordinates, NetCDF, or whole fields",
     )
-    about = "a .nc file, or a .csv file, whose error bars go to OUT_std.csv"
+    about = "a .nc file, a mesh's .pvd, or a .csv whose error bars go to OUT_std.csv"
     _output(command, "OUT", about, required=True)
     add(
         "--outliers",
@@ -167,6 +168,7 @@ def _benchmark(command: Parser) -> None:
         help="test on a random fifth (the default) or on the last one",
     )
     add("--filter", action="store_true", help="add kalman; it needs --split time")
+    add("--kernel", action="store_true", help="add the non-linear reconstruction")
 
 
 def _data(command: Parser, default: str) -> None:

@@ -27,6 +27,7 @@ def run(arguments: Namespace) -> None:
         )
     ((name, snapshots),) = variables.items()
     dim, rank = getattr(snapshots, "dims", [None])[0], getattr(data, "rank", None)
+    added = {"kalman": arguments.filter, "kernel": arguments.kernel}
     with staged(output, input_files(arguments)) if output else nullcontext() as scratch:
         table = benchmark(
             snapshots,
@@ -34,9 +35,7 @@ def run(arguments: Namespace) -> None:
             _share(arguments, name, snapshots, dim),
             n_basis_modes=rank if arguments.modes is None else arguments.modes,
             split=arguments.split,
-            methods=[*METHODS, "kalman", "none"]
-            if arguments.filter
-            else [*METHODS, "none"],
+            methods=[*METHODS, *(name for name in added if added[name]), "none"],
             random_state=arguments.seed,
             snapshot_dim=dim,
         )

@@ -12,6 +12,8 @@ import xarray as xr
 from .. import datasets
 from ..data.cf_output import result_names
 from ..readers import Reading, read_snapshots
+from ..readers.mesh_series import is_mesh, vtk_parts
+from ..readers.zarr_stores import is_store
 
 UNNAMED = "field"  # As in `SSPOR.predict_dataset`.
 ANONYMOUS = {UNNAMED, "value", "values", "reading", "readings", "snapshots"}
@@ -41,7 +43,8 @@ def input_files(arguments: Namespace) -> list[Path]:
     for kind in getattr(arguments, "kind", None) or []:
         words += [word[3:] for word in kind if word.startswith("at=")]
     paths = (Path(word).expanduser() for word in words)
-    return [path for path in paths if os.path.exists(path)]
+    found = [path for path in paths if os.path.exists(path)]
+    return [*found, *(part for path in found for part in vtk_parts(path))]
 
 
 def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
@@ -55,7 +58,7 @@ def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
 def source(arguments: Namespace, default: str) -> datasets.Dataset | Reading:
     """A named data set, or the contents of files."""
     name, *others = arguments.data or [default]
-    options, is_file = file_options(arguments), arguments.data and Path(name).is_file()
+    options, is_file = file_options(arguments), arguments.data and _is_data(Path(name))
     if others or is_file or name not in datasets.NAMES:
         if name.isidentifier() and not Path(name).exists():
             raise ValueError(
@@ -66,6 +69,10 @@ def source(arguments: Namespace, default: str) -> datasets.Dataset | Reading:
         flag = f"--{option.replace('_', '-')}"
         raise ValueError(f"{flag} is for files, but {name} is a named data set.")
     return datasets.load(name, arguments.data_dir)
+
+
+def _is_data(path: Path) -> bool:
+    return path.is_file() or is_mesh(path) or is_store(path)
 
 
 def description(data: datasets.Dataset | Reading) -> str:

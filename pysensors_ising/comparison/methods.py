@@ -20,11 +20,14 @@ from ..compat.parts import fresh
 from ..core.arrays import IntArray
 from ..data.layout import Layout
 from ..optimizers import Constraints, IsingGreedy, RandomPlacement
-from ..reconstruction import Kalman, LeastSquares, RegularizedBayes
+from ..reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
 from ..sspor import SSPOR
 from .split import Split
 
 ENERGIES = {"1-point": "one_point", "2-point": "two_point", "exact": "exact"}
+
+# The methods that have the default sensors.
+RECONSTRUCTIONS = {"risk": RegularizedBayes, "kalman": Kalman, "kernel": KernelDecoder}
 
 # The paper places under an isotropic prior this many times the data's scale.
 PLACEMENT_PRIOR = 1e3
@@ -78,8 +81,8 @@ class Methods:
             unread = next(self._own(SSPOR(POD()), [1]))
             for _ in counts:
                 yield replace(unread, sensors=np.empty(0, np.intp))
-        elif name in ("risk", "kalman"):
-            reconstruction = Kalman() if name == "kalman" else None
+        elif name in RECONSTRUCTIONS:
+            reconstruction = RECONSTRUCTIONS[name]()
             yield from self.given(SSPOR(POD(), reconstruction=reconstruction), counts)
         else:
             for entry in self._papers(name, counts):
@@ -175,8 +178,12 @@ class Methods:
                 "instead."
             )
         if not split.is_in_order:
-            if model.reconstruction.needs().history:
+            if model.reconstruction.is_dynamic:
                 raise ValueError('A Kalman filter needs split="time".')
+            if getattr(model.reconstruction, "lags", None):
+                raise ValueError('A reconstruction with lags needs split="time".')
+            if hasattr(model.reconstruction, "lags"):
+                model.reconstruction.lags = 0
             model.reconstruction.drift = False
         if model.noise is None:
             model.noise = split.noise

@@ -59,9 +59,10 @@ def benchmark(
     methods : sequence of str
         "random", "1-point", "2-point", "exact" and "qr" placement with the paper's
         reconstruction; "qr-lstsq" with least squares; and "risk", which is this
-        package's default and chooses its own modes. Two can be added. "none" has no
-        sensors, and gives the training mean at every count. "kalman" has the sensors of
-        "risk" and the filter, and needs ``split="time"``.
+        package's default and chooses its own modes. Three can be added. "none" has
+        no sensors, and gives the training mean at every count. "kalman" has the sensors
+        of "risk" and the filter, and needs ``split="time"``. "kernel" has those
+        sensors and `KernelDecoder`, which uses the past only on that split.
     models : dict of name to SSPOR, optional
         More models, of this package or of PySensors. A copy of each is fitted for each
         count, and is told the true noise unless it has its own.
@@ -86,7 +87,7 @@ def benchmark(
     data = Split.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng)
     names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for name in names:
-        one_of(name, "Each of methods", (*METHODS, "kalman", "none"))
+        one_of(name, "Each of methods", (*METHODS, "kalman", "kernel", "none"))
     models = _checked(models or {}, names)
     rank = n_basis_modes
     if rank is None:

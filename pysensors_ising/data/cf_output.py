@@ -89,13 +89,15 @@ def _still_true(attrs: Mapping[str, str], field: xr.DataArray) -> dict[str, str]
     if " " in kept.get("standard_name", ""):  # It has a modifier already.
         del kept["standard_name"]
     for key, coord in field.coords.items():
-        if coordinates.usual_name(key, coord.attrs) == AREA:
+        if AREA in (key, coord.attrs.get("standard_name")):
             kept["cell_measures"] = f"area: {key}"
     return kept
 
 
 def _with_storable_coordinates(dataset: xr.Dataset) -> xr.Dataset:
     """With coordinates whose names, types and attributes can all be written."""
+    meshes = [k for k, c in dataset.coords.items() if coordinates.MESH_BYTES in c.attrs]
+    dataset = dataset.drop_vars(meshes)
     for dim in list(dataset.dims):
         if isinstance(dataset.indexes.get(dim), pd.MultiIndex):
             dataset = dataset.reset_index(dim)

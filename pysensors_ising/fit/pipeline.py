@@ -5,6 +5,7 @@
 The data is not read again: `refits` starts from the statistics.
 """
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
 from ..core.infer.kalman.selection import CoefficientSeries
 from ..core.learn.passes import Needs
+from ..core.learn.quantities import UnreadLocations
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
 from ..errors import Argument, ArgumentError, warn
@@ -28,6 +30,7 @@ from ..network.problem import Problem
 from ..preprocessing.chain import Preprocessing
 from ..reconstruction import Reconstruction
 from ..training.mode_shapes import read_modes
+from ..training.quantities import learn_quantities, quantities_of_modes
 from ..training.snapshots import Training, open_training
 from ..typing import Snapshots
 from ..validation import quietly
@@ -54,6 +57,9 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             spec = _with_stocks_optimizer(spec, network.sites is training.layout)
         else:
             basis, statistics = _learn_basis(spec, training, needs)
+        if spec.quantities:
+            found = learn_quantities(spec.quantities, training, statistics)
+            statistics = replace(statistics, quantities=found)
     problem = problem_of(
         spec.reconstruction,
         basis,
@@ -63,6 +69,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         preprocessing=training.preprocessing,
         budget=spec.budget,
         extremes=training.extremes,
+        quantity_names=list(spec.quantities),
     )
     fit = _place_sensors(spec, basis, statistics, problem, timing)
     fit = adapt_to_sensors(fit)
@@ -100,6 +107,9 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
     layout, preprocessing = shapes.layout, shapes.preprocessing
     statistics = Statistics.of_functions(shapes.modes, shapes.amplitudes, shapes.mean)
     statistics = replace(statistics, is_centred=True)
+    if spec.quantities:
+        found = quantities_of_modes(spec.quantities, layout, preprocessing, statistics)
+        statistics = replace(statistics, quantities=found)
     columns = layout.expand(
         preprocessing.to_user_scale(shapes.modes.T), fill=0
     ).T.copy()
@@ -113,6 +123,7 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         preprocessing=preprocessing,
         budget=spec.budget,
         extremes=None,
+        quantity_names=list(spec.quantities),
     )
     return adapt_to_sensors(_place_sensors(spec, basis, statistics, problem, Timing()))
 
@@ -216,12 +227,16 @@ def problem_of(
     preprocessing: Preprocessing,
     budget: float | None,
     extremes: FloatArray | None,
+    quantity_names: Sequence[Hashable],
 ) -> Problem:
     """The field model that follows from the statistics, with the candidates."""
+    learnt, unread = statistics.field(reconstruction.needs().residual), None
+    if found := statistics.quantities:
+        unread = UnreadLocations.of(found, learnt, statistics.root, statistics.scale)
     problem = Problem(
         layout=layout,
         network=network,
-        learnt=statistics.field(reconstruction.needs().residual),
+        learnt=learnt,
         prior=reconstruction.prior,
         sample_root=statistics.sample_covariance_root(),
         lengths=statistics.projections,
@@ -233,6 +248,8 @@ def problem_of(
         n_snapshots=statistics.n_snapshots if is_automatic(basis) else 0,
         snapshot_coefficients=statistics.snapshot_coefficients,
         are_functions=statistics.are_functions,
+        quantities=unread,
+        quantity_names=quantity_names,
     )
     problem.root(problem.prior)  # A bad prior fails the fit, not the first prediction.
     return problem
@@ -262,5 +279,12 @@ def _history(fit: Fit) -> CoefficientSeries | None:
     """The coefficients of the latest training snapshots, if they were kept."""
     if fit.timing.steps is None:
         return None
-    history = fit.statistics.narrowed(fit.problem.n_modes).history
-    return None if history is None else CoefficientSeries(history, fit.timing.steps)
+    statistics = fit.statistics.narrowed(fit.problem.n_modes)
+    if statistics.history is None:
+        return None
+    return CoefficientSeries(
+        statistics.history,
+        fit.timing.steps,
+        statistics.root,
+        float(statistics.truncated.sum()),
+    )

@@ -17,6 +17,7 @@ from ..core.infer.estimator import FieldEstimator
 from ..typing import Field, PerCell, Places, Prior, Readings
 from . import advice
 from .outliers import checked_readings
+from .quantities import Tables
 from .readings import AlignedReadings, match_readings
 from .state import Fit
 
@@ -112,6 +113,13 @@ class Prediction:
         covariances += self.fit.problem.variance_left_to_residual()
         covariances *= self.fit.widening**2
         return means[rows], covariances[rows]
+
+    def quantities(self) -> Tables:
+        """The quantities of interest, and the deviations of their errors."""
+        readings = self.readings
+        estimator = self.fit.reconstructor.quantities(readings.rows)
+        moments = estimator.estimate(readings.values, self._in_time)
+        return estimator.tables(moments, readings.times, self.fit.widening)
 
     def _in_time(self) -> tuple[IntArray, IntArray]:
         labels = self.readings.labels

@@ -21,6 +21,7 @@ from ..errors import Argument, warn
 from ..network.problem import Problem
 from ..reconstruction import LeastSquares, Reconstruction
 from ..typing import PerCell, Prior
+from .quantities import QuantityEstimator
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,17 @@ class Reconstructor(Value):
         build = partial(self.reconstruction.estimator, linear, self.learnt_state)
         return self._recent(("estimator", predictor, rows.tobytes()), build)
 
+    def quantities(self, rows: Rows) -> QuantityEstimator:
+        """What turns these rows' readings into the quantities of interest."""
+        build = partial(
+            QuantityEstimator.of,
+            self.problem,
+            self.reconstruction,
+            self.learnt_state,
+            rows,
+        )
+        return self._recent(("quantities", rows.tobytes()), build)
+
     def papers_formula(
         self, prior: Prior | None, noise: PerCell | None
     ) -> LinearPredictor:
@@ -124,7 +136,7 @@ class Reconstructor(Value):
 
     @cached_property
     def _recent(self) -> RecentResults[Any]:
-        return RecentResults(4)
+        return RecentResults(6)
 
     @cached_property
     def _predictors(self) -> RecentResults[LinearPredictor]:

@@ -63,6 +63,7 @@ def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
         preprocessing=old.preprocessing,
         budget=old.budget,
         extremes=old.extremes,
+        quantity_names=old.quantity_names,
     )
     optimizer = fresh(fit.placer.optimizer)
     placer = replace(

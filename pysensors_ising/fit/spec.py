@@ -14,6 +14,7 @@ from ..errors import Argument, ArgumentError
 from ..preprocessing.sample import PreprocessingOptions
 from ..probes import Probes
 from ..reconstruction import Reconstruction
+from ..training.quantities import checked_quantities
 from ..typing import PerCell, Seed
 from ..validation import magnitude, positive_integer
 from .state import Fit
@@ -38,6 +39,7 @@ class FitSpec:
     options: PreprocessingOptions
     probes: Any = None
     budget: float | None = None
+    quantities: Any = None
     defaults: frozenset[str] = frozenset()
     prefit: Any = None
     prefit_on: Layout | None = None
@@ -64,7 +66,8 @@ def checked(spec: FitSpec) -> FitSpec:
     if isinstance(reconstruction, type) or not hasattr(reconstruction, "method"):
         raise ArgumentError(
             Argument("reconstruction"),
-            " must be RegularizedBayes(...), Kalman(...) or LeastSquares(), not "
+            " must be RegularizedBayes(...), Kalman(...), KernelDecoder(...) or "
+            "LeastSquares(), not "
             f"{reconstruction!r}.",
         )
     reconstruction.needs()  # Refuses bad switches.
@@ -78,6 +81,7 @@ def checked(spec: FitSpec) -> FitSpec:
     return replace(
         spec,
         probes=probes,
+        quantities=checked_quantities(spec.quantities),
         budget=None if budget is None else magnitude(budget, "budget"),
         optimizer=fresh(optimizer),
         n_sensors=None if count is None else positive_integer(count, "n_sensors"),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import IntArray, Sensors
+from ..core.arrays import FloatArray, IntArray, Sensors
 from ..core.infer.outlier_tests import OutlierState
 from ..data.matching import is_count
 from ..time.steps import TimeStep, as_dates
@@ -16,7 +16,8 @@ from ..time.steps import TimeStep, as_dates
 class TrackerState:
     """A tracker's sensors, its policy for ``outliers``, and what the past has left.
 
-    ``memory`` is the estimator's own, and ``time`` is that of the last snapshot.
+    ``memory`` is the estimator's own, and ``time`` is that of the last snapshot. The
+    quantities of interest have an estimator too, and their last values and deviations.
     """
 
     sensors: Sensors
@@ -24,6 +25,9 @@ class TrackerState:
     outlier_state: OutlierState | None
     memory: Any = None
     time: Any = None
+    quantity_memory: Any = None
+    quantities: FloatArray | None = None
+    quantity_times: pd.Index | None = None
 
     def in_time(
         self, time_step: TimeStep, times: pd.Index

@@ -226,6 +226,10 @@ def _as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
         if is_in_degrees and coordinates.is_in_radians(attrs.get(spelt[name], {})):
             points[name] = np.deg2rad(points[name])
     points = points.rename(columns=spelt)
+    for name in (
+        k for k in attrs if coordinates.CONSTANT in attrs[k] and k not in points
+    ):
+        points[name] = float(attrs[name][coordinates.CONSTANT])
     return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")
 
 

@@ -1,5 +1,6 @@
 """A field model on the user's grid, and what priors and noises mean there."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,6 +10,7 @@ from scipy.linalg import null_space
 
 from ..core.arrays import FloatArray, Sensors, narrow, row_squares
 from ..core.learn.drift import NO_DRIFT, Drift
+from ..core.learn.quantities import UnreadLocations
 from ..core.model import Candidates, FieldModel, Value
 from ..core.place.rules import Budget, Rules
 from ..core.place.sensing import SensingVectors
@@ -53,6 +55,8 @@ class Problem(Value):
         Under the default basis, for a prior with an entry for each training snapshot.
     are_functions : bool
         Whether the modes are basis functions, with no sample behind them.
+    quantities : UnreadLocations or None, and quantity_names : list
+        The quantities of interest, as more rows of the field.
     whole : Problem, or None
         The problem on all the modes, if this one has only the leading ones.
     """
@@ -71,6 +75,8 @@ class Problem(Value):
     n_snapshots: int = 0
     snapshot_coefficients: FloatArray | None = None
     are_functions: bool = False
+    quantities: UnreadLocations | None = None
+    quantity_names: Sequence[Hashable] = ()
     whole: "Problem | None" = None
 
     #: Energies come out this many times as large as the paper's.
@@ -120,7 +126,7 @@ class Problem(Value):
         """The problem on its first modes, or all for None: for placing and energies."""
         if count is None or count == self.n_modes:
             return self
-        learnt = self.learnt
+        learnt, unread = self.learnt, self.quantities
         return replace(
             self,
             learnt=replace(
@@ -128,6 +134,7 @@ class Problem(Value):
             ),
             sample_root=narrow(self.sample_root[:count]),
             lengths=self.lengths[:count],
+            quantities=unread and replace(unread, modes=unread.modes[:, :count]),
             whole=self,
         )
 

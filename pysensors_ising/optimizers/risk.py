@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ..core.arrays import IntArray
 from ..core.place.objectives import Objective
 from ..core.place.squared_error import squared_error
+from ..errors import Argument, ArgumentError
 from ..network.problem import Problem
 from ..typing import PerCell, Seed
 from .base import GreedyOptimizer
@@ -27,10 +33,14 @@ class RiskGreedy(GreedyOptimizer):
         scale, which keeps the sensors apart.
     weights : one value per cell, optional
         How much each location's error counts: cell areas, or a region of interest.
+    target : name or list of names, optional
+        Place for these of the model's ``quantities``, in place of the field. Each of
+        several counts by its own deviation.
     refine : {None, "swap", "anneal"}
         Exchange sensors afterwards, until no exchange helps or by simulated annealing.
     sensor_costs : one value per cell, optional
-        Added to the weighted mean squared error, so in the data's units squared.
+        Added to the weighted mean squared error, so in the data's units squared, or in
+        those of a lone target.
     constraints : Constraints, optional
         Where sensors may and must go.
     random_state : int or numpy.random.Generator, optional
@@ -47,10 +57,12 @@ class RiskGreedy(GreedyOptimizer):
         sensor_costs: PerCell | None = None,
         constraints: Constraints | None = None,
         random_state: Seed = None,
+        target: Hashable | Sequence[Hashable] | None = None,
     ) -> None:
         self.n_sensors = n_sensors
         self.noise = noise
         self.weights = weights
+        self.target = target
         self.refine = refine
         self.sensor_costs = sensor_costs
         self.constraints = constraints
@@ -61,4 +73,43 @@ class RiskGreedy(GreedyOptimizer):
         if problem.are_functions and not problem.field.residual.any():
             # Any r clean readings would do, even neighbours that barely differ.
             candidates = problem.with_positive_noise(self.noise)
-        return squared_error(problem.field, candidates, problem.weights(self.weights))
+        if self.target is None:
+            return squared_error(
+                problem.field, candidates, problem.weights(self.weights)
+            )
+        targets, unread = self._targets(problem), problem.quantities
+        assert unread is not None
+        field = unread.appended_to(problem.field, slice(None))
+        weights = np.zeros(len(field.mean))
+        weights[len(problem.field.mean) + targets] = 1 / len(targets)
+        return squared_error(field, unread.not_read_by(candidates), weights)
+
+    def _cost_unit(self, problem: Problem) -> float:
+        if self.target is None or problem.quantities is None:
+            return 1.0
+        first, *others = problem.quantities.units[self._targets(problem)]
+        return problem.scale**2 if others else float(first) ** -2
+
+    def _targets(self, problem: Problem) -> IntArray:
+        """Their positions among the quantities."""
+        known, target = list(problem.quantity_names), self.target
+        is_several = isinstance(target, list | tuple | set) and target not in known
+        names = list(dict.fromkeys(target)) if is_several else [target]  # type: ignore[arg-type]
+        if not names or any(name not in known for name in names):
+            raise ArgumentError(
+                Argument("target"),
+                f" must name some of the model's quantities, {known}, but is "
+                f"{target!r:.60}. Define them with "
+                "pysensors_ising.SSPOR(quantities=...).",
+            )
+        if self.weights is not None:
+            raise ArgumentError(
+                Argument("weights"), " are for the field, so give those or a target."
+            )
+        found = np.array([known.index(name) for name in names])
+        assert problem.quantities is not None
+        for k in found[problem.quantities.units[found] == 0]:
+            raise ValueError(
+                f"The target {known[k]!r} never varies, so no sensor helps."
+            )
+        return found

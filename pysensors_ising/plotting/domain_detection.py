@@ -1,6 +1,7 @@
 """Finding a field's domain, from the coordinates given or from its own labels."""
 
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,24 @@ from ..data.containers import as_container, as_table, is_data_array
 from ..data.matching import is_count, positions
 from ..errors import Argument, ArgumentError
 from ..space.geometry import unwrapped
+from ..space.mesh import mesh_of
 from ..validation import real_array
 from .domains import Axis, Bars, Domain, Grid, Image, Line, Mesh, Points, is_straight
+from .meshes import Space, on_mesh
 from .style import with_units
 
 PLANES = ("lon", "lat"), ("x", "y")
 
+# Points that are thinner than this share of their width, as on terrain, make a map.
+LEAST_DEPTH = 0.05
+
 
 def domain_of(
     field: Any, shape: tuple[int, ...], coordinates: Any, triangles: Any
-) -> Domain:
+) -> Domain | Space:
     """The domain that a user's field and arguments describe."""
+    if coordinates is None and np.shape(field) == shape and (own := _own_space(field)):
+        return own
     if coordinates is not None:
         found = _given_axes(coordinates, field, shape)
     elif len(shape) > 2:
@@ -34,10 +42,18 @@ def domain_of(
     else:
         field = field if np.shape(field) == shape else None
         found = _plane(field) or _own_axes(field, shape)
+    if len(found) == 3:
+        points = np.column_stack([axis.values.ravel() for axis in found])
+        space = Space([axis.label for axis in found], points)
+        if triangles is None:
+            return space
+        corners = _triangles(triangles, len(points))
+        return replace(space, corners=points[corners], sources=corners)
     if triangles is not None:
         if coordinates is None or len(found) != 2:
             raise ArgumentError(
-                Argument("triangles"), " needs coordinates, of shape (n_locations, 2)."
+                Argument("triangles"),
+                " needs coordinates, of shape (n_locations, 2 or 3).",
             )
         corners = _triangles(triangles, found[0].values.size)
         return Mesh(_in_one_piece(found[0]), found[1], corners)
@@ -48,6 +64,22 @@ def domain_of(
         return Points(_in_one_piece(found[0]), found[1])
     is_bare = coordinates is None and not hasattr(field, "attrs")
     return Image(*found) if is_bare else _grid(*found)
+
+
+def _own_space(field: Any) -> Points | Space | None:
+    """A field's own mesh, or its points if they fill three dimensions."""
+    if (mesh := mesh_of(field)) and find_spec("pyvista"):
+        return on_mesh(mesh)
+    known = (
+        {axis.name: axis for axis in _coordinates(field)} if np.ndim(field) == 1 else {}
+    )
+    if not set("xyz") <= set(known) or "lat" in known:
+        return None
+    points = np.column_stack([known[name].values for name in "xyz"])
+    extents = np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
+    if not extents.min() > LEAST_DEPTH * extents.max():
+        return None
+    return Space([known[name].label for name in "xyz"], points)
 
 
 def _grid(x: Axis, y: Axis) -> Points:
@@ -170,7 +202,7 @@ def _own_axes(field: Any, shape: tuple[int, ...]) -> list[Axis]:
 
 def _given_axes(coordinates: Any, field: Any, shape: tuple[int, ...]) -> list[Axis]:
     """The columns of ``coordinates``, each in the shape of the field."""
-    labels, size = ["x", "y"], int(np.prod(shape))
+    labels, size = ["x", "y", "z"], int(np.prod(shape))
     coordinates = as_container(coordinates, "coordinates")
     if isinstance(coordinates, pd.Series):
         coordinates = coordinates.to_frame(coordinates.name or "x")
@@ -182,11 +214,12 @@ def _given_axes(coordinates: Any, field: Any, shape: tuple[int, ...]) -> list[Ax
             rows = positions(coordinates.index, named.index, "coordinates")
             coordinates = coordinates.take(rows)
     points = real_array(coordinates, "coordinates")
-    if points.shape not in [(size,), (size, 1), (size, 2), (*shape, 2)]:
+    if points.shape not in [(size,), (size, 1), (size, 2), (*shape, 2), (size, 3)]:
         raise ArgumentError(
             Argument("coordinates"),
             f" has shape {points.shape}, but needs an x, or an x and a y, for each of "
-            f"the {size:,} locations: shape ({size},) or ({size}, 2).",
+            f"the {size:,} locations: shape ({size},) or ({size}, 2), or with a "
+            f"z ({size}, 3).",
         )
     if not np.isfinite(points).all():
         raise ArgumentError(

@@ -18,6 +18,7 @@ from .domain_detection import as_text, domain_of
 from .domains import Bars, Domain, Points
 from .maps import field, prepared
 from .markers import cells_of, has_kinds, mark, places, spots
+from .meshes import Space
 from .style import Style, axes, checked, literal
 from .variables import chosen, named, pick
 
@@ -180,8 +181,15 @@ def _candidates(
             "is left to draw. Choose another kind, or fewer sensors."
         )
     like, array, layout = prepared(like, shape)
-    domain: Domain = domain_of(like, array.shape, coordinates, triangles)
+    found = domain_of(like, array.shape, coordinates, triangles)
     placed, at = places(placed, layout), cells_of(own, layout)
+    if isinstance(found, Space):
+        cloud = Space(found.labels, found.spots(own, layout))
+        ax = cloud.draw(ax, energies, label, **style)
+        if len(placed):
+            found.mark(ax, placed, layout, numbered)
+        return ax
+    domain: Domain = found
     x, y = spots(own, layout, domain, array)
     is_sparse = isinstance(domain, Points) and len(at) < SPARSE * array.size
     if at.min() >= 0 and len(set(at)) == len(at) and not is_sparse:

@@ -20,6 +20,7 @@ from ..typing import Coordinates, Option, Places, Readings, Snapshots
 from ..validation import real_array
 from .domain_detection import domain_of
 from .markers import mark, places, spots
+from .meshes import Space
 from .style import DIVERGING, SPREAD, Style, axes, checked, four_axes
 from .variables import caption, check_matchable, layout_of, named, pick
 
@@ -58,8 +59,8 @@ def field(
         What the values are. By default their own name and units.
     shape : tuple of int, optional
         The grid that the values were flattened from, in C order.
-    coordinates : array-like of shape (n_locations,) or (n_locations, 2), optional
-        Each location's x, or its x and y. A DataFrame's columns name the axes.
+    coordinates : array-like of shape (n_locations,) or (n_locations, d), optional
+        Each location's x, and any y and z. A DataFrame's columns name the axes.
     triangles : array-like of shape (n_triangles, 3), optional
         The mesh that joins the coordinates.
     ax : Axes, optional
@@ -71,12 +72,18 @@ def field(
     Returns
     -------
     Axes
-        With a line, with bars, or with a map and its colour bar.
+        With a line, with bars, or with a map and its colour bar. A field in three
+        dimensions gets 3-D axes, in the place of any flat ones that were given.
     """
     label = caption(values, variable) if label is None else label
     values, array, layout = prepared(pick(values, variable)[0], shape)
     domain = domain_of(values, array.shape, coordinates, triangles)
     table = places([] if sensors is None else sensors, layout)
+    if isinstance(domain, Space):
+        ax = domain.draw(ax, array, label, **style)
+        if len(table):
+            domain.mark(ax, table, layout, numbered)
+        return ax
     x, y = spots(table, layout, domain, array) if len(table) else ((), ())
     ax = axes(ax)
     domain.draw(ax, array, label, **style)
@@ -189,11 +196,17 @@ def reconstruction(
     signed["label"] = caption(like, variable, "Error")
     spread["label"] = caption(like, variable, "Deviation")
 
-    panels = four_axes(ax)
-    field(actual, ax=panels[0], **options).set_title("Truth")
-    field(estimate, placed, ax=panels[1], **options).set_title("Reconstruction")
-    field(error, ax=panels[2], **signed).set_title(f"Error (RMSE {rmse:.3g})")
-    field(std, placed, ax=panels[3], **spread).set_title("Uncertainty")
+    panels = four_axes(ax).copy()
+    for k, (values, marked, style, title) in enumerate(
+        [
+            (actual, None, options, "Truth"),
+            (estimate, placed, options, "Reconstruction"),
+            (error, None, signed, f"Error (RMSE {rmse:.3g})"),
+            (std, placed, spread, "Uncertainty"),
+        ]
+    ):
+        panels[k] = field(values, marked, ax=panels[k], **style)
+        panels[k].set_title(title)
     return panels
 
 

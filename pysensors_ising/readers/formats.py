@@ -13,6 +13,7 @@ from pathlib import Path
 from ..typing import PathLike
 from .contents import Contents, FileError, Variable, parsing
 from .matlab import list_mat, list_mat73
+from .mesh_series import is_mesh
 from .netcdf import list_cdf5, list_netcdf, list_netcdf4
 from .numpy_files import list_npy, list_npz
 from .tabular.delimited import opener_for
@@ -53,7 +54,7 @@ ARRAYS = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".npy", ".npz", ".mat"}
 BINARY_TABLES = b"PAR1", b"ARROW1", b"\xd0\xcf\x11\xe0"
 WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
-SUPPORTED = "table, .npy, .npz, MATLAB .mat, NetCDF or Zarr"
+SUPPORTED = "table, .npy, .npz, MATLAB .mat, NetCDF, Zarr or VTK"
 
 FROM_OCTAVE = (
     "in a format of Octave's own. In Octave, load it and write it with: save -v7"
@@ -71,7 +72,7 @@ OTHER_FORMATS = {
 
 def is_table(path: Path) -> bool:
     """Whether this file is for the table reader, and not for `open_file`."""
-    if is_store(path):
+    if is_store(path) or is_mesh(path):
         return False
     start = _first_bytes(path)
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix

@@ -18,6 +18,8 @@ from .contents import FileError, listed, require
 from .formats import is_table, open_file
 from .joining import join_files, side_by_side
 from .masks import masked
+from .mesh_series import is_mesh
+from .meshes import read_meshes
 from .options import Part, ReadOptions, TableOptions
 from .tabular.positions import with_positions
 from .tabular.station_fields import read_table
@@ -66,21 +68,25 @@ def read_snapshots(
     missing: str | float | Iterable[str | float] | None = None,
     calendar: str | None = None,
 ) -> Reading:
-    """Read snapshots from NetCDF, Zarr, NumPy or MATLAB files, or from tables.
+    """Read snapshots from NetCDF, Zarr, NumPy or MATLAB files, tables or meshes.
 
     A table is delimited text, an Excel or a Parquet file, under any name. It is wide (a
     row a time, a column a station) or long (time, station and values; or time, station,
     variable and value).
+
+    A mesh is a VTK file for each snapshot, a folder or a ``.pvd`` series of those, or
+    an OpenFOAM case. A vector ``U`` gives the variables ``U_x``, ``U_y`` and ``U_z``.
 
     Parameters
     ----------
     path : path-like or iterable of path-like
         One file or several. Different variables are put side by side, and the pieces
         of one are joined in time order. Nothing in a file is run, and no other file
-        that it refers to is opened.
+        that it refers to is opened, but for the parts of a VTK series or a case.
     variable : str or iterable of str, optional
         By default ``snapshots``, or else the only variable that could hold them.
         ``"s.field"`` is a field of a MATLAB struct, ``"group/name"`` is in a group.
+        ``"cell/p"`` is a mesh's cell data, where its points have a ``p`` too.
     snapshot_axis : int or str, optional
         A position, or the name of a NetCDF dimension. By default the first axis for
         NumPy, the last for MATLAB, and the time dimension for NetCDF.
@@ -183,13 +189,16 @@ def read_variable(path: PathLike, name: str) -> Any:
 
 def _parts(paths: list[Path], asked: ReadOptions) -> list[Part]:
     """What each file holds of the variables asked for."""
+    if any(are_meshes := list(map(is_mesh, paths))):
+        _refuse_table_options(paths, asked)
+        if not all(are_meshes):
+            raise FileError(
+                "Meshes cannot be taken together with files of other formats."
+            )
+        return [read_meshes(paths, asked)]
     readers = [read_table if is_table(path) else read_arrays for path in paths]
     if read_table not in readers:
-        for name, value in vars(replace(asked.table, duplicates=None)).items():
-            if value not in (None, ()):
-                raise FileError(
-                    Keyword(name), f" is for tables, but {paths[0]} is none."
-                )
+        _refuse_table_options(paths, asked)
     parts = [read(path, asked) for read, path in zip(readers, paths, strict=True)]
     found = {
         name or part.path.name.partition(".")[0]
@@ -199,6 +208,12 @@ def _parts(paths: list[Path], asked: ReadOptions) -> list[Part]:
     if absent := [name for name in asked.names if name not in found]:
         raise FileError(f"No variable {absent[0]!r} is in {listed(paths)}.")
     return [part for part in parts if part.fields]
+
+
+def _refuse_table_options(paths: list[Path], asked: ReadOptions) -> None:
+    for name, value in vars(replace(asked.table, duplicates=None)).items():
+        if value not in (None, ()):
+            raise FileError(Keyword(name), f" is for tables, but {paths[0]} is none.")
 
 
 def _chunked(field: Any, path: Path) -> Any:

@@ -50,6 +50,9 @@ def in_usual_names(
         if names[name] in ANGLES:
             attrs = _stated(table).get(name) or attrs_like(name, own)
             usual[names[name]] = coordinates.in_degrees(table[name], attrs)
+    for name, attrs in own.items():
+        if coordinates.CONSTANT in attrs and name not in usual and {*"xyz"} & {*usual}:
+            usual[name] = float(attrs[coordinates.CONSTANT])
     usual.attrs = {"coordinates": {name: {"units": "degrees"} for name in ANGLES}}
     return usual
 

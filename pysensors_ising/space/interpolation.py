@@ -5,10 +5,11 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ..core.arrays import Cells, FloatArray
+from ..core.arrays import Cells, FloatArray, scaled_columns
 from ..data.layout import Layout
 from ..validation import real_array
 from . import geometry
+from .mesh import mesh_of
 
 # A point this close to a node, as a share of the coordinates' size, is at that node.
 SNAP = 1e-6
@@ -25,6 +26,11 @@ def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array |
     A point outside the data, or with only masked cells around it, gets none.
     """
     known, table = geometry.described(layout), geometry.as_in(layout, table)
+    mesh = mesh_of(getattr(layout.labels, "template", None))
+    if mesh and set("xyz") <= set(table):
+        points = real_array(table[[*"xyz"]], name).astype(np.float64)
+        geometry.check_finite(points, name)
+        return _on_valid_cells(mesh.interpolation(points), layout)
     dims = geometry.dimensions(layout)
     if len(dims) != len(layout.shape):
         dims = [f"axis_{k}" for k in range(len(layout.shape))]
@@ -37,13 +43,21 @@ def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array |
         cells, weights = _scattered(nodes.dropna(), table[axes], name)
     else:
         return None
-    weights = weights * ~layout.masked[cells]
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), SNAP)
     points = np.indices(cells.shape)[0].ravel()
     shape = len(table), layout.size
-    matrix = csr_array((weights.ravel(), (points, cells.ravel())), shape)
-    matrix.eliminate_zeros()
-    return matrix
+    return _on_valid_cells(
+        csr_array((weights.ravel(), (points, cells.ravel())), shape), layout
+    )
+
+
+def _on_valid_cells(weights: csr_array, layout: Layout) -> csr_array:
+    """Weights (points, cells) that leave out the masked cells, and still sum to 1."""
+    weights = scaled_columns(weights, 1.0 * ~layout.masked)
+    weights.data /= np.maximum(weights.sum(axis=1), SNAP).repeat(
+        np.diff(weights.indptr)
+    )
+    weights.eliminate_zeros()
+    return weights
 
 
 def _on_grid(

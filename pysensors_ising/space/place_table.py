@@ -45,7 +45,8 @@ class PlaceTable:
     def points(self) -> pd.DataFrame:
         """The coordinates in their usual names, of the places that have them."""
         known = geometry.in_usual_names(self.places)
-        return known[axes_of(known)].dropna()
+        is_mesh = coordinates.ON_BOUNDARY in self.table and "z" in known
+        return known[[*"xyz"] if is_mesh else axes_of(known)].dropna()
 
     def named(self, labels: pd.Index) -> pd.Series:
         """The positions of the labels that name a sensor, under that sensor.
@@ -120,14 +121,15 @@ def without_index(table: pd.DataFrame) -> pd.DataFrame:
 
 def place_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The columns of a sensor table that say where."""
-    others = ["kind", "price", *area_columns(table)]
+    others = ["kind", "price", *cell_properties(table)]
     return without_index(table).drop(columns=others, errors="ignore")
 
 
-def area_columns(table: pd.DataFrame) -> list[str]:
-    """The columns of a sensor table that hold the cells' sizes."""
+def cell_properties(table: pd.DataFrame) -> list[str]:
+    """The columns of a sensor table that describe a cell, and do not locate it."""
     attrs = table.attrs.get("coordinates", {})
-    return [k for k in table if coordinates.usual_name(k, attrs.get(k)) == AREA]
+    kinds = AREA, coordinates.ON_BOUNDARY
+    return [k for k in table if coordinates.usual_name(k, attrs.get(k)) in kinds]
 
 
 def axes_of(known: pd.DataFrame) -> list[str]:

@@ -18,14 +18,14 @@ from ..optimizers import (
     RandomPlacement,
     RiskGreedy,
 )
-from ..reconstruction import Kalman, LeastSquares, RegularizedBayes
+from ..reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
 
 KNOWN = {
     kind.__name__: kind
     for kind in (
         *(POD, SVD, Custom, Identity, RandomProjection),
         *(IsingGreedy, RiskGreedy, RandomPlacement, Exhaustive, QR, CCQR, GQR, TPGR),
-        *(Kalman, RegularizedBayes, LeastSquares, Constraints),
+        *(Kalman, KernelDecoder, RegularizedBayes, LeastSquares, Constraints),
     )
 }
 

@@ -17,6 +17,7 @@ from ..fit.reconstructor import Reconstructor
 from ..fit.state import Fit
 from ..fit.tracking import TrackerState
 from ..network.problem import Problem
+from ..training.quantities import without_code
 from ..typing import PathLike
 from . import archive, codec, components, records, version_1, version_2
 
@@ -33,7 +34,8 @@ def write(
     """Save the constructor's arguments, the count of modes asked for, and the fit."""
     problem, placer, placement = fit.problem, fit.placer, fit.placement
     content = {
-        "arguments": arguments,
+        "arguments": arguments
+        | {"quantities": without_code(arguments.get("quantities"))},
         "n_basis_modes": n_basis_modes,
         "layout": fit.layout,
         "preprocessing": problem.preprocessing,
@@ -47,6 +49,8 @@ def write(
         },
         "candidates": problem.network,
         "budget": problem.budget,
+        "quantities": problem.quantities,
+        "quantity_names": list(problem.quantity_names),
         "timing": fit.timing,
         "learnt": fit.reconstructor.learnt_state,
         "tracker": track,
@@ -126,6 +130,8 @@ def _problem(content: dict[str, Any]) -> Problem:
         n_snapshots=statistics.n_snapshots if is_automatic(content["basis"]) else 0,
         snapshot_coefficients=coefficients,
         are_functions=statistics.are_functions,
+        quantities=content["quantities"],
+        quantity_names=content["quantity_names"],
     )
 
 

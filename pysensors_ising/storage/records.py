@@ -63,6 +63,17 @@ RECORDS = {
     ),
     "Footprints": Record("network.probes.Footprints", "matrix groups index columns"),
     "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
+    "KernelCorrection": Record(
+        "core.infer.decoder.correction.Correction",
+        "lags projection centres width weights reach error_root",
+    ),
+    "KernelDecoder": Record(
+        "core.infer.decoder.estimator.Decoder", "record lags missed_share corrections"
+    ),
+    "KernelRecord": Record(
+        "core.infer.decoder.selection.Record",
+        "series steps lengths read_factor scatter gain",
+    ),
     "Labels": Record("data.labels.Labels", ""),
     "Layout": Record("data.layout.Layout", "shape valid labels"),
     "Network": Record(
@@ -72,6 +83,10 @@ RECORDS = {
     "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
+    "QuantityStatistics": Record(
+        "core.learn.quantities.QuantityStatistics",
+        "mean units along outside n_snapshots",
+    ),
     "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(
         "network.sites.SiteLabels", "template dim axis runs grid home"
@@ -84,12 +99,19 @@ RECORDS = {
         "n_snapshots mean modes root projections truncated "
         "leak:cross_covariance unseen:out_of_span_variance eigenvalues "
         "recurrence scale sample_root origins history is_orthonormal "
-        "snapshot_coefficients are_functions is_centred",
+        "snapshot_coefficients are_functions is_centred quantities",
     ),
     "TrackerState": Record(
-        "fit.tracking.TrackerState", "sensors outliers outlier_state memory time"
+        "fit.tracking.TrackerState",
+        "sensors outliers outlier_state memory time "
+        "quantity_memory quantities quantity_times",
     ),
     "TrainingTimes": Record("fit.timing.Timing", "time_step steps"),
+    "UnreadLocations": Record(
+        "core.learn.quantities.UnreadLocations",
+        "offset units mean modes residual n_snapshots",
+    ),
+    "UnsavedFunction": Record("training.quantities.UnsavedFunction", ""),
     "VariableLabels": Record("data.variables.VariableLabels", "parts is_dataset"),
     "Watch": Record(
         "core.infer.outlier_tests.OutlierState", "last runs surprises:chi_squares seen"

@@ -36,6 +36,8 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
     times = {"time_step": timing["clock"], "steps": timing["lapses"]}
     return content | {
         "ranking": ranking,
+        "quantities": None,
+        "quantity_names": [],
         "preprocessing": content["scaling"],
         "model": records.build("FieldModel", content["model"]),
         "statistics": records.build("Statistics", content["statistics"]),

@@ -1,6 +1,6 @@
 """Snapshots in a Dask array, read in blocks. Importing this imports Dask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -85,6 +85,10 @@ class Chunked(CentredData):
         chunks = self.rechunked(1).to_delayed()[:, 0]
         tasks = [delayed(_apply)(shared, chunk, columns, mean) for chunk in chunks]
         return _tree(combine, tasks).compute()
+
+    def row_blocks(self) -> Iterator[FloatArray]:
+        for chunk in self.rechunked(1).to_delayed()[:, 0]:
+            yield centred(np.asarray(chunk.compute())[:, self.columns], self.mean)
 
     def _with_rows(self, rows: IntArray) -> "Chunked":
         def rechunked(axis: int) -> da.Array:

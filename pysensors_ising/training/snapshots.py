@@ -38,6 +38,8 @@ class Training:
     #: The position of each snapshot among those given, of which empty ones are dropped.
     kept: IntArray
     extremes: FloatArray
+    #: The position of each row of ``snapshots``, which may lack repeats too.
+    rows: IntArray
 
     def to_array(self, user: str) -> FloatArray:
         """All the data as one matrix, which a Dask array is never made into."""
@@ -62,11 +64,11 @@ def open_training(
         _checked_sample(X, snapshot_dim), options or PreprocessingOptions()
     )
     with ExitStack() as stack:
-        snapshots, kept = _without_gaps(sample, stack)
+        snapshots, kept, rows = _without_gaps(sample, stack)
         snapshots = replace(snapshots, spread=sample.summary.spread.max())
         extremes = np.array([sample.summary.low, sample.summary.high])
         yield Training(
-            sample.layout, snapshots, preprocessing, sample.times, kept, extremes
+            sample.layout, snapshots, preprocessing, sample.times, kept, extremes, rows
         )
 
 
@@ -87,32 +89,31 @@ def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
 
 def _without_gaps(
     sample: TrainingSample, stack: ExitStack
-) -> tuple[CentredData, IntArray]:
-    """The snapshots with their gaps imputed, and the positions of those not empty."""
+) -> tuple[CentredData, IntArray, IntArray]:
+    """The snapshots with their gaps imputed, and `Training`'s kept and rows."""
     mean, counts, total = sample.summary.mean, sample.summary.count, len(sample.matrix)
     if counts.min() == total:
-        return _snapshots(sample.matrix, sample.columns, mean, stack), np.arange(total)
+        every = np.arange(total)
+        return _snapshots(sample.matrix, sample.columns, mean, stack), every, every
 
     data, columns = sample.values, np.arange(len(mean))
     kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
     _warn_of_gaps(total - len(kept), len(kept), counts)
     if len(kept) < total:
         data = data[kept]
-    if (
-        counts.min() < len(kept)
-        and (rows := distinct_snapshots(data, counts)) is not None
-    ):
-        summary = _summarize(distinct := data[rows])
-        if summary.count.min() > 1:
-            data, mean, counts = distinct, summary.mean, summary.count
+    rows = kept
+    distinct = distinct_snapshots(data, counts) if counts.min() < len(kept) else None
+    if distinct is not None and (summary := _summarize(data[distinct])).count.min() > 1:
+        data, rows = data[distinct], kept[distinct]
+        mean, counts = summary.mean, summary.count
     if counts.min() == len(data):
-        return _snapshots(data, columns, mean, stack), kept
+        return _snapshots(data, columns, mean, stack), kept, rows
 
     data, variance, imputed = impute(data, mean, counts, sample.layout, stack)
     mean = imputed.mean if imputed else _summarize(data).mean
     snapshots = _snapshots(data, columns, mean, stack)
     moments = imputed.covariance * (len(data) - 1) if imputed else None
-    return replace(snapshots, imputation_variance=variance, moments=moments), kept
+    return replace(snapshots, imputation_variance=variance, moments=moments), kept, rows
 
 
 def _summarize(data: Any) -> ColumnSummary:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...readers import Reading
 from ...readers.tabular.exports import write_csv
 from ...sspor import load
+from ..mesh_files import mesh_of_model, write_plan
 from ..messages import counted
 from ..outputs import staged, write_geojson
 from ..sources import as_fields, description, input_files, source
@@ -18,7 +19,7 @@ from .records import Records
 from .report import findings, shown, write_report
 from .summary import OVERALL, PlanSummary
 
-MAP = "sensors.geojson"
+MAP, MESH = "sensors.geojson", "mesh.vtu"
 PLAN_FILES = "model.npz", "report.html", "sensors.csv", MAP
 SIMULATED = "ocean", "gff", "rss"
 MOST_PRINTED = 40
@@ -37,7 +38,9 @@ def run(arguments: Namespace) -> None:
     inputs = [
         file for file in input_files(arguments) if not _is_earlier_plan(file, output)
     ]
-    with staged(output, inputs, replaced=PLAN_FILES) as scratch:
+    with staged(
+        output, inputs, replaced=[*PLAN_FILES, *_earlier_mesh(output)]
+    ) as scratch:
         model, spec, notes = planned(arguments, records)
         summary = PlanSummary(model, records, spec)
         _print(summary, notes)
@@ -46,6 +49,8 @@ def run(arguments: Namespace) -> None:
 
         write_csv(summary.sensors, scratch / "sensors.csv")
         write_geojson(summary.sensors, scratch / MAP)
+        if mesh := mesh_of_model(model):
+            write_plan(model, mesh, records.spread, scratch / MESH)
         model.save(scratch / "model.npz")
         notes = [description(data), *notes]
         write_report(scratch / "report.html", summary, test, notes, is_simulated)
@@ -55,9 +60,16 @@ def run(arguments: Namespace) -> None:
         "When readings come in, save them with a row for each time and sensor:",
         *(f"    {line}" for line in summary.sample()),
         f"Then: pysensors-ising reconstruct {output / 'model.npz'} readings.csv "
-        "-o field.nc",
+        f"-o field.{'pvd' if mesh else 'nc'}",
         sep="\n",
     )
+
+
+def _earlier_mesh(output: Path) -> list[str]:
+    """An earlier plan's mesh, which would outlast it. One of the user's own stays."""
+    if not (output / MESH).is_file():
+        return []
+    return [MESH] if b'Name="sensor_rank"' in (output / MESH).read_bytes() else []
 
 
 def _is_earlier_plan(file: Path, output: Path) -> bool:

@@ -6,8 +6,10 @@ from argparse import Namespace
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from ...basis import POD
+from ...coordinates import ON_BOUNDARY
 from ...core.arrays import IntArray
 from ...optimizers import Constraints, RiskGreedy
 from ...probes import Probes
@@ -100,7 +102,15 @@ def planned(
         arguments.min_distance,
         drift=not arguments.no_drift,
     )
-    if arguments.existing or arguments.forbid or arguments.min_distance:
+    if arguments.on_boundary and ON_BOUNDARY not in records.fields.coords:
+        raise ValueError("--on-boundary needs a mesh: VTK files or an OpenFOAM case.")
+    flags = (
+        arguments.existing,
+        arguments.forbid,
+        arguments.min_distance,
+        arguments.on_boundary,
+    )
+    if any(flags):
         spec = _with_places(spec, arguments, records, notes)
     if target:
         return *_reaching(target, spec, records), notes
@@ -130,6 +140,15 @@ def _with_places(
         notes.append(f"Installed already, and ranked first: {len(existing):,}.")
     if arguments.forbid:
         notes.append(f"Forbidden: {len(forbidden):,} of {len(known.table):,} choices.")
+    if arguments.on_boundary:
+        # Points of a kind's own table are where the user wants them.
+        marks = known.table.get(ON_BOUNDARY, pd.Series(dtype=bool))
+        inner = marks.index[marks.eq(False)]
+        forbidden = np.union1d(forbidden, inner).astype(np.intp)
+        notes.append(
+            f"On the boundary: {len(known.table) - len(inner):,} of "
+            f"{len(known.table):,} choices."
+        )
     lost = known.table.index.difference(known.points.index)
     if spec.min_distance and len(lost):
         forbidden = np.union1d(forbidden, lost)

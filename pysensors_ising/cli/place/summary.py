@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...space.place_table import area_columns, labels_of, reading_names
+from ...coordinates import ON_BOUNDARY
+from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
 from ..messages import figure
 from ..sources import UNNAMED, of
@@ -56,7 +57,7 @@ class PlanSummary:
     def sensors(self) -> pd.DataFrame:
         """The sensors by rank, with the expected errors so far."""
         table = self.model.sensor_table()
-        table = table.drop(columns=area_columns(table))
+        table = table.drop(columns=cell_properties(table))
         ranks = np.arange(1, len(table) + 1)
         table.insert(0, "rank", ranks, allow_duplicates=True)
         if len(self.spec.existing):
@@ -80,7 +81,8 @@ class PlanSummary:
         records, lines = self.records, []
         how = "root mean square"
         if records.weights:
-            how += ", weighted by area"
+            is_mesh = ON_BOUNDARY in records.fields.coords
+            how += ", weighted by size" if is_mesh else ", weighted by area"
         for name, error in self.errors.items():
             units = records.units[name]
             spread = records.mean(records.spread[name] ** 2) ** 0.5

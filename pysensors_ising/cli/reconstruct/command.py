@@ -18,10 +18,13 @@ from ...readers import read_snapshots
 from ...readers.choices import NoTime
 from ...readers.contents import listed
 from ...readers.formats import is_table
+from ...readers.mesh_series import is_mesh
 from ...readers.options import MODEL_CALENDARS
 from ...readers.tabular.exports import write_csv
+from ...space.mesh import Mesh
 from ...space.place_table import PlaceTable, names_of, reading_names
 from ...sspor import SSPOR, load
+from ..mesh_files import mesh_of_model, write_series
 from ..messages import counted, figure
 from ..outputs import staged, write_netcdf
 from ..place_lists import PlaceList
@@ -32,13 +35,19 @@ from .readings import matched, wanted
 def run(arguments: Namespace) -> None:
     """Match the readings to the sensors, and write the field with its error bars."""
     output = arguments.output
-    write = {".nc": _write_netcdf, ".csv": _write_tables}.get(output.suffix.lower())
-    if write is None:
-        raise ValueError(f"-o must end in .nc or .csv, but is {output}.")
+    if output.suffix.lower() not in (".nc", ".csv", ".pvd"):
+        raise ValueError(
+            f"-o must end in .nc or .csv, or .pvd for a mesh, but is {output}."
+        )
     model = load(arguments.model)
     if not isinstance(model, SSPOR):
         raise ValueError(f"{arguments.model} holds a tracker. Give a saved model.")
-    snapshots, description = _read(arguments, model)
+    mesh = mesh_of_model(model)
+    if output.suffix.lower() == ".pvd" and not mesh:
+        raise ValueError(
+            f"{arguments.model} has no mesh, so -o must end in .nc or .csv."
+        )
+    snapshots, description = _read(arguments, model, mesh)
     print(description, flush=True)
 
     known = PlaceTable.of(model)
@@ -51,21 +60,30 @@ def run(arguments: Namespace) -> None:
     names, stated = list(by_variable(model.mean_)), _time_attrs(snapshots, model)
     with staged(output.parent, input_files(arguments)) as scratch:
         result = _predicted(model, sensors, readings, arguments.outliers, stated)
-        write(result, names, scratch / output.name)
-        written = sorted(str(output.parent / file.name) for file in scratch.iterdir())
+        _write(result, names, mesh, scratch / output.name)
+        if model.quantities:
+            tables = model.predict_quantities(
+                readings, sensors=sensors, outliers=arguments.outliers
+            )
+            _write_quantities(*tables, scratch / f"{output.stem}_quantities.csv")
+        files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
+        written = sorted(str(output.parent / file.name) for file in files)
     for name, (_, std) in fields_and_stds(result, names).items():
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
     print(f"Wrote {counted(len(readings), 'snapshot')} to {' and '.join(written)}.")
 
 
-def _read(arguments: Namespace, model: SSPOR) -> tuple[Any, str]:
+def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, str]:
     """The readings, and what they are. A field without times is one snapshot."""
     options = file_options(arguments, all_variables=True)
     calendar = model.time_attrs_.get("calendar")
     has_tables = any(is_table(Path(file).expanduser()) for file in arguments.readings)
     if calendar in MODEL_CALENDARS and has_tables and find_spec("cftime"):
         options.setdefault("calendar", calendar)
+    if mesh and is_mesh(Path(arguments.readings[0]).expanduser()):
+        where = "cell/" if mesh.location == "cell" else ""
+        options.setdefault("variable", [where + k for k in by_variable(model.mean_)])
     try:
         reading = read_snapshots(arguments.readings, **options)
     except NoTime:
@@ -135,8 +153,29 @@ def _report(
             print(f"Dropped {count} of {names[column]}, at {listed(times)}.")
 
 
-def _write_netcdf(result: xr.Dataset, names: list[str], path: Path) -> None:
-    write_netcdf(result, path)
+def _write(result: xr.Dataset, names: list[str], mesh: Mesh | None, path: Path) -> None:
+    if path.suffix.lower() == ".csv":
+        _write_tables(result, names, path)
+    elif path.suffix.lower() == ".pvd" and mesh:
+        write_series(mesh, result, names, path)
+    else:
+        write_netcdf(result, path)
+
+
+def _write_quantities(values: pd.DataFrame, stds: pd.DataFrame, path: Path) -> None:
+    """A row for each time, and each quantity beside its error bars."""
+    columns = [pd.Series(values.index, name="time")]
+    for k, (name, error) in enumerate(_quantity_names(values.columns)):
+        columns.append(pd.Series(values.iloc[:, k].to_numpy(), name=name))
+        columns.append(pd.Series(stds.iloc[:, k].to_numpy(), name=error))
+    write_csv(pd.concat(columns, axis=1), path)
+
+
+def _quantity_names(names: pd.Index) -> list[tuple[str, str]]:
+    own = list(map(str, names))
+    return [
+        (k, f"{k}_standard_error" if f"{k}_std" in own else f"{k}_std") for k in own
+    ]
 
 
 def _write_tables(result: xr.Dataset, names: list[str], path: Path) -> None:

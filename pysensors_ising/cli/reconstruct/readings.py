@@ -11,7 +11,12 @@ from ...core.arrays import IntArray
 from ...data.text import texts_of
 from ...data.units import check_units, units_of
 from ...readers.contents import listed
-from ...space.place_table import PlaceTable, label_columns, reading_names
+from ...space.place_table import (
+    PlaceTable,
+    cell_properties,
+    label_columns,
+    reading_names,
+)
 from ...sspor import SSPOR
 from ..sources import ANONYMOUS, by_variable
 
@@ -134,7 +139,7 @@ def _along_columns(values: Any) -> pd.DataFrame:
         name: {key: str(value) for key, value in coord.attrs.items()}
         for name, coord in along.items()
     }
-    return given
+    return given.drop(columns=cell_properties(given))
 
 
 def _times(values: Any) -> pd.Index:

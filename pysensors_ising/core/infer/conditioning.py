@@ -138,11 +138,7 @@ class Posterior(Method):
         return Whitened(self.field, self.candidates.observation(rows))
 
     def at(self, rows: Rows) -> LinearMap:
-        readings = self.whitened(rows)
-        left, values, right = compact_svd(readings.vectors)
-        return readings.linear_map(
-            right.T * (values / (1 + values**2)) @ left.T, len(rows)
-        )
+        return self.whitened(rows).posterior()
 
     def on_basis(self, columns: FloatArray) -> FloatArray:
         return times_root(columns.T, self.field.root.T).T
@@ -197,6 +193,12 @@ class Whitened:
     def vectors(self) -> FloatArray:
         """W B, of shape (q, K)."""
         return self.whitener @ self.observation.read(self.field.factor.T).T
+
+    def posterior(self) -> LinearMap:
+        """The linear map to the mean of the field, given all these readings."""
+        left, values, right = compact_svd(self.vectors)
+        gain = right.T * (values / (1 + values**2)) @ left.T
+        return self.linear_map(gain, len(left))
 
     def linear_map(self, gain: FloatArray, count: int) -> LinearMap:
         """The linear map with a gain (K, q) on ``count`` whitened readings."""

@@ -82,6 +82,11 @@ class CentredData(ABC):
     def to_array(self) -> FloatArray:
         """The data as passed, all at once."""
 
+    def row_blocks(self) -> Iterator[FloatArray]:
+        """The centred snapshots in order, in blocks (b, n) of whole rows."""
+        for rows in spans(len(self.data), len(self.mean), at_least=32):
+            yield self.take(np.arange(rows.start, rows.stop))
+
     def only(self, rows: IntArray) -> "CentredData":
         """Some of the snapshots, centred on their own mean."""
         chosen = replace(self._with_rows(rows), moments=None)

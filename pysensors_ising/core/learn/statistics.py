@@ -9,6 +9,7 @@ from ...errors import Argument, ArgumentError
 from ..arrays import FloatArray, compact_svd, row_dots, triangle
 from ..model import FieldModel
 from .drift import Drift, Origin, drift_of
+from .quantities import QuantityStatistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,8 @@ class Statistics:
         Whether the modes are basis functions, and no sample stands behind the rest.
     is_centred : bool
         Whether the modes are meant to be added to the mean, and need not span it.
+    quantities : QuantityStatistics, or None
+        How the user's quantities of interest follow the whitened coefficients.
     """
 
     n_snapshots: int
@@ -64,6 +67,7 @@ class Statistics:
     snapshot_coefficients: FloatArray | None = None
     are_functions: bool = False
     is_centred: bool = False
+    quantities: QuantityStatistics | None = None
 
     @classmethod
     def of_functions(
@@ -167,6 +171,7 @@ class Statistics:
             projections=self.projections[:count],
             truncated=np.maximum(self.truncated + gained, 0),
             cross_covariance=(cross_covariance + dropped) @ right.T,
+            quantities=self.quantities and self.quantities.turned(right),
             history=None if self.history is None else self.history @ right.T,
             sample_root=None if self.sample_root is None else self.sample_root[:count],
         )

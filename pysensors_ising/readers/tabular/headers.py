@@ -32,7 +32,8 @@ class Table:
     """Cells under their headers. Columns go by position, and rows by line number.
 
     ``notes`` gathers what is assumed while the table is read. The first
-    ``n_index_columns`` were the index of a table of pandas.
+    ``n_index_columns`` were the index of a table of pandas. If it
+    ``is_by_position``, its column of stations was made from its coordinates.
     """
 
     path: Path
@@ -41,6 +42,7 @@ class Table:
     notes: list[str]
     separator: str | None = None
     n_index_columns: int = 0
+    is_by_position: bool = False
 
     def named(self, pattern: str) -> list[int]:
         """The columns whose header, as a key, matches."""

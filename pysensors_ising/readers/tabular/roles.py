@@ -126,9 +126,12 @@ def _site(table: Table, time: list[int], station: int | None) -> dict[str, int]:
     site = site_columns(table, but=[station, *time])
     axes = [k for role, k in site.items() if role != "name"]
     is_plain = "lat" in site and site["lat"] in table.named(SITE["lat"])
+    if "x" in site and (station is None or table.is_by_position):
+        site |= dict(zip("z", table.named("z"), strict=False))
     if station is None:
-        has_several = not time or table.body.duplicated(time).any()
-        return site if "lat" in site and (is_plain or has_several) else {}
+        has_several = bool(time) and table.body.duplicated(time).any()
+        is_long = is_plain or (axes and has_several) or ("lat" in site and not time)
+        return site if is_long else {}
     if axes and not is_plain and _varies(table, axes[0], station):
         return {role: k for role, k in site.items() if k not in axes}
     return site
@@ -225,9 +228,12 @@ def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     body, taken = table.body, {*time, *table.named(VARIABLE)}
     taken |= {*table.named(f"{SITE['lat']}|{SITE['lon']}")}
     site = site_columns(table, but=[*time])
-    taken |= {site[role] for role in ("lat", "lon") if role in site}
+    taken |= {site[role] for role in site if role != "name"}
+    taken |= {*table.named("z")} if "x" in site else set()
     others = [k for k in body if k not in (*taken, zone_column(table, time))]
-    if len(others) < 2:
+    if len(others) < 2 and not (
+        others and "x" in site and others[0] in table.named(STATION)
+    ):
         return None
     n_times = len(body.drop_duplicates(time)) if time else 1
     for k in [*table.named(STATION), *table.named(SITE["name"])]:
@@ -250,7 +256,7 @@ def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
         is_label = k in worded or (fills_a_grid and labels.str.isalnum().all())
         if is_label and len(body.drop_duplicates([*time, k])) > n_times:
             return k
-    keys = [] if "lat" in site else key_columns(table, time, [], [], others)
+    keys = [] if site.keys() - {"name"} else key_columns(table, time, [], [], others)
     return keys[0] if keys else None
 
 

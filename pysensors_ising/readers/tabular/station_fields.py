@@ -84,14 +84,17 @@ def _records(table: Table, stations: pd.Series, parts: list[int]) -> pd.Series:
 
 
 def _with_stations(table: Table, site: dict[str, int]) -> Table:
-    """Rows that have a latitude and a longitude, but no label, are named by those."""
+    """Rows that have coordinates, but no label, are named by those."""
     body = table.body
-    lat, lon = (
-        coordinates(table, site[k], k).map(f"{k}={{:.7g}}".format)
-        for k in ("lat", "lon")
+    first, *others = (
+        coordinates(table, k, role).map(f"{role}={{:.7g}}".format)
+        for role, k in site.items()
+        if role != "name"
     )
-    body = pd.concat([body, (lat + " " + lon).rename(body.shape[1])], axis=1)
-    return replace(table, header=[*table.header, "station"], body=body)
+    body = pd.concat([body, first.str.cat(others, " ").rename(body.shape[1])], axis=1)
+    return replace(
+        table, header=[*table.header, "station"], body=body, is_by_position=True
+    )
 
 
 def _wide(

@@ -37,11 +37,14 @@ ROUGHLY_SETTLED = 1e-2
 class CoefficientSeries:
     """The whitened coefficients (m, K) in time order, and the steps (m,) before each.
 
-    0 steps start a run.
+    0 steps start a run. ``root`` (r, K) turns them into the coefficients of the basis,
+    and ``missed`` is the total variance of the snapshots that this leaves out.
     """
 
     series: FloatArray
     steps: IntArray
+    root: FloatArray | None = None
+    missed: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

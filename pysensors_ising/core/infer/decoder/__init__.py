@@ -1,0 +1,1 @@
+"""Kernel ridge regression on top of the linear estimate, chosen by validation."""
