@@ -65,7 +65,7 @@ def on_common_times(dataset: xr.Dataset, path: Path) -> xr.Dataset:
                 f"at {time} {times[row]}. Remove one of them."
             )
         grid = np.full(shape, np.nan)
-        grid.flat[values.index] = values.to_numpy()
+        grid.flat[values.index.to_numpy()] = values.to_numpy()
         result[name] = (time, station_dim), grid, variable.attrs
     return result
 
