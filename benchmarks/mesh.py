@@ -31,7 +31,9 @@ def write_snapshots(grid, count, folder):
     """Waves that pass through, the short ones fainter. Returns the last snapshots."""
     rng = np.random.default_rng(0)
     waves = rng.normal(0, 4, (40, 3))
-    shapes = np.exp(1j * waves @ grid.points.T) / (1 + np.sum(waves**2, axis=1))[:, None]
+    shapes = (
+        np.exp(1j * waves @ grid.points.T) / (1 + np.sum(waves**2, axis=1))[:, None]
+    )
     phases = np.cumsum(rng.normal(0.5, 0.4, (count + 20, 40)), axis=0)
     fields = (np.exp(1j * phases) @ shapes).real.astype(np.float32)
     for k, field in enumerate(fields[:count]):
@@ -43,7 +45,9 @@ def write_snapshots(grid, count, folder):
 def measured(*words):
     """The command's time and its peak of resident memory, as Linux counts it."""
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "pysensors_ising", *map(str, words)])
+    process = subprocess.Popen(
+        [sys.executable, "-m", "pysensors_ising", *map(str, words)]
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{words[0]} failed.")
@@ -54,7 +58,9 @@ def main(side, count, folder):
     (runs := folder / "runs").mkdir(parents=True)
     grid, plan = channel(side), folder / "plan"
     later = write_snapshots(grid, count, runs)
-    rows = {"place": measured("place", runs, "--sensors", 20, "--on-boundary", "-o", plan)}
+    rows = {
+        "place": measured("place", runs, "--sensors", 20, "--on-boundary", "-o", plan)
+    }
     sensors = pd.read_csv(plan / "sensors.csv").sensor
     readings = pd.DataFrame(later[:, sensors], columns=sensors)
     readings.rename_axis("time").to_csv(folder / "readings.csv")

@@ -109,8 +109,8 @@ def _place(command: Parser) -> None:
     add(
         "--weights",
         choices=["area", "equal"],
-        help="how much each location's error counts (default: area on a grid of "
-        "latitude and longitude, else equal)",
+        help="how much each location's error counts (default: area on a mesh or a "
+        "grid of latitude and longitude, else equal)",
     )
     command.add_argument(
         "--filter",

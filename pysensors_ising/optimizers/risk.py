@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import IntArray
 from ..core.place.objectives import Objective
@@ -93,6 +94,9 @@ class RiskGreedy(GreedyOptimizer):
     def _targets(self, problem: Problem) -> IntArray:
         """Their positions among the quantities."""
         known, target = list(problem.quantity_names), self.target
+        target = (
+            target.tolist() if isinstance(target, np.ndarray | pd.Index) else target
+        )
         is_several = isinstance(target, list | tuple | set) and target not in known
         names = list(dict.fromkeys(target)) if is_several else [target]  # type: ignore[arg-type]
         if not names or any(name not in known for name in names):

@@ -12,6 +12,8 @@ from . import choices
 from .array_files import origin
 from .contents import FileError, shape_in_words
 from .formats import is_table, open_file
+from .mesh_series import is_mesh
+from .meshes import read_meshes
 from .options import ReadOptions, TableOptions
 from .tabular.station_fields import read_table
 
@@ -33,6 +35,10 @@ def masked(
 
 
 def _read(path: Path, name: str | None, options: TableOptions) -> tuple[Any, str]:
+    if is_mesh(path):
+        name = name or "mask"
+        fields = read_meshes([path], ReadOptions((name,))).fields
+        return next(iter(fields.values()))[0], name
     if not is_table(path):
         with open_file(path) as contents:
             variable = choices.mask_variable(contents, name)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -71,6 +72,9 @@ def _frames(path: Path) -> list[Frame]:
     if path.suffix.lower() == ".pvd":
         return _series_frames(path)
     files = _vtk_files(path) if path.is_dir() else [path]
+    for series in sorted(path.glob("*.pvd")) if path.is_dir() else ():
+        if set(vtk_parts(series)) == set(files):  # It has their times.
+            return _series_frames(series)
     return [Frame(str(file), None, partial(_read, [file])) for file in files]
 
 
@@ -86,8 +90,8 @@ def _vtk_files(folder: Path) -> list[Path]:
 
 
 def _by_numbers(path: Path) -> list[Any]:
-    """A key under which run_2 comes before run_10, and t0.25 before t0.5."""
-    parts = re.split(r"(\d+(?:\.\d+)?)", str(path))
+    """A key that puts run_2 before run_10, t5e-05 before t0.1, and a_-4 before a_1."""
+    parts = re.split(r"((?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)", str(path))
     return [float(part) if k % 2 else part for k, part in enumerate(parts)]
 
 
@@ -100,10 +104,18 @@ def vtk_parts(path: Path) -> list[Path]:
 
 def _listed_in(series: Path) -> dict[float, list[Path]]:
     parts: dict[float, list[Path]] = {}
+    seen = []
     with parsing(series, "ParaView collection"):
         for k, entry in enumerate(ElementTree.parse(series).iter("DataSet")):
             file = series.parent / entry.attrib["file"].replace("\\", "/")
-            parts.setdefault(float(entry.get("timestep", k)), []).append(file)
+            parts.setdefault(time := float(entry.get("timestep", k)), []).append(file)
+            seen.append((time, *map(entry.get, ("part", "group", "name"))))
+    for (when, *_), count in Counter(seen).most_common(1):
+        if count > 1:
+            raise FileError(
+                f"{series} lists one part twice at the time {when}, as after a "
+                "restart. Remove one, or give each part its own number."
+            )
     return parts
 
 

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..coordinates import ON_BOUNDARY
 from ..errors import Keyword
 from ..progress import progress
-from ..space.mesh import ROUNDING, Mesh, cell_points
+from ..space.mesh import NAME, ROUNDING, Mesh, cell_points
 from .contents import FileError, check_fits, listed
 from .mesh_series import Frame, frames_of, time_in
 from .options import Part, ReadOptions
 
 # Arrays that number or describe the mesh, and are no fields.
 BOOKKEEPING = re.compile(r"vtk.*|.*Ids?|.*IDs?|Normals|TCoords")
+
+# Those of the coordinates, which no field can have too.
+OWN_NAMES = "x", "y", "z", "time", "point", "cell", "cell_size", ON_BOUNDARY, NAME
 
 # A component that is below this share of its vector is rounding error.
 NEGLIGIBLE = 1e-9
@@ -48,6 +52,11 @@ def read_meshes(paths: list[Path], asked: ReadOptions) -> Part:
         for name, component in _components(
             source[1], values, sources[source], notes
         ).items():
+            if name in fields or name in OWN_NAMES:
+                raise FileError(
+                    f"{name!r} of {frames[0].name} is the name of another variable or "
+                    "of a coordinate. Leave one out, or rename it."
+                )
             field = xr.DataArray(component, coords, ("time", location), name)
             is_shuffled = "time" in coords and times != sorted(times)
             fields[name] = field.sortby("time") if is_shuffled else field
@@ -80,6 +89,7 @@ def _chosen(
             name: where
             for where, name in offered[::-1]
             if not BOOKKEEPING.fullmatch(name)
+            and name not in (*OWN_NAMES, asked.own_mask)
         }
         if not fields:
             raise FileError(f"{subject} holds a mesh, but no field on it.")

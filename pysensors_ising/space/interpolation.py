@@ -9,7 +9,7 @@ from ..core.arrays import Cells, FloatArray, scaled_columns
 from ..data.layout import Layout
 from ..validation import real_array
 from . import geometry
-from .mesh import mesh_of
+from .mesh import NAME, interpolation_in
 
 # A point this close to a node, as a share of the coordinates' size, is at that node.
 SNAP = 1e-6
@@ -26,11 +26,12 @@ def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array |
     A point outside the data, or with only masked cells around it, gets none.
     """
     known, table = geometry.described(layout), geometry.as_in(layout, table)
-    mesh = mesh_of(getattr(layout.labels, "template", None))
-    if mesh and set("xyz") <= set(table):
+    template = getattr(layout.labels, "template", None)
+    if NAME in getattr(template, "coords", ()) and set("xyz") <= set(table):
         points = real_array(table[[*"xyz"]], name).astype(np.float64)
         geometry.check_finite(points, name)
-        return _on_valid_cells(mesh.interpolation(points), layout)
+        if (in_mesh := interpolation_in(template, points)) is not None:
+            return _on_valid_cells(in_mesh, layout)
     dims = geometry.dimensions(layout)
     if len(dims) != len(layout.shape):
         dims = [f"axis_{k}" for k in range(len(layout.shape))]

@@ -1,7 +1,7 @@
 """A mesh that travels with its field, and what follows from its cells.
 
 A field on a mesh has a scalar coordinate whose attribute holds the mesh as a VTK file's
-bytes, as a map's holds its projection. So it lasts through slicing, fitting and saving.
+bytes, as a map's holds its projection. So it lasts through fitting and saving.
 Everything here but `mesh_of` needs PyVista.
 """
 
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from .. import coordinates
 from ..core.arrays import BoolArray, FloatArray, IntArray
@@ -52,6 +53,31 @@ def mesh_of(field: Any) -> "Mesh | None":
         return None
     return _cached(
         np.asarray(attrs[coordinates.MESH_BYTES]).tobytes(), attrs["location"]
+    )
+
+
+def interpolation_in(field: Any, points: FloatArray) -> csr_array | None:
+    """`Mesh.interpolation` onto a field's own locations, or None if it has no mesh.
+
+    They may be some of the mesh's, in any order.
+    """
+    if mesh := mesh_of(field):
+        return mesh.interpolation(points)
+    attrs = field.coords[NAME].attrs if NAME in getattr(field, "coords", ()) else {}
+    if coordinates.MESH_BYTES not in attrs:
+        return None
+    mesh = _cached(
+        np.asarray(attrs[coordinates.MESH_BYTES]).tobytes(), attrs["location"]
+    )
+    if all(axis in field.coords and field[axis].ndim == 1 for axis in "xyz"):
+        own = np.column_stack([field[axis] for axis in "xyz"])
+        distances, at = KDTree(mesh.positions).query(own)
+        if not distances.any():
+            return mesh.interpolation(points)[:, at]
+    raise ValueError(
+        "The field's x, y and z are no longer those of its mesh, so no point can be "
+        "found in it. Keep them as they were read, or drop the coordinate 'mesh' to "
+        "interpolate between the points alone."
     )
 
 
@@ -220,7 +246,7 @@ class Mesh:
         """(n,): on the outer faces or a flat mesh's edges. A wall is all boundary."""
         thin, grid = self.thin_axis, self._numbered()
         found = np.zeros(len(self.positions), bool)
-        if self.dimension < 2 or (self.dimension == 2 and thin is None):
+        if self.dimension < 2 or (self.dimension == 2 and not self._is_plane()):
             return ~found
         outer = _surface(grid)
         if self.dimension == 2:
@@ -239,6 +265,12 @@ class Mesh:
             )
         found[getattr(outer, f"{self.location}_data")[ORIGIN]] = True
         return found
+
+    def _is_plane(self) -> bool:
+        """Whether it is flat, however it is turned."""
+        points = np.asarray(self._grid.points, np.float64)
+        extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+        return self.thin_axis is not None or bool(extents[-1] <= ROUNDING * extents[0])
 
     def _numbered(self) -> Any:
         return self._with_values({ORIGIN: np.arange(len(self.positions))})

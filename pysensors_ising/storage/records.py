@@ -65,7 +65,7 @@ RECORDS = {
     "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
     "KernelCorrection": Record(
         "core.infer.decoder.correction.Correction",
-        "lags projection centres width weights reach error_root",
+        "lags projection centres width weights reach changes error_root",
     ),
     "KernelDecoder": Record(
         "core.infer.decoder.estimator.Decoder", "record lags missed_share corrections"

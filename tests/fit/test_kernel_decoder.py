@@ -160,3 +160,20 @@ def test_bad_lags_are_refused(lags):
         ValueError, match="lags must be None or an integer from 0 to 24"
     ):
         fitted(KernelDecoder(lags))
+
+
+@pytest.mark.filterwarnings("ignore:The last training snapshots differ")
+def test_the_order_of_a_sorted_sweep_is_not_trusted_on_runs_in_any_order():
+    def runs(places):
+        return 80 * np.exp(-(((np.linspace(0, 1, 30) - places[:, None]) / 0.2) ** 2))
+
+    train = runs(np.linspace(0.2, 0.8, 200))
+    test = runs(np.random.default_rng(0).uniform(0.2, 0.8, 200))
+    (linear, _), (error, covered) = (
+        error_and_coverage(
+            SSPOR(n_sensors=2, noise=3, reconstruction=r).fit(train), test
+        )
+        for r in (None, KernelDecoder())
+    )
+    assert error < linear / 2
+    assert covered > 0.9

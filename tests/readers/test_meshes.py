@@ -155,3 +155,57 @@ def test_without_pyvista_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvista", None)
     with pytest.raises(ValueError, match=r"\A[^\n]*pysensors-ising\[mesh\]'\Z"):
         read_snapshots("a.vtu")
+
+
+@pytest.mark.parametrize("pattern", ["t_{:g}", "aoa={:g}"])
+def test_names_with_signs_and_exponents_are_in_the_order_of_their_numbers(pattern):
+    numbers = 2.5e-5 * np.arange(-4, 8)
+    for file, number in zip(
+        meshes.write_files(GRID, {"p": AT_POINTS}), numbers, strict=True
+    ):
+        file.rename(file.with_name(f"{pattern.format(number)}.vtu"))
+    assert_array_equal(read_snapshots("runs").snapshots, AT_POINTS)
+
+
+def test_a_folder_takes_the_times_of_its_series_and_a_repeated_time_is_named():
+    names = [file.name for file in meshes.write_files(GRID, {"p": AT_POINTS})]
+    meshes.write_series(names, -np.arange(12), "runs/all.pvd")
+    assert_array_equal(read_snapshots("runs").snapshots, AT_POINTS[::-1])
+    meshes.write_series(names, [0, *range(11)], "runs/all.pvd")
+    with pytest.raises(ValueError, match="twice at the time 0"):
+        read_snapshots("runs/all.pvd")
+
+
+def test_a_mask_may_be_an_array_of_the_mesh_and_no_array_hides_another():
+    keep = np.tile(GRID.points[:, 0] < 0.5, (12, 1))
+    arrays = {"p": AT_POINTS, "mask": 1.0 * keep, "x": AT_POINTS}
+    expected = np.where(keep, AT_POINTS, np.nan)
+    assert_array_equal(read(arrays, mask_variable="mask"), expected)
+    assert_array_equal(read(arrays, variable="p", mask="runs/run_0.vtu"), expected)
+    with pytest.raises(ValueError, match=r"'x' of .* is the name of another"):
+        read(arrays, variable="x")
+
+
+def test_probes_keep_to_the_mesh_after_its_points_are_dropped_or_sorted():
+    field = read({"p": AT_POINTS})
+    point, solid = np.array([0.9, 0.8, 0.7]), np.array([0.35, 0.35, 0.2])
+
+    def reading(field, at):
+        probes = Probes(at=pd.DataFrame([at], columns=[*"xyz"]))
+        return SSPOR(probes=probes, noise=0.1).fit(field).observe(field)[:, 0]
+
+    for changed in field[:, 1:], field.sortby("z", ascending=False):
+        assert_allclose(
+            reading(changed, point), meshes.linear_fields([point], 12)[:, 0]
+        )
+        with pytest.raises(ValueError, match="outside the data"):
+            reading(changed, solid)
+    with pytest.raises(ValueError, match="no longer those of its mesh"):
+        reading(field.assign_coords(x=field.x * 1000), point)
+
+
+def test_a_flat_mesh_has_its_edges_for_a_boundary_however_it_is_turned():
+    sheet = pv.Plane(i_resolution=4, j_resolution=4).rotate_x(30)
+    sheet.clear_data()
+    field = read({"p": slow_field(12, 25)}, sheet.cast_to_unstructured_grid())
+    assert field.on_boundary.sum() == 16

@@ -145,10 +145,15 @@ def _with_places(
         marks = known.table.get(ON_BOUNDARY, pd.Series(dtype=bool))
         inner = marks.index[marks.eq(False)]
         forbidden = np.union1d(forbidden, inner).astype(np.intp)
-        notes.append(
-            f"On the boundary: {len(known.table) - len(inner):,} of "
-            f"{len(known.table):,} choices."
-        )
+        on_wall, own = marks.eq(True).sum(), len(known.table) - marks.notna().sum()
+        if marks.notna().any():
+            notes.append(
+                f"On the boundary: {on_wall:,} of {marks.notna().sum():,} choices."
+            )
+        if own:
+            notes.append(
+                f"--on-boundary does not check the {counted(own, 'point')} of at=."
+            )
     lost = known.table.index.difference(known.points.index)
     if spec.min_distance and len(lost):
         forbidden = np.union1d(forbidden, lost)

@@ -125,6 +125,7 @@ def _sites(
     if stations or len(labels) == table.shape[1]:
         return pd.Index(table[(stations or labels)[0]].tolist())
     points = table.drop(columns=labels)
+    points = points[[*"xyz"]] if set(points) == set("xyz") else points
     return points.set_axis(table[labels[0]].rename("label")) if labels else points
 
 

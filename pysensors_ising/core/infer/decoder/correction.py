@@ -25,6 +25,8 @@ class Correction:
         The regression.
     reach : float
         How far held-out inputs were from the nearest centre, but for the farthest few.
+    changes : (L,)
+        The most by which the readings at each lag differed from the present ones.
     error_root : (K, j)
         The root of the second moments of the held-out errors, in all K coefficients.
     """
@@ -35,12 +37,14 @@ class Correction:
     width: float
     weights: FloatArray
     reach: float
+    changes: FloatArray
     error_root: FloatArray
 
     def __call__(self, stacked: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The corrections (m, k) for `lagged` readings, and the trust (m,) in each.
 
         It is 0 where a reading is missing, and falls to 0 for readings unlike any seen.
+        So it does for rows that jump, after training on a sweep that was sorted.
         """
         shifts, trust = (
             np.zeros((len(stacked), self.weights.shape[1])),
@@ -53,8 +57,17 @@ class Correction:
                 design(inputs, self.centres, self.width) @ self.weights
             )
             nearest = np.sqrt(squared_distances(inputs, self.centres).min(axis=1))
-            trust[whole[span]] = (FARTHEST - nearest / self.reach) / (FARTHEST - 1)
+            changed = changes_in(stacked[whole[span]], len(self.lags))
+            jumps = np.max(changed / self.changes.clip(1e-300), axis=1)
+            strange = np.maximum(nearest / self.reach, jumps)
+            trust[whole[span]] = (FARTHEST - strange) / (FARTHEST - 1)
         return shifts, trust.clip(0, 1)
+
+
+def changes_in(stacked: FloatArray, n_lags: int) -> FloatArray:
+    """How far (m, L) the readings at each lag lie from the present ones."""
+    by_lag = stacked.reshape(len(stacked), n_lags, -1)
+    return np.linalg.norm(by_lag - by_lag[:, :1], axis=2)
 
 
 def lagged(readings: FloatArray, steps: IntArray, lags: IntArray) -> FloatArray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....progress import progress
 from ...arrays import FloatArray, IntArray, narrow, row_squares
-from .correction import Correction, lagged
+from .correction import Correction, changes_in, lagged
 from .regression import NormalEquations, Samples, squared_distances
 
 # The pasts to try. Older readings are thinned, since they change the answer less.
@@ -106,6 +106,7 @@ class _Trial:
     centres: IntArray
     median: float
     linear: FloatArray
+    changes: FloatArray
 
     @classmethod
     def of(
@@ -151,7 +152,15 @@ class _Trial:
         if not linear.min() > 0:
             return None
         return cls(
-            lags, projection, samples, errors, lengths, centres, float(median), linear
+            lags,
+            projection,
+            samples,
+            errors,
+            lengths,
+            centres,
+            float(median),
+            linear,
+            changes_in(stacked, len(lags)).max(axis=0),
         )
 
     def best(self, width: float, ridges: FloatArray) -> tuple[float, float]:
@@ -186,6 +195,7 @@ class _Trial:
             width=equations.width,
             weights=equations.weights(ridges[best]) * units,
             reach=self._reach(),
+            changes=self.changes,
             error_root=narrow(errors.T / np.sqrt(len(errors))),
         )
 
