@@ -104,6 +104,25 @@ def fits(X, test, eta, timed):
         yield f"{name}: peak memory over the input", peak, np.nan
 
 
+def options(X, test, eta, timed):
+    """Fits with one option each, on the same field given seasons or made lognormal."""
+    days = pd.date_range("2000", periods=len(X))
+    seasonal = X + np.outer(np.cos(2 * np.pi * np.arange(len(X)) / 365.25), test[0])
+    functions = {f"peak {k}": partial(np.max, initial=-k) for k in range(5)}
+    quantities = functions | dict(enumerate(test[:5]))
+    jobs = {
+        "default fit": partial(default_fit, X, eta),
+        "cycles": partial(
+            default_fit, pd.DataFrame(seasonal, days), eta, cycles="auto"
+        ),
+        "log": partial(default_fit, np.exp(X / 2), eta / 5, transformation="log"),
+        "10 quantities": partial(default_fit, X, eta, quantities=quantities),
+        "IsingGreedy": partial(default_fit, X, eta, optimizer=IsingGreedy()),
+    }
+    t = timed(jobs)
+    yield from (longer(t, name, "default fit") for name in list(jobs)[1:])
+
+
 def shapes(X, test, eta, timed):
     """Data that is large on both axes, and gaps."""
     for shape in (6_000, 12_000), (20_000, 2_000):
@@ -173,7 +192,8 @@ def time_steps(X, test, eta, timed):
 
 
 SECTIONS = {
-    f.__name__: f for f in (placement, fits, shapes, snapshots, uses, time_steps)
+    f.__name__: f
+    for f in (placement, fits, options, shapes, snapshots, uses, time_steps)
 }
 
 if __name__ == "__main__":

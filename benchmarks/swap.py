@@ -23,7 +23,7 @@ OPTIMIZERS = {
 
 
 def ratios(X):
-    """For each optimizer and count, the error over the median of random sets'."""
+    """For each optimizer and count, the error over random sets' and no sensors'."""
     X = X[::4] if len(X) > MOST_SNAPSHOTS else X
     order, cut = np.random.default_rng(0).permutation(len(X)), int(0.8 * len(X))
     train, test = X[np.sort(order[:cut])], X[order[cut:]]
@@ -42,6 +42,7 @@ def ratios(X):
         count: np.median([error(at_random(count, seed)) for seed in range(DRAWS)])
         for count in COUNTS
     }
+    unread = np.sqrt(np.mean((train.mean(axis=0) - test) ** 2))
     for name, optimizer in OPTIMIZERS.items():
         ranking = SSPOR(optimizer=optimizer, noise=noise).fit(train, seed=0).all_sensors
         for count in COUNTS:
@@ -51,18 +52,20 @@ def ratios(X):
                 "no count": ranking[:count],
             }
             for how, sensors in placed.items():
-                yield name, how, error(sensors) / chance[count]
+                yield name, how, error(sensors) / chance[count], error(sensors) / unread
 
 
 def main():
     warnings.simplefilter("ignore", UserWarning)
     rows = [row for name in FIELDS for row in ratios(stored_field(name))]
-    cases = pd.DataFrame(rows, columns=["optimizer", "fit", "ratio"])
+    cases = pd.DataFrame(rows, columns=["optimizer", "fit", "ratio", "unread"])
     table = cases.groupby(["optimizer", "fit"], sort=False)["ratio"].agg(
         mean=lambda each: np.exp(np.log(each).mean()),
         worst="max",
         above_1=lambda each: (each > 1).sum(),
     )
+    unread = cases.groupby(["optimizer", "fit"], sort=False)["unread"]
+    table["over no sensors"] = unread.agg(lambda each: np.exp(np.log(each).mean()))
     show(
         f"Error over that of random sensors, in {len(FIELDS) * len(COUNTS)} cases",
         table,

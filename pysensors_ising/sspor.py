@@ -24,7 +24,7 @@ from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
 from .fit import pipeline, prediction, refits, scoring, summaries
 from .fit.outliers import POLICIES, outlier_tests_for
-from .fit.readings import in_form_of, read_fields, restore_readings
+from .fit.readings import as_measured, in_form_of, labelled
 from .fit.spec import FitSpec
 from .fit.state import Fit
 from .fit.tracking import TrackerState
@@ -39,6 +39,7 @@ from .tracker import Tracker
 from .typing import (
     Basis,
     Counts,
+    Cycles,
     Field,
     Option,
     PathLike,
@@ -51,6 +52,7 @@ from .typing import (
     Seed,
     SensorOptimizer,
     Snapshots,
+    Transformations,
 )
 
 if TYPE_CHECKING:
@@ -94,6 +96,14 @@ class SSPOR(pysensors.SSPOR):
     quantities : dict, optional
         Numbers to estimate beside the field, by name. Each is given by weights on the
         grid, or by a function of one snapshot. See `predict_quantities`.
+    cycles : "auto" or list, optional
+        Let the mean follow "year", "week", "day", or periods in the times' own units,
+        such as "12h25min". "auto" tries the three. Validation keeps what helps, and the
+        model is then that of the anomalies. Snapshots and readings need their times.
+    transformation : {"log", "sqrt", "auto", "none"}, or a dict by variable, optional
+        For skewed values that cannot be negative. The model is Gaussian in the
+        transformed values, and all results are in the data's own units. "auto" chooses
+        by validation. By default there is none, with a warning if one would help.
 
     Examples
     --------
@@ -120,6 +130,8 @@ class SSPOR(pysensors.SSPOR):
         budget: float | None = None,
         standardize: str | None = "variable",
         quantities: Quantities | None = None,
+        cycles: Cycles | None = None,
+        transformation: Transformations | None = None,
     ) -> None:
         if n_sensors is not None:
             validation.positive_integer(n_sensors, "n_sensors")
@@ -128,7 +140,8 @@ class SSPOR(pysensors.SSPOR):
         self.reconstruction = reconstruction or RegularizedBayes()
         self.n_sensors, self.noise = n_sensors, noise
         self.probes, self.budget, self.standardize = probes, budget, standardize
-        self.quantities = quantities
+        self.quantities, self.cycles = quantities, cycles
+        self.transformation = transformation
         given = {
             "basis": basis,
             "optimizer": optimizer,
@@ -351,8 +364,9 @@ class SSPOR(pysensors.SSPOR):
         """
         rng = validation.generator(random_state) if noisy else None
         fit, placed = self._fit, self._fit.sensors(sensors)
-        readings = read_fields(fit.problem, *fit.snapshots(X, "X"), placed, rng)
-        return with_time_attrs(restore_readings(fit.problem, readings), X)
+        clean = fit.snapshots(X, "X").read(fit.problem, placed)
+        values = as_measured(fit.problem, clean, rng)
+        return with_time_attrs(labelled(fit.problem, values, clean), X)
 
     def reading_table(
         self, y: Readings, *, sensors: Places | None = None
@@ -495,11 +509,12 @@ class SSPOR(pysensors.SSPOR):
             deviation of its error under that name plus "_std". Both are in its units.
             It follows the CF conventions, so times with a zone are in UTC, and a name
             that NetCDF forbids loses the characters at fault. If a variable has the
-            name of another's error bars, those end in "_standard_error".
+            name of another's error bars, those end in "_standard_error". Under a
+            transformation, "_lower" and "_upper" end its 95% interval.
         """
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        field, std = predicted.fields_and_std()
-        return summaries.as_dataset(self._fit, field, std, predicted.readings.labels, y)
+        return summaries.as_dataset(
+            prediction.predict(self._fit, y, sensors, outliers), y
+        )
 
     def predict_quantities(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
@@ -614,8 +629,8 @@ class SSPOR(pysensors.SSPOR):
             Each z-score, in the order of the sensors and NaN where one is down. Beyond
             about 6, a reading is suspect.
         """
-        fit = self._fit
-        readings = prediction.predict(fit, y, sensors, outliers).readings
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        fit, readings = predicted.fit, predicted.readings
         tests = outlier_tests_for(fit, fit.reconstructor.predictor(), readings.rows)
         return in_form_of(y, fit.problem, tests.z_scores(readings.values), readings)
 
@@ -747,10 +762,9 @@ class SSPOR(pysensors.SSPOR):
         float
             Minus the RMSE, in the data's units, or what ``score_function`` gives.
         """
-        fit, test = self._fit, scoring.truth_of(self._fit, x, "x")
+        fit, test = scoring.truth_of(self._fit, x, "x")
         predictor = fit.reconstructor.predictor(solve_kws=solve_kws)
-        truth = test[0]
-        fields = scoring.reconstructed(fit, predictor, test, fit.sensors())
+        fields, truth = scoring.compared(fit, predictor, test, fit.sensors())
         if score_function is None:
             return -scoring.rmse(fields, truth)
         return score_function(truth, fields, **(score_kws or {}))
@@ -772,7 +786,8 @@ class SSPOR(pysensors.SSPOR):
         x_test : array-like of shape (n_snapshots, *grid)
             The test snapshots, which the sensors read without noise.
         sensor_range : sequence of int, optional
-            The numbers of sensors, by default 1 to n_sensors.
+            The numbers of sensors, by default 1 to n_sensors. 0 gives the error with
+            none.
         score : callable, optional
             Called with ``y_true`` and ``y_pred`` by name if it has those, and else with
             the reconstruction and the truth, in that order.
@@ -784,8 +799,8 @@ class SSPOR(pysensors.SSPOR):
         ndarray of shape (len(sensor_range),)
             The RMSE, in the data's units, or what ``score`` gives.
         """
-        truth = scoring.truth_of(self._fit, x_test, "x_test")
-        return scoring.error_curve(self._fit, truth, sensor_range, score, solve_kws)
+        fit, truth = scoring.truth_of(self._fit, x_test, "x_test")
+        return scoring.error_curve(fit, truth, sensor_range, score, solve_kws)
 
     def expected_error(
         self,
@@ -801,7 +816,8 @@ class SSPOR(pysensors.SSPOR):
         Parameters
         ----------
         sensor_range : sequence of int, optional
-            The numbers of sensors, by default 1 to n_sensors.
+            The numbers of sensors, by default 1 to n_sensors. 0 gives the error with
+            none.
         sensors : indices or labels, optional
             A ranking to use in place of the model's.
         weights : one value per cell, optional
@@ -827,7 +843,8 @@ class SSPOR(pysensors.SSPOR):
         Parameters
         ----------
         sensor_range : sequence of int, optional
-            The numbers of sensors, by default 1 to n_sensors.
+            The numbers of sensors, by default 1 to n_sensors. 0 gives the error with
+            none.
         sensors : indices or labels, optional
             A ranking to use in place of the model's.
         weights : one value per cell, optional
@@ -1102,9 +1119,17 @@ class SSPOR(pysensors.SSPOR):
     @property
     def mean_(self) -> Field:
         """The mean training snapshot, of shape (*grid)."""
-        problem = self._fit.problem
-        mean = problem.preprocessing.inverse(problem.learnt.mean.copy())
-        return problem.layout.restore(mean)
+        return self._fit.mean()
+
+    @property
+    def cycles_(self) -> list[Option]:
+        """The cycles that validation kept, of those that were asked for."""
+        return list(self._fit.problem.preprocessing.chosen.get("cycles", []))
+
+    @property
+    def transformation_(self) -> str | dict[Hashable, str]:
+        """The one in force: "log", "sqrt" or "none"; a dict for several variables."""
+        return summaries.transformations(self._fit)
 
     @property
     def scale_(self) -> float:
@@ -1144,7 +1169,9 @@ class SSPOR(pysensors.SSPOR):
             probes=self.probes,
             budget=self.budget,
             quantities=self.quantities,
-            options=PreprocessingOptions(self.standardize),
+            options=PreprocessingOptions(
+                self.standardize, self.cycles, self.transformation
+            ),
             n_modes=n_modes,
             keywords=keywords,
             seed=seed,
@@ -1241,8 +1268,10 @@ class SSPOR(pysensors.SSPOR):
             ("probes", None),
             ("budget", None),
             ("standardize", "variable"),
+            ("cycles", None),
+            ("transformation", None),
         ):
-            if getattr(self, name) != usual:
+            if repr(getattr(self, name)) != repr(usual):
                 shown[name] = repr(getattr(self, name))
         if self.quantities is not None:
             shown["quantities"] = "..."

@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from . import validation
-from .core.arrays import IntArray, Sensors
+from .core.arrays import FloatArray, IntArray, Sensors
+from .core.infer.estimator import FieldEstimator
+from .core.infer.linear_predictor import LinearPredictor
+from .data.matching import is_count
 from .fit.outliers import checked_readings
-from .fit.prediction import restore_moments
-from .fit.readings import AlignedReadings, match_readings
+from .fit.prediction import restore_interval, restore_moments
+from .fit.readings import AlignedReadings, at_times, match_readings
 from .fit.state import Fit
 from .fit.tracking import TrackerState
 from .storage import model_file
@@ -42,11 +45,8 @@ class Tracker:
         self, arguments: dict[str, Option], fit: Fit, track: TrackerState
     ) -> None:
         self._arguments, self._fit, self._track = arguments, fit, track
-        self._predictor = fit.reconstructor.predictor()
         self._rows = fit.problem.candidates.rows(track.sensors)
-        self._estimator = fit.reconstructor.estimator(
-            self._predictor, self._rows, repeated=True
-        )
+        self._timed = self._parts_of(fit)
 
     @property
     def sensors(self) -> Sensors:
@@ -72,22 +72,22 @@ class Tracker:
         field, std : shape (*grid) or (n_snapshots, *grid)
             The reconstruction and the deviation of its error, in the data's units.
         """
-        fit, track = self._fit, self._track
-        aligned = match_readings(fit.problem, readings, track.sensors)
+        problem, track = self._fit.problem, self._track
+        aligned = match_readings(problem, readings, track.sensors)
+        time_step, times = self._fit.timing.time_step, aligned.times_or_count
+        if is_count(times) and problem.preprocessing.timed:  # They follow the last.
+            aligned = at_times(
+                problem, aligned, time_step.ahead(track.time, len(times))
+            )
+        fit = self._fit.at(aligned.times)
+        predictor, estimator = self._parts(fit)
         aligned, outlier_state = checked_readings(
-            fit,
-            self._predictor,
-            aligned,
-            outliers or track.outliers,
-            track.outlier_state,
+            fit, predictor, aligned, outliers or track.outliers, track.outlier_state
         )
-        time_step, times = fit.timing.time_step, aligned.times_or_count
         in_time = partial(track.in_time, time_step, times)
-        fields, std, memory = self._estimator.update(
-            track.memory, aligned.values, in_time
-        )
+        fields, std, memory = estimator.update(track.memory, aligned.values, in_time)
         answer = restore_moments(fit, fields, std, aligned)
-        if fit.problem.quantities is not None:
+        if problem.quantities is not None:
             moments, own = fit.reconstructor.quantities(self._rows).update(
                 track.quantity_memory, aligned.values, in_time
             )
@@ -117,13 +117,41 @@ class Tracker:
         -------
         field, std : shape (steps, *grid)
             In the data's units, and with their times if the readings had any. They tend
-            to the mean and its spread, and are those if the data showed no dynamics.
+            to the mean or its cycles, and the spread about that, and are those if the
+            data showed no dynamics.
         """
-        fit, track, ahead = self._fit, self._track, self._ahead(steps)
-        fields, std, _ = self._estimator.update(
-            track.memory, ahead.values, partial(_one_step_each, steps)
+        return restore_moments(*self._forecast(steps))
+
+    def forecast_interval(
+        self, steps: int = 1, level: float = 0.95
+    ) -> tuple[Field, Field]:
+        """Bounds for the next snapshots, which are lopsided under a transformation.
+
+        Parameters
+        ----------
+        steps : int, default 1
+            How many, as for `forecast`.
+        level : float, default 0.95
+            The probability that each value lies between its bounds.
+
+        Returns
+        -------
+        low, high : shape (steps, *grid)
+            In the data's units.
+        """
+        return restore_interval(
+            *self._forecast(steps), validation.share(level, "level")
         )
-        return restore_moments(fit, fields, std, ahead)
+
+    def _forecast(
+        self, steps: int
+    ) -> tuple[Fit, FloatArray, FloatArray, AlignedReadings]:
+        ahead, in_time = self._ahead(steps), partial(_one_step_each, steps)
+        fit = self._fit.at(ahead.times)
+        fields, std, _ = self._parts(fit)[1].update(
+            self._track.memory, ahead.values, in_time
+        )
+        return fit, fields, std, ahead
 
     def quantities(self, steps: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The model's quantities of interest: of the last update, or as a forecast.
@@ -142,11 +170,21 @@ class Tracker:
         moments, times = track.quantities, track.quantity_times
         if steps is not None:
             ahead, in_time = self._ahead(steps), partial(_one_step_each, steps)
+            estimator = self._fit.at(ahead.times).reconstructor.quantities(self._rows)
             moments = estimator.update(track.quantity_memory, ahead.values, in_time)[0]
             times = ahead.times
         if moments is None:
             raise ValueError("The tracker has had no readings yet. Call update first.")
         return estimator.tables(moments, times, self._fit.widening)
+
+    def _parts(self, fit: Fit) -> tuple[LinearPredictor, FieldEstimator]:
+        return self._timed if fit is self._fit else self._parts_of(fit)
+
+    def _parts_of(self, fit: Fit) -> tuple[LinearPredictor, FieldEstimator]:
+        predictor = fit.reconstructor.predictor()
+        return predictor, fit.reconstructor.estimator(
+            predictor, self._rows, repeated=True
+        )
 
     def _ahead(self, steps: int) -> AlignedReadings:
         """The next snapshots, of which nothing is read."""

@@ -29,6 +29,11 @@ Prior
     number, or one for each mode.
 Quantities
     By name: weights in any form of `PerCell`, or a function of one snapshot.
+Cycles
+    "auto", or a list of "year", "week", "day" and periods. A period is a number for
+    numeric times, and else a duration or its text, such as "12h25min".
+Transformations
+    "log", "sqrt", "auto" or "none", or a dict of those by variable.
 Seed
     An integer, a NumPy generator of either kind, or None for fresh randomness.
 PathLike
@@ -41,6 +46,7 @@ Option
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from datetime import timedelta
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -57,6 +63,8 @@ Matrix: TypeAlias = Any  # Array-like or sparse, for which SciPy has no common t
 Counts: TypeAlias = int | Iterable[int]
 Prior: TypeAlias = str | ArrayLike
 Quantities: TypeAlias = Mapping[Any, PerCell | Callable[[Any], Any]]
+Cycles: TypeAlias = str | Iterable[str | float | timedelta]
+Transformations: TypeAlias = str | Mapping[Any, str | None]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 PathLike: TypeAlias = str | os.PathLike[str]
 Option: TypeAlias = Any

@@ -57,8 +57,8 @@ def positive_integer(value: Any, name: str) -> int:
     return int(value)
 
 
-def positive_integers(values: Any, name: str) -> list[int]:
-    """One or more integers from 1."""
+def positive_integers(values: Any, name: str, or_zero: bool = False) -> list[int]:
+    """One or more integers from 1, or if so allowed from 0."""
     values = list(islice(values, MOST_COUNTS + 1)) if np.iterable(values) else [values]
     if len(values) > MOST_COUNTS:
         raise ArgumentError(
@@ -68,7 +68,12 @@ def positive_integers(values: Any, name: str) -> list[int]:
         raise ArgumentError(
             Argument(name), " is empty. Give at least one sensor count."
         )
-    return [positive_integer(value, f"Each count in {name}") for value in values]
+    return [
+        0
+        if or_zero and is_integer(value) and value == 0
+        else positive_integer(value, f"Each count in {name}")
+        for value in values
+    ]
 
 
 def magnitude(value: Any, name: str) -> float:

@@ -55,6 +55,21 @@ def positive(text: str) -> float:
     return float(text)
 
 
+def cycles(text: str) -> str | list[str | float]:
+    """A word, or names and periods with commas between."""
+    if text in ("auto", "none"):
+        return text
+    words = [word.strip() for word in text.split(",")]
+    return [word if word[-1:].isalpha() else positive(word) for word in words]
+
+
+def transformations(text: str) -> str | dict[str, str]:
+    """A word, or pairs of a variable and a word."""
+    if "=" not in text:
+        return text
+    return dict(pair.rpartition("=")[::2] for pair in text.split(","))
+
+
 def path(text: str) -> Path:
     """A path, which may start with a tilde."""
     return Path(text).expanduser()
@@ -111,6 +126,14 @@ def _place(command: Parser) -> None:
         choices=["area", "equal"],
         help="how much each location's error counts (default: area on a mesh or a "
         "grid of latitude and longitude, else equal)",
+    )
+    _cycles(command)
+    command.add_argument(
+        "--transformation",
+        type=transformations,
+        metavar="KIND",
+        help="for skewed values that cannot be negative: log, sqrt, auto or none; by "
+        "variable, as pm10=log,rain=sqrt (default: none, and a hint where it helps)",
     )
     command.add_argument(
         "--filter",
@@ -169,6 +192,18 @@ def _benchmark(command: Parser) -> None:
     )
     add("--filter", action="store_true", help="add kalman; it needs --split time")
     add("--kernel", action="store_true", help="add the non-linear reconstruction")
+    _cycles(command)
+
+
+def _cycles(command: Parser) -> None:
+    command.add_argument(
+        "--cycles",
+        type=cycles,
+        default="auto",
+        metavar="LIST",
+        help="what the mean follows: auto (the default, if the data has dates), none, "
+        "or any of year, week, day and periods such as 12h25min, with commas between",
+    )
 
 
 def _data(command: Parser, default: str) -> None:

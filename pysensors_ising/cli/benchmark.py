@@ -10,7 +10,7 @@ from ..readers.contents import listed
 from ..validation import generator
 from .outputs import staged
 from .place.sensor_kinds import noise_share, noise_stds
-from .sources import by_variable, description, input_files, source
+from .sources import by_variable, cycles_for, description, input_files, source
 
 
 def run(arguments: Namespace) -> None:
@@ -38,6 +38,7 @@ def run(arguments: Namespace) -> None:
             methods=[*METHODS, *(name for name in added if added[name]), "none"],
             random_state=arguments.seed,
             snapshot_dim=dim,
+            cycles=cycles_for(arguments, snapshots),
         )
         print(report.summary(table))
         written = report.write(table, snapshots, scratch) if scratch else []
@@ -51,5 +52,6 @@ def _share(arguments: Namespace, name: str, snapshots: Any, dim: Any) -> float:
     share = noise_share(arguments, not given, 0.5)
     if not given:
         return share
-    data = Split.of(snapshots, dim, arguments.split, 0, generator(arguments.seed))
+    rng, cycles = generator(arguments.seed), cycles_for(arguments, snapshots)
+    data = Split.of(snapshots, dim, arguments.split, 0, rng, cycles)
     return given[name] / data.scale

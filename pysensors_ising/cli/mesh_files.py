@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from ..progress import progress
 from ..space.mesh import Mesh, mesh_of
 from ..sspor import SSPOR
-from .sources import by_variable, fields_and_stds
+from .sources import bounds_of, by_variable, fields_and_stds
 
 
 def mesh_of_model(model: SSPOR) -> Mesh | None:
@@ -47,7 +47,7 @@ def write_plan(model: SSPOR, mesh: Mesh, variation: xr.Dataset, path: Path) -> N
 
 def write_series(mesh: Mesh, result: xr.Dataset, names: list[str], path: Path) -> None:
     """A ``.pvd`` file, and beside it a ``.vtu`` file for each snapshot."""
-    fields = fields_and_stds(result, names)
+    fields, bounds = fields_and_stds(result, names), bounds_of(result, names)
     first = fields[names[0]][0]
     times = first.get_index(first.dims[0])
     if times.dtype.kind not in "iuf":
@@ -58,8 +58,8 @@ def write_series(mesh: Mesh, result: xr.Dataset, names: list[str], path: Path) -
         file = path.with_name(f"{path.stem}_{k:04}.vtu")
         arrays = {
             str(each.name): each[k].to_numpy()
-            for pair in fields.values()
-            for each in pair
+            for name in names
+            for each in (*fields[name], *bounds[name])
         }
         _save(mesh, arrays | _vectors(arrays), file)
         ElementTree.SubElement(

@@ -15,6 +15,8 @@ from ..readers.options import TableOptions
 OWN_FLAGS = (
     *(
         "budget",
+        "cycles",
+        "transformation",
         "min_distance",
         "variable",
         "snapshot_axis",
@@ -31,6 +33,7 @@ FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
     "X": "the data",
 }
 ADVICE = {
+    "auto": "--transformation auto chooses.",
     "chunks": "Add --no-chunks.",
     "coordinates": "Give the stations' positions with --stations.",
     "drift": "add --no-drift.",
@@ -38,6 +41,8 @@ ADVICE = {
     "outliers": "Empty its cell, or add --outliers drop.",
     "probes": "give a --kind NAME reads=VARIABLE for each grid.",
     "standardize": "Give each variable its own file.",
+    "times": "Give the data a column or a coordinate of times.",
+    "transformation": "Add --transformation auto, or none to keep them as they are.",
 }
 
 

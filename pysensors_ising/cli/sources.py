@@ -10,10 +10,11 @@ from typing import Any
 import xarray as xr
 
 from .. import datasets
-from ..data.cf_output import result_names
+from ..data.cf_output import bound_names, result_names
 from ..readers import Reading, read_snapshots
 from ..readers.mesh_series import is_mesh, vtk_parts
 from ..readers.zarr_stores import is_store
+from ..time.calendar import kind_of, plain_times
 
 UNNAMED = "field"  # As in `SSPOR.predict_dataset`.
 ANONYMOUS = {UNNAMED, "value", "values", "reading", "readings", "snapshots"}
@@ -93,6 +94,25 @@ def fields_and_stds(result: xr.Dataset, names: list[Any]) -> dict[Any, tuple[Any
     """What `SSPOR.predict_dataset` gave for each variable, whatever it called them."""
     called = result_names(names, [*result.coords, *result.dims])
     return {name: (result[own], result[std]) for name, (own, std) in called.items()}
+
+
+def bounds_of(result: xr.Dataset, names: list[Any]) -> dict[Any, list[Any]]:
+    """The ends of each variable's interval, where `SSPOR.predict_dataset` gave any."""
+    taken = [*result.coords, *result.dims]
+    called = result_names(names, taken)
+    taken += [each for pair in called.values() for each in pair]
+    ends = {name: bound_names(own, taken) for name, (own, _) in called.items()}
+    return {name: [result[k] for k in ends[name] if k in result] for name in names}
+
+
+def cycles_for(arguments: Namespace, snapshots: Any) -> Any:
+    """What ``--cycles`` asks of these snapshots. Without dates, auto means none."""
+    if arguments.cycles != "auto":
+        return None if arguments.cycles == "none" else arguments.cycles
+    labels = getattr(snapshots, "indexes", {}).get(getattr(snapshots, "dims", [0])[0])
+    times = plain_times(labels, digits=len(snapshots) > 12)
+    is_dated = times is not None and kind_of(times) == "dates" and not times.hasnans
+    return "auto" if is_dated else None
 
 
 def as_fields(snapshots: Any) -> xr.Dataset:

@@ -78,7 +78,7 @@ class Methods:
     def built_in(self, name: str, counts: Sequence[int]) -> Iterator[Entry]:
         """The entries of one of the named methods."""
         if name == "none":
-            unread = next(self._own(SSPOR(POD()), [1]))
+            unread = next(self._own(self._with_cycles(SSPOR(POD())), [1]))
             for _ in counts:
                 yield replace(unread, sensors=np.empty(0, np.intp))
         elif name in RECONSTRUCTIONS:
@@ -96,8 +96,14 @@ class Methods:
             model.optimizer = copy.copy(model.optimizer)
             model.optimizer.constraints = self.constraints
         if isinstance(model, SSPOR):
-            return self._own(model, counts)
+            return self._own(self._with_cycles(model), counts)
         return (self._stock(model, count) for count in counts)
+
+    def _with_cycles(self, model: SSPOR) -> SSPOR:
+        """It takes the cycles off by itself, so that its error bars know of them."""
+        if self.split.cycles and model.cycles is None:
+            return clone(model).set_params(cycles=self.split.asked)
+        return model
 
     def _papers(self, name: str, counts: Sequence[int]) -> Iterator[Entry]:
         constraints = self.constraints
@@ -189,7 +195,7 @@ class Methods:
             model.noise = split.noise
 
         def fit(count: int) -> SSPOR:
-            model.n_sensors, data = count, split.train_as_given
+            model.n_sensors, data = count, split.train_for(model)
             dim = getattr(split.layout.labels, "dim", None)
             return model.fit(data, seed=self.seed, quiet=True, snapshot_dim=dim)
 

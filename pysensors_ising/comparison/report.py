@@ -32,6 +32,11 @@ def summary(table: pd.DataFrame) -> str:
         "{n_train:,} training and {n_test:,} test snapshots of {n_locations:,} "
         "locations; scale {scale:.4g}, noise {noise:.4g}, {n_basis_modes} modes."
     ).format(**table.attrs)
+    if cycles := table.attrs.get("cycles"):
+        settings += (
+            f"\nCycles: {', '.join(map(str, cycles))}. Every method gets the "
+            "anomalies, the scale is theirs, and none is the calendar."
+        )
     heading = "Test RMSE over the scale, with p sensors (* lowest):"
     body = shown.rename_axis(None).to_string()
     legend = LEGEND + FILTER if "kalman" in errors.index else LEGEND

@@ -15,7 +15,7 @@ from ..errors import Argument, ArgumentError, IllConditionedWarning
 from ..optimizers import Constraints
 from ..optimizers.constraints import checked_constraints
 from ..progress import progress
-from ..typing import Seed, Snapshots
+from ..typing import Cycles, Seed, Snapshots
 from ..validation import generator, magnitude, one_of, positive_integers
 from .methods import Methods
 from .split import Split
@@ -37,6 +37,7 @@ def benchmark(
     random_state: Seed = 0,
     snapshot_dim: Hashable | None = None,
     constraints: Constraints | None = None,
+    cycles: Cycles | None = None,
 ) -> pd.DataFrame:
     """Compare methods on one 4:1 split, with the same noise draws for all.
 
@@ -73,6 +74,9 @@ def benchmark(
     constraints : Constraints, optional
         Where sensors may and must go, for every method. An optimizer in ``models`` gets
         them if it takes constraints and has none, and must otherwise keep to them.
+    cycles : "auto" or list, optional
+        As in `SSPOR`. Every method then gets the same anomalies, the scale is theirs,
+        and "none" is the calendar alone.
 
     Returns
     -------
@@ -84,7 +88,7 @@ def benchmark(
         come ``fit_time`` in seconds, and the ``sensors``. ``attrs`` has the settings.
     """
     rng = generator(random_state)
-    data = Split.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng)
+    data = Split.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng, cycles)
     names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for name in names:
         one_of(name, "Each of methods", (*METHODS, "kalman", "kernel", "none"))
@@ -136,6 +140,8 @@ def benchmark(
         "n_test": len(data.test),
         "n_locations": len(layout.valid),
     }
+    if data.cycles:
+        table.attrs["cycles"] = data.cycles
     return table
 
 

@@ -6,11 +6,12 @@ D and R are diagonal, and H is sparse: a row picks a location, interpolates betw
 some, or averages a footprint. A sensor owns one or more rows.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from .arrays import (
@@ -87,6 +88,16 @@ class FieldModel(Value):
         """This field, with the columns of G (n, K) for its modes and a root of ones."""
         root = np.ones(self.factor.shape[1])
         return FieldModel(self.mean, self.factor, root, self.residual)
+
+    def with_more(self, factor: FloatArray) -> "FieldModel":
+        """This field plus an independent part, whose G (n, k) gives its last modes."""
+        lengths = np.sqrt(row_squares(factor.T))
+        modes = np.hstack([self.modes, factor / np.where(lengths > 0, lengths, 1)])
+        if self.root.ndim == 1:
+            root = np.append(self.root, lengths)
+        else:
+            root = block_diag(self.root, np.diag(lengths))
+        return replace(self, modes=modes, root=root, is_orthonormal=False)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Random fields, of shape (count, n)."""

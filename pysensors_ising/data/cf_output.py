@@ -6,6 +6,7 @@ Types are those that NetCDF 3 has too, since SciPy may be the only writer instal
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -52,16 +53,26 @@ def result_names(
     }
 
 
+def bound_names(own: str, taken: Iterable[Hashable]) -> list[str]:
+    """The names for the ends of a variable's interval, beside those that are taken."""
+    wanted = result_names([f"{own}_lower", f"{own}_upper"], taken)
+    return [name for name, _ in wanted.values()]
+
+
 def cf_dataset(
-    results: Mapping[Hashable, tuple[xr.DataArray, xr.DataArray]],
+    results: Mapping[Hashable, tuple[xr.DataArray, ...]],
     described: Mapping[Hashable, Mapping[str, str]],
 ) -> xr.Dataset:
-    """Each field and its deviation. ``described`` has the training attributes."""
+    """Each field, its deviation, and perhaps the ends of its 95% interval.
+
+    ``described`` has the training attributes.
+    """
     grid = _with_storable_coordinates(
-        xr.Dataset({k: field for k, (field, _) in enumerate(results.values())})
+        xr.Dataset({k: field for k, (field, *_) in enumerate(results.values())})
     )
-    names, variables = result_names(results, [*grid.coords, *grid.dims]), {}
-    for k, (name, (_, std)) in enumerate(results.items()):
+    taken = [*grid.coords, *grid.dims]
+    names, variables = result_names(results, taken), {}
+    for k, (name, (_, std, *bounds)) in enumerate(results.items()):
         own, error = names[name]
         field = grid[k].variable
         attrs = field.attrs | _still_true(described.get(name, {}), grid[k])
@@ -70,10 +81,15 @@ def cf_dataset(
         of_error = attrs | {"long_name": f"standard deviation of the error of {name}"}
         if "standard_name" in attrs:
             of_error["standard_name"] = f"{attrs['standard_name']} standard_error"
+        ends = bound_names(own, [*taken, *chain(*names.values())])[: len(bounds)]
+        of_bound = {key: attrs[key] for key in attrs if key != "standard_name"}
         if " " not in error:  # The attribute is a list of words.
-            attrs["ancillary_variables"] = error
+            attrs["ancillary_variables"] = " ".join([error, *ends])
         variables[own] = field.dims, field.data, attrs
         variables[error] = field.dims, std.data, of_error
+        for end, bound, side in zip(ends, bounds, ("lower", "upper"), strict=False):
+            about = {"long_name": f"{side} end of the 95% interval of {name}"}
+            variables[end] = field.dims, bound.data, of_bound | about
     dataset = xr.Dataset(variables, grid.coords, {"Conventions": "CF-1.8"})
     if any(c.attrs.get("cf_role") == "timeseries_id" for c in dataset.coords.values()):
         dataset.attrs["featureType"] = "timeSeries"

@@ -19,7 +19,7 @@ from ..core.infer.outlier_tests import (
 )
 from ..errors import Advice, Message, warn
 from ..validation import one_of
-from .readings import AlignedReadings
+from .readings import AlignedReadings, at_times
 from .state import Fit
 
 POLICIES = "warn", "drop", "ignore"
@@ -58,7 +58,10 @@ def checked_readings(
     if outliers == "ignore" or is_quiet or not values.size:
         return readings, state
     before = state or OutlierState.start(values.shape[1])
-    found, after = outlier_tests_for(fit, predictor, readings.rows)(values, before)
+    tests, plain = outlier_tests_for(fit, predictor, readings.rows), values
+    if fit.problem.preprocessing.timed:
+        plain = at_times(fit.problem, readings, None).values
+    found, after = tests(values, before, plain)
     horizon = len(values) if state is None else max(after.seen, 30)
     for message in _Warnings(fit, readings, before, found).all(horizon, outliers):
         warn(message)

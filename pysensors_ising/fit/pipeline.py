@@ -7,6 +7,7 @@ The data is not read again: `refits` starts from the statistics.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
     is_placeholder = isinstance(data, np.ndarray) and spec.prefit is not None
     if is_placeholder and pd.isna(data).all():
         data = as_snapshots(spec.prefit)
-    with quietly(quiet), open_training(data, snapshot_dim, spec.options) as training:
+    options = replace(spec.options, noise=partial(_noise_by_location, spec))
+    with quietly(quiet), open_training(data, snapshot_dim, options) as training:
         network = _network(spec, training.layout, training.preprocessing)
         needs, timing = _needs(spec.reconstruction, training)
         if _takes_rows_as_functions(spec, training):
@@ -97,6 +99,10 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         raise ValueError(
             f"{type(reconstruction).__name__} learns from snapshots, so it cannot "
             "be used with fit_modes."
+        )
+    for name in spec.options.learnt_from_snapshots():
+        raise ArgumentError(
+            Argument(name), " needs snapshots, so it cannot be used with fit_modes."
         )
     if "basis" not in spec.defaults:
         warn(
@@ -215,6 +221,16 @@ def _network(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Net
             "the sensors read with probes=Probes(...).",
         )
     return replace(network, candidates=replace(network.candidates, noise=noise))
+
+
+def _noise_by_location(spec: FitSpec, layout: Layout) -> FloatArray:
+    """The mean noise (n,) of each location's readings, or NaN where it has none."""
+    candidates = _network(spec, layout, Preprocessing()).candidates
+    if candidates.matrix is None:
+        return candidates.noise
+    weights = abs(candidates.matrix).T
+    totals = weights.sum(axis=1)
+    return weights @ candidates.noise / np.where(totals > 0, totals, np.nan)
 
 
 def problem_of(

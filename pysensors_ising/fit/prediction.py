@@ -36,8 +36,9 @@ def predict(
     solve_kws: dict[str, Any] | None = None,
 ) -> "Prediction":
     """Match and test the readings, and choose what estimates the fields from them."""
-    predictor = fit.reconstructor.predictor(method, prior, noise, solve_kws)
     aligned = match_readings(fit.problem, readings, fit.sensors(sensors))
+    fit = fit.at(aligned.times)
+    predictor = fit.reconstructor.predictor(method, prior, noise, solve_kws)
     aligned, _ = checked_readings(fit, predictor, aligned, outliers)
     if method:
         advice.warn_of_default_basis(fit, len(aligned.rows))
@@ -70,11 +71,17 @@ class Prediction:
         assert std is not None
         return fields, std
 
+    def means(self) -> FloatArray:
+        """The mean of the fields (m, n), in the user's units."""
+        chain, times = self.fit.problem.preprocessing, self.readings.times
+        if chain.is_affine:
+            return chain.inverse(self.estimate(), times)
+        fields, std = self.estimate_with_std()
+        return chain.inverse_moments(fields, std * self.fit.widening, times)[0]
+
     def fields(self) -> Field:
         """The mean of the fields."""
-        if not self.fit.problem.preprocessing.is_affine:
-            return self.fields_and_std()[0]
-        return self._restored(self.estimate())
+        return self.fit.layout.restore(self.means(), self.readings.labels)
 
     def fields_and_std(self) -> tuple[Field, Field]:
         """The mean of the fields, and the deviation of its error."""
@@ -82,11 +89,9 @@ class Prediction:
 
     def interval(self, level: float) -> tuple[Field, Field]:
         """The bounds that hold each value with this probability."""
-        calibration = self.fit.calibration
-        width = calibration.width(level) if calibration else normal_width(level)
-        fields, std = self.estimate_with_std()
-        low, high = fields - width * std, fields + width * std
-        return self._restored(low), self._restored(high)
+        return restore_interval(
+            self.fit, *self.estimate_with_std(), self.readings, level
+        )
 
     def samples(self, count: int, rng: np.random.Generator) -> Field:
         """Random fields that agree with the readings, along a new first axis."""
@@ -109,7 +114,8 @@ class Prediction:
         )
         rows = slice(None) if self.readings.labels else 0
         if covariances is None:
-            return means[rows]
+            return means[rows, :r]  # Any further ones are the cycles'.
+        means, covariances = means[:, :r], covariances[:, :r, :r]
         covariances += self.fit.problem.variance_left_to_residual()
         covariances *= self.fit.widening**2
         return means[rows], covariances[rows]
@@ -138,3 +144,22 @@ def restore_moments(
     chain, labels = fit.problem.preprocessing, readings.labels
     fields, std = chain.inverse_moments(fields, std * fit.widening, readings.times)
     return fit.layout.restore(fields, labels), fit.layout.restore(std, labels)
+
+
+def restore_interval(
+    fit: Fit,
+    fields: FloatArray,
+    std: FloatArray,
+    readings: AlignedReadings,
+    level: float,
+) -> tuple[Field, Field]:
+    """The quantiles that hold each value with this probability, in the user's form."""
+    width = fit.calibration.width(level) if fit.calibration else normal_width(level)
+    chain, ends = (
+        fit.problem.preprocessing,
+        (fields - width * std, fields + width * std),
+    )
+    low, high = (chain.inverse(end, readings.times) for end in ends)
+    return fit.layout.restore(low, readings.labels), fit.layout.restore(
+        high, readings.labels
+    )

@@ -16,6 +16,7 @@ from ..core.learn.quantities import UnreadLocations
 from ..core.model import Candidates
 from ..errors import Argument, ArgumentError
 from ..network.problem import Problem
+from ..preprocessing.chain import Preprocessing
 from ..reconstruction import Reconstruction
 
 Tables = tuple[pd.DataFrame, pd.DataFrame]
@@ -29,10 +30,16 @@ class QuantityEstimator:
     rows: UnreadLocations
     estimator: FieldEstimator
     optimism: float
+    chain: Preprocessing
 
     @classmethod
     def of(
-        cls, problem: Problem, reconstruction: Reconstruction, learnt: Any, rows: Rows
+        cls,
+        problem: Problem,
+        reconstruction: Reconstruction,
+        learnt: Any,
+        rows: Rows,
+        knows_times: bool,
     ) -> "QuantityEstimator":
         """For some readings, with what the reconstruction has ``learnt``."""
         if problem.quantities is None:
@@ -43,18 +50,26 @@ class QuantityEstimator:
             )
         observation, unread = problem.candidates.observation(rows), problem.quantities
         field = unread.appended_to(problem.field, observation.locations)
+        chain, n_fixed = problem.preprocessing, 0
+        if not knows_times:
+            cycles = np.vstack(
+                [chain.timed_factor()[observation.locations], unread.timed]
+            )
+            field, n_fixed = field.with_more(cycles), cycles.shape[1]
         candidates = unread.not_read_by(
             Candidates(observation.noise, observation.matrix)
         )
         method = reconstruction.method(field, candidates, {})
-        widened = problem.with_drift(method.trained, problem.field is problem.learnt)
+        widened = problem.with_drift(
+            method.trained, problem.field is problem.learnt, n_fixed
+        )
         predictor = LinearPredictor(replace(method, widened=widened))
         linear = SnapshotEstimator(predictor, np.arange(len(rows)))
         estimator = (
             linear if learnt is None else reconstruction.estimator(linear, learnt)
         )
         optimism = 1 if problem.are_functions else unread.optimism(len(rows))
-        return cls(list(problem.quantity_names), unread, estimator, optimism)
+        return cls(list(problem.quantity_names), unread, estimator, optimism, chain)
 
     def estimate(self, readings: FloatArray, in_time: TimeOrder) -> FloatArray:
         """The values and the deviations (2, m, k), for readings (m, q)."""
@@ -72,9 +87,11 @@ class QuantityEstimator:
     def tables(
         self, moments: FloatArray, times: pd.Index | None, widening: float
     ) -> Tables:
-        """The values and the deviations, with a row for each snapshot."""
+        """The values with their cycles, and the deviations, by time."""
         columns = pd.Index(self.names, name="quantity", tupleize_cols=False)
         values, std = moments
+        if (regressors := self.chain.regressors(times)) is not None:
+            values = values + regressors @ self.rows.timed.T * self.rows.units
         return pd.DataFrame(values, times, columns, copy=True), pd.DataFrame(
             std * widening, times, columns
         )

@@ -1,6 +1,6 @@
 """Readings on their way in from the user's containers, and out again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class AlignedReadings:
         The labels of the m snapshots, or nothing for a lone snapshot.
     times : Index or None
         Those labels, or the time that a lone snapshot carries.
+    given : (m, q), or None
+        The readings in the user's units, if they came so.
     """
 
     values: FloatArray
@@ -35,6 +37,7 @@ class AlignedReadings:
     rows: Rows
     labels: list[pd.Index]
     times: Times
+    given: FloatArray | None = None
 
     @property
     def times_or_count(self) -> pd.Index:
@@ -48,35 +51,49 @@ def match_readings(
     """Match the user's readings to the sensors, and send them down the chain."""
     network, rows = problem.network, problem.candidates.rows(sensors)
     values, labels = network.readings(readings, sensors, problem.magnitude)
+    aligned = AlignedReadings(values, sensors, rows, labels, None, values)
+    return at_times(problem, aligned, times_of(readings, labels))
+
+
+def times_of(given: Any, labels: list[pd.Index]) -> Times:
+    """The labels of several snapshots, or the time that a lone one carries."""
     if labels:
-        times = labels[0]
-    else:
-        time = time_of(readings)
-        times = None if time is None else pd.Index([time])
-    values = network.preprocessing.subset(rows).forward(values, times)
-    return AlignedReadings(values, sensors, rows, labels, times)
+        return labels[0]
+    time = time_of(given)
+    return None if time is None else pd.Index([time])
+
+
+def at_times(
+    problem: Problem, readings: AlignedReadings, times: Times
+) -> AlignedReadings:
+    """Readings that the user gave, sent down the chain as those of some times."""
+    chain = problem.network.preprocessing.subset(readings.rows)
+    return replace(readings, values=chain.forward(readings.given, times), times=times)
 
 
 def read_fields(
     problem: Problem,
     fields: FloatArray,
+    times: Times,
     labels: list[pd.Index],
     sensors: Sensors,
-    rng: np.random.Generator | None = None,
 ) -> AlignedReadings:
-    """What sensors read of the model's fields (m, n), with noise if given ``rng``."""
+    """What sensors read of the model's fields (m, n), without noise."""
     rows = problem.candidates.rows(sensors)
-    observation = problem.candidates.observation(rows)
-    values = (
-        observation.read(fields) if rng is None else observation.measure(fields, rng)
-    )
-    return AlignedReadings(values, sensors, rows, labels, labels[0] if labels else None)
+    values = problem.candidates.observation(rows).read(fields)
+    return AlignedReadings(values, sensors, rows, labels, times)
 
 
-def restore_readings(problem: Problem, readings: AlignedReadings) -> Readings:
-    """Readings in the user's units, with the labels that `match_readings` goes by."""
+def as_measured(
+    problem: Problem, readings: AlignedReadings, rng: np.random.Generator | None
+) -> FloatArray:
+    """Clean readings (m, q) in the user's units, with the noise if given ``rng``."""
     chain = problem.network.preprocessing.subset(readings.rows)
-    return labelled(problem, chain.inverse(readings.values, readings.times), readings)
+    values = chain.inverse_readings(readings.values, readings.times)
+    if rng is None:
+        return values
+    noise = problem.candidates.noise[readings.rows]
+    return rng.normal(values, noise / chain.noise_in_model(np.ones(len(noise))))
 
 
 def labelled(problem: Problem, values: FloatArray, like: AlignedReadings) -> Field:

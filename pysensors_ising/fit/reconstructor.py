@@ -16,7 +16,7 @@ from ..core.infer.linear_predictor import (
 )
 from ..core.infer.mean_error import MeanError
 from ..core.infer.outlier_tests import OutlierTests
-from ..core.model import Value
+from ..core.model import FieldModel, Value
 from ..errors import Argument, warn
 from ..network.problem import Problem
 from ..reconstruction import LeastSquares, Reconstruction
@@ -29,12 +29,20 @@ class Reconstructor(Value):
     """The source of every field and every error that a model gives.
 
     ``learnt_state`` is what the reconstruction has learnt for the selected sensors,
-    such as a filter's dynamics, or None.
+    such as a filter's dynamics, or None. Unless it ``knows_times``, the cycles are part
+    of the unknown field.
     """
 
     problem: Problem
     reconstruction: Reconstruction
     learnt_state: Any = None
+    knows_times: bool = True
+
+    def with_unknown(self, field: FieldModel) -> FieldModel:
+        """A field with the cycles as its last modes, if the times are not known."""
+        if self.knows_times:
+            return field
+        return field.with_more(self.problem.preprocessing.timed_factor())
 
     def predictor(
         self,
@@ -57,8 +65,10 @@ class Reconstructor(Value):
         candidates = problem.with_noise(noise)
 
         def build() -> LinearPredictor:
-            built = reconstruction.method(field, candidates, solve_kws or {})
-            widened = problem.with_drift(built.trained, field is problem.learnt)
+            whole = self.with_unknown(field)
+            built = reconstruction.method(whole, candidates, solve_kws or {})
+            added = whole.modes.shape[1] - field.modes.shape[1]
+            widened = problem.with_drift(built.trained, field is problem.learnt, added)
             return LinearPredictor(replace(built, widened=widened))
 
         if solve_kws:
@@ -95,6 +105,7 @@ class Reconstructor(Value):
             self.reconstruction,
             self.learnt_state,
             rows,
+            self.knows_times,
         )
         return self._recent(("quantities", rows.tobytes()), build)
 
@@ -120,7 +131,8 @@ class Reconstructor(Value):
 
     def mean_error(self, weights: PerCell | None) -> MeanError:
         """What sums the errors of the model's own reconstruction over the field."""
-        return MeanError(self.predictor().method, self.problem.weights(weights))
+        shares, chain = self.problem.weights(weights), self.problem.preprocessing
+        return MeanError(self.predictor().method, shares, curvature=chain.curvature)
 
     def outlier_tests(self, predictor: LinearPredictor, rows: Rows) -> OutlierTests:
         """The tests on these readings."""

@@ -7,11 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import CERTAIN, FloatArray, Sensors
 from ..core.infer.conformal import Calibration
-from ..core.infer.linear_predictor import LinearPredictor
+from ..core.infer.linear_predictor import LinearPredictor, SnapshotEstimator
 from ..core.infer.mean_error import MeanError
 from ..data.matching import is_count, positions
 from ..errors import Argument, ArgumentError
@@ -19,8 +18,8 @@ from ..progress import progress
 from ..typing import Counts, Readings, Seed, Snapshots
 from ..validation import generator
 from .prediction import Prediction
-from .readings import AlignedReadings, match_readings, read_fields
-from .state import Fit
+from .readings import AlignedReadings, as_measured, at_times, match_readings
+from .state import Fit, WholeFields
 
 
 def rmse(fields: FloatArray, truth: FloatArray) -> float:
@@ -28,47 +27,51 @@ def rmse(fields: FloatArray, truth: FloatArray) -> float:
     return float(np.sqrt(np.nanmean((fields - truth) ** 2)))
 
 
-Truth = tuple[FloatArray, list[pd.Index]]
-
-
-def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> Truth:
-    """Test snapshots as a matrix (m, n), and their labels."""
-    fields, labels = fit.snapshots(snapshots, name)
-    if np.isnan(fields).all():
+def truth_of(fit: Fit, snapshots: Snapshots, name: str) -> tuple[Fit, WholeFields]:
+    """The fit that serves some test snapshots, and those snapshots."""
+    truth = fit.snapshots(snapshots, name)
+    if np.isnan(truth.fields).all():
         raise ArgumentError(Argument(name), " holds no observed value to compare with.")
-    return fields, labels
+    return fit.at(truth.times), truth
 
 
-def reconstructed(
-    fit: Fit, predictor: LinearPredictor, truth: Truth, sensors: Sensors
-) -> FloatArray:
-    """The reconstruction of whole fields, which are read without noise."""
-    readings = read_fields(fit.problem, *truth, sensors)
-    estimator = fit.reconstructor.estimator(predictor, readings.rows)
-    return Prediction(fit, estimator, readings).estimate()
+def compared(
+    fit: Fit, predictor: LinearPredictor, truth: WholeFields, sensors: Sensors
+) -> tuple[FloatArray, FloatArray]:
+    """The reconstruction from clean readings, and the truth, in the units of scores."""
+    chain, readings = fit.problem.preprocessing, truth.read(fit.problem, sensors)
+    if len(sensors):
+        estimator = fit.reconstructor.estimator(predictor, readings.rows)
+    else:
+        estimator = SnapshotEstimator(predictor, readings.rows)
+    fields = Prediction(fit, estimator, readings).means()
+    return chain.as_scored(fields), chain.as_scored(truth.given)
 
 
 def error_curve(
     fit: Fit,
-    test: Truth,
+    truth: WholeFields,
     sensor_range: Counts | None,
     score: Callable[..., float] | None,
     solve_kws: dict[str, Any],
 ) -> FloatArray:
     """For each count, the RMSE or ``score(reconstruction, truth)``."""
     problem, predictor = fit.problem, fit.reconstructor.predictor(solve_kws=solve_kws)
-    truth = test[0]
-    is_linear = fit.reconstructor.learnt_state is None
-    if score is None and is_linear and not np.isnan(truth).any():
-        mean_error = MeanError(predictor.method, problem.weights(None))
-        return np.sqrt(fit.curve(sensor_range, None, mean_error.on_fields(truth))[1])
+    is_linear = (
+        fit.reconstructor.learnt_state is None and problem.preprocessing.is_affine
+    )
+    if score is None and is_linear and not np.isnan(truth.fields).any():
+        measure = MeanError(predictor.method, problem.weights(None)).on_fields(
+            truth.fields
+        )
+        return np.sqrt(fit.curve(sensor_range, None, measure)[1])
 
     def scores(ranking: Sensors, counts: Sequence[int]) -> FloatArray:
-        fields = (
-            reconstructed(fit, predictor, test, ranking[:count])
+        pairs = (
+            compared(fit, predictor, truth, ranking[:count])
             for count in progress(counts, "Scoring")
         )
-        return np.array([_scored(score or rmse, each, truth) for each in fields], float)
+        return np.array([_scored(score or rmse, *pair) for pair in pairs], float)
 
     return fit.curve(sensor_range, None, scores)[1]
 
@@ -89,30 +92,31 @@ def calibration_on(
     fit: Fit, X: Snapshots, readings: Readings | None, random_state: Seed
 ) -> Calibration:
     """The scores |error| / deviation of held-out snapshots."""
-    truth, labels = fit.snapshots(X, "X")
+    truth = fit.snapshots(X, "X")
     if readings is None:
-        rng = generator(random_state)
-        aligned = read_fields(fit.problem, truth, labels, fit.sensors(), rng)
+        clean = truth.read(fit.problem, fit.sensors())
+        given = as_measured(fit.problem, clean, generator(random_state))
     else:
-        aligned = _readings_of(fit, readings, labels, len(truth))
+        clean = match_readings(fit.problem, readings, fit.sensors())
+        given = _in_order_of(truth, clean)
+    aligned = replace(clean, given=given, labels=truth.labels)
+    aligned, fit = at_times(fit.problem, aligned, truth.times), fit.at(truth.times)
     estimator = fit.reconstructor.estimator(fit.reconstructor.predictor(), aligned.rows)
     fields, deviations = Prediction(fit, estimator, aligned).estimate_with_std()
-    errors = np.abs(fields - truth)
+    errors = np.abs(fields - truth.fields)
     usable = ~np.isnan(errors) & (deviations > CERTAIN * fit.problem.scale)
     return Calibration.from_scores(errors[usable] / deviations[usable])
 
 
-def _readings_of(
-    fit: Fit, readings: Readings, labels: list[pd.Index], count: int
-) -> AlignedReadings:
-    """One row of readings for each snapshot, by label where both have them."""
-    aligned = match_readings(fit.problem, readings, fit.sensors())
-    values, own = aligned.values, aligned.labels
+def _in_order_of(truth: WholeFields, readings: AlignedReadings) -> FloatArray:
+    """A row of the given readings for each snapshot, by label if both have them."""
+    values, own, labels = readings.given, readings.labels, truth.labels
+    assert values is not None
     if own and labels and not is_count(own[0]) and not is_count(labels[0]):
-        values = values[positions(own[0], labels[0], "The times of readings")]
-    elif len(values) != count:
+        return values[positions(own[0], labels[0], "The times of readings")]
+    if len(values) != len(truth.fields):
         raise ArgumentError(
             Argument("X"),
-            f" has {count} snapshots, but readings has {len(values)} rows.",
+            f" has {len(truth.fields)} snapshots, but readings has {len(values)} rows.",
         )
-    return replace(aligned, values=values, labels=labels)
+    return values

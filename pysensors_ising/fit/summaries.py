@@ -8,28 +8,34 @@ import pandas as pd
 from ..data.cf_coordinates import with_time_attrs
 from ..data.containers import is_data_array
 from ..data.matching import is_count
-from ..data.variables import is_by_variable
+from ..data.variables import VariableLabels, is_by_variable
 from ..errors import warn
-from ..typing import Field, PerCell, Places, Readings
+from ..typing import PerCell, Places, Readings
+from .prediction import Prediction
 from .state import Fit
 
 
-def as_dataset(
-    fit: Fit, field: Field, std: Field, labels: list[pd.Index], given: Any
-) -> Any:
-    """Each variable with its deviation, at the times of the ``given`` readings."""
+def as_dataset(predicted: Prediction, given: Any) -> Any:
+    """Each variable with its error bars, at the times of the ``given`` readings.
+
+    Where intervals are lopsided, their ends come too.
+    """
     from ..data.cf_output import cf_dataset, netcdf_name
 
+    fit, labels = predicted.fit, predicted.readings.labels
+    parts = [*predicted.fields_and_std()]
+    if not fit.problem.preprocessing.is_affine:
+        parts += predicted.interval(0.95)
     described = fit.layout.labels.field_attrs()
-    if not is_by_variable(field):
-        name = getattr(field, "name", None) or "field"
-        field, std = {name: field}, {name: std}
+    if not is_by_variable(parts[0]):
+        name = getattr(parts[0], "name", None) or "field"
+        parts = [{name: part} for part in parts]
         described = {name: next(iter(described.values()), {})}
-    results = {}
+    results, field = {}, parts[0]
     for name in field:
         own = f"{name}_" if isinstance(field, dict) and len(field) > 1 else ""
-        value, spread = (_as_array(each[name], labels, own) for each in (field, std))
-        results[name] = with_time_attrs(value, given), spread
+        value, *errors = (_as_array(each[name], labels, own) for each in parts)
+        results[name] = with_time_attrs(value, given), *errors
         if netcdf_name(name) != name:
             warn(f"NetCDF forbids the name {name!r}, so it is {netcdf_name(name)!r}.")
     return cf_dataset(results, described)
@@ -65,6 +71,19 @@ def _coordinates(labels: pd.Index, dim: Any) -> dict[Any, Any]:
     return {
         name: (dim, labels.get_level_values(k).to_numpy(copy=True))
         for k, name in enumerate(names)
+    }
+
+
+def transformations(fit: Fit) -> Any:
+    """The name of the transformation in force, or those of several variables."""
+    layout = fit.layout
+    names = np.full(len(layout.valid), "none")
+    names = fit.problem.preprocessing.chosen.get("transformation", names)
+    if not isinstance(layout.labels, VariableLabels):
+        return str(names[0])
+    found = dict(zip(layout.compact(layout.labels.variable), names, strict=True))
+    return {
+        name: str(found.get(k, "none")) for k, name in enumerate(layout.labels.parts)
     }
 
 

@@ -84,7 +84,7 @@ class Network(Value):
         return replace(
             self.candidates,
             noise=np.where(
-                np.isnan(given), own, self.preprocessing.to_model_scale(given)
+                np.isnan(given), own, self.preprocessing.noise_in_model(given)
             ),
         )
 

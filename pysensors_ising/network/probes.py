@@ -95,6 +95,9 @@ def network_of(
     from .sites import sites_of
 
     kinds = [_kind(each, layout) for each in probes]
+    for given, kind in zip(probes, kinds, strict=True):
+        if isinstance(given.at, Footprints):
+            _check_linear(kind.matrix[:, layout.valid], preprocessing.curvature)
     tables, noises = [], []
     for k, (given, kind) in enumerate(zip(probes, kinds, strict=True)):
         prices = kind.by_place(given.price, given.at, "price")
@@ -113,7 +116,7 @@ def network_of(
 
     matrix = sparse.vstack([kind.matrix for kind in kinds], "csr")[:, layout.valid]
     matrix, of_readings = preprocessing.for_readings(sparse.csr_array(matrix))
-    noise = of_readings.to_model_scale(np.concatenate(noises))
+    noise = of_readings.noise_in_model(np.concatenate(noises))
     candidates = Candidates(noise, matrix, _owned(owner))
     channel, names = pd.factorize(pd.Series([n for kind in kinds for n in kind.reads]))
     dim = getattr(kinds[0].grid.labels, "dim", "time")
@@ -129,6 +132,18 @@ def network_of(
         about["price"].to_numpy(),
         position,
     )
+
+
+def _check_linear(matrix: sparse.csr_array, curvature: FloatArray | None) -> None:
+    """A sum of values is no sum of their logarithms. A row that picks one will do."""
+    if curvature is not None:
+        is_pick = (np.diff(matrix.indptr) == 1) & (matrix.sum(axis=1) == 1)
+        if np.any((abs(matrix) @ curvature > 0) & ~is_pick):
+            raise ArgumentError(
+                "Probes.from_matrix reads sums of values, so they cannot have a ",
+                Argument("transformation"),
+                ".",
+            )
 
 
 def _kind(probes: Any, layout: Layout) -> _Kind:

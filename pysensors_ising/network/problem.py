@@ -144,9 +144,16 @@ class Problem(Value):
             return self.learnt
         return replace(self.learnt, root=self.root(prior))
 
-    def with_drift(self, truth: FieldModel, is_learnt: bool) -> FieldModel:
-        """A field as wide as later data. A user's own prior keeps its root."""
-        along = self.drift.widened(truth.root.shape[-1]) if is_learnt else 1
+    def with_drift(
+        self, truth: FieldModel, is_learnt: bool, n_fixed: int = 0
+    ) -> FieldModel:
+        """A field as wide as later data, but for the last ``n_fixed`` columns of G.
+
+        A user's own prior keeps its root.
+        """
+        along = np.ones(count := truth.root.shape[-1])
+        if is_learnt:
+            along[: count - n_fixed] = self.drift.widened(count - n_fixed)
         residual = truth.residual * self.drift.outside
         return replace(truth, root=truth.root * np.sqrt(along), residual=residual)
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
-from scipy.stats import norm
 
 from ..core.arrays import FloatArray
 from ..data.layout import Layout
@@ -18,6 +17,7 @@ from ..errors import Argument, ArgumentError
 from ..space import places
 from ..sspor import SSPOR
 from ..typing import Places, Readings, Snapshots
+from ..validation import quietly
 from .domain_detection import as_text
 from .domains import lone_dots
 from .style import Style, axes, checked, legend, literal
@@ -25,6 +25,9 @@ from .variables import caption, check_matchable, layout_of, named, pick
 
 # A sensor between four cells takes at least this share of its reading from the nearest.
 NEARBY = 0.25
+
+# So small a change is linear under any transformation.
+NUDGE = 1e-3
 
 # A reading this many times the curves' range from their middle is off scale.
 WILD = 2
@@ -93,13 +96,14 @@ def time_series(
 
     bounds = model.predict_interval(readings, level, sensors=sensors, outliers=outliers)
     low, high = (series(bound, "readings") for bound in bounds)
-    times = low.index
+    policy, times = "drop" if outliers == "drop" else "ignore", low.index
+    with quietly(True):  # The intervals have given the warnings.
+        estimate = series(model.predict(readings, sensors=sensors, outliers=policy))
     if forecast:
-        policy = "drop" if outliers == "drop" else "ignore"
         tracker = model.tracker(sensors=sensors, outliers=policy)
         tracker.update(readings)
-        mean, std = map(series, tracker.forecast(forecast))
-        reach = norm.ppf((1 + level) / 2) * std
+        mean = series(tracker.forecast(forecast)[0])
+        ahead = list(map(series, tracker.forecast_interval(forecast, level)))
         is_dated = not (is_count(times) or is_count(mean.index))
         times = (
             times.append(mean.index) if is_dated else pd.RangeIndex(len(low) + forecast)
@@ -112,9 +116,9 @@ def time_series(
     ax, x = axes(ax), _positions(times)
     past, future = np.split(x, [len(low)])
     share = f"with {100 * level:g}% band"
-    _band(ax, past, low, high, "C0", f"Estimate, {share}")
+    _band(ax, past, [estimate, low, high], "C0", f"Estimate, {share}")
     if forecast:
-        _band(ax, future, mean - reach, mean + reach, "C1", f"Forecast, {share}")
+        _band(ax, future, [mean, *ahead], "C1", f"Forecast, {share}")
     if truth is not None:
         ax.plot(*_broken(x, actual), "k", lw=0.9, label="Truth")
     for k, (label, values) in enumerate(read):
@@ -128,11 +132,11 @@ def time_series(
     return ax
 
 
-def _band(ax: Axes, x: Any, low: Any, high: Any, colour: str, label: str) -> None:
+def _band(ax: Axes, x: Any, curves: list[Any], colour: str, label: str) -> None:
     """A curve amid its bounds. A lone value gets a dot and a bar."""
-    x, low, high = _broken(x, low, high)
+    x, middle, low, high = _broken(x, *curves)
     ax.fill_between(x, low, high, fc=(colour, 0.2), ec=(colour, 0.6), lw=0.5)
-    dots = lone_dots(middle := (low + high) / 2)
+    dots = lone_dots(middle)
     if (alone := dots["markevery"] & ~np.isnan(middle)).any():
         ax.vlines(x[alone], low[alone], high[alone], colour, alpha=0.4, lw=3)
     ax.plot(x, middle, color=colour, label=label, **dots)
@@ -189,22 +193,24 @@ def _readings_at(
     model: SSPOR, layout: Layout, readings: Any, sensors: Any, span: slice, cell: int
 ) -> list[tuple[str, FloatArray]]:
     """Those readings that average the cell's own variable, and lean on the cell."""
-    # Of the first test field such a reading is 1, and of the second the cell's share.
+    # Of a field of ones such a reading is 1. A nudge at the cell tells that cell's
+    # share.
     tests = np.full((2, layout.size), np.nan)
-    tests[0, span], tests[1, span], tests[1, cell] = 1, 0, 1
+    tests[0, span], tests[1, span], tests[1, cell] = 1, 1, 1 + NUDGE
     fields = layout.restore(layout.compact(tests), [pd.RangeIndex(2)])
     read = model.reading_table(model.observe(fields, sensors), sensors=sensors)
-    (total, share), values = (
+    (total, nudged), values = (
         read.to_numpy(),
         model.reading_table(readings, sensors=sensors),
     )
+    share = (nudged - total) / NUDGE
     ranks = pd.factorize(values.columns.get_level_values("sensor"))[0] + 1
     return [
         (
             f"Sensor {ranks[k]}" if share[k] > 0.999 else f"Sensor {ranks[k]}, nearby",
             values.iloc[:, k].to_numpy(),
         )
-        for k in np.flatnonzero(np.isclose(total, 1) & (share > NEARBY - 1e-9))
+        for k in np.flatnonzero(np.isclose(total, 1) & (share > NEARBY - 1e-3))
     ]
 
 

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 
 from .chain import Preprocessing, Step
+from .cycles import learn_cycles
 from .sample import PreprocessingOptions, TrainingSample
 from .standardization import learn_standardization
+from .transformation_choice import learn_transformation
 
 # In the order of the chain. Each gives its step, or None if it has nothing to do.
 LEARNERS: list[Callable[[TrainingSample, PreprocessingOptions], Step | None]] = [
+    learn_transformation,
+    learn_cycles,
     learn_standardization,
 ]
 

@@ -1,28 +1,65 @@
 """What a step of the chain is learnt from: the data, and the user's options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import IntArray
+from ..core.arrays import FloatArray, IntArray, spans
 from ..data.layout import Layout
+from ..data.variables import VariableLabels
+from ..time.periods import checked_cycles
 from ..validation import one_of
 from .chain import Step
 from .column_summary import ColumnSummary
 
+TRANSFORMATIONS = "log", "sqrt", "auto", "none", None
+
+# The snapshots (N', n) with their gaps filled, the N' rows that hold any value, and the
+# variance (n,) that the filling leaves.
+Completed = AbstractContextManager[tuple[Any, IntArray, Any]]
+
+
+def _no_noise(layout: Layout) -> FloatArray:
+    return np.zeros(len(layout.valid))
+
 
 @dataclass(frozen=True)
 class PreprocessingOptions:
-    """The arguments of `SSPOR` that choose the steps."""
+    """The arguments of `SSPOR` that choose the steps.
+
+    ``noise`` gives that (n,) of readings at each location, in the user's units, or
+    NaN where none is read.
+    """
 
     standardize: str | None = None
+    cycles: Any = None
+    transformation: Any = "none"
+    noise: Callable[[Layout], FloatArray] = _no_noise
 
     def __post_init__(self) -> None:
         one_of(self.standardize, "standardize", ("variable", "location", None))
+        checked_cycles(self.cycles)
+        for kind in self._transformations:
+            one_of(kind, "transformation", TRANSFORMATIONS)
+
+    @property
+    def _transformations(self) -> list[Any]:
+        given = self.transformation
+        return list(given.values()) if isinstance(given, Mapping) else [given]
+
+    def learnt_from_snapshots(self) -> list[str]:
+        """The arguments among these that ask for something that needs snapshots."""
+        asked = {
+            "cycles": checked_cycles(self.cycles),
+            "transformation": set(self._transformations) - {None, "none"},
+        }
+        return [name for name in asked if asked[name]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +73,15 @@ class TrainingSample:
         until a step needs a copy anyway.
     summary : ColumnSummary
         Of those columns.
-    summarize : callable
-        What makes such a summary of this kind of array.
+    summarize, impute : callable
+        What makes such a summary of this kind of array, and what fills its gaps.
     """
 
     matrix: Any
     columns: IntArray
     summary: ColumnSummary
     summarize: Callable[[Any], ColumnSummary]
+    impute: Callable[["TrainingSample", FloatArray], Completed]
     layout: Layout
     times: pd.Index
 
@@ -53,9 +91,103 @@ class TrainingSample:
         is_whole = len(self.columns) == self.matrix.shape[1]
         return self.matrix if is_whole else self.layout.compact(self.matrix)
 
+    @cached_property
+    def variables(self) -> IntArray:
+        """The number (n,) of each location's variable, among those that hold data."""
+        if not isinstance(labels := self.layout.labels, VariableLabels):
+            return np.zeros(len(self.columns), np.intp)
+        return np.unique(self.layout.compact(labels.variable), return_inverse=True)[1]
+
+    @property
+    def variable_names(self) -> list[Hashable]:
+        """Their names. A lone array's is its own, or None."""
+        if not isinstance(labels := self.layout.labels, VariableLabels):
+            return [getattr(getattr(labels, "template", None), "name", None)]
+        names = list(labels.parts)
+        return [names[k] for k in np.unique(self.layout.compact(labels.variable))]
+
+    def some_columns(self, most: int) -> tuple[IntArray, IntArray]:
+        """Locations at random, as many of each variable, and the variable of each.
+
+        Those that vary and have long records come first.
+        """
+        summary, groups = self.summary, self.variables
+        is_poor = (summary.spread == 0) | (summary.count < np.median(summary.count) / 2)
+        order = np.lexsort([np.random.default_rng(0).random(len(groups)), is_poor])
+        each = max(most // (groups.max() + 1), 10)
+        parts = [order[groups[order] == k][:each] for k in range(groups.max() + 1)]
+        columns = np.sort(np.concatenate(parts))
+        return columns, groups[columns]
+
+    def taken(self, columns: IntArray) -> FloatArray:
+        """The records (N, s) of some locations, in memory."""
+        return np.asarray(self.matrix[:, self.columns[columns]], np.float64)
+
+    def units(self, standardize: str | None) -> FloatArray:
+        """Rough sizes (n,) that make locations comparable, as standardizing will."""
+        spread, groups = self.summary.spread, self.variables
+        if standardize != "location":
+            groups = groups if standardize else np.zeros_like(groups)
+            spread = np.sqrt(np.bincount(groups, spread**2) / np.bincount(groups))[
+                groups
+            ]
+        return np.where(spread > 0, spread, 1)
+
+    def completed(self, standardize: str | None) -> Completed:
+        """The snapshots without gaps, for as long as this is open."""
+        if self.summary.count.min() == len(self.matrix):
+            return nullcontext((self.values, np.arange(len(self.matrix)), 0.0))
+        return self.impute(self, self.units(standardize))
+
     def after(self, step: Step) -> "TrainingSample":
         """The sample that a step leaves."""
-        values = step.forward(self.values, self.times)
+        if step.broadcasts:
+            values = step.forward(self.values, self.times)
+        else:
+            values = forward_in_blocks(step, self.values, self.times)
         summary = step.summary_after(self.summary) or self.summarize(values)
         columns = np.arange(len(self.columns))
         return replace(self, matrix=values, columns=columns, summary=summary)
+
+
+def forward_in_blocks(step: Step, values: Any, times: pd.Index) -> Any:
+    """A step on a large matrix (N, n), which may be in Dask. Single precision stays."""
+    dtype = np.float32 if values.dtype == np.float32 else np.float64
+    if isinstance(times, pd.RangeIndex):  # A slice of it must not look like a count.
+        times = pd.Index(times.to_numpy())
+    if isinstance(values, np.ndarray):
+        result = np.empty(values.shape, dtype)
+        for rows in spans(*values.shape):
+            result[rows] = step.forward(values[rows], times[rows])
+        return result
+
+    import dask.array as da
+    from dask.delayed import delayed
+
+    starts, lefts = (np.cumsum([0, *lengths]) for lengths in values.chunks)
+    steps = [
+        delayed(step.subset(np.arange(*ends)), traverse=False)
+        for ends in pairwise(lefts)
+    ]
+    blocks = []
+    for chunks, (start, stop) in zip(
+        values.to_delayed(), pairwise(starts), strict=True
+    ):
+        labels = delayed(times[start:stop], traverse=False)
+        blocks.append(
+            [
+                da.from_delayed(
+                    delayed(_forward)(own, chunk, labels, dtype),
+                    (stop - start, width),
+                    dtype,
+                )
+                for own, chunk, width in zip(
+                    steps, chunks, values.chunks[1], strict=True
+                )
+            ]
+        )
+    return da.block(blocks)
+
+
+def _forward(step: Step, chunk: Any, times: pd.Index, dtype: Any) -> FloatArray:
+    return step.forward(np.asarray(chunk), times).astype(dtype, copy=False)

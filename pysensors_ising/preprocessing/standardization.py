@@ -27,6 +27,8 @@ class Standardization(Step):
     origin: FloatArray
     units: FloatArray
 
+    broadcasts = True
+
     @classmethod
     def of(
         cls, data: Any, mean: FloatArray, counts: IntArray, groups: IntArray
@@ -47,6 +49,9 @@ class Standardization(Step):
 
     def inverse(self, values: FloatArray, times: Times) -> FloatArray:
         return values * self.units + self.origin
+
+    def as_scored(self, values: FloatArray) -> FloatArray:
+        return self.forward(values, None)
 
     def subset(self, columns: Rows) -> "Standardization":
         return Standardization(self.origin[columns], self.units[columns])

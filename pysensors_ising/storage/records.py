@@ -40,6 +40,10 @@ class Record:
 
 
 RECORDS = {
+    "Calendar": Record(
+        "preprocessing.cycles.Calendar",
+        "terms first follows_clock_changes centre mixing reach names",
+    ),
     "Calibration": Record("core.infer.conformal.Calibration", "scores n_scores"),
     "Candidates": Record("core.model.Candidates", "noise matrix owned"),
     "Clock": Record(
@@ -48,6 +52,7 @@ RECORDS = {
     "ColumnLabels": Record(
         "data.labels.ColumnLabels", "columns units clock:time_column"
     ),
+    "Cycles": Record("preprocessing.cycles.Cycles", "calendar coefficients used"),
     "Drift": Record("core.learn.drift.Drift", "along outside"),
     "Dynamics": Record(
         "core.learn.dynamics.Dynamics",
@@ -85,7 +90,7 @@ RECORDS = {
     "Probes": Record("probes.Probes", "reads at noise price name"),
     "QuantityStatistics": Record(
         "core.learn.quantities.QuantityStatistics",
-        "mean units along outside n_snapshots",
+        "mean units along outside n_snapshots timed",
     ),
     "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(
@@ -107,9 +112,12 @@ RECORDS = {
         "quantity_memory quantities quantity_times",
     ),
     "TrainingTimes": Record("fit.timing.Timing", "time_step steps"),
+    "Transformation": Record(
+        "preprocessing.transformation.Transformation", "power offset size typical"
+    ),
     "UnreadLocations": Record(
         "core.learn.quantities.UnreadLocations",
-        "offset units mean modes residual n_snapshots",
+        "offset units mean modes residual n_snapshots timed",
     ),
     "UnsavedFunction": Record("training.quantities.UnsavedFunction", ""),
     "VariableLabels": Record("data.variables.VariableLabels", "parts is_dataset"),

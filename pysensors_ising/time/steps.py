@@ -45,7 +45,7 @@ class TimeStep:
 
         A step of 0 starts a run, as does one that is no whole number of steps.
         """
-        runs, labels = _runs_and_times(as_dates(times, len(times) > 12))
+        runs, labels = runs_and_times(as_dates(times, len(times) > 12))
         values, dated = _as_numbers(labels)
         order = np.lexsort([np.nan_to_num(values), runs])
         gaps = _gaps(runs[order], values[order])
@@ -92,7 +92,7 @@ class TimeStep:
                     "time zone, or none."
                 )
             return np.arange(len(times)), self.steps(times.insert(0, last))[1][1:]
-        runs, labels = _runs_and_times(times)
+        runs, labels = runs_and_times(times)
         values, dated = _as_numbers(labels)
         order = np.argsort(runs, kind="stable")
         gaps = _gaps(runs[order], values[order])
@@ -234,7 +234,7 @@ def _told(value: Any) -> Any:
     return value if _is_date(value) or isinstance(value, pd.Period) else time_of(value)
 
 
-def _runs_and_times(times: pd.Index) -> tuple[IntArray, pd.Index]:
+def runs_and_times(times: pd.Index) -> tuple[IntArray, pd.Index]:
     """Each label's run as a number, and its time."""
     runs = np.zeros(len(times), np.intp)
     if times.nlevels > 1:

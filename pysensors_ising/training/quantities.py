@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import FloatArray, spans
 from ..core.learn.quantities import QuantityStatistics, coefficients_and_values
@@ -62,6 +63,7 @@ def learn_quantities(
     """One more pass over the snapshots, whose gaps have been filled."""
     snapshots, times = training.snapshots, training.times[training.rows]
     evaluate = _Evaluation.of(given, training.layout)
+    times = pd.Index(times.to_numpy()) if isinstance(times, pd.RangeIndex) else times
 
     def blocks() -> Iterator[tuple[FloatArray, FloatArray]]:
         done = 0
@@ -71,7 +73,8 @@ def learn_quantities(
             yield block, evaluate(fields, [f"snapshot {label}" for label in labels])
 
     factor = statistics.modes @ statistics.root
-    return QuantityStatistics.of(*coefficients_and_values(factor, blocks()))
+    regressors = training.preprocessing.regressors(times)
+    return QuantityStatistics.of(*coefficients_and_values(factor, blocks()), regressors)
 
 
 def quantities_of_modes(

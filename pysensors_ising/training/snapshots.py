@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
+from ..core.learn.climatology import Climatology
 from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
 from ..data.matrix import as_matrix, too_few_snapshots
@@ -17,7 +18,8 @@ from ..preprocessing.chain import Preprocessing
 from ..preprocessing.column_summary import ColumnSummary
 from ..preprocessing.learning import learn_preprocessing
 from ..preprocessing.sample import PreprocessingOptions, TrainingSample
-from ..validation import check_ordinary
+from ..time.periods import yearly_groupings
+from ..validation import check_ordinary, quietly
 from .directions import warn_of_directions
 from .imputation import distinct_snapshots, impute
 
@@ -60,15 +62,32 @@ def open_training(
     X: Any, snapshot_dim: Any = None, options: PreprocessingOptions | None = None
 ) -> Iterator[Training]:
     """Check the snapshots, mask what is never observed, preprocess, and fill gaps."""
+    given = _checked_sample(X, snapshot_dim)
     preprocessing, sample = learn_preprocessing(
-        _checked_sample(X, snapshot_dim), options or PreprocessingOptions()
+        given, options or PreprocessingOptions()
     )
+    # Without their times, so that a value that a sensor repeats stays one value.
+    extremes = preprocessing.forward(np.array([given.summary.low, given.summary.high]))
+    del given
     with ExitStack() as stack:
         snapshots, kept, rows = _without_gaps(sample, stack)
-        snapshots = replace(snapshots, spread=sample.summary.spread.max())
-        extremes = np.array([sample.summary.low, sample.summary.high])
+        times, climatology, variance = sample.times, None, snapshots.imputation_variance
+        if timed := preprocessing.timed:
+            regressors = timed.regressors(times)
+            assert regressors is not None
+            climatology = Climatology(regressors, timed.used).only(rows)
+            variance = (
+                variance + preprocessing.after_timed().to_model_scale(timed.guess) ** 2
+            )
+        snapshots = replace(
+            snapshots,
+            spread=sample.summary.spread.max(),
+            imputation_variance=variance,
+            climatology=climatology,
+            groupings=[groups[rows] for groups in yearly_groupings(times)],
+        )
         yield Training(
-            sample.layout, snapshots, preprocessing, sample.times, kept, extremes, rows
+            sample.layout, snapshots, preprocessing, times, kept, extremes, rows
         )
 
 
@@ -83,8 +102,36 @@ def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
     columns = layout.valid
     warn_of_directions(layout, summary.subset(columns))
     return TrainingSample(
-        data, columns, summary.subset(columns), _summarize, layout, matrix.times
+        data,
+        columns,
+        summary.subset(columns),
+        _summarize,
+        _completed,
+        layout,
+        matrix.times,
     )
+
+
+@contextmanager
+def _completed(
+    sample: TrainingSample, units: FloatArray
+) -> Iterator[tuple[Any, IntArray, Any]]:
+    """`TrainingSample.impute`. Warnings are left to the imputation of the anomalies."""
+    data, summary = sample.values, sample.summary
+    kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
+    if summary.count.min() == len(kept):
+        yield data[kept], kept, 0.0
+        return
+    with ExitStack() as stack:
+        with quietly(True):
+            filled, variance, _ = impute(
+                data[kept] / units,
+                summary.mean / units,
+                summary.count,
+                sample.layout,
+                stack,
+            )
+        yield filled * units, kept, variance * units**2
 
 
 def _without_gaps(

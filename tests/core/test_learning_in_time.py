@@ -48,7 +48,7 @@ def test_drift_is_what_the_later_fifths_had_over_the_model(along, outside, unit)
 def test_an_origin_holds_the_later_variance_along_the_early_modes():
     X = np.random.default_rng(0).normal(size=(50, 4)).cumsum(axis=0)
     rest = np.linspace(1, 2, 50)
-    found = drift.measure_origins(X, np.sum(X**2, axis=1) + rest, 4)
+    found = drift.measure_origins(X, np.sum(X**2, axis=1) + rest, 4, X[:, :0])
     for origin, cut in zip(found, (30, 40), strict=True):
         variances, axes = np.linalg.eigh(np.cov(X[:cut].T))
         scores = (X - X[:cut].mean(axis=0)) @ axes[:, ::-1]

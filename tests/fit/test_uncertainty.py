@@ -246,7 +246,7 @@ def test_other_sensors_drop_the_calibration_aloud():
         (lambda m: m.uncertainty("model"), "kind must be"),
         (lambda m: m.calibrate(X[:, :5]), "needs whole snapshots"),
         (lambda m: m.calibrate(X * np.nan), "Only 0 values"),
-        (lambda m: m.expected_error([0]), "sensor_range must be"),
+        (lambda m: m.expected_error([-1]), "sensor_range must be"),
         (lambda m: m.expected_error([31]), "only 30 locations"),
         (lambda m: m.uncertainty(sensors=[1, 1]), "location 1 more than once"),
         (lambda m: m.uncertainty(sensors=[30]), "30, which is out of range"),

@@ -127,6 +127,7 @@ def test_labels_that_are_called_sensor_are_not_taken_for_indices():
     assert numbers(plotting.field(model.mean_, [0]))["1"][0] == 0
 
 
+@pytest.mark.filterwarnings("ignore:The values of 'u' are skewed")
 def test_sensors_find_their_station_in_a_variable_with_other_columns():
     tables = {"t": TABLE, "u": TABLE[["f", "c", "a"]] ** 2}
     model = SSPOR(n_sensors=2, noise={"t": 0.1, "u": 0.1}).fit(tables)

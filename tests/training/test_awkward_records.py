@@ -39,7 +39,8 @@ def test_a_state_that_the_field_returns_to_keeps_its_weight(gaps):
     X = np.abs(slow_field(400, 20))
     X[np.random.default_rng(0).random(400) < 0.6] = 0  # Days without rain.
     X[0, 0] = np.nan if gaps else 0
-    assert_allclose(SSPOR(n_sensors=3).fit(X).mean_, np.nanmean(X, axis=0), atol=0.02)
+    model = SSPOR(n_sensors=3, transformation="none").fit(X)
+    assert_allclose(model.mean_, np.nanmean(X, axis=0), atol=0.02)
 
 
 def test_a_stray_label_is_masked_and_named_and_changes_nothing_else():

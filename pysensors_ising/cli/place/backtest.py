@@ -12,11 +12,12 @@ from ...core.arrays import FloatArray, IntArray
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
 from ..messages import rendered
-from ..sources import fields_and_stds
+from ..sources import bounds_of, fields_and_stds
 from .planning import PlanSpec
 from .records import Records
 
 OURS, PIVOTS, CHANCE = "This method", "QR pivoting", "Random sites"
+UNREAD = "No sensors"
 LEVEL, DRAWS = 0.95, 5
 FEWEST_SNAPSHOTS = 10
 MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
@@ -67,7 +68,7 @@ def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
 
 
 def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.DataFrame:
-    """All networks have the same kinds, reconstruction and draws of noise."""
+    """All networks share their kinds, anomalies, reconstruction and draws of noise."""
     model, rng = spec.fitted(train), np.random.default_rng(seed)
     free = np.setdiff1d(model.all_sensors, [*spec.forbidden, *spec.existing])
     orders = [(PIVOTS, _pivots(model, free, train))]
@@ -75,7 +76,8 @@ def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.Data
     networks = [(OURS, model.selected_sensors)]
     networks += [(name, _alike(model, spec, order)) for name, order in orders]
     rows = [_judged(model, sensors, test, seed) for _, sensors in networks]
-    scores = pd.DataFrame(rows, [name for name, _ in networks])
+    rows.append(_judged(model, model.selected_sensors, test, seed, is_read=False))
+    scores = pd.DataFrame(rows, [*(name for name, _ in networks), UNREAD])
     return scores.groupby(level=0, sort=False).mean()
 
 
@@ -101,14 +103,20 @@ def _alike(model: SSPOR, spec: PlanSpec, order: IntArray) -> IntArray:
     return np.append(spec.existing, order[is_taken])
 
 
-def _judged(model: SSPOR, sensors: IntArray, test: Records, seed: int) -> pd.Series:
+def _judged(
+    model: SSPOR, sensors: IntArray, test: Records, seed: int, is_read: bool = True
+) -> pd.Series:
     readings = model.observe(test.data, sensors, noisy=True, random_state=seed)
+    readings = readings if is_read else readings.where(False)
     estimate = model.predict_dataset(readings, sensors=sensors, outliers="ignore")
-    scores = {}
+    scores, bounds = {}, bounds_of(estimate, test.names)
     for name, (field, std) in fields_and_stds(estimate, test.names).items():
         truth = test.fields[name].transpose(*field.dims)
         error = abs(truth - field.to_numpy())
         inside = error <= norm.ppf(0.5 + LEVEL / 2) * std.to_numpy()
+        if bounds[name]:
+            low, high = (bound.to_numpy() for bound in bounds[name])
+            inside = (low <= truth) & (truth <= high)
         scores["error", name] = test.mean(error**2) ** 0.5
         scores["coverage", name] = test.mean(inside.where(error.notnull()))
     return pd.Series(scores)

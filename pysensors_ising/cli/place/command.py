@@ -43,6 +43,7 @@ def run(arguments: Namespace) -> None:
     ) as scratch:
         model, spec, notes = planned(arguments, records)
         summary = PlanSummary(model, records, spec)
+        notes += summary.choices()
         _print(summary, notes)
         test = backtest(model, spec, records, arguments.seed)
         print(*findings(test, records), sep="\n")

@@ -33,7 +33,10 @@ def figures(summary: PlanSummary) -> dict[str, Any]:
 
 
 def _variation(summary: PlanSummary, name: str, ax: Axes) -> None:
-    _map(summary, summary.records.spread[name], _label(summary, "Variation", name), ax)
+    values, what = summary.records.spread[name], "Variation"
+    if summary.model.cycles_:
+        values, what = summary.unread[name], "Variation beyond the calendar"
+    _map(summary, values, _label(summary, what, name), ax)
 
 
 def _uncertainty(summary: PlanSummary, name: str, ax: Axes) -> None:
@@ -70,6 +73,7 @@ def _curve(summary: PlanSummary, ax: Axes) -> None:
     ax.plot(errors.loc[:count], marker="." if count <= 60 else None)
     if len(errors) > count:
         ax.plot(errors.loc[count:], "C0--", label="With more sensors")
+    ax.axhline(errors[0], color="0.4", ls=":", label=f"No sensors: {summary.baseline}")
     ax.plot(count, errors[count], "C3o", label="This plan")
     units = f" ({summary.units})" if summary.units else ""
     ax.set(xlabel="Number of sensors", ylabel=f"Expected error{units}")

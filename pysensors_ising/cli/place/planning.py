@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from ...sspor import SSPOR
 from ..arguments import USUAL_COUNT
 from ..messages import counted
 from ..place_lists import PlaceList
+from ..sources import cycles_for
 from .records import Records
 from .sensor_kinds import kinds_of, noise_of
 
@@ -41,6 +43,8 @@ class PlanSpec:
     budget: float | None = None
     min_distance: float | None = None
     drift: bool = True
+    cycles: Any = None
+    transformation: Any = "none"
     existing: IntArray = field(default_factory=_none)
     forbidden: IntArray = field(default_factory=_none)
 
@@ -62,6 +66,8 @@ class PlanSpec:
             else self.noise[records.names[0]],
             probes=self.kinds or None,
             budget=self.budget,
+            cycles=self.cycles,
+            transformation=self.transformation,
         ).fit(records.data, snapshot_dim=records.dims)
 
     def unconstrained(self, records: Records) -> SSPOR:
@@ -101,6 +107,8 @@ def planned(
         arguments.budget,
         arguments.min_distance,
         drift=not arguments.no_drift,
+        cycles=cycles_for(arguments, records.fields[records.names[0]]),
+        transformation=arguments.transformation,
     )
     if arguments.on_boundary and ON_BOUNDARY not in records.fields.coords:
         raise ValueError("--on-boundary needs a mesh: VTK files or an OpenFOAM case.")

@@ -10,9 +10,9 @@ from ... import __version__
 from ...data.text import texts_of
 from ...space.place_table import names_of, reading_names
 from ..messages import counted, figure
-from .backtest import CHANCE, DRAWS, OURS, PIVOTS, Backtest
+from .backtest import CHANCE, DRAWS, OURS, PIVOTS, UNREAD, Backtest
 from .records import Records
-from .summary import OVERALL, PlanSummary
+from .summary import OVERALL, PlanSummary, if_little
 
 # Below this coverage of 95% intervals, the reader is told not to rely on them.
 LEAST_COVERAGE = 0.85
@@ -58,10 +58,13 @@ def findings(test: Backtest | str, records: Records) -> list[str]:
     lines = [
         f"{title.format(name)} on the last fifth: "
         f"error {figure(error[OURS], records.units[name])}, against "
-        f"{figure(error[PIVOTS])} for QR and {figure(error[CHANCE])} for random sites. "
+        f"{figure(error[PIVOTS])} for QR, {figure(error[CHANCE])} for random sites and "
+        f"{figure(error[UNREAD])} with no sensors. "
         f"The 95% intervals held {coverage[name]:.0%} of the values."
         for name, error in errors.dropna(axis=1).items()
     ]
+    for name, error in errors.dropna(axis=1).items():
+        lines += if_little(error[OURS], error[UNREAD], name, " in the back-test")
     if coverage.min() < LEAST_COVERAGE:
         lines.append(
             "The error bars were too narrow in this test, so expect larger errors than "

@@ -5,19 +5,34 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...coordinates import ON_BOUNDARY
+from ...readers.contents import listed
 from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
 from ..messages import figure
-from ..sources import UNNAMED, of
+from ..sources import UNNAMED, by_variable, of
 from .planning import PlanSpec
 from .records import Records
 
 OVERALL = "expected_error"
+
+# Sensors add little if they lower the error by under this share.
+LITTLE = 0.15
+
+
+def if_little(error: float, unread: float, name: str, where: str = "") -> list[str]:
+    """A line that says so, if an error is hardly below that with no sensors."""
+    if not error > (1 - LITTLE) * unread > 0:
+        return []
+    gain = max(1 - error / unread, 0)
+    return [
+        f"The sensors add little{where}: they lower the error{of(name)} by {gain:.0%}."
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +51,7 @@ class PlanSummary:
 
     @cached_property
     def curve(self) -> pd.DataFrame:
-        """The expected errors for each count, up to twice the plan's if that many fit.
+        """The expected errors from no sensors to twice the plan's, if that many fit.
 
         Several variables have a column each, in their own units, beside the overall.
         """
@@ -47,11 +62,21 @@ class PlanSummary:
                 return self._errors(min(2 * count, count + 100, room))
         return self._errors(count)
 
-    @cached_property
-    def errors(self) -> dict[str, float]:
-        """Each variable's expected error with the whole network."""
-        row, names = self.curve.loc[self.model.n_sensors_], self.records.names
+    def errors(self, count: int) -> dict[str, float]:
+        """Each variable's expected error with so many sensors."""
+        row, names = self.curve.loc[count], self.records.names
         return {name: row.get(f"{OVERALL}_{name}", row[OVERALL]) for name in names}
+
+    @property
+    def baseline(self) -> str:
+        """What is known without sensors."""
+        return "the calendar" if self.model.cycles_ else "the mean"
+
+    @cached_property
+    def unread(self) -> dict[str, Any]:
+        """Each variable's expected error at each place, with no sensors."""
+        maps = by_variable(self.model.uncertainty(sensors=[]))
+        return dict(zip(self.records.names, maps.values(), strict=True))
 
     @cached_property
     def sensors(self) -> pd.DataFrame:
@@ -62,7 +87,7 @@ class PlanSummary:
         table.insert(0, "rank", ranks, allow_duplicates=True)
         if len(self.spec.existing):
             table["existing"] = ranks <= len(self.spec.existing)
-        curve = self.curve[: len(table)].set_axis(table.index)
+        curve = self.curve.loc[1 : len(table)].set_axis(table.index)
         curve.attrs = table.attrs  # Only then do the coordinates' attributes last.
         return pd.concat([table, curve], axis=1)
 
@@ -83,14 +108,33 @@ class PlanSummary:
         if records.weights:
             is_mesh = ON_BOUNDARY in records.fields.coords
             how += ", weighted by size" if is_mesh else ", weighted by area"
-        for name, error in self.errors.items():
+        without = self.errors(0)
+        for name, error in self.errors(self.model.n_sensors_).items():
             units = records.units[name]
             spread = records.mean(records.spread[name] ** 2) ** 0.5
             lines.append(
-                f"Expected error{of(name)}: {figure(error, units)} ({how}). The "
-                f"records vary by {figure(spread, units)}."
+                f"Expected error{of(name)}: {figure(error, units)} ({how}), against "
+                f"{figure(without[name], units)} from {self.baseline} with no sensors. "
+                f"The records vary by {figure(spread, units)}."
             )
+            lines += if_little(error, without[name], name)
         return lines
+
+    def choices(self) -> list[str]:
+        """The cycles and the transformations in force, in words."""
+        notes, chosen = [], self.model.transformation_
+        if kept := self.model.cycles_:
+            notes.append(
+                f"Cycles: {listed(kept)}. The mean follows them, and the sensors read "
+                "what departs from that. --cycles none leaves them out."
+            )
+        elif self.spec.cycles:
+            notes.append("Cycles: none, since none helped in validation.")
+        if isinstance(chosen, dict):
+            chosen = listed(f"{kind} for {name}" for name, kind in chosen.items())
+        if self.spec.transformation not in (None, "none"):
+            notes.append(f"Transformation: {chosen}.")
+        return notes
 
     def sample(self) -> list[str]:
         """The first lines of a file of readings, as `reconstruct` takes it."""
@@ -113,10 +157,11 @@ class PlanSummary:
         return values[:2].to_csv(index=False, float_format="%.6g").splitlines()
 
     def _errors(self, most: int) -> pd.DataFrame:
-        records, counts = self.records, range(1, most + 1)
+        records, counts = self.records, range(most + 1)
         columns = {OVERALL: self.model.expected_error(counts, weights=records.weights)}
         for name in records.names if records.has_several_variables else ():
             alone = {name: records.weights or 1}
             shares = self.model.expected_error(counts, weights=alone)
-            columns[f"{OVERALL}_{name}"] = shares * records.deviations[name]
+            unit = records.mean(self.unread[name] ** 2) ** 0.5 / (shares[0] or 1)
+            columns[f"{OVERALL}_{name}"] = shares * unit
         return pd.DataFrame(columns, counts)

@@ -28,7 +28,14 @@ from ..mesh_files import mesh_of_model, write_series
 from ..messages import counted, figure
 from ..outputs import staged, write_netcdf
 from ..place_lists import PlaceList
-from ..sources import by_variable, fields_and_stds, file_options, input_files, of
+from ..sources import (
+    bounds_of,
+    by_variable,
+    fields_and_stds,
+    file_options,
+    input_files,
+    of,
+)
 from .readings import matched, wanted
 
 
@@ -179,11 +186,13 @@ def _quantity_names(names: pd.Index) -> list[tuple[str, str]]:
 
 
 def _write_tables(result: xr.Dataset, names: list[str], path: Path) -> None:
-    """Two tables of one shape: a row for each time, a column for each location."""
-    for k, file in enumerate([path, path.with_stem(f"{path.stem}_std")]):
-        tables = []
-        for name, field_and_std in fields_and_stds(result, names).items():
-            values = field_and_std[k]
+    """Tables of one shape: a row for each time, and a column for each location."""
+    fields, bounds = fields_and_stds(result, names), bounds_of(result, names)
+    parts = {name: [*fields[name], *bounds[name]] for name in names}
+    for k, end in enumerate(["", "_std", "_lower", "_upper"][: len(parts[names[0]])]):
+        tables, file = [], path.with_stem(path.stem + end)
+        for name in names:
+            values = parts[name][k]
             layout = layout_like(values[0])
             table = pd.DataFrame(values.to_numpy().reshape(len(values), -1))
             table = table.dropna(axis=1, how="all")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.special import exprel
 
 from ...progress import progress
 from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
@@ -27,16 +28,32 @@ def gram_root(modes: FloatArray, weights: FloatArray) -> FloatArray:
     return triangle(modes * np.sqrt(weights)[:, None])
 
 
+def saturated(variances: FloatArray, curvature: FloatArray | None) -> FloatArray:
+    """The mean squared errors (n,) of values that are Gaussian only once transformed.
+
+    For a curvature k, that is (1 - exp(-k v)) / k: exactly so for a logarithm, and to
+    second order for a square root.
+    """
+    return (
+        variances if curvature is None else variances * exprel(-curvature * variances)
+    )
+
+
 class MeanError:
     """Weighted mean squared errors of one method. The weights sum to 1.
 
-    Errors are expected under the field ``truth``, by default the method's own.
+    Errors are expected under the field ``truth``, by default the method's own. With a
+    ``curvature`` (n,), the expected ones are `saturated`.
     """
 
     def __init__(
-        self, method: Method, weights: FloatArray, truth: FieldModel | None = None
+        self,
+        method: Method,
+        weights: FloatArray,
+        truth: FieldModel | None = None,
+        curvature: FloatArray | None = None,
     ) -> None:
-        self.method, self.weights = method, weights
+        self.method, self.weights, self.curvature = method, weights, curvature
         self.truth = truth or method.truth
         self.metric = gram_root(self.truth.modes, weights)
 
@@ -69,10 +86,24 @@ class MeanError:
         predictor = LinearPredictor(self.method)
         if predictor.outages(rows, len(losses)):
             return np.array(
-                [v @ self.weights for v in predictor.variances(rows, losses)]
+                [
+                    self._saturated(v @ self.weights)
+                    for v in predictor.variances(rows, losses)
+                ]
             )
         kept = (np.delete(rows, lost) for lost in progress(losses, "Removing sensors"))
         return np.array([self._by_source(self.method.at(each)).sum() for each in kept])
+
+    def _saturated(self, parts: FloatArray) -> FloatArray:
+        """Parts of an error, as if each location kept one share of its variance."""
+        if self.curvature is None or not (total := np.sum(parts)):
+            return parts
+        variances = self._variances * (total / self.without_sensors)
+        return parts * (self.weights @ saturated(variances, self.curvature) / total)
+
+    @cached_property
+    def _variances(self) -> FloatArray:
+        return row_squares(self.truth.factor) + self.truth.residual
 
     def _along(
         self,
@@ -81,6 +112,8 @@ class MeanError:
         measure: Callable[[LinearMap], FloatArray | float],
     ) -> FloatArray:
         candidates = self.method.candidates
+        if not len(ranking):
+            return np.array([measure(self.method.at(ranking))] * len(counts))
         ends = np.cumsum(candidates.sizes(ranking))[np.subtract(counts, 1)]
         ascending, back = np.unique(ends, return_inverse=True)
         steps = progress(ascending, "Adding sensors")
@@ -102,7 +135,7 @@ class MeanError:
         by_source += (error.where_read(factors) - counted) @ self.weights[read]
         if linear_map.offset is not truth.mean:
             by_source[1] += self._bias(linear_map)
-        return np.maximum(by_source, 0)
+        return self._saturated(np.maximum(by_source, 0))
 
     @cached_property
     def _prior(self) -> FloatArray:

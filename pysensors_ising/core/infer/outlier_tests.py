@@ -120,9 +120,12 @@ class OutlierTests:
         return self.later.scored(readings)[0]
 
     def __call__(
-        self, readings: FloatArray, state: OutlierState
+        self, readings: FloatArray, state: OutlierState, plain: FloatArray
     ) -> tuple[Findings, OutlierState]:
-        """Test more readings (m, q), and give the state for the next ones."""
+        """Test more readings (m, q), and give the state for the next ones.
+
+        ``plain`` are the same with their cycles left in, where a stuck value shows.
+        """
         counts = np.sum(~np.isnan(readings), axis=1)
         far = np.abs(readings - self.later.mean) > LIMIT * self.later.scales
         together = far.sum(axis=1) > np.maximum(counts / 2, 1)
@@ -136,13 +139,13 @@ class OutlierTests:
         trained = self.trained.scored(sound)[1]
         chi_squares = np.where(together, np.nan, np.minimum(trained, EXCUSED * later))
 
-        runs, recent = _runs(readings, state), np.append(state.chi_squares, chi_squares)
+        runs, recent = _runs(plain, state), np.append(state.chi_squares, chi_squares)
         found = Findings(
-            wild, together, runs * self._can_stick(readings, runs), chi_squares
+            wild, together, runs * self._can_stick(plain, runs), chi_squares
         )
         recent = recent[np.isfinite(recent)][-WINDOW:]
         return found, OutlierState(
-            readings[-1].copy(), runs[-1], recent, state.seen + len(runs)
+            plain[-1].copy(), runs[-1], recent, state.seen + len(runs)
         )
 
     def _wild(self, readings: FloatArray, rows: IntArray) -> FloatArray:

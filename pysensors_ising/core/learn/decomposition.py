@@ -39,6 +39,9 @@ LEAST_FOR_SINGLE = 2**24
 # A Gram matrix resolves a mode well down to these shares of the first singular value.
 RESOLVED, RESOLVED_IN_SINGLE = 1e-4, 2e-4
 
+# In more snapshots than these, a climatology uses up too small a share to look for.
+MOST_SCORED = 50_000
+
 # What gives, for some times, the snapshots as combinations of the rows learnt from, and
 # each snapshot's sum of squares.
 InTime = Callable[[IntArray, FloatArray], tuple[FloatArray, FloatArray]]
@@ -50,7 +53,8 @@ class Decomposition:
 
     ``in_time(times, V)`` turns columns V over those rows into series over the times.
     ``rest`` is the sum of squares at each location that the rows leave out. Only if
-    ``is_whole`` are the rows the snapshots themselves.
+    ``is_whole`` are the rows the snapshots themselves. ``scores`` (N, k) are their
+    coordinates along some directions, unless that would cost too much.
     """
 
     snapshots: CentredData
@@ -58,6 +62,7 @@ class Decomposition:
     in_time: InTime
     rest: FloatArray | float = 0.0
     is_whole: bool = False
+    scores: FloatArray | None = None
 
     @property
     def share(self) -> float:
@@ -70,16 +75,25 @@ def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposit
     """The spectrum up to so many modes, or all of it for None."""
     count, n = data.n_snapshots, len(data.mean)
     if data.moments is not None:
-        return _from_moments(data, data.moments)
+        scores = (
+            data.fold_rows(along_random_directions, _stacked)
+            if count <= MOST_SCORED
+            else None
+        )
+        return replace(_from_moments(data, data.moments), scores=scores)
     if n_modes is not None and solver != "exact":
         width = min(n_modes + max(20, round(SPARE * n_modes)), count, n)
         if solver == "randomized" or min(count, n) > max(MOST_FOR_EXACT, 3 * width):
             found = _sketched(data, width)
-            distinct = without_repeats(data, _leading_scores(found, count))
+            scores = _leading_scores(found, count)
+            found, distinct = (
+                replace(found, scores=scores),
+                without_repeats(data, scores),
+            )
             return found if distinct is None else decompose(distinct, n_modes, solver)
     if count > n:
         found, scores = _tall(data, n_modes or n)
-        distinct = without_repeats(data, scores)
+        found, distinct = replace(found, scores=scores), without_repeats(data, scores)
         return found if distinct is None else decompose(distinct, n_modes, solver)
     # Whoever gives double precision and a count gets its modes to all their digits.
     may_round = data.stored == np.float32 or n_modes == MAX_MODES
@@ -99,14 +113,19 @@ def _wide(data: CentredData, try_single: bool = False) -> Decomposition:
     spectrum = None
     if try_single:
         spectrum = gram_spectrum(single := data.single())
-        if spectrum.values[-2] > RESOLVED_IN_SINGLE * spectrum.values[0]:
+        fitted = data.climatology.regressors.shape[1] if data.climatology else 0
+        if spectrum.values[-2 - fitted] > RESOLVED_IN_SINGLE * spectrum.values[0]:
             data = single
         else:
             spectrum = None
     spectrum = spectrum or gram_spectrum(data)
     squares = spectrum.vectors**2 @ spectrum.values**2
     return Decomposition(
-        data, spectrum, lambda at, v: (v[at], squares[at]), is_whole=True
+        data,
+        spectrum,
+        lambda at, v: (v[at], squares[at]),
+        is_whole=True,
+        scores=spectrum.vectors * spectrum.values,
     )
 
 
@@ -130,12 +149,17 @@ def _folded_with_scores(
     data: CentredData, function: BlockFunction, combine: Combine
 ) -> tuple[FloatArray, FloatArray]:
     """`CentredData.fold_rows`, and from the same pass any scores that are wanted."""
-    if not may_have_repeats(data.n_snapshots, len(data.mean)):
+    count = data.n_snapshots
+    if count > MOST_SCORED and not may_have_repeats(count, len(data.mean)):
         return data.fold_rows(function, combine), np.empty((data.n_snapshots, 0))
     pair: Any = data.fold_rows(
         partial(_with_scores, function), partial(_merged, combine)
     )
     return pair
+
+
+def _stacked(first: FloatArray, second: FloatArray) -> FloatArray:
+    return np.vstack([first, second])
 
 
 def _with_scores(function: BlockFunction, block: FloatArray) -> Any:
@@ -144,7 +168,7 @@ def _with_scores(function: BlockFunction, block: FloatArray) -> Any:
 
 
 def _merged(combine: Combine, first: Any, second: Any) -> Any:
-    return combine(first[0], second[0]), np.vstack([first[1], second[1]])
+    return combine(first[0], second[0]), _stacked(first[1], second[1])
 
 
 def _moments(block: FloatArray) -> FloatArray:

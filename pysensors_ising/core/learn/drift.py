@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import FloatArray, row_squares
+from .climatology import inflation
 from .holdout import recurrence
 from .spectrum import RANK_FLOOR, with_tail
 
@@ -23,6 +24,9 @@ WIDEST = 10
 BANDWIDTH = 0.3
 
 LEAST_SNAPSHOTS, N_PARTS = 10, 5
+
+# A part of the climatology that the early snapshots hold so little of is not refitted.
+BARELY_SEEN = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,20 +88,40 @@ def drift_of(origins: Sequence[Origin], rank: int, residual: float) -> Drift:
     return Drift((early + late) / 2, float(outside))
 
 
-def measure_origins(scores: FloatArray, squares: FloatArray, n: int) -> list[Origin]:
-    """From the principal scores (m, k) in time order, and the snapshots' squares."""
+def measure_origins(
+    scores: FloatArray, squares: FloatArray, n: int, fitted: FloatArray
+) -> list[Origin]:
+    """From the principal scores (m, k) in time order, and the snapshots' squares.
+
+    Each early model fits its own climatology, on the orthonormal series ``fitted``.
+    """
     rest = np.maximum(squares - row_squares(scores), 0)
     cuts = [round(origin * len(scores)) for origin in ORIGINS]
-    return [
-        _measured(scores, rest, cut, n) for cut in cuts if len(rest) >= LEAST_SNAPSHOTS
-    ]
+    if len(rest) < LEAST_SNAPSHOTS + 2 * fitted.shape[1]:
+        return []
+    return [_measured(*_anomalies(scores, fitted, cut), rest, cut, n) for cut in cuts]
 
 
-def _measured(scores: FloatArray, rest: FloatArray, cut: int, n: int) -> Origin:
-    end, mean = cut + len(scores) // 5, scores[:cut].mean(axis=0)
-    early, later = scores[:cut] - mean, scores[cut:end] - mean
+def _anomalies(
+    scores: FloatArray, fitted: FloatArray, cut: int
+) -> tuple[FloatArray, int]:
+    """The scores less the early ones' climatology, and the freedom that it took."""
+    scores = scores - scores[:cut].mean(axis=0)
+    if not fitted.size:
+        return scores, 0
+    fitted = fitted - fitted[:cut].mean(axis=0)
+    found, _, used, _ = np.linalg.lstsq(fitted[:cut], scores[:cut], rcond=BARELY_SEEN)
+    return scores - fitted @ found, int(used)
+
+
+def _measured(
+    scores: FloatArray, used: int, rest: FloatArray, cut: int, n: int
+) -> Origin:
+    end = cut + len(scores) // 5
+    early, later = scores[:cut], scores[cut:end]
     variances, axes = np.linalg.eigh(early.T @ early / (cut - 1))
-    freedom, total = min(cut - 1, n), row_squares(later).mean() + rest[cut:end].mean()
+    freedom = min(cut - 1 - used, n)
+    total = row_squares(later).mean() + rest[cut:end].mean()
     variances, axes = variances[::-1][:freedom].clip(0), axes[:, ::-1]
     if not (rank := int(np.sum(variances > RANK_FLOOR**2 * max(variances[0], total)))):
         return Origin(cut, len(scores), total, *np.empty((3, 0)))
@@ -105,7 +129,7 @@ def _measured(scores: FloatArray, rest: FloatArray, cut: int, n: int) -> Origin:
     held = np.mean((later @ axes[:, :rank]) ** 2, axis=0)
     means = [part.mean(axis=0) for part in np.array_split(early, N_PARTS)]
     wander = (means @ axes[:, :rank]).var(axis=0, ddof=1) / N_PARTS / variances[:rank]
-    expected = (every * recurrence(every, cut - 1))[:rank]
+    expected = (every * recurrence(every, cut - 1 - used))[:rank] * inflation(cut, used)
     return Origin(cut, len(scores), total, held, expected, wander)
 
 

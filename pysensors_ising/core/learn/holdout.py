@@ -1,7 +1,8 @@
 """What new snapshots hold outside the span of the training set.
 
 With K the centred Gram matrix, the residuals of a block B of snapshots, regressed on
-all the others, are (K^-1)_BB^-1 (K^-1 X)_B. So nothing is refitted.
+all the others, are (K^-1)_BB^-1 (K^-1 X)_B. So nothing is refitted. A climatology that
+was taken off is left for each regression to find anew, as in universal kriging.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,9 @@ MOST_HELD_OUT = 256
 
 # A ridge just above the Gram matrix's rounding error, as a share of its norm.
 RIDGE = 1e-13
+
+# Snapshots with this leverage are all that a part of the climatology was fitted on.
+ALONE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,31 +48,36 @@ class Holdout:
         return far * (1 + self.near / total) / 2 if total > 0 else far
 
 
-def holdout_of(spectrum: Spectrum, distinct: IntArray) -> Holdout:
+def holdout_of(spectrum: Spectrum, distinct: IntArray, fitted: FloatArray) -> Holdout:
     """The held-out residuals of data that has no more snapshots than locations.
 
     Only ``distinct`` snapshots take part, since a repeat would give its twin away.
+    ``fitted`` are orthonormal series over those, which a climatology spans.
     """
     vectors, values = spectrum.vectors, spectrum.values
     if len(distinct) == len(vectors):
-        return _holdout(vectors, values)
+        return _holdout(vectors, values, fitted)
     rows = vectors[distinct] * values
     vectors, values, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
-    among = _holdout(vectors, values)
+    among = _holdout(vectors, values, fitted)
     combinations = np.zeros((len(among.combinations), len(spectrum.vectors)))
     combinations[:, distinct] = among.combinations
     return Holdout(combinations, among.near)
 
 
-def _holdout(vectors: FloatArray, values: FloatArray) -> Holdout:
+def _holdout(vectors: FloatArray, values: FloatArray, fitted: FloatArray) -> Holdout:
     squares = (values / values[0]) ** 2
     # Centring the vectors lets every fit find its own mean.
     root = vectors - vectors.mean(axis=0)
     root /= np.sqrt(squares + RIDGE)
     n_snapshots = len(root)
+    if fitted.size:
+        known = np.linalg.qr(root.T @ fitted)[0]
+        root -= root @ known @ known.T
 
     spread = np.einsum("tk,tk,k->t", root, root, squares / (squares + RIDGE))
-    near = np.mean(spread / row_squares(root) ** 2) * values[0] ** 2
+    is_free = row_squares(fitted) + 1 / n_snapshots < ALONE
+    near = np.mean(spread[is_free] / row_squares(root[is_free]) ** 2) * values[0] ** 2
 
     held_out = np.zeros(n_snapshots, dtype=bool)
     held_out[np.linspace(0, n_snapshots - 1, MOST_HELD_OUT).round().astype(int)] = True
@@ -76,7 +85,14 @@ def _holdout(vectors: FloatArray, values: FloatArray) -> Holdout:
     for block in np.array_split(np.arange(n_snapshots), min(N_BLOCKS, n_snapshots)):
         rows = root[block]
         chosen = np.eye(len(block))[:, held_out[block]]
-        by_block.append(np.linalg.solve(rows @ rows.T, chosen).T @ rows)
+        gram = rows @ rows.T
+        if fitted.size:  # What only this block tells of the climatology stays as it is.
+            shares, axes = np.linalg.eigh(
+                fitted[block] @ fitted[block].T + 1 / n_snapshots
+            )
+            own = axes[:, shares > ALONE]
+            gram += own @ own.T * max(gram.diagonal().mean(), 1)
+        by_block.append(np.linalg.solve(gram, chosen).T @ rows)
     return Holdout(np.vstack(by_block) @ root.T, float(near))
 
 

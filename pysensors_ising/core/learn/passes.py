@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, compact_svd, row_squares, spans
+from .climatology import Climatology, in_group_sums, in_null_space, inflation
 from .decomposition import Decomposition, decompose, project
 from .drift import Origin, measure_origins
 from .holdout import Holdout, holdout_of, recurrence
@@ -41,13 +42,16 @@ def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Stati
         found = decompose(data, None, "exact")  # The sketch holds too small a share.
     snapshots = found.snapshots
     assert found.spectrum is not None
-    weights = pod_weights(snapshots, found.spectrum, rank)
+    counted = _Freedom.of(found) if needs.residual else None
+    weights = pod_weights(
+        snapshots, found.spectrum, rank, counted.used if counted else 0
+    )
     # With a residual term, what an automatic rank left out belongs to that term, even
     # along the mean. The model then does not depend on an offset added to the data.
     signal = weights.signal if needs.residual else None
     coefficients = weights.coefficients if signal is None else signal
     scores, values, right = compact_svd(coefficients)
-    split = _Split.of(found, scores, needs)
+    split = _Split.of(found, scores, needs, counted)
 
     rows = weights.weights @ scores @ split.along
     for row, weight in zip(rows, weights.mean_weights, strict=True):
@@ -85,7 +89,10 @@ def learn(data: CentredData, modes: FloatArray, needs: Needs) -> Statistics:
     if not values.size:
         raise ValueError("The basis holds none of the data's variation.")
     root, products = to_modes @ (right.T * values), coefficients @ (frame.T @ modes)
-    return _Split.of(found, scores, needs, seen).statistics(modes, root, products)
+    counted = _Freedom.of(found) if needs.residual else None
+    return _Split.of(found, scores, needs, counted, seen).statistics(
+        modes, root, products
+    )
 
 
 def _orthonormal_frame(modes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -95,6 +102,34 @@ def _orthonormal_frame(modes: FloatArray) -> tuple[FloatArray, FloatArray]:
         return modes, np.eye(r)
     frame, values, right = compact_svd(modes)
     return frame, right.T / values
+
+
+@dataclass(frozen=True, eq=False)
+class _Freedom:
+    """The ``distinct`` snapshots, and the climatology that was taken off them."""
+
+    distinct: IntArray
+    climatology: Climatology
+
+    @classmethod
+    def of(cls, found: Decomposition) -> "_Freedom":
+        data, spectrum, scores = found.snapshots, found.spectrum, found.scores
+        distinct, climatology = np.arange(data.n_snapshots), data.climatology
+        if found.is_whole and spectrum and scores is not None:
+            distinct = distinct_rows(scores)
+            if len(distinct) == data.n_snapshots:
+                climatology = climatology or in_null_space(
+                    spectrum.vectors, spectrum.values
+                )
+        if climatology is None and scores is not None:
+            climatology = in_group_sums(scores, data.groupings)
+        climatology = climatology or Climatology(np.empty((data.n_snapshots, 0)))
+        return cls(distinct, climatology)
+
+    @property
+    def used(self) -> int:
+        """The degrees of freedom that the climatology took."""
+        return round(min(self.climatology.used, (len(self.distinct) - 1) // 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,23 +155,26 @@ class _Split:
         found: Decomposition,
         scores: FloatArray,
         needs: Needs,
+        counted: _Freedom | None,
         seen: Decomposition | None = None,
     ) -> "_Split":
         """Read the rows once: those of ``seen``, if the scores are over other rows."""
         seen, spectrum = seen or found, found.spectrum
         snapshots, origins, history = seen.snapshots, [], None
         holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
-        eigenvalues = np.empty(0)
-        if needs.residual and spectrum:
+        eigenvalues, used = np.empty(0), 0
+        if counted and spectrum:
+            distinct, climatology = counted.distinct, counted.climatology
+            count, used = len(distinct), counted.used
             if found.is_whole:  # Tall data spans everything.
-                distinct = distinct_rows(spectrum.vectors * spectrum.values)
-                holdout, count = holdout_of(spectrum, distinct), len(distinct)
-            eigenvalues = spectrum.all_values[: count - 1] ** 2 / (
+                holdout = holdout_of(
+                    spectrum, distinct, climatology.only(distinct).basis()
+                )
+            eigenvalues = spectrum.all_values[: count - 1 - used] ** 2 / (
                 snapshots.n_snapshots - 1
             )
-            times = distinct if found.is_whole else np.arange(count)
             if needs.drift:
-                origins = _origins(found, times)
+                origins = _origins(found, distinct, climatology)
         latest = needs.history_rows
         if latest is not None and snapshots.n_snapshots > latest.max():
             history = seen.in_time(latest, scores)[0] * np.sqrt(
@@ -146,9 +184,12 @@ class _Split:
             partial(_split_block, scores.astype(snapshots.dtype), holdout)
         )
         out_of_span_variance = holdout.blend(rows[0]) + snapshots.imputation_variance
-        ratios = recurrence(eigenvalues, count - 1)
+        ratios = recurrence(eigenvalues, count - 1 - used)
         if spectrum and spectrum.tail.size:  # A guessed tail has only an average ratio.
-            ratios[len(spectrum.values) :] = (1 - len(spectrum.values) / count) ** -2
+            ratios[len(spectrum.values) :] = (
+                1 - len(spectrum.values) / (count - used)
+            ) ** -2
+        ratios *= inflation(count, used)
         outside = rows[1] + seen.rest
         return cls(
             snapshots,
@@ -197,15 +238,17 @@ class _Split:
         )
 
 
-def _origins(found: Decomposition, times: IntArray) -> list[Origin]:
+def _origins(
+    found: Decomposition, times: IntArray, climatology: Climatology
+) -> list[Origin]:
     assert found.spectrum is not None
     leading = (
         found.spectrum.vectors[:, :MOST_SCORES] * found.spectrum.values[:MOST_SCORES]
     )
-    scores, squares = found.in_time(
-        times[:: 1 + (len(times) - 1) // MOST_TIMES], leading
-    )
-    return measure_origins(scores, squares, len(found.snapshots.mean))
+    times = times[:: 1 + (len(times) - 1) // MOST_TIMES]
+    scores, squares = found.in_time(times, leading)
+    fitted = climatology.only(times).basis()
+    return measure_origins(scores, squares, len(found.snapshots.mean), fitted)
 
 
 def _split_block(scores: FloatArray, holdout: Holdout, block: FloatArray) -> FloatArray:

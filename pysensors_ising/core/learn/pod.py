@@ -41,11 +41,16 @@ class ModeWeights:
     signal: FloatArray | None = None
 
 
-def pod_weights(snapshots: CentredData, spectrum: Spectrum, rank: Rank) -> ModeWeights:
-    """The weights for a count of modes, or for as many as a rule chooses."""
+def pod_weights(
+    snapshots: CentredData, spectrum: Spectrum, rank: Rank, used: int = 0
+) -> ModeWeights:
+    """The weights for a count of modes, or for as many as a rule chooses.
+
+    A climatology has ``used`` so many degrees of freedom.
+    """
     root_n = np.sqrt(snapshots.n_snapshots)
     if not isinstance(rank, int):
-        shape = snapshots.n_snapshots, len(snapshots.mean)
+        shape = snapshots.n_snapshots - used, len(snapshots.mean)
         count = min(choose_rank(spectrum.all_values, rank, shape), len(spectrum.values))
         return _spanning(spectrum, count, root_n)
     faint = spectrum.values[rank - 1] < PRECISE_BELOW * spectrum.values[0]

@@ -2,8 +2,9 @@
 
 Each is regressed on the whitened coefficients a of the snapshots:
 
-    value = mean + units * (along @ a + rest)
+    value = mean + units * (along @ a + timed @ regressors + rest)
 
+The regressors are those of the cycles, if there are any.
 So a peak gets its error bar as a location does, and changes nothing in the field.
 """
 
@@ -13,13 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from ..arrays import FloatArray, row_squares
+from ..arrays import FloatArray, row_dots, row_squares
 from ..model import Candidates, FieldModel
 
 
 @dataclass(frozen=True, eq=False)
 class QuantityStatistics:
-    """For k quantities in N snapshots: ``along`` is (k, K), and the others are (k,).
+    """For k quantities in N snapshots: ``along`` is (k, K), ``timed`` (k, j), and the
+    others are (k,).
 
     ``units`` are their deviations, and ``outside`` is the variance of the rest in
     snapshots that were held out.
@@ -30,20 +32,35 @@ class QuantityStatistics:
     along: FloatArray
     outside: FloatArray
     n_snapshots: int
+    timed: FloatArray
 
     @classmethod
-    def of(cls, coefficients: FloatArray, values: FloatArray) -> "QuantityStatistics":
-        """From the coefficients (N, K) and the values (N, k) of the snapshots."""
+    def of(
+        cls,
+        coefficients: FloatArray,
+        values: FloatArray,
+        regressors: FloatArray | None = None,
+    ) -> "QuantityStatistics":
+        """From the coefficients (N, K), values (N, k) and regressors (N, j)."""
         mean, units = values.mean(axis=0), values.std(axis=0, ddof=1)
         units = np.where(units > 1e-13 * np.abs(mean), units, 0)
         standard = (values - mean) / np.where(units > 0, units, np.inf)
-        scores, upper = np.linalg.qr(coefficients - coefficients.mean(axis=0))
+        coefficients = coefficients - coefficients.mean(axis=0)
+        regressors = values[:, :0] if regressors is None else regressors
+        regressors = regressors - regressors.mean(axis=0)
+        solver = np.linalg.pinv(regressors)
+        anomalies = standard - regressors @ (solver @ standard)
+        scores, upper = np.linalg.qr(
+            coefficients - regressors @ (solver @ coefficients)
+        )
         # A coefficient that repeats the earlier ones has no direction of its own.
         scores[:, np.abs(upper.diagonal()) < 1e-6 * np.abs(upper).max()] = 0
-        products = scores.T @ standard
-        errors = _held_out_errors(scores, products, standard)
+        products = scores.T @ anomalies
+        leverage = 1 / len(values) + row_dots(regressors, solver.T)
+        errors = _held_out_errors(scores, products, anomalies, leverage)
         along = np.linalg.lstsq(upper, products, rcond=1e-6)[0]
-        return cls(mean, units, along.T, errors.min(axis=0), len(values))
+        timed = solver @ (standard - coefficients @ along)
+        return cls(mean, units, along.T, errors.min(axis=0), len(values), timed.T)
 
     def turned(self, axes: FloatArray) -> "QuantityStatistics":
         """For the coefficients along some orthonormal axes (K', K) of the old ones."""
@@ -53,10 +70,10 @@ class QuantityStatistics:
 
 
 def _held_out_errors(
-    scores: FloatArray, products: FloatArray, values: FloatArray
+    scores: FloatArray, products: FloatArray, values: FloatArray, leverage: FloatArray
 ) -> FloatArray:
     """Leave-one-out mean squares (K + 1, k) of regressions on 0 to K scores."""
-    residuals, leverage = values.copy(), np.full(len(values), 1 / len(values))
+    residuals, leverage = values.copy(), leverage.clip(max=0.99)
     errors = [np.mean((residuals / (1 - leverage[:, None])) ** 2, axis=0)]
     for score, product in zip(scores.T, products, strict=True):
         residuals -= np.outer(score, product)
@@ -71,7 +88,8 @@ def _held_out_errors(
 class UnreadLocations:
     """Quantities as k more rows of a field: value = offset + units * the row's value.
 
-    ``modes`` is (k, r), and the others are (k,).
+    ``modes`` is (k, r), and the others are (k,). The cycles' regressors add to the rows
+    by ``timed`` (k, j).
     """
 
     offset: FloatArray
@@ -80,6 +98,7 @@ class UnreadLocations:
     modes: FloatArray
     residual: FloatArray
     n_snapshots: int
+    timed: FloatArray
 
     @classmethod
     def of(
@@ -104,7 +123,13 @@ class UnreadLocations:
         mean = modes @ np.linalg.lstsq(gram, field.mean @ field.modes, rcond=None)[0]
         units = found.units / scale
         return cls(
-            found.mean - units * mean, units, mean, modes, residual, found.n_snapshots
+            found.mean - units * mean,
+            units,
+            mean,
+            modes,
+            residual,
+            found.n_snapshots,
+            scale * found.timed,
         )
 
     def optimism(self, n_readings: int) -> float:

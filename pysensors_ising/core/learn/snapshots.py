@@ -1,7 +1,7 @@
 """Centred training data, read a block at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import FloatArray, IntArray, spans
+from .climatology import Climatology
 
 BlockFunction = Callable[..., FloatArray]
 Combine = Callable[[FloatArray, FloatArray], FloatArray]
@@ -49,6 +50,10 @@ class CentredData(ABC):
     imputation_variance: FloatArray | float = 0.0
     #: X^T X for the centred data, if that is known better than the rows tell.
     moments: FloatArray | None = None
+    #: What is known to have been fitted and taken off, and else some groups of the
+    #: snapshots whose means a user may have taken off.
+    climatology: Climatology | None = None
+    groupings: Sequence[IntArray] = ()
 
     @property
     def n_snapshots(self) -> int:
@@ -89,7 +94,12 @@ class CentredData(ABC):
 
     def only(self, rows: IntArray) -> "CentredData":
         """Some of the snapshots, centred on their own mean."""
-        chosen = replace(self._with_rows(rows), moments=None)
+        chosen = replace(
+            self._with_rows(rows),
+            moments=None,
+            climatology=self.climatology and self.climatology.only(rows),
+            groupings=[groups[rows] for groups in self.groupings],
+        )
         return replace(chosen, mean=self.mean + chosen.gather(_column_means)[0])
 
     def _with_rows(self, rows: IntArray) -> "CentredData":
@@ -164,6 +174,8 @@ class Reduced(InMemory):
             np.arange(len(whole.mean)),
             whole.mean,
             imputation_variance=whole.imputation_variance,
+            climatology=whole.climatology,
+            groupings=whole.groupings,
             stands_for=whole.n_snapshots,
         )
 

@@ -1,0 +1,228 @@
+"""A logarithm or a square root, for values that cannot be negative.
+
+With u = (value + offset) / size, the model's value is size (1 + ln u), or size
+(2 sqrt(u) - 1): Box and Cox's powers 0 and 1/2. Each location's size makes its errors
+as large in the model as in the user's units. So placement and the modes count each
+location as the user does.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import log_ndtr, ndtr
+
+from ..core.arrays import FloatArray, Rows, averaging, scaled_columns
+from .chain import Step, Times
+
+POWERS = {"log": 0.0, "sqrt": 0.5, "none": 1.0}
+
+# A Gaussian has no weight so many deviations from its mean.
+FAR = 7
+
+# Even an exact pattern leaves the rest of this share as an error to measure.
+FITTED = 0.95
+
+# A size stays within this factor of the location's mean.
+MOST_FACTOR = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Transformation(Step):
+    """All are (n,). ``typical`` is the u at which a reading's noise is converted.
+
+    Below zero it goes on in a straight line, so that a reading just below is near
+    zero, and one far below is still wild. Fields never come back negative.
+    """
+
+    power: FloatArray
+    offset: FloatArray
+    size: FloatArray
+    typical: FloatArray
+
+    is_affine = False
+
+    @classmethod
+    def rough(
+        cls, mean: FloatArray, power: FloatArray, offset: FloatArray
+    ) -> "Transformation":
+        """The one whose slope is 1 at each location's mean."""
+        size = np.where(power < 1, mean + offset, 1)
+        return cls(power, offset, np.where(size > 0, size, 1), np.ones(len(mean)))
+
+    def matched_to(self, values: FloatArray, patterns: FloatArray) -> "Transformation":
+        """With the sizes for some snapshots (m, n), which may have gaps.
+
+        What a few sensors would miss is taken to be what orthonormal series (m, k)
+        leave. A location's errors may come with its high values or with its low ones.
+        """
+        seen, model = ~np.isnan(values), self.forward(values, None)
+        counts = np.maximum(seen.sum(axis=0), 1)
+
+        def mean(each: FloatArray) -> FloatArray:
+            return np.sum(each, axis=0, where=seen) / counts
+
+        centre = mean(model)
+        fitted = centre + FITTED * patterns @ (
+            patterns.T @ np.where(seen, model - centre, 0)
+        )
+        variance, medians = mean((model - fitted) ** 2), self.inverse(fitted, None)
+        bias = mean(values - medians)
+        squares = mean((values - medians - bias) ** 2)
+        # Each solves squares = saturated(the new variance), for the factor on the size.
+        relative = variance / self.size**2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            of_log = np.sqrt(squares / -np.expm1(-relative)) / self.size
+            of_root = squares / variance + relative / 8
+        factor = np.where(self.power == 0, of_log, of_root).clip(
+            1 / MOST_FACTOR, MOST_FACTOR
+        )
+        factor = np.where((self.power < 1) & (relative > 1e-20), factor, 1)
+        typical = np.where(
+            seen.any(axis=0), self.inverse(centre, None) + self.offset, 0
+        )
+        size = self.size * factor
+        return replace(
+            self, size=size, typical=np.maximum(typical, self.size / MOST_FACTOR) / size
+        )
+
+    @property
+    def noise_factor(self) -> FloatArray:
+        return self.typical ** (self.power - 1)
+
+    @property
+    def curvature(self) -> FloatArray:
+        return ((1 - self.power) / self.size) ** 2
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        at = np.searchsorted(list(POWERS.values()), self.power)
+        return {"transformation": np.array(list(POWERS))[at]}
+
+    def forward(self, values: Any, times: Times) -> Any:
+        return self._by_power(Transformation._forward, values)[0]
+
+    def inverse(self, values: FloatArray, times: Times) -> FloatArray:
+        return self._by_power(Transformation._inverse, values)[0]
+
+    def inverse_readings(self, values: FloatArray, times: Times) -> FloatArray:
+        below = np.where(self.power < 1, np.minimum(values - self._zero, 0), 0)
+        return self.inverse(values, times) + below
+
+    def inverse_moments(
+        self, means: FloatArray, deviations: FloatArray, times: Times
+    ) -> tuple[FloatArray, FloatArray]:
+        mean, deviation = self._by_power(Transformation._moments, means, deviations)
+        return mean, deviation
+
+    def subset(self, columns: Rows) -> "Transformation":
+        return Transformation(*(each[columns] for each in vars(self).values()))
+
+    def for_readings(self, matrix: csr_array) -> tuple[csr_array, "Transformation"]:
+        """A probe between locations interpolates their transformed values."""
+        weights = averaging(matrix)
+        power = self.power[matrix.indices[matrix.indptr[:-1]]]
+        # With this size, H turns the locations' model values into the reading's own.
+        sizes = np.log(self.size), self.size**self.power
+        means = (
+            np.exp(weights @ sizes[0]),
+            (weights @ sizes[1]) ** (1 / power.clip(0.5)),
+        )
+        size = np.where(power == 0, *means)
+        scaled = scaled_columns(matrix, self.size ** (self.power - 1))
+        scaled.data *= (size ** (1 - power)).repeat(np.diff(matrix.indptr))
+        own = Transformation(power, weights @ self.offset, size, weights @ self.typical)
+        return scaled, own
+
+    def _by_power(self, function: Any, *arrays: FloatArray) -> list[FloatArray]:
+        """Call a method on the columns of each power. Those of power 1 stay."""
+        if len(powers := np.unique(self.power)) == 1 and powers[0] < 1:
+            return function(self, powers[0] == 0, *arrays)
+        results = [np.array(array, np.float64) for array in arrays]
+        for power in powers[powers < 1]:
+            at = np.flatnonzero(self.power == power)
+            parts = (result[..., at] for result in results)
+            found = function(self.subset(at), power == 0, *parts)
+            for result, part in zip(results, found, strict=True):
+                result[..., at] = part
+        return results
+
+    @property
+    def _zero(self) -> FloatArray:
+        """The model's value for 0."""
+        return self.forward(np.zeros(len(self.power)), None)
+
+    def _forward(self, is_log: bool, values: FloatArray) -> list[FloatArray]:
+        model = np.add(values, self.offset)
+        is_negative = values < 0
+        np.copyto(model, self.offset, where=is_negative)
+        if is_log:
+            model *= np.e / self.size
+            np.log(model, out=model)
+        else:
+            model *= 4 / self.size
+            np.sqrt(model, out=model)
+            model -= 1
+        model *= self.size
+        return [np.add(model, values, out=model, where=is_negative)]
+
+    def _inverse(self, is_log: bool, values: FloatArray) -> list[FloatArray]:
+        shaped = values / self.size
+        u = _exp(shaped - 1) if is_log else np.maximum((shaped + 1) / 2, 0) ** 2
+        return [
+            np.where(values <= self._zero, 0, (self.size * u - self.offset).clip(0))
+        ]
+
+    def _moments(
+        self, is_log: bool, means: FloatArray, deviations: FloatArray
+    ) -> list[FloatArray]:
+        """Those of `_inverse`, which is 0 below the value for 0."""
+        m, s = means / self.size, deviations / self.size
+        m, s = (m - 1, s) if is_log else ((m + 1) / 2, s / 2)
+        least = np.broadcast_to(self.offset / self.size, m.shape)
+        if is_log:
+            mean = _exp(m + s**2 / 2)
+            variance, above = (
+                mean**2 * np.expm1(np.minimum(s**2, 200)),
+                m - np.log(least),
+            )
+        else:
+            mean, variance = m**2 + s**2, 4 * m**2 * s**2 + 2 * s**4
+            above = m - np.sqrt(least)
+        mean = np.where(above > 0, mean - least, 0)
+        variance = np.where(above > 0, variance, 0)
+        if (near := np.abs(above) < FAR * s).any():
+            censored = _censored_log if is_log else _censored_square
+            first, second = censored(above[near], s[near], least[near])
+            mean[near], variance[near] = first, second - first**2
+        return [self.size * mean.clip(0), self.size * np.sqrt(variance.clip(0))]
+
+
+def _exp(values: FloatArray) -> FloatArray:
+    """Wild readings give huge fields, but finite ones."""
+    return np.exp(np.minimum(values, 100))
+
+
+def _censored_log(
+    above: FloatArray, s: FloatArray, least: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and mean square of least max(e^t - 1, 0), for t ~ N(above, s^2)."""
+    share, first, second = (
+        _exp(k * above + (k * s) ** 2 / 2 + log_ndtr(above / s + k * s))
+        for k in range(3)
+    )
+    return least * (first - share), least**2 * (second - 2 * first + share)
+
+
+def _censored_square(
+    above: FloatArray, s: FloatArray, least: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The same of t^2 + 2 t sqrt(least), from the partial moments of t."""
+    density = s * np.exp(-((above / s) ** 2) / 2) / np.sqrt(2 * np.pi)
+    moments = [share := ndtr(above / s), above * share + density]
+    for k in range(2, 5):
+        moments.append(above * moments[-1] + (k - 1) * s**2 * moments[-2])
+    root = np.sqrt(least)
+    second = moments[4] + 4 * root * moments[3] + 4 * least * moments[2]
+    return moments[2] + 2 * root * moments[1], second

@@ -1,0 +1,235 @@
+"""Which transformation suits a variable, and with which offset, by validation.
+
+A small Gaussian model of some locations reads a few of them, with the sensors' noise,
+and estimates the others in snapshots that it has not seen. It is judged in the user's
+units, by its error and by its 95% intervals together.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import FloatArray, IntArray, compact_svd, row_squares
+from ..data.variables import VariableLabels
+from ..errors import Advice, Argument, ArgumentError, warn
+from .sample import PreprocessingOptions, TrainingSample
+from .transformation import POWERS, Transformation
+
+MOST_LOCATIONS, MOST_SNAPSHOTS, LEAST_SNAPSHOTS = 90, 2000, 20
+N_FOLDS, MOST_READ = 4, 10
+
+# The sizes come from so many snapshots, or more while they hold under so many values.
+LEAST_FOR_SIZES, MOST_FOR_SIZES = 200, 5_000_000
+
+# Offsets to try, as shares of the variable's mean. None is less than the noise.
+OFFSETS = {"log": (0.001, 0.01, 0.03, 0.1, 0.3), "sqrt": (0.0,), "none": (0.0,)}
+
+# "auto" takes one that lowers the loss by the first share, and the second is worth a
+# hint. A user's choice gets a warning if it raises the loss by the third.
+MARGIN, HELPFUL, HARMFUL = 0.02, 0.05, 0.1
+
+# Data may be skewed if its highs lie this many times as far from the mean as its lows.
+LOPSIDED = 3
+
+# The share by which correlations are shrunk, and the width of a 95% interval.
+RIDGE, WIDTH = 0.01, 1.96
+
+
+@dataclass(frozen=True)
+class _Choice:
+    loss: float
+    name: str
+    offset: float
+
+
+def learn_transformation(
+    sample: TrainingSample, options: PreprocessingOptions
+) -> Transformation | None:
+    """The step for the variables that get one. Of the others, it names the skewed."""
+    asked = _by_variable(options.transformation, sample)
+    groups, low = sample.variables, sample.summary.low
+    tried = []
+    for group, (name, kind) in enumerate(asked.items()):
+        at = np.flatnonzero(groups == group)
+        if kind in ("log", "sqrt") and low[at].min() < 0:
+            raise _negative(sample, at[low[at].argmin()], kind)
+        may_help = kind not in (None, "none") or (not kind and _is_lopsided(sample, at))
+        if may_help and low[at].min() >= 0 and sample.summary.spread[at].any():
+            tried.append((group, name, kind))
+    if not tried:
+        return None
+
+    columns, of_columns = sample.some_columns(MOST_LOCATIONS * len(asked))
+    series, noise = sample.taken(columns), options.noise(sample.layout)
+    power, offset = np.ones(len(groups)), np.zeros(len(groups))
+    for group, name, kind in tried:
+        at, own = groups == group, series[:, of_columns == group]
+        known = noise[at & ~np.isnan(noise)]
+        trial = _Trial.of(
+            own,
+            float(known.mean()) if len(known) else 0.0,
+            sample.summary.mean[at].mean(),
+        )
+        choice = _chosen(trial, kind, "" if len(asked) == 1 else f" of {name!r}")
+        power[at], offset[at] = POWERS[choice.name], choice.offset
+    if power.min() == 1:
+        return None
+    rough = Transformation.rough(sample.summary.mean, power, offset)
+    count = max(LEAST_FOR_SIZES, MOST_FOR_SIZES // len(groups))
+    rows = np.sort(np.random.default_rng(0).permutation(len(series))[:count])
+    patterns = _patterns(rough.subset(columns).forward(series[rows], None))
+    values = np.asarray(sample.matrix[rows], np.float64)[:, sample.columns]
+    return rough.matched_to(values, patterns)
+
+
+def _patterns(series: FloatArray) -> FloatArray:
+    """The leading principal series (m, k) of records (m, s), each standardized."""
+    seen = ~np.isnan(series)
+    centred = np.nan_to_num(
+        series - np.nansum(series, axis=0) / seen.sum(axis=0).clip(1)
+    )
+    lengths = np.sqrt(row_squares(centred.T))
+    left = compact_svd(centred / np.where(lengths > 0, lengths, 1))[0]
+    return left[:, : min(MOST_READ, min(series.shape) // 8)]
+
+
+def _by_variable(given: Any, sample: TrainingSample) -> dict[Hashable, str | None]:
+    names = sample.variable_names
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(names, given)
+    labels = sample.layout.labels
+    known = list(labels.parts) if isinstance(labels, VariableLabels) else names
+    for name in set(given) - set(known):
+        has = f"has only {known}" if any(known) else "has no named variables"
+        raise ArgumentError(
+            Argument("transformation"), f" names {name!r}, but the data {has}."
+        )
+    return {name: given.get(name) for name in names}
+
+
+def _negative(sample: TrainingSample, location: int, kind: str) -> ArgumentError:
+    place = sample.layout.place(sample.layout.valid[location])
+    return ArgumentError(
+        Argument("transformation", kind),
+        " is for values that cannot be negative, but ",
+        Argument("X"),
+        f" has {sample.summary.low[location]:g} at {place}. Make such values 0 if they "
+        "are noise, or missing if they are codes.",
+    )
+
+
+def _is_lopsided(sample: TrainingSample, at: IntArray) -> bool:
+    """From the summary alone, so that other data costs no pass."""
+    own = sample.summary.subset(at[sample.summary.spread[at] > 0])
+    if not len(own.count) or own.count.max() < 2 * LEAST_SNAPSHOTS:
+        return False
+    return bool(np.mean(own.high - own.mean > LOPSIDED * (own.mean - own.low)) > 0.5)
+
+
+def _chosen(trial: "_Trial", kind: str | None, of: str) -> _Choice:
+    plain = trial.best("none")
+    if kind in ("log", "sqrt"):
+        choice = trial.best(kind)
+        if choice.loss > (1 + HARMFUL) * plain.loss:
+            warn(
+                Argument("transformation", kind),
+                f" suits the values{of} worse than none: in validation, errors and "
+                f"intervals were {choice.loss / plain.loss - 1:.0%} larger. ",
+                Advice("auto", 'transformation="auto" chooses.'),
+            )
+        return choice
+    choice = min(map(trial.best, ("sqrt", "log")), key=lambda each: each.loss)
+    if kind == "auto":
+        return choice if choice.loss < (1 - MARGIN) * plain.loss else plain
+    if choice.loss < (1 - HELPFUL) * plain.loss:
+        warn(
+            f"The values{of} are skewed and never negative, so the intervals will be "
+            "too narrow where they are high, and reach below zero. In validation the "
+            f"transformation {choice.name} did {1 - choice.loss / plain.loss:.0%} "
+            "better. ",
+            Advice(
+                "transformation",
+                'Pass transformation="auto", or "none" to keep them as they are.',
+            ),
+        )
+    return plain
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Records (N, s) with gaps, the same with noise, that noise, and their mean."""
+
+    series: FloatArray
+    readings: FloatArray
+    noise: float
+    level: float
+
+    @classmethod
+    def of(cls, series: FloatArray, noise: float, level: float) -> "_Trial":
+        series = series[~np.isnan(series).all(axis=1)]
+        series = series[:: 1 + len(series) // MOST_SNAPSHOTS | 1]
+        varies = np.fmax.reduce(series, initial=0) > np.fmin.reduce(
+            series, initial=1e308
+        )
+        series = series[:, varies]
+        return cls(series, np.random.default_rng(0).normal(series, noise), noise, level)
+
+    def best(self, name: str) -> _Choice:
+        """This transformation with its best offset. A tie goes to the middle one."""
+        least = 0 if name == "none" else self.noise
+        offsets = [max(share * self.level, least) for share in OFFSETS[name]]
+        if len(self.series) < LEAST_SNAPSHOTS or self.series.shape[1] < 2:
+            return _Choice(1.0, name, offsets[len(offsets) // 2])
+        choices = [_Choice(self._loss(name, c), name, c) for c in sorted(set(offsets))]
+        return min(choices, key=lambda each: each.loss)
+
+    def _loss(self, name: str, offset: float) -> float:
+        """The geometric mean of the root mean square error and the interval score."""
+        count, s = self.series.shape
+        step = Transformation.rough(
+            np.nanmean(self.series, axis=0),
+            np.full(s, POWERS[name]),
+            np.full(s, offset),
+        )
+        values, readings = (step.forward(x, None) for x in (self.series, self.readings))
+        rng, squares, scores = np.random.default_rng(0), 0.0, 0.0
+        for rows in np.array_split(np.arange(count), N_FOLDS):
+            read, unread = np.split(rng.permutation(s), [np.clip(s // 3, 1, MOST_READ)])
+            means, deviations = _regressed(values[:, unread], readings[:, read], rows)
+            own, truth = step.subset(unread), self.series[rows][:, unread]
+            low, high = (
+                own.inverse(means + k * deviations, None) for k in (-WIDTH, WIDTH)
+            )
+            misses = (low - truth).clip(0) + (truth - high).clip(0)
+            scores += np.nansum(high - low + 40 * misses)
+            errors = own.inverse_moments(means, deviations, None)[0] - truth
+            squares += np.nansum(errors**2)
+        return float(np.sqrt(np.sqrt(squares) * scores)) or 1e-300
+
+
+def _regressed(
+    targets: FloatArray, readings: FloatArray, held_out: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """Means and deviations for some rows, from the others. Gaps count as the mean."""
+    is_train = ~np.isin(np.arange(len(targets)), held_out)
+    (y, mean), (x, _) = _centred(targets, is_train), _centred(readings, is_train)
+    seen = ~np.isnan(targets) & is_train[:, None]
+    grams = np.einsum("tj,ta,tb->jab", seen, x, x, optimize=True)
+    grams += np.eye(x.shape[1]) * (
+        RIDGE * np.mean(x**2, axis=0) * seen.sum(0)[:, None, None] + 1e-300
+    )
+    weights = np.linalg.solve(grams, ((y * seen).T @ x)[..., None])[..., 0]
+    fitted = x @ weights.T
+    freedom = np.maximum(seen.sum(axis=0) - 2 * x.shape[1], 1)
+    deviations = np.sqrt(np.sum(seen * (y - fitted) ** 2, axis=0) / freedom)
+    means = fitted[held_out] + mean
+    return means, np.broadcast_to(deviations, means.shape)
+
+
+def _centred(values: FloatArray, is_train: Any) -> tuple[FloatArray, FloatArray]:
+    counts = np.sum(~np.isnan(values[is_train]), axis=0)
+    own = np.nansum(values[is_train], axis=0) / np.maximum(counts, 1)
+    mean = np.where(counts > 0, own, np.nanmean(values, axis=0))
+    return np.nan_to_num(values - mean), mean
