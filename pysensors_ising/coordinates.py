@@ -23,6 +23,8 @@ CONSTANT, MESH_BYTES, ON_BOUNDARY = "constant_value", "vtk_xml", "on_boundary"
 CF_ATTRIBUTES = "units", "standard_name", "axis", "cf_role", "positive", CONSTANT
 
 TIME_ENCODING = "units", "calendar"
+# The attribute that marks times which a reader has converted from their own zone.
+TIME_ZONE = "time_zone"
 
 # The usual names. Those with an r are a rotated grid's own axes, and no true positions.
 KINDS = "lat", "lon", "rlat", "rlon", "x", "y", "z", "cell_area"

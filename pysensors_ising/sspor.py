@@ -1099,7 +1099,7 @@ class SSPOR(pysensors.SSPOR):
 
     @property
     def time_attrs_(self) -> dict[str, str]:
-        """The CF ``units`` and ``calendar`` of the training times, if they had any."""
+        """The ``units``, ``calendar`` and ``time_zone`` that the times stated."""
         return dict(self._fit.layout.labels.training_time_attrs())
 
     @property

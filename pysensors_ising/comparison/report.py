@@ -12,8 +12,8 @@ LEGEND = """\
 qr is PySensors' placement, and 2-point is the paper's. They, random, 1-point and exact
 use the paper's regularized reconstruction; qr-lstsq uses least squares. risk is this
 package's default, which chooses its own modes. none has no sensors, and gives the
-training mean. 95% cover is the share of true values inside the 95% intervals, and the
-last two columns are means over the sensor counts."""
+training mean or its cycles. 95% cover is the share of true values inside the 95%
+intervals, and the last two columns are means over the sensor counts."""
 FILTER = "\nkalman has the sensors of risk, and uses their earlier readings too."
 
 

@@ -61,7 +61,7 @@ def benchmark(
         "random", "1-point", "2-point", "exact" and "qr" placement with the paper's
         reconstruction; "qr-lstsq" with least squares; and "risk", which is this
         package's default and chooses its own modes. Three can be added. "none" has
-        no sensors, and gives the training mean at every count. "kalman" has the sensors
+        no sensors, and gives the mean or its cycles. "kalman" has the sensors
         of "risk" and the filter, and needs ``split="time"``. "kernel" has those
         sensors and `KernelDecoder`, which uses the past only on that split.
     models : dict of name to SSPOR, optional

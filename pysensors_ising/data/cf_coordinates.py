@@ -45,10 +45,13 @@ def grid_mappings(field: Any) -> list[str]:
 
 
 def time_attrs(times: Any) -> dict[str, str]:
-    """The CF units and calendar of a coordinate of times, decoded or not."""
+    """The CF units and calendar of a coordinate of times, decoded or not.
+
+    A table's times that came with a zone have a ``time_zone`` too.
+    """
     found = {
         key: stated(times, key)
-        for key in coordinates.TIME_ENCODING
+        for key in (*coordinates.TIME_ENCODING, coordinates.TIME_ZONE)
         if stated(times, key)
     }
     if times.size and (calendar := getattr(times.values.flat[0], "calendar", None)):
@@ -66,6 +69,7 @@ def with_time_attrs(result: Any, given: Any) -> Any:
             times = result[dim].variable
             attrs, encoding = dict(times.attrs), dict(times.encoding)
             (attrs if times.dtype.kind in "iuf" else encoding).update(found)
+            encoding.pop(coordinates.TIME_ZONE, None)
             kept = dim, given.indexes[dim], attrs, encoding
             result = result.assign_coords({dim: kept})
     return result

@@ -26,9 +26,9 @@ from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
 from ..errors import Argument, ArgumentError, warn
 from ..network.candidates import Network, noise_at_locations
-from ..network.probes import network_of
+from ..network.probes import network_of, reads_sums
 from ..network.problem import Problem
-from ..preprocessing.chain import Preprocessing
+from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..reconstruction import Reconstruction
 from ..training.mode_shapes import read_modes
 from ..training.quantities import learn_quantities, quantities_of_modes
@@ -50,6 +50,8 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
     if is_placeholder and pd.isna(data).all():
         data = as_snapshots(spec.prefit)
     options = replace(spec.options, noise=partial(_noise_by_location, spec))
+    if options.transformation is None and reads_sums(spec.probes):
+        options = replace(options, transformation="none")  # It would be refused.
     with quietly(quiet), open_training(data, snapshot_dim, options) as training:
         network = _network(spec, training.layout, training.preprocessing)
         needs, timing = _needs(spec.reconstruction, training)
@@ -59,8 +61,11 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             spec = _with_stocks_optimizer(spec, network.sites is training.layout)
         else:
             basis, statistics = _learn_basis(spec, training, needs)
+        quantity_chain = NO_PREPROCESSING
         if spec.quantities:
-            found = learn_quantities(spec.quantities, training, statistics)
+            found, quantity_chain = learn_quantities(
+                spec.quantities, training, statistics
+            )
             statistics = replace(statistics, quantities=found)
     problem = problem_of(
         spec.reconstruction,
@@ -72,6 +77,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         budget=spec.budget,
         extremes=training.extremes,
         quantity_names=list(spec.quantities),
+        quantity_chain=quantity_chain,
     )
     fit = _place_sensors(spec, basis, statistics, problem, timing)
     fit = adapt_to_sensors(fit)
@@ -244,6 +250,7 @@ def problem_of(
     budget: float | None,
     extremes: FloatArray | None,
     quantity_names: Sequence[Hashable],
+    quantity_chain: Preprocessing = NO_PREPROCESSING,
 ) -> Problem:
     """The field model that follows from the statistics, with the candidates."""
     learnt, unread = statistics.field(reconstruction.needs().residual), None
@@ -266,6 +273,7 @@ def problem_of(
         are_functions=statistics.are_functions,
         quantities=unread,
         quantity_names=quantity_names,
+        quantity_chain=quantity_chain,
     )
     problem.root(problem.prior)  # A bad prior fails the fit, not the first prediction.
     return problem

@@ -31,6 +31,7 @@ class QuantityEstimator:
     estimator: FieldEstimator
     optimism: float
     chain: Preprocessing
+    own_chain: Preprocessing
 
     @classmethod
     def of(
@@ -69,7 +70,8 @@ class QuantityEstimator:
             linear if learnt is None else reconstruction.estimator(linear, learnt)
         )
         optimism = 1 if problem.are_functions else unread.optimism(len(rows))
-        return cls(list(problem.quantity_names), unread, estimator, optimism, chain)
+        names = list(problem.quantity_names)
+        return cls(names, unread, estimator, optimism, chain, problem.quantity_chain)
 
     def estimate(self, readings: FloatArray, in_time: TimeOrder) -> FloatArray:
         """The values and the deviations (2, m, k), for readings (m, q)."""
@@ -92,9 +94,8 @@ class QuantityEstimator:
         values, std = moments
         if (regressors := self.chain.regressors(times)) is not None:
             values = values + regressors @ self.rows.timed.T * self.rows.units
-        return pd.DataFrame(values, times, columns, copy=True), pd.DataFrame(
-            std * widening, times, columns
-        )
+        values, std = self.own_chain.inverse_moments(values.copy(), std * widening)
+        return pd.DataFrame(values, times, columns), pd.DataFrame(std, times, columns)
 
     def _in_own_units(self, fields: FloatArray, std: FloatArray) -> FloatArray:
         own, units = slice(-len(self.names), None), self.rows.units

@@ -64,6 +64,7 @@ def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
         budget=old.budget,
         extremes=old.extremes,
         quantity_names=old.quantity_names,
+        quantity_chain=old.quantity_chain,
     )
     optimizer = fresh(fit.placer.optimizer)
     placer = replace(

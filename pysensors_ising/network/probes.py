@@ -134,6 +134,11 @@ def network_of(
     )
 
 
+def reads_sums(probes: Sequence[Any] | None) -> bool:
+    """Whether any kind of sensor comes from `Probes.from_matrix`."""
+    return any(isinstance(each.at, Footprints) for each in probes or ())
+
+
 def _check_linear(matrix: sparse.csr_array, curvature: FloatArray | None) -> None:
     """A sum of values is no sum of their logarithms. A row that picks one will do."""
     if curvature is not None:

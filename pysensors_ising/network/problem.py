@@ -57,6 +57,8 @@ class Problem(Value):
         Whether the modes are basis functions, with no sample behind them.
     quantities : UnreadLocations or None, and quantity_names : list
         The quantities of interest, as more rows of the field.
+    quantity_chain : Preprocessing
+        The steps from their own units to those rows'.
     whole : Problem, or None
         The problem on all the modes, if this one has only the leading ones.
     """
@@ -77,6 +79,7 @@ class Problem(Value):
     are_functions: bool = False
     quantities: UnreadLocations | None = None
     quantity_names: Sequence[Hashable] = ()
+    quantity_chain: Preprocessing = NO_PREPROCESSING
     whole: "Problem | None" = None
 
     #: Energies come out this many times as large as the paper's.

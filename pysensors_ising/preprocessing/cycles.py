@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ LEAST_SNAPSHOTS = 12
 # A time is unlike all in training if its regressors are this many times as long.
 UNSEEN = 2
 
+# A record has only some seasons if the mean of its regressors has this squared length.
+# It is 0 for a whole record, and 0.8 for one half of each year.
+ONE_SIDED = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
@@ -29,7 +34,7 @@ class Calendar:
 
     Attributes
     ----------
-    terms : list of Term, and first, follows_clock_changes
+    terms : list of Term, and first, follows_clock_changes, is_monthly
         The harmonics, and how `Phases` measures them.
     centre : (k,), and mixing : (k, j)
         The regressors are ``(columns - centre) @ mixing``.
@@ -37,6 +42,11 @@ class Calendar:
         Their greatest length in training.
     names : list
         The cycles that they stand for, as a user gives them.
+    weekdays : list of int, or None
+        Under a weekly cycle, the days that training had.
+    takes_bare_integers : bool
+        Whether its times were whole numbers without a name. If not, such labels are
+        only the numbers of some rows, as pandas leaves them after a selection.
     """
 
     terms: list[Term]
@@ -46,10 +56,22 @@ class Calendar:
     mixing: FloatArray
     reach: float
     names: list[Any]
+    is_monthly: bool = False
+    weekdays: list[int] | None = None
+    takes_bare_integers: bool = False
 
     def phases(self, times: Times) -> Phases | None:
         """Those of some labels, or None if they are no times like those in training."""
-        return Phases.like(times, self.first, self.follows_clock_changes, self.terms)
+        is_numeric = isinstance(self.first, Real)
+        if is_numeric and _are_bare_integers(times) and not self.takes_bare_integers:
+            return None
+        return Phases.like(
+            times,
+            self.first,
+            self.terms,
+            follows_clock_changes=self.follows_clock_changes,
+            is_monthly=self.is_monthly,
+        )
 
     def regressors(self, times: Times) -> FloatArray | None:
         """(m, j), or None without times. Between the times seen, they stay bounded."""
@@ -61,7 +83,10 @@ class Calendar:
     def warn_if_unseen(self, times: Times) -> None:
         """Say so if the training data never had this part of a cycle."""
         if (phases := self.phases(times)) is not None:
-            for at in np.flatnonzero(self._unbounded(phases)[1] > 1)[:1]:
+            is_unseen = self._unbounded(phases)[1] > 1
+            if self.weekdays is not None:
+                is_unseen |= ~np.isin(phases.weekdays, self.weekdays)
+            for at in np.flatnonzero(is_unseen)[:1]:
                 warn(
                     f"The training data has no times like {phases.times[at]} in its "
                     "cycles, so the field there is a guess, and its error bars are too "
@@ -71,6 +96,10 @@ class Calendar:
     def _unbounded(self, phases: Phases) -> tuple[FloatArray, FloatArray]:
         regressors = (phases.columns(self.terms) - self.centre) @ self.mixing
         return regressors, np.sqrt(row_squares(regressors)) / (UNSEEN * self.reach)
+
+
+def _are_bare_integers(times: Times) -> bool:
+    return times is not None and times.dtype.kind in "iu" and times.name is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +143,7 @@ def learn_cycles(sample: TrainingSample, options: PreprocessingOptions) -> Step 
         return None
     rows = rows[np.argsort(request.elapsed[rows], kind="stable")]
     centred = np.nan_to_num((series[rows] - sample.summary.mean[columns]) / units)
-    phases, terms = min(_validated(request, rows, centred), key=lambda each: each[0])[
-        1:
-    ]
+    _, phases, terms = min(_validated(request, rows, centred), key=lambda each: each[0])
     if not terms:
         return None
 
@@ -149,13 +176,54 @@ def learn_cycles(sample: TrainingSample, options: PreprocessingOptions) -> Step 
         mixing=mixing[:, is_kept],
         reach=float(np.sqrt(row_squares(regressors).max())),
         names=request.names_in(terms),
+        is_monthly=phases.is_monthly,
+        weekdays=_weekdays_seen(request, phases, kept),
+        takes_bare_integers=_are_bare_integers(sample.times),
     )
-    if np.any(variance):  # A record of one season tells little of the others.
-        marks = ~np.isnan(sample.values[kept])
-        lean = _coefficients(regressors, marks, 0.0) * len(kept) / sample.summary.count
-        variance = variance * row_squares(lean.T).clip(max=1)
+    if np.any(variance):
+        variance = _guessed(sample, kept, regressors, coefficients, variance)
     used = float(shares.max(axis=0).sum())
     return Cycles(calendar, coefficients, used, np.sqrt(variance))
+
+
+def _weekdays_seen(request: Request, phases: Phases, kept: IntArray) -> Any:
+    """Those of the snapshots, unless the week is no cycle of theirs."""
+    if "week" not in request.cycles or phases.is_monthly:
+        return None
+    seen = np.unique(phases.weekdays[kept]).astype(int).tolist()
+    return seen if len(seen) > 1 else None
+
+
+def _guessed(
+    sample: TrainingSample,
+    kept: IntArray,
+    regressors: FloatArray,
+    coefficients: FloatArray,
+    filled_variance: FloatArray,
+) -> FloatArray:
+    """The variance (n,) of the cycles where a record has only some of their seasons.
+
+    Such a location's cycle may be as far from the truth as it is from the cycles of
+    the others, and as those are from each other.
+    """
+    marks = ~np.isnan(sample.values[kept])
+    lean = _coefficients(regressors, marks, 0.0) * len(kept) / sample.summary.count
+    one_sidedness = row_squares(lean.T).clip(max=1)
+    unlike = np.zeros(len(one_sidedness))
+    for group in np.unique(sample.variables):
+        own = sample.variables == group
+        if (is_whole := own & (one_sidedness < ONE_SIDED)).any():
+            usual = coefficients[:, is_whole].mean(axis=1)
+            apart = row_squares(coefficients.T - usual)
+            unlike[own] = apart[own] + apart[is_whole].mean()
+    if len(partial := np.flatnonzero(one_sidedness > ONE_SIDED)):
+        worst = sample.layout.valid[one_sidedness.argmax()]
+        warn(
+            f"The records of {len(partial):,} of {len(unlike):,} locations, such as "
+            f"{sample.layout.place(worst)}, hold only a part of the cycles. Their "
+            "values in the other part are a guess, and their error bars are wide."
+        )
+    return one_sidedness * filled_variance + one_sidedness**2 * unlike
 
 
 def _validated(

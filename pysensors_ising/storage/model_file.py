@@ -51,6 +51,7 @@ def write(
         "budget": problem.budget,
         "quantities": problem.quantities,
         "quantity_names": list(problem.quantity_names),
+        "quantity_chain": problem.quantity_chain,
         "timing": fit.timing,
         "learnt": fit.reconstructor.learnt_state,
         "tracker": track,
@@ -132,6 +133,7 @@ def _problem(content: dict[str, Any]) -> Problem:
         are_functions=statistics.are_functions,
         quantities=content["quantities"],
         quantity_names=content["quantity_names"],
+        quantity_chain=content["quantity_chain"],
     )
 
 

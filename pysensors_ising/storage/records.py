@@ -42,7 +42,8 @@ class Record:
 RECORDS = {
     "Calendar": Record(
         "preprocessing.cycles.Calendar",
-        "terms first follows_clock_changes centre mixing reach names",
+        "terms first follows_clock_changes centre mixing reach names is_monthly "
+        "weekdays takes_bare_integers",
     ),
     "Calibration": Record("core.infer.conformal.Calibration", "scores n_scores"),
     "Candidates": Record("core.model.Candidates", "noise matrix owned"),

@@ -60,20 +60,22 @@ def _has_model_calendar(times: pd.Index) -> bool:
 class Phases:
     """Some `plain_times`, measured from a ``first`` one of the same kind.
 
-    Days are those on the wall in the first one's zone, or else keep 24 hours.
+    Days are those on the wall in the first one's zone, or else keep 24 hours. If the
+    record ``is_monthly``, a time stands for its month, whichever day it names.
     """
 
     times: pd.Index
     first: Any
     follows_clock_changes: bool = True
+    is_monthly: bool = False
 
     @classmethod
     def like(
         cls,
         labels: pd.Index | None,
         first: Any,
-        follows_clock_changes: bool,
         terms: Sequence[Term],
+        **manner: bool,
     ) -> "Phases | None":
         """Those of later labels, or None unless they are of the first time's kind."""
         kind = kind_of(pd.Index([first]))
@@ -93,7 +95,7 @@ class Phases:
                     f"{first}. Give both a time zone, or neither."
                 )
             times = times.tz_localize(None)
-        return cls(times, first, follows_clock_changes)
+        return cls(times, first, **manner)
 
     def columns(self, terms: Sequence[Term]) -> FloatArray:
         """The regressors (m, k) of these terms, side by side."""
@@ -103,7 +105,7 @@ class Phases:
     def _wave(self, wave: Wave) -> FloatArray:
         source, order = wave
         if source in DAYS_OFF:
-            marks = [np.isin(self._weekdays, days) for days in DAYS_OFF[str(source)]]
+            marks = [np.isin(self.weekdays, days) for days in DAYS_OFF[str(source)]]
             return np.column_stack(marks).astype(float)
         angles = 2 * np.pi * order * self.turns(source)
         return np.column_stack([np.cos(angles), np.sin(angles)])
@@ -153,11 +155,23 @@ class Phases:
         return (3600 * hours + 60 * minutes + seconds) / DAY
 
     @cached_property
-    def _weekdays(self) -> FloatArray:
+    def weekdays(self) -> FloatArray:
+        """The day of the week of each date, with Monday as 0."""
         return self._field("day_of_week", "dayofwk")
 
     @cached_property
+    def has_a_time_each_month(self) -> bool:
+        """Whether these are the dates of a monthly record."""
+        steps = np.diff(np.unique(self.elapsed)) / DAY
+        if kind_of(self.times) != "dates" or not len(steps):
+            return False
+        months = 12 * self._field("year") + self._field("month")
+        return len(np.unique(months)) > len(steps) and 29 < float(np.median(steps)) < 32
+
+    @cached_property
     def _year(self) -> FloatArray:
+        if self.is_monthly:
+            return (self._field("month") - 0.5) / 12
         if isinstance(self._local, pd.DatetimeIndex):
             lengths = 365 + self._field("is_leap_year")
         else:

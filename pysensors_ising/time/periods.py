@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from numbers import Real
@@ -86,7 +86,7 @@ class Request:
                 Advice(
                     "times",
                     "Pass a DataFrame with the times as its index, or a DataArray "
-                    "with a time coordinate.",
+                    'with a time coordinate. To count from 0, name the index "time".',
                 ),
             )
         if times.hasnans:
@@ -105,7 +105,11 @@ class Request:
 
     def phases(self) -> Iterator[Phases]:
         """People keep to the clock on the wall, and the sun does not."""
-        yield Phases(self.times, self.times[0])
+        on_the_wall = Phases(self.times, self.times[0])
+        if on_the_wall.has_a_time_each_month:
+            yield replace(on_the_wall, is_monthly=True)
+            return
+        yield on_the_wall
         if getattr(self.times, "tz", None) is not None:
             offsets = self.times.tz_localize(None) - self.times.tz_convert(None)
             if offsets.nunique() > 1:

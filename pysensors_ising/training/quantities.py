@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..data.layout import Layout
 from ..data.variables import VariableLabels, is_by_variable
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import Preprocessing
+from ..preprocessing.transformation import Transformation
 from ..progress import progress
 from .snapshots import Training
 
@@ -21,6 +23,9 @@ MOST_QUANTITIES = 1000
 
 # Mode shapes have no snapshots, so at least so many random fields stand in for them.
 LEAST_DRAWS = 1000
+
+# A transformed quantity is shifted by this share of its mean, so that it may be zero.
+OFFSET = 0.03
 
 # Weights (n,) on the locations, or a function of one snapshot in the user's form.
 Definition = FloatArray | Callable[[Any], Any]
@@ -59,8 +64,11 @@ def without_code(given: Any) -> Any:
 
 def learn_quantities(
     given: Mapping[Any, Any], training: Training, statistics: Statistics
-) -> QuantityStatistics:
-    """One more pass over the snapshots, whose gaps have been filled."""
+) -> tuple[QuantityStatistics, Preprocessing]:
+    """One more pass over the snapshots, whose gaps have been filled.
+
+    The chain leads from the quantities' own units to those of their statistics.
+    """
     snapshots, times = training.snapshots, training.times[training.rows]
     evaluate = _Evaluation.of(given, training.layout)
     times = pd.Index(times.to_numpy()) if isinstance(times, pd.RangeIndex) else times
@@ -74,7 +82,33 @@ def learn_quantities(
 
     factor = statistics.modes @ statistics.root
     regressors = training.preprocessing.regressors(times)
-    return QuantityStatistics.of(*coefficients_and_values(factor, blocks()), regressors)
+    coefficients, values = coefficients_and_values(factor, blocks())
+    regress = partial(QuantityStatistics.of, coefficients, regressors=regressors)
+    chain = Preprocessing()
+    if not training.preprocessing.is_affine:
+        chain = Preprocessing((_most_linear(values, regress),))
+    return regress(chain.forward(values)), chain
+
+
+def _most_linear(
+    values: FloatArray, regress: Callable[[FloatArray], QuantityStatistics]
+) -> Transformation:
+    """For quantities (N, k) of a transformed field, the power that each follows best.
+
+    This is Box and Cox's likelihood, on held-out errors. Signed ones stay as they are.
+    """
+    mean = values.mean(axis=0)
+    offset, is_positive = OFFSET * np.abs(mean), (values.min(axis=0) >= 0) & (mean > 0)
+    powers = np.outer([1, 0.5, 0], is_positive) + ~is_positive
+    errors = []
+    for power in powers:
+        step = Transformation.rough(mean, power, offset)
+        found = regress(step.forward(values, None))
+        levels = np.where(is_positive, (values + offset) / step.size, 1)
+        slope = np.exp((power - 1) * np.log(levels).mean(axis=0))
+        errors.append(found.units * np.sqrt(found.outside) / slope)
+    best = powers[np.argmin(errors, axis=0), np.arange(len(mean))]
+    return Transformation.rough(mean, best, offset)
 
 
 def quantities_of_modes(

@@ -103,3 +103,16 @@ def test_bad_flags_take_one_line(words, cause, capsys):
     np.save("t.npy", TABLE.to_numpy())
     assert command("place", *words.split()) != 0
     assert re.fullmatch(f"pysensors-ising: error: {cause}.*\n", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize("zones", [("+01:00", ""), ("", "+01:00"), ("+01:00",) * 2])
+def test_a_zone_on_one_side_only_gets_a_warning(zones, capsys):
+    hours = pd.date_range("2021-03-01", periods=480, freq="h")
+    daily = np.outer(np.cos(2 * np.pi * hours.hour / 24), np.linspace(2, 6, 30))
+    table = pd.DataFrame(daily + WEATHER[:480]).add_prefix("s")
+    for name, zone in zip(("past.csv", "now.csv"), zones, strict=True):
+        table.set_axis((hours.astype(str) + zone).rename("time")).to_csv(name)
+    assert command("place", "past.csv", "--sensors", 2) == 0
+    assert ("+00:00," in capsys.readouterr().out) == bool(zones[0])
+    assert command("reconstruct", "plan/model.npz", "now.csv", "-o", "f.nc") == 0
+    assert ("are taken as UTC" in capsys.readouterr().err) == (zones[0] != zones[1])

@@ -160,6 +160,7 @@ def test_members_of_an_ensemble_share_the_cycle():
 
 
 @with_gaps
+@pytest.mark.filterwarnings("ignore:.*only a part of the cycles")
 def test_a_station_with_one_season_gets_its_cycle_from_the_others():
     gappy = TRAIN.mask(np.random.default_rng(0).random(TRAIN.shape) < 0.2)
     gappy.iloc[150:, 0], gappy.iloc[500:540] = np.nan, np.nan
@@ -326,3 +327,41 @@ def test_chance_seldom_passes_for_a_cycle_in_a_short_record():
     fields = (slow_field(count, 12, 2, 0.7, seed=count) for count in range(20, 120, 2))
     found = [fit(pd.DataFrame(X, DAYS[: len(X)])).cycles_ for X in fields]
     assert sum(map(bool, found)) <= 1
+
+
+@with_gaps
+def test_a_summer_station_is_named_and_its_winter_is_covered():
+    train = TRAIN.copy()
+    is_winter = ~train.index.month.isin([6, 7, 8])
+    train.loc[is_winter, :2] = np.nan
+    with pytest.warns(UserWarning, match="3 of 24 locations.*only a part of the cyc"):
+        model = fit(train)
+    unread = TEST.iloc[:, 10:14] * np.nan
+    field, std = model.predict(unread, sensors=range(10, 14), return_std=True)
+    assert ((field - TEST).abs() < 1.96 * std).loc[:, :2].mean(axis=None) > 0.9
+
+
+def test_a_month_is_the_same_whichever_day_names_it():
+    months = pd.date_range("1990", periods=240, freq="MS")
+    table = pd.DataFrame(waves(months.month / 12) + anomalies(240), months)
+    model = fit(table)
+    at_the_end = table.set_axis(months + pd.offsets.MonthEnd())
+    assert_allclose(calendar(model, at_the_end), calendar(model, table))
+    assert rms(calendar(model, table) - waves(months.month / 12)) < 0.3
+
+
+def test_numbers_of_rows_are_not_taken_for_times():
+    seconds = pd.Index(np.arange(600) / 4)
+    table = pd.DataFrame(waves(seconds / 7) + anomalies(600), seconds)
+    model = fit(table, cycles=[7])
+    readings = model.observe(table).reset_index(drop=True).iloc[[40, 43, 51]]
+    with pytest.warns(UserWarning, match="have no times"):
+        assert_allclose(model.predict(readings), model.predict(readings.to_numpy()))
+
+
+def test_a_weekday_that_training_never_had_gets_a_warning():
+    table = pd.DataFrame(waves(HOURS.hour / 24) + anomalies(len(HOURS)), HOURS)
+    model = fit(table[HOURS.day_of_week < 5])
+    calendar(model, table.loc["2021-03-05"])
+    with pytest.warns(UserWarning, match="no times like 2021-03-06"):
+        calendar(model, table.loc["2021-03-06"])

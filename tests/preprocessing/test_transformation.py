@@ -210,3 +210,23 @@ def test_benchmark_takes_a_model_with_a_transformation():
 def test_bad_input_is_named(data, arguments, cause):
     with pytest.raises(ValueError, match=cause):
         fit(data, **arguments)
+
+
+def test_a_positive_quantity_is_calibrated_where_it_is_high(tmp_path):
+    contrast = np.eye(N_LOCATIONS)[0] - np.eye(N_LOCATIONS)[1]
+    fit(quantities={"mean": np.mean, "signed": contrast}).save(tmp_path / "m.npz")
+    model = load(tmp_path / "m.npz")
+    values, stds = model.predict_quantities(model.observe(TEST), outliers="ignore")
+    z = (values["mean"] - TEST.mean(axis=1)) / stds["mean"]
+    is_high = values["mean"] > values["mean"].quantile(0.9)
+    assert values["mean"].min() > 0 > values["signed"].min()
+    assert 0.85 < rms(z) < 1.15
+    assert rms(z[is_high]) < 1.5  # A sum of lognormal values is not quite lognormal.
+    from_field = model.predict(model.observe(TEST), outliers="ignore").mean(axis=1)
+    errors = (rms(each - TEST.mean(axis=1)) for each in (values["mean"], from_field))
+    assert next(errors) < 1.1 * next(errors)
+
+
+def test_no_transformation_is_suggested_where_it_would_be_refused():
+    sums = Probes.from_matrix(np.eye(N_LOCATIONS) + np.eye(N_LOCATIONS, k=1))
+    assert fit(probes=sums, transformation=None).transformation_ == "none"

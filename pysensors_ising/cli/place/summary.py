@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...coordinates import ON_BOUNDARY
+from ...coordinates import ON_BOUNDARY, TIME_ZONE
 from ...readers.contents import listed
 from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
@@ -153,7 +153,8 @@ class PlanSummary:
             0, heading, reading_names(table).to_numpy(), allow_duplicates=True
         )
         times = records.fields.indexes.get(records.dims[-1], [0])
-        values.insert(0, "time", str(times[-1]))
+        zone = "+00:00" if TIME_ZONE in self.model.time_attrs_ else ""
+        values.insert(0, "time", f"{times[-1]}{zone}")
         return values[:2].to_csv(index=False, float_format="%.6g").splitlines()
 
     def _errors(self, most: int) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...coordinates import TIME_ZONE
 from ...core.arrays import IntArray
 from ...data.cf_coordinates import time_attrs
 from ...data.cf_output import netcdf_name, storable
@@ -65,6 +66,7 @@ def run(arguments: Namespace) -> None:
     _report(model, known, sensors, readings, arguments.outliers)
 
     names, stated = list(by_variable(model.mean_)), _time_attrs(snapshots, model)
+    _warn_of_zones(model, stated)
     with staged(output.parent, input_files(arguments)) as scratch:
         result = _predicted(model, sensors, readings, arguments.outliers, stated)
         _write(result, names, mesh, scratch / output.name)
@@ -115,6 +117,24 @@ def _time_attrs(snapshots: Any, model: SSPOR) -> dict[str, str]:
         print(f"The times are taken to be in the records' units, {planned['units']}.")
         return planned
     return {}
+
+
+def _warn_of_zones(model: SSPOR, stated: dict[str, str]) -> None:
+    """A cycle within the day is off by hours if only one side had a time zone."""
+    planned = model.time_attrs_
+    # CF's own times are in UTC.
+    if {*model.cycles_} <= {"year"} or "units" in planned | stated:
+        return
+    if TIME_ZONE in planned and TIME_ZONE not in stated:
+        warn(
+            "The records' times had a time zone and the readings' have none, so those "
+            "are taken as UTC. If they are local, add their offset, as in +01:00."
+        )
+    elif TIME_ZONE in stated and TIME_ZONE not in planned:
+        warn(
+            "The readings' times have a time zone and the records' had none, so those "
+            "are taken as UTC. If they were local, give the readings without a zone."
+        )
 
 
 def _predicted(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...coordinates import PLAIN
+from ...coordinates import PLAIN, TIME_ZONE
 from ...data.text import texts_of
 from ...errors import Argument, Keyword, Message
 from ..contents import FileError, listed, total_memory
@@ -60,6 +60,9 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
             sites[HOME] = homes.groupby(stations).first()
         grids = _long(table, role, when, stations, asked)
     fields = {name: _field(grid, bool(role.time)) for name, grid in grids.items()}
+    if any(note.startswith("times converted to UTC") for note in table.notes):
+        for field in fields.values():
+            field["time"].attrs[TIME_ZONE] = "UTC"
     if role.station in table.named("sensor"):  # Its numbers may be sensor indices.
         for field in fields.values():
             field["station"].attrs["long_name"] = "sensor"
