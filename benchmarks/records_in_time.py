@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from common import stored_field
 
 DATA = Path(os.environ.get("PYSENSORS_ISING_DATA", "."))
@@ -49,3 +50,14 @@ def rms(errors):
 def geomean(ratios):
     """The geometric mean."""
     return float(np.exp(np.mean(np.log(ratios))))
+
+
+def station_field(name):
+    """`dated_field` as a DataArray, with the stations' latitudes and longitudes."""
+    table = dated_field(name).astype(float)
+    file = DATA / name / "stations.csv"
+    sites = pd.read_csv(file, dtype={"station": str}, index_col=0).loc[table.columns]
+    lon, lat = sites.iloc[:, :2].to_numpy().T
+    coords = {"time": table.index.to_numpy(), "station": table.columns.to_numpy(object)}
+    field = xr.DataArray(table.to_numpy(), coords, name=name)
+    return field.assign_coords(lat=("station", lat), lon=("station", lon))

@@ -20,6 +20,9 @@ Attributes = Mapping[Any, Any]
 # the attribute that holds a mesh; and the coordinate that marks its boundary.
 CONSTANT, MESH_BYTES, ON_BOUNDARY = "constant_value", "vtk_xml", "on_boundary"
 
+# Ours too: the coordinate that tells stations from places that were never measured.
+MEASURED = "measured"
+
 CF_ATTRIBUTES = "units", "standard_name", "axis", "cf_role", "positive", CONSTANT
 
 TIME_ENCODING = "units", "calendar"

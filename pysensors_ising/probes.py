@@ -26,7 +26,8 @@ class Probes:
         no data, it reads the others.
     at : indices, labels, mask or table of coordinates, optional
         Where one may go, by default every cell. A point of a table may lie off the
-        grid, and is read by linear interpolation from the cells that hold data.
+        grid, and is read by linear interpolation from the cells that hold data. Between
+        scattered stations, the error of that counts as more noise.
     noise : float, dict by variable, or array of shape (n_places,), optional
         The standard deviation of a reading, in the variable's units. By default the
         model's.

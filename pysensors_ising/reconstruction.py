@@ -171,6 +171,9 @@ class RegularizedBayes(Reconstruction):
         self.residual = residual
         self.drift = drift
 
+    def needs(self) -> Needs:
+        return replace(super().needs(), shared_residual=True)
+
     def method(
         self, field: FieldModel, candidates: Candidates, solve_kws: dict[str, Option]
     ) -> Method:
@@ -254,7 +257,7 @@ class KernelDecoder(RegularizedBayes):
                 Argument("lags"),
                 f" must be None or an integer from 0 to {MOST_LAGS}, not {lags!r}.",
             )
-        return replace(super().needs(), history=True)
+        return replace(super().needs(), history=True, shared_residual=False)
 
     def learn(
         self,

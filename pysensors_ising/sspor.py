@@ -22,7 +22,7 @@ from .core.arrays import FloatArray, IntArray
 from .core.infer.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
-from .fit import pipeline, prediction, refits, scoring, summaries
+from .fit import averages, filling, pipeline, prediction, refits, scoring, summaries
 from .fit.outliers import POLICIES, outlier_tests_for
 from .fit.readings import as_measured, in_form_of, labelled
 from .fit.spec import FitSpec
@@ -78,7 +78,7 @@ class SSPOR(pysensors.SSPOR):
     optimizer : optimizer, default RiskGreedy()
         What places the sensors.
     n_sensors : int, optional
-        By default the optimizer's count, or else all locations.
+        By default the optimizer's count, or else all measured locations.
     reconstruction : RegularizedBayes, Kalman, KernelDecoder or LeastSquares
         What turns readings into a field, by default ``RegularizedBayes()``.
     noise : float or one value per cell, optional
@@ -104,6 +104,10 @@ class SSPOR(pysensors.SSPOR):
         For skewed values that cannot be negative. The model is Gaussian in the
         transformed values, and all results are in the data's own units. "auto" chooses
         by validation. By default there is none, with a warning if one would help.
+    unmeasured : table of coordinates, optional
+        Places where no station ever stood, with labels if wanted. They follow the
+        stations in every result, and can get sensors. Their values are kriged, and
+        their error bars hold the error of that. The stations need coordinates.
 
     Examples
     --------
@@ -132,6 +136,7 @@ class SSPOR(pysensors.SSPOR):
         quantities: Quantities | None = None,
         cycles: Cycles | None = None,
         transformation: Transformations | None = None,
+        unmeasured: Places | None = None,
     ) -> None:
         if n_sensors is not None:
             validation.positive_integer(n_sensors, "n_sensors")
@@ -141,7 +146,7 @@ class SSPOR(pysensors.SSPOR):
         self.n_sensors, self.noise = n_sensors, noise
         self.probes, self.budget, self.standardize = probes, budget, standardize
         self.quantities, self.cycles = quantities, cycles
-        self.transformation = transformation
+        self.transformation, self.unmeasured = transformation, unmeasured
         given = {
             "basis": basis,
             "optimizer": optimizer,
@@ -572,6 +577,93 @@ class SSPOR(pysensors.SSPOR):
         level = validation.share(level, "level")
         return prediction.predict(self._fit, y, sensors, outliers).interval(level)
 
+    def predict_average(
+        self,
+        y: Readings,
+        period: str | int,
+        *,
+        sensors: Places | None = None,
+        outliers: str = "warn",
+    ) -> tuple[Field, Field]:
+        """The mean field over each period, such as a month or a year.
+
+        Errors persist, so a mean keeps far more of them than if they were independent.
+        How much was measured on the training data.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
+        period : str or int
+            A pandas frequency such as "MS" or "YS", or a count of snapshots.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about wild or stuck readings. "drop" takes them as down.
+
+        Returns
+        -------
+        mean, std : shape (n_periods, *grid)
+            The means and the deviations of their errors, in the data's units. A period
+            that lacks some snapshots gets a warning, and the mean of the others. Their
+            share is ``covered``: a coordinate, or in a DataFrame's ``attrs``.
+        """
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        return averages.averages(predicted, period)
+
+    def predict_exceedance(
+        self,
+        y: Readings,
+        threshold: PerCell,
+        *,
+        sensors: Places | None = None,
+        outliers: str = "warn",
+    ) -> Field:
+        """The probability that each value of the field lies above a threshold.
+
+        For skewed values, fit with a ``transformation``.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
+        threshold : float, one value per cell, or a dict of those by variable
+            In the data's units. A variable that has none gets NaN.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about wild or stuck readings. "drop" takes them as down.
+
+        Returns
+        -------
+        shape (*grid) or (n_snapshots, *grid)
+            From 0 to 1.
+        """
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        return with_time_attrs(predicted.exceedance(threshold), y)
+
+    def fill(self, X: Snapshots) -> tuple[Field, Field]:
+        """Estimate the gaps of a record from all that it holds, earlier and later.
+
+        The sensors, the noise and the reconstruction play no part. The use of time, and
+        the width of the error bars, are chosen by hiding more gaps like the record's.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_snapshots, *grid) or (*grid), Dataset or dict
+            The record, with NaN for its gaps. It may be the training data.
+
+        Returns
+        -------
+        filled, std : the shape of ``X``
+            In the data's units. Measured values stay as they are, with a deviation of
+            0. A masked cell's gaps stay NaN.
+        """
+        filled, std = filling.filled(self._fit, X)
+        return with_time_attrs(filled, X), with_time_attrs(std, X)
+
     def sample(
         self,
         y: Readings,
@@ -581,9 +673,11 @@ class SSPOR(pysensors.SSPOR):
         sensors: Places | None = None,
         outliers: str = "warn",
     ) -> Field:
-        """Draw random fields that agree with the readings, each snapshot on its own.
+        """Draw random fields that agree with the readings.
 
-        Their extremes are not those of the real field. For a peak, use ``quantities``.
+        If those have times, or under `Kalman`, the errors persist as in
+        `predict_average`. Otherwise each snapshot is drawn on its own. The extremes of
+        samples are not those of the real field. For a peak, use ``quantities``.
 
         Parameters
         ----------
@@ -1085,12 +1179,12 @@ class SSPOR(pysensors.SSPOR):
     @property
     def n_features_in_(self) -> int:
         """The number of cells in a snapshot, masked ones included."""
-        return self._fit.layout.size
+        return self._fit.layout.as_trained.size
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
         """The training table's column names, (n_cells,), if they were all text."""
-        columns = getattr(self._fit.layout.labels, "columns", None)
+        columns = getattr(self._fit.layout.as_trained.labels, "columns", None)
         if columns is None or columns.inferred_type != "string":
             raise AttributeError(
                 "feature_names_in_ needs columns that are named by text."
@@ -1169,6 +1263,7 @@ class SSPOR(pysensors.SSPOR):
             probes=self.probes,
             budget=self.budget,
             quantities=self.quantities,
+            unmeasured=self.unmeasured,
             options=PreprocessingOptions(
                 self.standardize, self.cycles, self.transformation
             ),
@@ -1273,8 +1368,9 @@ class SSPOR(pysensors.SSPOR):
         ):
             if repr(getattr(self, name)) != repr(usual):
                 shown[name] = repr(getattr(self, name))
-        if self.quantities is not None:
-            shown["quantities"] = "..."
+        for name in "quantities", "unmeasured":
+            if getattr(self, name) is not None:
+                shown[name] = "..."
         listed = ", ".join(f"{name}={text}" for name, text in shown.items())
         return f"{type(self).__name__}({listed})"
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -23,12 +24,15 @@ class Layout:
     """A grid, the cells of it that hold data, and its labels.
 
     Users number all cells in C order. The mathematics numbers only the ``valid`` ones,
-    which are its n locations.
+    which are its n locations. If places were appended that have no record, ``measured``
+    is the training data's own layout, and ``measured_cells`` are its cells here.
     """
 
     shape: tuple[int, ...]
     valid: Cells
     labels: Labels = field(default_factory=Labels)
+    measured: "Layout | None" = None
+    measured_cells: Cells | None = None
 
     @classmethod
     def flat(cls, n_locations: int) -> "Layout":
@@ -56,6 +60,18 @@ class Layout:
     def masked(self) -> BoolArray:
         """Whether each cell is without data."""
         return self.location_of < 0
+
+    @property
+    def as_trained(self) -> "Layout":
+        """The layout of the training data."""
+        return self.measured or self
+
+    @cached_property
+    def is_measured(self) -> BoolArray:
+        """Whether each location has a record of its own."""
+        if self.measured_cells is None:
+            return np.ones(len(self.valid), bool)
+        return np.isin(self.valid, self.measured_cells)
 
     def masking(self, masked: BoolArray) -> "Layout":
         """This grid, with these cells masked."""
@@ -149,7 +165,20 @@ class Layout:
         return array
 
     def rows(self, snapshots: Any, name: str) -> tuple[Any, pd.Index | None]:
-        """Whole snapshots as a matrix (m, cells), and their labels, or None for one."""
+        """Whole snapshots as a matrix (m, cells), and their labels, or None for one.
+
+        They may leave out the places that were never measured.
+        """
+        if self.measured is None:
+            return self._rows(snapshots, name)
+        with suppress(ValueError):
+            return self._rows(snapshots, name)
+        own, times = self.measured.rows(snapshots, name)
+        matrix = np.full((len(own), self.size), np.nan)
+        matrix[:, self.measured_cells] = own
+        return matrix, times
+
+    def _rows(self, snapshots: Any, name: str) -> tuple[Any, pd.Index | None]:
         snapshots = self.labels.snapshots(snapshots, name, self.masked)
         array, shapes = real_array(snapshots, name), (self.shape, (self.size,))
         if not array.size or not (array.shape in shapes or array.shape[1:] in shapes):

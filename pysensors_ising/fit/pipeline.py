@@ -20,16 +20,20 @@ from ..compat import basis_functions
 from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
 from ..core.infer.kalman.selection import CoefficientSeries
+from ..core.learn.kriging import Kriging
 from ..core.learn.passes import Needs
 from ..core.learn.quantities import UnreadLocations
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
 from ..errors import Argument, ArgumentError, warn
+from ..network.between_stations import Stations, kriging_of, with_interpolation_errors
 from ..network.candidates import Network, noise_at_locations
 from ..network.probes import network_of, reads_sums
 from ..network.problem import Problem
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..reconstruction import Reconstruction
+from ..space.unmeasured import with_unmeasured
+from ..time.averaging import Spacing
 from ..training.mode_shapes import read_modes
 from ..training.quantities import learn_quantities, quantities_of_modes
 from ..training.snapshots import Training, open_training
@@ -53,7 +57,11 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
     if options.transformation is None and reads_sums(spec.probes):
         options = replace(options, transformation="none")  # It would be refused.
     with quietly(quiet), open_training(data, snapshot_dim, options) as training:
-        network = _network(spec, training.layout, training.preprocessing)
+        layout, chain = training.layout, training.preprocessing
+        if spec.unmeasured is not None:
+            layout = with_unmeasured(layout, spec.unmeasured)
+        # Bad probes or noise fail here, before the long part.
+        network = _network(spec, layout, NO_PREPROCESSING if layout.measured else chain)
         needs, timing = _needs(spec.reconstruction, training)
         if _takes_rows_as_functions(spec, training):
             basis = Identity().fit(training.snapshots.to_array())
@@ -67,15 +75,21 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
                 spec.quantities, training, statistics
             )
             statistics = replace(statistics, quantities=found)
+    stations = Stations(training.layout, statistics, chain)
+    kriging, extremes = None, training.extremes
+    if layout.measured:
+        kriging, chain = kriging_of(layout, stations)
+        network, extremes = _network(spec, layout, chain), extremes @ kriging.matrix.T
     problem = problem_of(
         spec.reconstruction,
         basis,
         statistics.narrowed(spec.n_modes),
-        layout=training.layout,
-        network=network,
-        preprocessing=training.preprocessing,
+        layout=layout,
+        network=with_interpolation_errors(network, spec.probes, layout, stations),
+        preprocessing=chain,
         budget=spec.budget,
-        extremes=training.extremes,
+        extremes=extremes,
+        kriging=kriging,
         quantity_names=list(spec.quantities),
         quantity_chain=quantity_chain,
     )
@@ -94,7 +108,7 @@ def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, T
         needs = replace(needs, history_rows=rows)
     if needs.drift:
         warn_if_unordered(training.times)
-    return needs, timing
+    return needs, replace(timing, spacing=Spacing.of(training.times))
 
 
 def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fit:
@@ -106,7 +120,8 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
             f"{type(reconstruction).__name__} learns from snapshots, so it cannot "
             "be used with fit_modes."
         )
-    for name in spec.options.learnt_from_snapshots():
+    asked = spec.options.learnt_from_snapshots()
+    for name in asked if spec.unmeasured is None else ["unmeasured"]:
         raise ArgumentError(
             Argument(name), " needs snapshots, so it cannot be used with fit_modes."
         )
@@ -175,6 +190,7 @@ def _place_sensors(
 def _takes_rows_as_functions(spec: FitSpec, training: Training) -> bool:
     """Guess only if the user has named no basis, no rank, and no filter."""
     is_silent = "basis" in spec.defaults and spec.n_modes is None
+    is_silent = is_silent and spec.unmeasured is None
     if not is_silent or spec.prefit is not None or spec.reconstruction.needs().history:
         return False
     return basis_functions.look_like_functions(training, spec.n_sensors)
@@ -231,10 +247,12 @@ def _network(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Net
 
 def _noise_by_location(spec: FitSpec, layout: Layout) -> FloatArray:
     """The mean noise (n,) of each location's readings, or NaN where it has none."""
+    if spec.unmeasured is not None:
+        layout = with_unmeasured(layout, spec.unmeasured)
     candidates = _network(spec, layout, Preprocessing()).candidates
     if candidates.matrix is None:
-        return candidates.noise
-    weights = abs(candidates.matrix).T
+        return candidates.noise[layout.is_measured]
+    weights = abs(candidates.matrix[:, layout.is_measured]).T
     totals = weights.sum(axis=1)
     return weights @ candidates.noise / np.where(totals > 0, totals, np.nan)
 
@@ -251,6 +269,7 @@ def problem_of(
     extremes: FloatArray | None,
     quantity_names: Sequence[Hashable],
     quantity_chain: Preprocessing = NO_PREPROCESSING,
+    kriging: Kriging | None = None,
 ) -> Problem:
     """The field model that follows from the statistics, with the candidates."""
     learnt, unread = statistics.field(reconstruction.needs().residual), None
@@ -259,7 +278,8 @@ def problem_of(
     problem = Problem(
         layout=layout,
         network=network,
-        learnt=learnt,
+        learnt=kriging.extended(learnt) if kriging else learnt,
+        kriging=kriging,
         prior=reconstruction.prior,
         sample_root=statistics.sample_covariance_root(),
         lengths=statistics.projections,

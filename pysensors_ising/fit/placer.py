@@ -74,7 +74,8 @@ class Placer(Value):
             return plan.search
         steered = placement.order[: min(count, problem.n_modes)]
         rules = stock_rules(self.optimizer, problem, self.keywords, steered)
-        error = squared_error(problem.field, problem.candidates, problem.weights(None))
+        field, weights = problem.correlated_field, problem.weights(None)
+        error = squared_error(field, problem.candidates, weights)
         return Search.free(error, rules or plan.rules)
 
     @property
@@ -97,7 +98,7 @@ class Placer(Value):
     ) -> tuple[Placement, int]:
         """The placement for a count, and the count that None stands for."""
         if count is None:
-            placement, count = self._place_all()
+            placement, count = self._on_stations(*self._place_all())
         elif earlier:
             placement = self.plan.place_after(earlier, count)
         else:
@@ -123,6 +124,16 @@ class Placer(Value):
             own = self.keywords.get("n_sensors") or self.optimizer.n_sensors
             return plan.place(own or problem.n_modes), len(problem.candidates)
         return plan.place_all(problem.n_modes)
+
+    def _on_stations(self, placement: Placement, count: int) -> tuple[Placement, int]:
+        """Without a count, the sensors are all the stations, and no other places."""
+        problem = self.problem
+        is_all = count == len(problem.candidates) and problem.network.kinds is None
+        if not (problem.kriging and is_all):
+            return placement, count
+        is_read = problem.candidates.by_sensor(problem.kriging.is_measured).max(axis=1)
+        sensors = placement.order[is_read[placement.order]]
+        return replace(placement, sensors=sensors, shortest=len(sensors)), len(sensors)
 
     def _plan_on(self, n_modes: int | None, seed: Seed, optimizer: Any = None) -> Plan:
         """The optimizer's plan on the first modes, or on all for None."""

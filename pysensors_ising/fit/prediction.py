@@ -6,14 +6,21 @@
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import CERTAIN, FloatArray, IntArray
 from ..core.infer.conformal import normal_width
 from ..core.infer.estimator import FieldEstimator
+from ..core.infer.persistent_errors import PersistentErrors
+from ..core.learn.persistence import SCALES
+from ..data.layout import Layout
+from ..data.variables import VariableLabels, is_by_variable
+from ..errors import Argument, ArgumentError
 from ..typing import Field, PerCell, Places, Prior, Readings
 from . import advice
 from .outliers import checked_readings
@@ -95,10 +102,55 @@ class Prediction:
 
     def samples(self, count: int, rng: np.random.Generator) -> Field:
         """Random fields that agree with the readings, along a new first axis."""
-        values = self.readings.values
-        errors = self.estimator.draw_errors(values, self._in_time, count, rng)
+        fit, readings = self.fit, self.readings
+        draw = partial(
+            self.estimator.draw_errors, readings.values, self._in_time, count, rng
+        )
+        is_in_time = fit.reconstructor.reconstruction.is_dynamic or (
+            fit.timing.spacing.are_times(readings.times)
+        )
+        if is_in_time and fit.statistics.persistence and len(readings.values) > 1:
+            errors = self.persistent_errors(self.estimate_with_std()[1]).drawn(draw)
+        else:
+            errors = draw()
         samples = errors * self.fit.widening + self.estimate()
         return self._restored(samples, pd.RangeIndex(count, name="sample"))
+
+    def persistent_errors(self, std: FloatArray) -> PersistentErrors:
+        """How the errors, which have these deviations (m, n), hang together in time."""
+        fit, readings = self.fit, self.readings
+        counts = np.sum(~np.isnan(readings.values), axis=1)
+        weights = np.zeros((len(counts), len(SCALES)))
+        weights[:, -1] = 1
+        if persistence := fit.statistics.persistence:
+            weights = persistence.after(counts)
+        independent = lasting = np.zeros(std.shape[1])
+        if fit.reconstructor.learnt_state is None:  # A filter passes noise on.
+            error = fit.reconstructor.predictor().error_covariance(readings.rows)
+            independent = error.noise_variance()
+        if kriging := fit.problem.kriging:
+            # A reading at such a place tells its mean, and leaves less of it unknown.
+            known = np.minimum(std.min(axis=0) ** 2, kriging.variance)
+            lasting = kriging.lasting * known / np.maximum(kriging.variance, 1e-300)
+        times, runs = fit.timing.spacing.in_steps(readings.times_or_count)
+        return PersistentErrors(times, runs, std, weights, independent, lasting)
+
+    def exceedance(self, threshold: Any) -> Field:
+        """The probability that each value lies above a threshold in the user's units."""
+        fit, chain = self.fit, self.fit.problem.preprocessing
+        limits = _thresholds(fit.layout, threshold)
+        fields, std = self.estimate_with_std()
+        limits = np.broadcast_to(limits, fields.shape)
+        above = fields - chain.forward(limits, self.readings.times)
+        # A clean reading that equals the threshold does not exceed it.
+        rounding = CERTAIN * fit.problem.scale
+        std = np.maximum(std * fit.widening, rounding)
+        probabilities = np.where(
+            std > 100 * rounding, ndtr(above / std), above > rounding
+        )
+        probabilities[limits < chain.inverse(np.full(fields.shape[1], -np.inf))] = 1
+        probabilities[np.isnan(limits)] = np.nan
+        return _without_units(fit.layout.restore(probabilities, self.readings.labels))
 
     def coefficients(self, with_covariance: bool) -> Any:
         """The coefficients (m, r), or those and their covariances (m, r, r)."""
@@ -135,6 +187,31 @@ class Prediction:
     def _restored(self, values: FloatArray, *first_axes: pd.Index) -> Field:
         values = self.fit.problem.preprocessing.inverse(values, self.readings.times)
         return self.fit.layout.restore(values, [*first_axes, *self.readings.labels])
+
+
+def _thresholds(layout: Layout, given: Any) -> FloatArray:
+    """One (n,) for each location, which is NaN for a variable that has none."""
+    labels = layout.labels
+    if not (isinstance(labels, VariableLabels) and is_by_variable(given)):
+        if isinstance(labels, VariableLabels) and len(labels.parts) > 1:
+            raise ArgumentError(
+                "With several variables, a bare ",
+                Argument("threshold"),
+                " has no unit. Give a dict, with one for each variable that has any.",
+            )
+        return layout.values(given, "threshold", signed=True)
+    whole = dict.fromkeys(labels.parts, 0) | dict(given)
+    is_given = np.array([name in given for name in labels.parts])
+    values = layout.values(whole, "threshold", signed=True)
+    return np.where(is_given[layout.compact(labels.variable)], values, np.nan)
+
+
+def _without_units(result: Any) -> Any:
+    """Probabilities do not have the data's."""
+    for each in result.values() if is_by_variable(result) else [result]:
+        if "units" in getattr(each, "attrs", ()):
+            each.attrs = each.attrs | {"units": "1"}
+    return result
 
 
 def restore_moments(

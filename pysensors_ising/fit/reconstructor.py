@@ -65,10 +65,11 @@ class Reconstructor(Value):
         candidates = problem.with_noise(noise)
 
         def build() -> LinearPredictor:
-            whole = self.with_unknown(field)
+            whole = self.with_unknown(self._for(reconstruction, field))
             built = reconstruction.method(whole, candidates, solve_kws or {})
             added = whole.modes.shape[1] - field.modes.shape[1]
-            widened = problem.with_drift(built.trained, field is problem.learnt, added)
+            is_learnt = field is problem.learnt
+            widened = problem.with_drift_at_stations(built.trained, is_learnt, added)
             return LinearPredictor(replace(built, widened=widened))
 
         if solve_kws:
@@ -76,6 +77,14 @@ class Reconstructor(Value):
         root = None if field is problem.field else field.root.tobytes()
         eta = None if noise is None else candidates.noise.tobytes()
         return self._predictors((type(reconstruction), root, eta), build)
+
+    def _for(self, reconstruction: Reconstruction, field: FieldModel) -> FieldModel:
+        """The field as a reconstruction wants it."""
+        problem = self.problem
+        if not (problem.kriging and reconstruction.needs().shared_residual):
+            return field
+        is_own = field is problem.field
+        return problem.correlated_field if is_own else problem.correlated(field)
 
     def estimator(
         self,
@@ -92,7 +101,8 @@ class Reconstructor(Value):
         linear = SnapshotEstimator(predictor, rows, repeated)
         if self.learnt_state is None or not is_own:
             return linear
-        if predictor.method.field is not self.problem.field:
+        own = self._for(self.reconstruction, self.problem.field)
+        if predictor.method.field is not own:
             return linear
         build = partial(self.reconstruction.estimator, linear, self.learnt_state)
         return self._recent(("estimator", predictor, rows.tobytes()), build)

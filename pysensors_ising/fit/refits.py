@@ -47,7 +47,7 @@ def refitted(
         keywords = keywords | {"n_sensors": spec.n_sensors}
     spec = replace(spec, keywords=keywords, seed=fit.placer.seed)
     if enough:
-        spec = replace(spec, prefit=fit.basis, prefit_on=fit.layout)
+        spec = replace(spec, prefit=fit.basis, prefit_on=fit.layout.as_trained)
     return fitted(spec, data, fit.layout.labels.snapshot_dim(data), quiet)
 
 
@@ -65,6 +65,7 @@ def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
         extremes=old.extremes,
         quantity_names=old.quantity_names,
         quantity_chain=old.quantity_chain,
+        kriging=old.kriging,
     )
     optimizer = fresh(fit.placer.optimizer)
     placer = replace(

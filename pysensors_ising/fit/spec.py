@@ -40,6 +40,7 @@ class FitSpec:
     probes: Any = None
     budget: float | None = None
     quantities: Any = None
+    unmeasured: Any = None
     defaults: frozenset[str] = frozenset()
     prefit: Any = None
     prefit_on: Layout | None = None
@@ -50,7 +51,7 @@ class FitSpec:
             return replace(self, prefit=self.basis)
         if earlier is None:
             raise NotFittedError("prefit_basis=True, but the basis is not fitted yet.")
-        return replace(self, prefit=earlier.basis, prefit_on=earlier.layout)
+        return replace(self, prefit=earlier.basis, prefit_on=earlier.layout.as_trained)
 
 
 def checked(spec: FitSpec) -> FitSpec:

@@ -8,6 +8,7 @@ import pandas as pd
 from ..core.arrays import IntArray
 from ..data.matching import is_count
 from ..errors import Advice, warn
+from ..time.averaging import Spacing
 from ..time.steps import TimeStep, as_dates
 
 # Dynamics are learnt from the latest so many snapshots.
@@ -18,10 +19,14 @@ NO_DRIFT_ADVICE = Advice("drift", "pass reconstruction=RegularizedBayes(drift=Fa
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """The time step, and the number of steps before each row of the history."""
+    """The time step, and the number of steps before each row of the history.
+
+    Only ``spacing`` is known to a reconstruction that keeps no history.
+    """
 
     time_step: TimeStep = field(default_factory=TimeStep)
     steps: IntArray | None = None
+    spacing: Spacing = field(default_factory=Spacing)
 
 
 def timing_of(times: pd.Index, kept: IntArray) -> tuple[Timing, IntArray]:

@@ -37,6 +37,8 @@ class Network(Value):
         What the training data stated for each of the names.
     prices, kinds : (candidates,), or None
         With probes: each candidate's price, and the position of its kind.
+    interpolation_error : (readings,), or None
+        For probes between stations, the deviation that their noise includes for that.
     """
 
     sites: Layout
@@ -47,6 +49,7 @@ class Network(Value):
     units: Sequence[str | None] = ()
     prices: FloatArray | None = None
     kinds: IntArray | None = None
+    interpolation_error: FloatArray | None = None
 
     @classmethod
     def of_cells(cls, layout: Layout, preprocessing: Preprocessing) -> "Network":
@@ -80,13 +83,11 @@ class Network(Value):
         """
         matrix = self.candidates.matrix
         given = noise if matrix is None else averaging(matrix) @ noise
+        new = self.preprocessing.noise_in_model(given)
+        if self.interpolation_error is not None:
+            new = np.hypot(new, self.interpolation_error)
         own = self.candidates.noise
-        return replace(
-            self.candidates,
-            noise=np.where(
-                np.isnan(given), own, self.preprocessing.noise_in_model(given)
-            ),
-        )
+        return replace(self.candidates, noise=np.where(np.isnan(given), own, new))
 
     def readings(
         self, readings: Readings, sensors: Sensors, typical_size: float

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .. import coordinates
 from ..core.arrays import Cells, FloatArray, IntArray, averaging
 from ..core.model import Candidates
 from ..data.containers import as_container, as_table
@@ -169,7 +168,7 @@ def _kind(probes: Any, layout: Layout) -> _Kind:
     )
     if points is not None and near is not None:
         home, on_grid = np.array([cells[0] for cells in near], np.intp), {}
-        about = _as_the_data_names(points, grid)
+        about = places.as_the_data_names(points, grid)
     else:
         home = grid.valid
         if probes.at is not None:
@@ -228,29 +227,6 @@ def _picks(cells: Cells, size: int) -> sparse.csr_array:
     return sparse.csr_array(
         (np.ones(len(rows)), (rows, cells[rows])), (len(cells), size)
     )
-
-
-def _as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
-    """The table with the data's spelling of each coordinate, and any labels."""
-    if points.index.inferred_type == "string" or points.index.name:
-        name = points.index.name or "label"
-        points = points if name in points else points.rename_axis(name).reset_index()
-    names = geometry.own_names(grid)
-    own = {usual: name for name, usual in names.items()}
-    attrs = grid.labels.coordinate_attrs()
-    usual = coordinates.usual_names({name: {} for name in points})
-    spelt = {k: k if k in names else own.get(usual[k], str(k)) for k in points}
-    points = points.copy()
-    for name in (name for name in points if usual[name] in geometry.SPHERE):
-        is_in_degrees = not coordinates.is_in_radians(geometry.attrs_like(name, attrs))
-        if is_in_degrees and coordinates.is_in_radians(attrs.get(spelt[name], {})):
-            points[name] = np.deg2rad(points[name])
-    points = points.rename(columns=spelt)
-    for name in (
-        k for k in attrs if coordinates.CONSTANT in attrs[k] and k not in points
-    ):
-        points[name] = float(attrs[name][coordinates.CONSTANT])
-    return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")
 
 
 def _check_readable(

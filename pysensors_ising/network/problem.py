@@ -10,6 +10,7 @@ from scipy.linalg import null_space
 
 from ..core.arrays import FloatArray, Sensors, narrow, row_squares
 from ..core.learn.drift import NO_DRIFT, Drift
+from ..core.learn.kriging import Kriging
 from ..core.learn.quantities import UnreadLocations
 from ..core.model import Candidates, FieldModel, Value
 from ..core.place.rules import Budget, Rules
@@ -59,6 +60,8 @@ class Problem(Value):
         The quantities of interest, as more rows of the field.
     quantity_chain : Preprocessing
         The steps from their own units to those rows'.
+    kriging : Kriging, or None
+        What has carried ``learnt`` from the stations to places without a record.
     whole : Problem, or None
         The problem on all the modes, if this one has only the leading ones.
     """
@@ -80,6 +83,7 @@ class Problem(Value):
     quantities: UnreadLocations | None = None
     quantity_names: Sequence[Hashable] = ()
     quantity_chain: Preprocessing = NO_PREPROCESSING
+    kriging: Kriging | None = None
     whole: "Problem | None" = None
 
     #: Energies come out this many times as large as the paper's.
@@ -104,6 +108,15 @@ class Problem(Value):
     def field(self) -> FieldModel:
         """The model under which errors are expected."""
         return self.under(self.prior)
+
+    @cached_property
+    def correlated_field(self) -> FieldModel:
+        """That model, with the residual that kriged places share as further modes."""
+        return self.correlated(self.field)
+
+    def correlated(self, field: FieldModel) -> FieldModel:
+        """The same for the field under any prior."""
+        return self.kriging.with_shared_residual(field) if self.kriging else field
 
     @cached_property
     def magnitude(self) -> float:
@@ -159,6 +172,20 @@ class Problem(Value):
             along[: count - n_fixed] = self.drift.widened(count - n_fixed)
         residual = truth.residual * self.drift.outside
         return replace(truth, root=truth.root * np.sqrt(along), residual=residual)
+
+    def with_drift_at_stations(
+        self, truth: FieldModel, is_learnt: bool, n_fixed: int
+    ) -> FieldModel:
+        """`with_drift` for the whole field, where kriging errs as much at any time."""
+        widened = self.with_drift(truth, is_learnt, n_fixed)
+        if not self.kriging:
+            return widened
+        is_measured, root = self.kriging.is_measured, widened.root.copy()
+        if n_fixed:  # Some of those columns are the residuals of single stations.
+            is_residual = np.count_nonzero(truth.modes[is_measured, -n_fixed:], 0) == 1
+            root[..., -n_fixed:] *= np.where(is_residual, self.drift.outside**0.5, 1)
+        residual = np.where(is_measured, widened.residual, truth.residual)
+        return replace(widened, root=root, residual=residual)
 
     def root(self, prior: Prior) -> FloatArray:
         """The root of a prior's covariance: a matrix, or a diagonal as a vector."""

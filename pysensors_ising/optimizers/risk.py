@@ -76,7 +76,7 @@ class RiskGreedy(GreedyOptimizer):
             candidates = problem.with_positive_noise(self.noise)
         if self.target is None:
             return squared_error(
-                problem.field, candidates, problem.weights(self.weights)
+                problem.correlated_field, candidates, problem.weights(self.weights)
             )
         targets, unread = self._targets(problem), problem.quantities
         assert unread is not None

@@ -66,6 +66,15 @@ class Step(ABC):
         """The user's values, in the units in which errors are summed."""
         return values
 
+    def comparable(self, values: FloatArray) -> FloatArray:
+        """Values after this step, shifted and scaled to one unit for all columns."""
+        return self.inverse(values, None)
+
+    @property
+    def comparable_unit(self) -> FloatArray | float:
+        """That factor (n,)."""
+        return 1.0 if self.scale is None else self.scale
+
     def inverse_moments(
         self, means: FloatArray, deviations: FloatArray, times: Times
     ) -> tuple[FloatArray, FloatArray]:
@@ -198,6 +207,19 @@ class Preprocessing:
         for step in reversed(self.steps):
             means, deviations = step.inverse_moments(means, deviations, times)
         return means, deviations
+
+    def comparable(self, values: FloatArray) -> FloatArray:
+        """The model's values, still transformed, in one unit for a whole variable."""
+        for step in reversed(self.steps):
+            values = step.comparable(values)
+        return values
+
+    def comparable_units(self, n_columns: int) -> FloatArray:
+        """The size (n,) of the model's unit in `comparable` values."""
+        units = np.ones(n_columns)
+        for step in self.steps:
+            units = units * step.comparable_unit
+        return units
 
     def noise_in_model(self, noise: FloatArray) -> FloatArray:
         """The deviations (q,) of readings, in the model's units."""

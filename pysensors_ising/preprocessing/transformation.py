@@ -116,6 +116,15 @@ class Transformation(Step):
         mean, deviation = self._by_power(Transformation._moments, means, deviations)
         return mean, deviation
 
+    def comparable(self, values: FloatArray) -> FloatArray:
+        """ln(x + offset), or 2 sqrt(x + offset)."""
+        shift = np.where(self.power == 0, np.log(self.size) - 1, np.sqrt(self.size))
+        return values * self.comparable_unit + shift * (self.power < 1)
+
+    @property
+    def comparable_unit(self) -> FloatArray:
+        return self.size ** (self.power - 1)
+
     def subset(self, columns: Rows) -> "Transformation":
         return Transformation(*(each[columns] for each in vars(self).values()))
 
@@ -124,15 +133,15 @@ class Transformation(Step):
         weights = averaging(matrix)
         power = self.power[matrix.indices[matrix.indptr[:-1]]]
         # With this size, H turns the locations' model values into the reading's own.
-        sizes = np.log(self.size), self.size**self.power
-        means = (
-            np.exp(weights @ sizes[0]),
-            (weights @ sizes[1]) ** (1 / power.clip(0.5)),
-        )
-        size = np.where(power == 0, *means)
+        of_log = np.exp(np.where(power == 0, matrix @ np.log(self.size), 0))
+        roots = np.sqrt(self.size)
+        of_root = np.maximum(matrix @ roots, weights @ roots / MOST_FACTOR) ** 2
+        size = np.where(power == 0.5, of_root, of_log)
         scaled = scaled_columns(matrix, self.size ** (self.power - 1))
         scaled.data *= (size ** (1 - power)).repeat(np.diff(matrix.indptr))
-        own = Transformation(power, weights @ self.offset, size, weights @ self.typical)
+        level = weights @ (self.typical * self.size)
+        typical = np.where(power < 1, level / size, 1)
+        own = Transformation(power, weights @ self.offset, size, typical)
         return scaled, own
 
     def _by_power(self, function: Any, *arrays: FloatArray) -> list[FloatArray]:

@@ -128,7 +128,7 @@ def place_columns(table: pd.DataFrame) -> pd.DataFrame:
 def cell_properties(table: pd.DataFrame) -> list[str]:
     """The columns of a sensor table that describe a cell, and do not locate it."""
     attrs = table.attrs.get("coordinates", {})
-    kinds = AREA, coordinates.ON_BOUNDARY
+    kinds = AREA, coordinates.ON_BOUNDARY, coordinates.MEASURED
     return [k for k in table if coordinates.usual_name(k, attrs.get(k)) in kinds]
 
 

@@ -207,6 +207,29 @@ def as_points(given: Any, name: str) -> pd.DataFrame | None:
     return table
 
 
+def as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
+    """The table with the data's spelling of each coordinate, and any labels."""
+    if points.index.inferred_type == "string" or points.index.name:
+        name = points.index.name or "label"
+        points = points if name in points else points.rename_axis(name).reset_index()
+    names = geometry.own_names(grid)
+    own = {usual: name for name, usual in names.items()}
+    attrs = grid.labels.coordinate_attrs()
+    usual = coordinates.usual_names({name: {} for name in points})
+    spelt = {k: k if k in names else own.get(usual[k], str(k)) for k in points}
+    points = points.copy()
+    for name in (name for name in points if usual[name] in geometry.SPHERE):
+        is_in_degrees = not coordinates.is_in_radians(geometry.attrs_like(name, attrs))
+        if is_in_degrees and coordinates.is_in_radians(attrs.get(spelt[name], {})):
+            points[name] = np.deg2rad(points[name])
+    points = points.rename(columns=spelt)
+    for name in (
+        k for k in attrs if coordinates.CONSTANT in attrs[k] and k not in points
+    ):
+        points[name] = float(attrs[name][coordinates.CONSTANT])
+    return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")
+
+
 def _listed(layout: Layout, table: pd.DataFrame, name: str) -> list[Cells]:
     """The rows of a table without coordinates, by their labels or their indices."""
     known = list(layout.about(layout.valid[:1]))

@@ -52,6 +52,7 @@ def write(
         "quantities": problem.quantities,
         "quantity_names": list(problem.quantity_names),
         "quantity_chain": problem.quantity_chain,
+        "kriging": problem.kriging,
         "timing": fit.timing,
         "learnt": fit.reconstructor.learnt_state,
         "tracker": track,
@@ -110,8 +111,8 @@ def _decoded(
 def _problem(content: dict[str, Any]) -> Problem:
     layout, field = content["layout"], content["model"]
     statistics, sample = content["statistics"], content["sample"]
-    sizes = set(map(len, (field.mean, field.modes, field.residual, statistics.modes)))
-    if sizes != {len(layout.valid)}:
+    sizes = set(map(len, (field.mean, field.modes, field.residual, layout.valid)))
+    if len(sizes) > 1 or len(statistics.modes) != len(layout.as_trained.valid):
         raise ValueError("its arrays differ in their number of locations")
     coefficients = statistics.snapshot_coefficients
     if coefficients is not None:
@@ -134,6 +135,7 @@ def _problem(content: dict[str, Any]) -> Problem:
         quantities=content["quantities"],
         quantity_names=content["quantity_names"],
         quantity_chain=content["quantity_chain"],
+        kriging=content["kriging"],
     )
 
 
@@ -145,7 +147,7 @@ def _fit(content: dict[str, Any]) -> Fit:
         raise ValueError("its arrays differ in their number of locations")
 
     basis, reconstruction = content["basis"], content["reconstruction"]
-    basis.basis_matrix_ = problem.layout.expand(statistics.modes.T, fill=0).T
+    basis.basis_matrix_ = problem.layout.as_trained.expand(statistics.modes.T, fill=0).T
     if isinstance(basis, POD):
         basis.singular_values_ = statistics.projections * statistics.n_snapshots**0.5
     placer = Placer(

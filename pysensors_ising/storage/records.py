@@ -80,13 +80,20 @@ RECORDS = {
         "core.infer.decoder.selection.Record",
         "series steps lengths read_factor scatter gain",
     ),
+    "Kriging": Record(
+        "core.learn.kriging.Kriging", "matrix is_measured variance lasting factor"
+    ),
     "Labels": Record("data.labels.Labels", ""),
-    "Layout": Record("data.layout.Layout", "shape valid labels"),
+    "Layout": Record(
+        "data.layout.Layout", "shape valid labels measured measured_cells"
+    ),
     "Network": Record(
         "network.candidates.Network",
-        "sites candidates scaling:preprocessing names channel units prices kinds",
+        "sites candidates scaling:preprocessing names channel units prices kinds "
+        "interpolation_error",
     ),
     "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
+    "Persistence": Record("core.learn.persistence.Persistence", "ranks weights"),
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
     "QuantityStatistics": Record(
@@ -97,6 +104,7 @@ RECORDS = {
     "SiteLabels": Record(
         "network.sites.SiteLabels", "template dim axis runs grid home"
     ),
+    "Spacing": Record("time.averaging.Spacing", "step kind"),
     "Standardization": Record(
         "preprocessing.standardization.Standardization", "origin units"
     ),
@@ -105,14 +113,14 @@ RECORDS = {
         "n_snapshots mean modes root projections truncated "
         "leak:cross_covariance unseen:out_of_span_variance eigenvalues "
         "recurrence scale sample_root origins history is_orthonormal "
-        "snapshot_coefficients are_functions is_centred quantities",
+        "snapshot_coefficients are_functions is_centred quantities persistence",
     ),
     "TrackerState": Record(
         "fit.tracking.TrackerState",
         "sensors outliers outlier_state memory time "
         "quantity_memory quantities quantity_times",
     ),
-    "TrainingTimes": Record("fit.timing.Timing", "time_step steps"),
+    "TrainingTimes": Record("fit.timing.Timing", "time_step steps spacing"),
     "Transformation": Record(
         "preprocessing.transformation.Transformation", "power offset size typical"
     ),

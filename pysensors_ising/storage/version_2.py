@@ -38,6 +38,7 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         "ranking": ranking,
         "quantities": None,
         "quantity_names": [],
+        "kriging": None,
         "quantity_chain": Preprocessing(),
         "preprocessing": content["scaling"],
         "model": records.build("FieldModel", content["model"]),

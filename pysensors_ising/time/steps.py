@@ -49,7 +49,7 @@ class TimeStep:
         values, dated = _as_numbers(labels)
         order = np.lexsort([np.nan_to_num(values), runs])
         gaps = _gaps(runs[order], values[order])
-        step, schedule = _usual(gaps), None
+        step, schedule = usual_gap(gaps), None
         if dated and labels.dtype.kind != "m" and (step or 0) > 1.5 * DAY:
             schedule = Schedule.of(_local(labels).unique().sort_values())
         found = cls(None if is_count(times) else step, dated, schedule)
@@ -97,7 +97,7 @@ class TimeStep:
         order = np.argsort(runs, kind="stable")
         gaps = _gaps(runs[order], values[order])
         is_own = self.step and dated == self.dated and not is_count(times)
-        step = (self.step if is_own else _usual(gaps)) or 1
+        step = (self.step if is_own else usual_gap(gaps)) or 1
         ratios = self._scheduled(runs[order], labels[order]) if is_own else None
         ratios = gaps / step if ratios is None else ratios
         steps, within = _whole(ratios), ~np.isnan(gaps)
@@ -273,7 +273,8 @@ def _gaps(runs: IntArray, values: FloatArray) -> FloatArray:
     return np.where(np.diff(runs, prepend=-1) == 0, np.diff(values, prepend=0), np.nan)
 
 
-def _usual(gaps: FloatArray) -> float | None:
+def usual_gap(gaps: FloatArray) -> float | None:
+    """The step of a record with these gaps between its times, if any is positive."""
     if not len(gaps := np.sort(gaps[gaps > 0])):
         return None
     typical = gaps[len(gaps) // 4]

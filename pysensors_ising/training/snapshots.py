@@ -160,7 +160,13 @@ def _without_gaps(
     mean = imputed.mean if imputed else _summarize(data).mean
     snapshots = _snapshots(data, columns, mean, stack)
     moments = imputed.covariance * (len(data) - 1) if imputed else None
-    return replace(snapshots, imputation_variance=variance, moments=moments), kept, rows
+    snapshots = replace(
+        snapshots,
+        imputation_variance=variance,
+        imputed_share=1 - counts.mean() / len(data) if imputed else 0.0,
+        moments=moments,
+    )
+    return snapshots, kept, rows
 
 
 def _summarize(data: Any) -> ColumnSummary:

@@ -222,9 +222,10 @@ def test_a_positive_quantity_is_calibrated_where_it_is_high(tmp_path):
     assert values["mean"].min() > 0 > values["signed"].min()
     assert 0.85 < rms(z) < 1.15
     assert rms(z[is_high]) < 1.5  # A sum of lognormal values is not quite lognormal.
-    from_field = model.predict(model.observe(TEST), outliers="ignore").mean(axis=1)
-    errors = (rms(each - TEST.mean(axis=1)) for each in (values["mean"], from_field))
-    assert next(errors) < 1.1 * next(errors)
+    plain = fit(quantities={"mean": np.mean}, transformation="none")
+    theirs = plain.predict_quantities(plain.observe(TEST), outliers="ignore")[0]
+    errors = [rms(each["mean"] - TEST.mean(axis=1)) for each in (values, theirs)]
+    assert errors[0] < errors[1]
 
 
 def test_no_transformation_is_suggested_where_it_would_be_refused():

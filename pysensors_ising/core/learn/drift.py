@@ -99,10 +99,12 @@ def measure_origins(
     cuts = [round(origin * len(scores)) for origin in ORIGINS]
     if len(rest) < LEAST_SNAPSHOTS + 2 * fitted.shape[1]:
         return []
-    return [_measured(*_anomalies(scores, fitted, cut), rest, cut, n) for cut in cuts]
+    return [
+        _measured(*early_anomalies(scores, fitted, cut), rest, cut, n) for cut in cuts
+    ]
 
 
-def _anomalies(
+def early_anomalies(
     scores: FloatArray, fitted: FloatArray, cut: int
 ) -> tuple[FloatArray, int]:
     """The scores less the early ones' climatology, and the freedom that it took."""

@@ -10,6 +10,7 @@ from .climatology import Climatology, in_group_sums, in_null_space, inflation
 from .decomposition import Decomposition, decompose, project
 from .drift import Origin, measure_origins
 from .holdout import Holdout, holdout_of, recurrence
+from .persistence import Persistence, measure_persistence
 from .pod import Rank, orthonormalize, pod_weights
 from .repeats import distinct_rows
 from .snapshots import CentredData
@@ -25,13 +26,15 @@ class Needs:
     """What a reconstruction wants from the data, beyond the modes and their variance.
 
     ``history`` asks for the coefficients of the latest snapshots. The fit then says in
-    ``history_rows`` which snapshots those are, in time order.
+    ``history_rows`` which snapshots those are, in time order. ``shared_residual`` asks
+    for what kriged places have in common, as further modes.
     """
 
     residual: bool = False
     drift: bool = False
     history: bool = False
     history_rows: IntArray | None = None
+    shared_residual: bool = False
 
 
 def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Statistics:
@@ -148,6 +151,7 @@ class _Split:
     recurrence: FloatArray
     origins: list[Origin]
     history: FloatArray | None
+    persistence: Persistence | None
 
     @classmethod
     def of(
@@ -162,7 +166,7 @@ class _Split:
         seen, spectrum = seen or found, found.spectrum
         snapshots, origins, history = seen.snapshots, [], None
         holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
-        eigenvalues, used = np.empty(0), 0
+        eigenvalues, used, persistence = np.empty(0), 0, None
         if counted and spectrum:
             distinct, climatology = counted.distinct, counted.climatology
             count, used = len(distinct), counted.used
@@ -173,8 +177,7 @@ class _Split:
             eigenvalues = spectrum.all_values[: count - 1 - used] ** 2 / (
                 snapshots.n_snapshots - 1
             )
-            if needs.drift:
-                origins = _origins(found, distinct, climatology)
+            origins, persistence = _in_time(found, distinct, climatology, needs.drift)
         latest = needs.history_rows
         if latest is not None and snapshots.n_snapshots > latest.max():
             history = seen.in_time(latest, scores)[0] * np.sqrt(
@@ -200,6 +203,7 @@ class _Split:
             ratios,
             origins,
             history,
+            persistence,
         )
 
     def statistics(
@@ -234,21 +238,32 @@ class _Split:
             recurrence=self.recurrence,
             origins=self.origins,
             history=self.history,
+            persistence=self.persistence,
             scale=float(np.sqrt(total / (count * len(mean)))),
         )
 
 
-def _origins(
-    found: Decomposition, times: IntArray, climatology: Climatology
-) -> list[Origin]:
+def _in_time(
+    found: Decomposition, times: IntArray, climatology: Climatology, with_drift: bool
+) -> tuple[list[Origin], Persistence | None]:
+    """Drift from snapshots all over the record, and persistence from the latest."""
     assert found.spectrum is not None
     leading = (
         found.spectrum.vectors[:, :MOST_SCORES] * found.spectrum.values[:MOST_SCORES]
     )
-    times = times[:: 1 + (len(times) - 1) // MOST_TIMES]
-    scores, squares = found.in_time(times, leading)
-    fitted = climatology.only(times).basis()
-    return measure_origins(scores, squares, len(found.snapshots.mean), fitted)
+    spread, latest = times[:: 1 + (len(times) - 1) // MOST_TIMES], times[-MOST_TIMES:]
+    read = np.union1d(spread, latest) if with_drift else latest
+    scores, squares = found.in_time(read, leading)
+    persistence = measure_persistence(
+        scores[np.searchsorted(read, latest)],
+        climatology.only(latest).basis(),
+        found.snapshots.imputed_share,
+    )
+    if not with_drift:
+        return [], persistence
+    at, n = np.searchsorted(read, spread), len(found.snapshots.mean)
+    fitted = climatology.only(spread).basis()
+    return measure_origins(scores[at], squares[at], n, fitted), persistence
 
 
 def _split_block(scores: FloatArray, holdout: Holdout, block: FloatArray) -> FloatArray:

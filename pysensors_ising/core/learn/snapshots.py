@@ -48,6 +48,8 @@ class CentredData(ABC):
     spread: float = 1.0
     #: The variance at each location that filling its gaps has hidden.
     imputation_variance: FloatArray | float = 0.0
+    #: The share of the values that are random draws, in the place of gaps.
+    imputed_share: float = 0.0
     #: X^T X for the centred data, if that is known better than the rows tell.
     moments: FloatArray | None = None
     #: What is known to have been fitted and taken off, and else some groups of the
@@ -174,6 +176,7 @@ class Reduced(InMemory):
             np.arange(len(whole.mean)),
             whole.mean,
             imputation_variance=whole.imputation_variance,
+            imputed_share=whole.imputed_share,
             climatology=whole.climatology,
             groupings=whole.groupings,
             stands_for=whole.n_snapshots,

@@ -9,6 +9,7 @@ from ...errors import Argument, ArgumentError
 from ..arrays import FloatArray, compact_svd, row_dots, triangle
 from ..model import FieldModel
 from .drift import Drift, Origin, drift_of
+from .persistence import Persistence
 from .quantities import QuantityStatistics
 
 
@@ -47,6 +48,8 @@ class Statistics:
         Whether the modes are meant to be added to the mean, and need not span it.
     quantities : QuantityStatistics, or None
         How the user's quantities of interest follow the whitened coefficients.
+    persistence : Persistence, or None
+        How long errors last, if there is a residual term.
     """
 
     n_snapshots: int
@@ -68,6 +71,7 @@ class Statistics:
     are_functions: bool = False
     is_centred: bool = False
     quantities: QuantityStatistics | None = None
+    persistence: Persistence | None = None
 
     @classmethod
     def of_functions(

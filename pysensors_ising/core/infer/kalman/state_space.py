@@ -41,8 +41,9 @@ class StateSpace:
         self.size = self.n_current + len(dynamics.transition) - n_leading
 
         persistence = np.zeros(self.size)
-        persistence[n_leading : self.rank] = dynamics.persistence
-        persistence[self.rank : self.n_current] = dynamics.residual_persistence
+        n_learnt = n_leading + len(dynamics.persistence)  # Any others are residuals.
+        persistence[n_leading:n_learnt] = dynamics.persistence
+        persistence[n_learnt : self.n_current] = dynamics.residual_persistence
         transition = np.diag(persistence)
         self.process_noise = np.diag(1 - persistence**2)
         self.initial_covariance = np.eye(self.size)

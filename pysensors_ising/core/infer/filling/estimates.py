@@ -1,0 +1,109 @@
+"""The estimate and its deviation at every gap, under given dynamics."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ....progress import progress
+from ...arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares
+from ...learn.dynamics import Dynamics
+from ...model import FieldModel
+from .smoother import Evidence, Posterior, each_alone, smoothed
+
+# No residual is less than this share of a location's variance, which keeps J finite.
+LEAST_RESIDUAL = 1e-6
+
+# The smoother takes as many snapshots at once as have so many numbers in their
+# covariances, and this share of them on each side only lends its information.
+MOST_HELD, LEAST_WINDOW, MARGIN = 20_000_000, 40, 0.125
+
+# The spans, in snapshots, of the running means of a location's own misses.
+SPANS = 0.5, 2, 8, 32, 128
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """A field in units of the root of its residual: G (n, K), and those units (n,)."""
+
+    vectors: FloatArray
+    mean: FloatArray
+    units: FloatArray
+
+    @classmethod
+    def of(cls, field: FieldModel) -> "Estimator":
+        """For this field."""
+        variances = row_squares(field.factor) + field.residual
+        least = LEAST_RESIDUAL * np.maximum(
+            variances, LEAST_RESIDUAL * variances.mean()
+        )
+        units = np.sqrt(np.maximum(field.residual, least))
+        return cls(
+            np.divide(field.factor, units[:, None], order="C"), field.mean, units
+        )
+
+    @property
+    def window(self) -> int:
+        """How many snapshots to hold at once."""
+        n, rank = self.vectors.shape
+        return max(MOST_HELD // (3 * (rank + 40) ** 2 + n), LEAST_WINDOW)
+
+    def evidence(self, values: FloatArray) -> Evidence:
+        """That of snapshots (m, n) with NaN for their gaps."""
+        return Evidence.of(self.vectors, (values - self.mean) / self.units)
+
+    def posteriors(
+        self, values: FloatArray, steps: IntArray, dynamics: Dynamics | None
+    ) -> Iterator[Posterior]:
+        """Those of any number of snapshots, a window at a time."""
+        margin = int(MARGIN * self.window) if dynamics else 0
+        length = self.window - 2 * margin if len(values) > self.window else self.window
+        for start in progress(range(0, len(values), length), "Filling"):
+            first = max(start - margin, 0)
+            rows = slice(first, start + length + margin)
+            evidence = self.evidence(values[rows])
+            for row, mean, covariance in given(evidence, dynamics, steps[rows]):
+                if start <= first + row < start + length:
+                    yield first + row, mean, covariance
+
+    def at_gaps(
+        self, values: FloatArray, posteriors: Iterable[Posterior], with_misses: bool
+    ) -> tuple[FloatArray, FloatArray]:
+        """Estimates and deviations (m, n) at the gaps.
+
+        Where a value is present, the first has instead its miss if that is wanted: its
+        z-score against the estimate from all other values.
+        """
+        estimates, std = np.zeros((2, *values.shape))
+        for row, mean, covariance in posteriors:
+            is_gap = np.isnan(values[row])
+            at = slice(None) if with_misses else is_gap
+            vectors, units = self.vectors[at], self.units[at]
+            fitted = self.mean[at] + units * (vectors @ mean)
+            variance = row_dots(vectors @ covariance, vectors).clip(0)
+            left = np.maximum(1 - variance, LEAST_RESIDUAL / 10)
+            misses = (values[row, at] - fitted) / units / np.sqrt(left)
+            estimates[row, at] = np.where(is_gap[at], fitted, misses)
+            std[row, at] = is_gap[at] * units * np.sqrt(1 + variance)
+        return estimates, std
+
+
+def given(
+    evidence: Evidence, dynamics: Dynamics | None, steps: IntArray
+) -> Iterator[Posterior]:
+    """The posteriors under these dynamics, or none."""
+    return smoothed(evidence, dynamics, steps) if dynamics else each_alone(evidence)
+
+
+def running_misses(misses: FloatArray, is_present: BoolArray) -> Iterator[FloatArray]:
+    """For each span, the mean (m, n) of each location's misses around each time.
+
+    It fades to zero where few are near.
+    """
+    pair = np.array([np.where(is_present, misses, 0), is_present])
+    for span in SPANS:
+        decay = [1, -np.exp(-1 / span)]
+        sums = lfilter([1], decay, pair, axis=1) - pair
+        sums += lfilter([1], decay, pair[:, ::-1], axis=1)[:, ::-1]
+        yield sums[0] / (sums[1] + min(span, 1))

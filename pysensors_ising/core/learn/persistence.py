@@ -1,0 +1,93 @@
+"""How long the errors of a reconstruction last.
+
+An error is made of the modes that its readings miss. Each mode's correlation over a lag
+is taken to be a mixture of exponentials:
+
+    correlation(lag) = sum_j weight_j exp(-lag / SCALES_j)
+
+The weights are fitted to the running means of the later training snapshots, along the
+modes of the earlier ones. So a mean that has moved counts as an error that lasts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..arrays import FloatArray, IntArray
+from .drift import early_anomalies
+from .spectrum import RANK_FLOOR
+
+# In steps of the training data. 0 is an independent error, and the last never ends.
+SCALES = np.array([0, 1, 4, 16, 64, 256, 1024, np.inf])
+
+EARLY_SHARE, LEAST_SNAPSHOTS = 0.6, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Persistence:
+    """``weights`` (j, scales) of all that lies beyond the first ``ranks`` (j,) modes."""
+
+    ranks: IntArray
+    weights: FloatArray
+
+    def after(self, counts: IntArray) -> FloatArray:
+        """The weights (m, scales) of the errors that so many readings (m,) leave."""
+        columns = (np.interp(counts, self.ranks, each) for each in self.weights.T)
+        return np.column_stack(list(columns))
+
+    def over_one_step(self, n_modes: int) -> FloatArray:
+        """The correlation (n_modes,) of each mode, and weaker ones, with the last step."""
+        return self.after(np.arange(n_modes)) @ correlations(np.ones(1))[0]
+
+
+def correlations(lags: FloatArray) -> FloatArray:
+    """Those (m, scales) over some lags (m,). An infinite one parts two runs."""
+    decayed = np.exp(-np.nan_to_num(lags, posinf=0)[:, None] / SCALES[1:])
+    return np.column_stack([lags == 0, decayed]) * np.isfinite(lags)[:, None]
+
+
+def measure_persistence(
+    scores: FloatArray, fitted: FloatArray, imputed_share: float
+) -> Persistence | None:
+    """From the principal scores (m, k) of consecutive snapshots, if there are enough.
+
+    ``fitted`` are the orthonormal series of a climatology. Imputed values were drawn
+    independently, and so hide that share of what lasts.
+    """
+    if len(scores) < LEAST_SNAPSHOTS + 2 * fitted.shape[1]:
+        return None
+    cut = round(EARLY_SHARE * len(scores))
+    scores = early_anomalies(scores, fitted, cut)[0]
+    axes = np.linalg.eigh(scores[:cut].T @ scores[:cut])[1][:, ::-1]
+    later = scores[cut:] @ axes
+    windows = np.unique(np.geomspace(1, len(later), 12).round().astype(np.intp))
+    sums = np.cumsum(np.pad(later, [(1, 0), (0, 0)]), axis=0)
+    squares = np.array(
+        [np.mean((sums[w:] - sums[:-w]) ** 2, 0) / w**2 for w in windows]
+    )
+    beyond = np.cumsum(squares[:, ::-1], axis=1)[:, ::-1]
+    if not (count := np.count_nonzero(beyond[0] > RANK_FLOOR**2 * beyond[0, 0])):
+        return None
+    # The last few modes alone would tell too little.
+    ranks = np.unique(np.geomspace(1, 1 + 0.75 * (count - 1), 16).astype(np.intp)) - 1
+    expected = np.array([_kept_by_mean(window) for window in windows])
+    weights = np.array([_fitted(expected, beyond[:, k] / beyond[0, k]) for k in ranks])
+    lasting = weights[:, 1:].sum(axis=1, keepdims=True)
+    weights[:, 1:] /= np.maximum(1 - imputed_share, lasting)
+    weights[:, 0] = (1 - weights[:, 1:].sum(axis=1)).clip(0)
+    return Persistence(ranks, weights)
+
+
+def _kept_by_mean(window: int) -> FloatArray:
+    """The share (scales,) of the variance that a mean of so many steps keeps."""
+    lags = np.arange(window, dtype=float)
+    pairs = np.where(lags > 0, 2 * (window - lags), window)
+    return pairs @ correlations(lags) / window**2
+
+
+def _fitted(expected: FloatArray, found: FloatArray) -> FloatArray:
+    """The weights (scales,) that give each window's share, in relative terms."""
+    size = np.maximum(found, expected[:, 0])
+    weights = nnls(expected / size[:, None], found / size, maxiter=1000)[0]
+    return weights / weights.sum()

@@ -1,0 +1,84 @@
+"""A user's record with its gaps filled, by the field that a fit has learnt."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray, spans
+from ..core.infer.filling.estimates import Estimator
+from ..core.infer.filling.selection import Filler, select_filler
+from ..core.model import FieldModel
+from ..preprocessing.chain import Times
+from ..time.steps import TimeStep
+from ..typing import Field, Snapshots
+from ..validation import check_ordinary
+from .readings import times_of
+from .state import Fit
+
+
+def filled(fit: Fit, snapshots: Snapshots) -> tuple[Field, Field]:
+    """The record and its deviations, in the user's form."""
+    layout = fit.layout
+    given, labels = layout.rows(snapshots, "X")
+    leading = [] if labels is None else [labels]
+    times, record = times_of(snapshots, leading), np.array(given, np.float64)
+    check_ordinary(record, "X", layout.entry("snapshot", np.arange(layout.size)))
+    std = np.where(np.isnan(record), np.nan, 0)
+    if np.isnan(layout.compact(record)).any():
+        _fill(fit.at(times), record, std, times)
+    shape = (*map(len, leading), *layout.shape)
+    values, deviations = (
+        layout.labels.wrap(each.reshape(shape), leading) for each in (record, std)
+    )
+    return values, deviations
+
+
+def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
+    """Write into the gaps of both arrays (m, cells)."""
+    layout, chain = fit.layout, fit.problem.preprocessing
+    order, steps = _in_time(times, len(record))
+    blocks = [(at, order[at]) for at in spans(*record.shape)]
+    values = np.empty((len(record), len(layout.valid)))
+    for at, rows in blocks:
+        values[at] = chain.forward(layout.compact(record[rows]), _of(times, rows))
+
+    field = _field(fit)
+    filler = select_filler(
+        Estimator.of(field), values, steps, fit.statistics.persistence
+    )
+    if filler is None:  # Nothing shows how the record behaves, so it is any later data.
+        added = field.modes.shape[1] - fit.problem.n_modes
+        later = fit.problem.with_drift_at_stations(field.whitened, True, added)
+        filler = Filler(
+            Estimator.of(later),
+            None,
+            widening=fit.widening,
+            widening_if_empty=fit.widening,
+        )
+    estimates, deviations = filler(values, steps)
+
+    for at, rows in blocks:
+        is_gap = np.isnan(values[at])
+        moments = chain.inverse_moments(estimates[at], deviations[at], _of(times, rows))
+        cells = np.ix_(rows, layout.valid)
+        for target, found in zip((record, std), moments, strict=True):
+            target[cells] = np.where(is_gap, found, target[cells])
+
+
+def _field(fit: Fit) -> FieldModel:
+    """The field as it was learnt, with a residual even if the reconstruction has none."""
+    problem = fit.problem
+    field = fit.statistics.narrowed(problem.n_modes).field(with_residual=True)
+    if problem.kriging:
+        field = problem.correlated(problem.kriging.extended(field))
+    return fit.reconstructor.with_unknown(field)
+
+
+def _in_time(times: Times, count: int) -> tuple[IntArray, IntArray]:
+    """The rows in time order, and the steps before each."""
+    return TimeStep.of(pd.RangeIndex(count) if times is None else times)[1:]
+
+
+def _of(times: Times, rows: IntArray) -> Times:
+    if times is None or (isinstance(times, pd.RangeIndex) and not times.name):
+        return None
+    return times[rows]

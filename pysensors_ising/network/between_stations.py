@@ -1,0 +1,142 @@
+"""Kriging on the user's stations: for unmeasured places, and for probes between them.
+
+A kernel belongs to one variable. It is fitted to `Preprocessing.comparable` values,
+which have one unit at all stations.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
+
+from ..core.arrays import FloatArray, Locations
+from ..core.learn.kriging import Kernel, Kriging, stations_to_fit
+from ..core.learn.statistics import Statistics
+from ..data.layout import Layout
+from ..preprocessing.chain import Preprocessing
+from ..space import geometry
+from ..space.unmeasured import LEAST_STATIONS, parts_of, positions
+from .candidates import Network
+from .probes import Footprints, network_of
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """What was learnt at the measured locations."""
+
+    layout: Layout
+    statistics: Statistics
+    preprocessing: Preprocessing
+
+    def kernel(self, variable: int) -> Kernel | None:
+        """That of one variable, or None if it has too few stations."""
+        locations, points = list(_located(self.layout))[variable]
+        if len(np.unique(points, axis=0)) < LEAST_STATIONS:
+            return None
+        some = stations_to_fit(points)
+        at, statistics = locations[some], self.statistics
+        chain, factor = (
+            self.preprocessing.subset(at),
+            statistics.modes[at] @ statistics.root,
+        )
+        if chain.timed:
+            factor = np.hstack([factor, chain.timed_factor()])
+        covariance = factor @ factor.T + np.diag(statistics.truncated[at])
+        units = chain.comparable_units(len(at))
+        mean = chain.comparable(statistics.mean[at])
+        return Kernel.fitted(points[some], mean, covariance * np.outer(units, units))
+
+
+def _located(layout: Layout) -> Iterator[tuple[Locations, FloatArray]]:
+    """For each variable, the locations (s,) that have a position, and those (s, d)."""
+    for part, start in parts_of(layout):
+        points = positions(part)
+        points = np.full((part.size, 1), np.nan) if points is None else points
+        cells = part.valid[np.isfinite(points[part.valid]).all(axis=1)]
+        yield layout.location_of[start + cells], points[cells]
+
+
+def kriging_of(layout: Layout, stations: Stations) -> tuple[Kriging, Preprocessing]:
+    """The way to a layout with unmeasured places, and the chain on that layout."""
+    is_measured, n_measured = layout.is_measured, len(stations.layout.valid)
+    blocks, order = [eye_array(n_measured, format="csr")], [np.flatnonzero(is_measured)]
+    variance, lasting = np.zeros((2, len(is_measured)))
+    factors = []
+    for variable, (locations, points) in enumerate(_located(layout)):
+        if (kernel := stations.kernel(variable)) is None:
+            continue
+        is_own = is_measured[locations]
+        at, sources = locations[~is_own], np.searchsorted(order[0], locations[is_own])
+        weights, variance[at], factor = kernel.kriged(points[is_own], points[~is_own])
+        blocks.append(csr_array(weights) @ blocks[0][sources])
+        order.append(at)
+        lasting[at] = kernel.lasting * variance[at]
+        factors.append(np.zeros((len(is_measured), factor.shape[1])))
+        factors[-1][at] = factor
+    weights = csr_array(vstack(blocks, "csr"))[np.argsort(np.concatenate(order))]
+    matrix, chain = stations.preprocessing.for_readings(weights)
+    units = chain.comparable_units(len(is_measured))
+    kriging = Kriging(
+        matrix=matrix,
+        is_measured=is_measured,
+        variance=variance / units**2,
+        lasting=lasting / units**2,
+        factor=np.hstack(factors) / units[:, None],
+    )
+    return kriging, chain
+
+
+def with_interpolation_errors(
+    network: Network, probes: Sequence[Any] | None, layout: Layout, stations: Stations
+) -> Network:
+    """The network in which a probe between stations has its error as more noise."""
+    matrix, kinds = network.candidates.matrix, network.kinds
+    if (
+        not probes
+        or matrix is None
+        or kinds is None
+        or stations.statistics.are_functions
+    ):
+        return network
+    has_points = np.array([not isinstance(each.at, Footprints) for each in probes])
+    sensors = np.flatnonzero(has_points[kinds])
+    rows = network.candidates.rows(sensors)
+    rows = rows[np.diff(matrix.indptr)[rows] > 1]
+    scattered = [
+        k for k, (part, _) in enumerate(parts_of(layout)) if _is_scattered(part)
+    ]
+    if not len(rows) or not scattered:
+        return network
+
+    weights = network_of(probes, layout, Preprocessing()).candidates.matrix
+    assert weights is not None
+    variance, located = np.zeros(matrix.shape[0]), list(_located(layout))
+    for variable in scattered:
+        locations, points = located[variable]
+        own = rows[np.isin(weights.indices[weights.indptr[rows]], locations)]
+        if len(own) and (kernel := stations.kernel(variable)):
+            shares, corners = _padded(weights[own][:, locations])
+            variance[own] = kernel.error_of(shares, points[corners])
+    error = np.sqrt(variance) / network.preprocessing.comparable_units(len(variance))
+    noise = np.hypot(network.candidates.noise, error)
+    candidates = replace(network.candidates, noise=noise)
+    return replace(network, candidates=candidates, interpolation_error=error)
+
+
+def _is_scattered(layout: Layout) -> bool:
+    """Cells along a coordinate of their own are a grid, which resolves its field."""
+    if positions(layout) is None:
+        return False
+    axes = geometry.own_axes(layout, geometry.described(layout))
+    return axes != geometry.dimensions(layout)
+
+
+def _padded(matrix: csr_array) -> tuple[FloatArray, Locations]:
+    """The entries of each row and their columns, both (q, c) and padded with zeros."""
+    sizes = np.diff(matrix.indptr)
+    is_entry = np.arange(sizes.max()) < sizes[:, None]
+    values, columns = np.zeros(is_entry.shape), np.zeros(is_entry.shape, np.intp)
+    values[is_entry], columns[is_entry] = matrix.data, matrix.indices
+    return values, columns

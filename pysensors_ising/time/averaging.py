@@ -1,0 +1,145 @@
+"""The periods that snapshots are averaged over, and how far apart the snapshots are."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import FloatArray, IntArray
+from ..data.matching import is_count
+from ..errors import Argument, ArgumentError
+from ..validation import positive_integer
+from .calendar import Phases, kind_of, plain_times
+from .steps import as_dates, runs_and_times, usual_gap
+
+PERIOD = Argument("period")
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The usual time between the training snapshots, and the `kind_of` their times."""
+
+    step: float | None = None
+    kind: str | None = None
+
+    @classmethod
+    def of(cls, labels: pd.Index) -> "Spacing":
+        """Unknown, if the labels are no times."""
+        if (times := _complete(labels, digits=len(labels) > 12)) is None:
+            return cls()
+        return cls(usual_gap(np.diff(np.unique(_elapsed(times)))), kind_of(times))
+
+    def are_times(self, labels: pd.Index | None) -> bool:
+        """Whether these are dates or durations, or numbers as in training."""
+        times = _complete(labels, digits=self.kind == "dates")
+        if times is None:
+            return False
+        return kind_of(times) != "numbers" or self.kind == "numbers"
+
+    def in_steps(self, labels: pd.Index) -> tuple[FloatArray, IntArray]:
+        """The time (m,) of each snapshot in steps, and its run (m,).
+
+        Without times like the training's, the usual gap between them is one step.
+        """
+        runs = runs_and_times(as_dates(labels, self.kind == "dates"))[0]
+        if not self.are_times(labels):
+            return pd.Series(runs).groupby(runs).cumcount().to_numpy(float), runs
+        times = _complete(labels, digits=self.kind == "dates")
+        assert times is not None
+        elapsed = _elapsed(times)
+        step = self.step if kind_of(times) == self.kind else None
+        return elapsed / (step or usual_gap(np.diff(np.unique(elapsed))) or 1), runs
+
+
+def _complete(labels: pd.Index | None, digits: bool) -> pd.Index | None:
+    times = plain_times(labels, digits)
+    return None if times is None or not len(times) or times.hasnans else times
+
+
+def _elapsed(times: pd.Index) -> FloatArray:
+    return Phases(times, times[0]).elapsed
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The label of each period, its rows, and the share of it that they cover."""
+
+    labels: pd.Index
+    rows: list[IntArray]
+    covered: FloatArray
+
+    @classmethod
+    def of(cls, labels: pd.Index, period: Any, spacing: Spacing) -> "Periods":
+        """For a count of snapshots, or a pandas frequency. Empty periods are left out."""
+        if spacing.in_steps(labels)[1].any():
+            raise ValueError("The readings hold several runs. Average one at a time.")
+        if isinstance(period, int | float | np.number):
+            return cls._of_count(labels, positive_integer(period, "period"))
+        times = _complete(labels, digits=spacing.kind != "numbers")
+        if times is None or kind_of(times) == "numbers":
+            raise ArgumentError(
+                Argument("period", period),
+                " needs readings with dates. Give them their times, or pass a count "
+                "of snapshots.",
+            )
+        if times.has_duplicates:
+            raise ValueError(
+                f"The readings have the time {times[times.duplicated()][0]} twice, so "
+                "it would count twice. Drop one."
+            )
+        groups = _grouped(times, period)
+        own = usual_gap(np.diff(np.unique(_elapsed(times))))
+        trained = spacing.step if spacing.kind == kind_of(times) else None
+        step = min(filter(None, [own, trained]), default=1.0)
+        lengths = [
+            _length(label, times[at].min(), period) for label, at in groups.items()
+        ]
+        room, counts = np.divide(lengths, step), np.array([*map(len, groups.values())])
+        # Months differ in length, so a whole period may seem to lack half a step.
+        covered = np.where(counts >= room - 0.5, 1, counts / room)
+        return cls(pd.Index(list(groups), name=times.name), [*groups.values()], covered)
+
+    @classmethod
+    def _of_count(cls, labels: pd.Index, count: int) -> "Periods":
+        starts = np.arange(0, len(labels), count)
+        rows = np.split(np.arange(len(labels)), starts[1:])
+        own = pd.RangeIndex(len(rows)) if is_count(labels) else labels[starts]
+        return cls(own, rows, np.array([len(each) / count for each in rows]))
+
+
+def _grouped(times: pd.Index, period: Any) -> dict[Any, IntArray]:
+    """The rows of each period, under the label that resampling gives it."""
+    order = times.argsort()
+    try:
+        if times.dtype.kind == "O":  # A model's calendar.
+            import xarray as xr
+
+            rows = xr.DataArray(order, {"time": times[order].to_numpy()}, ["time"])
+            groups = rows.resample(time=period)
+        else:
+            groups = pd.Series(order, times[order]).resample(period)
+        return {label: each.to_numpy() for label, each in groups if len(each)}
+    except (TypeError, ValueError, AttributeError) as error:
+        raise ArgumentError(
+            PERIOD,
+            ' must be a count of snapshots, or a pandas frequency such as "MS" or '
+            f'"YS", but is {period!r:.60} ({error}).',
+        ) from None
+
+
+def _length(label: Any, first: Any, period: Any) -> float:
+    """That of one period in seconds. Its label is its start, or for some its end."""
+    if hasattr(label, "calendar"):
+        import xarray as xr
+
+        side = {"end" if label > first else "start": label}
+        ends = xr.date_range(
+            **side, periods=2, freq=period, calendar=label.calendar, use_cftime=True
+        )
+        return (ends[1] - ends[0]).total_seconds()
+    offset = pd.tseries.frequencies.to_offset(period)
+    if isinstance(label, pd.Timedelta):
+        return offset.nanos / 1e9
+    length = label - (label - offset) if label > first else label + offset - label
+    return length.total_seconds()
