@@ -125,13 +125,12 @@ def unmeasured():
         places = {k: rng.uniform(*ends, count) for k, ends in box.items()}
         model, start = SSPOR(n_sensors=20, unmeasured=places), time.perf_counter()
         peak = peak_bytes(lambda model=model: model.fit(train))
-        print(
-            f"{count:,} places: {time.perf_counter() - start:.1f} s, {peak / 1e6:.0f} MB"
-        )
+        seconds = time.perf_counter() - start
+        print(f"{count:,} places: {seconds:.1f} s, {peak / 1e6:.0f} MB")
 
 
 def probes():
-    """Ten stations, and five probes where hidden stations stand, with their readings."""
+    """Ten stations, and five probes that read where hidden stations stand."""
     (train, test), rows = split("pm10"), []
     for seed in range(8):
         is_inner = np.ones(train.shape[1], bool)

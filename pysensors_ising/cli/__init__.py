@@ -1,4 +1,4 @@
-"""The command ``pysensors-ising``: ``place``, ``reconstruct`` and ``benchmark``."""
+"""The command ``pysensors-ising``: place, reconstruct, fill and benchmark."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from io import TextIOWrapper
 
 from ..progress import on_terminal_only
-from . import benchmark
+from . import benchmark, fill
 from .arguments import parser
 from .messages import brief_warnings, rendered, say
 from .place import command as place
@@ -16,6 +16,7 @@ from .reconstruct import command as reconstruct
 COMMANDS = {
     "place": place.run,
     "reconstruct": reconstruct.run,
+    "fill": fill.run,
     "benchmark": benchmark.run,
 }
 

@@ -24,6 +24,7 @@ def parser() -> Parser:
     for name, add_flags in (
         ("place", _place),
         ("reconstruct", _reconstruct),
+        ("fill", _fill),
         ("benchmark", _benchmark),
     ):
         about = add_flags.__doc__
@@ -113,6 +114,13 @@ def _place(command: Parser) -> None:
     ):
         add(flag, action="extend", nargs="+", default=[], metavar="PLACE", help=about)
     add("--forbid-variable", metavar="NAME", help="the variable that holds that mask")
+    add(
+        "--unmeasured",
+        type=path,
+        metavar="FILE",
+        help="a table of places without a station, which get estimates and may get "
+        "sensors",
+    )
     add("--on-boundary", action="store_true", help="only on a mesh's boundary")
     add(
         "--min-distance",
@@ -128,13 +136,7 @@ def _place(command: Parser) -> None:
         "grid of latitude and longitude, else equal)",
     )
     _cycles(command)
-    command.add_argument(
-        "--transformation",
-        type=transformations,
-        metavar="KIND",
-        help="for skewed values that cannot be negative: log, sqrt, auto or none; by "
-        "variable, as pm10=log,rain=sqrt (default: none, and a hint where it helps)",
-    )
+    _transformation(command)
     command.add_argument(
         "--filter",
         action="store_true",
@@ -176,6 +178,15 @@ def _reconstruct(command: Parser) -> None:
     )
 
 
+def _fill(command: Parser) -> None:
+    """Estimate the gaps of a record, with error bars. Measured values stay."""
+    command.add_argument("data", nargs="+", metavar="DATA", help=f"{FILES} files")
+    about = "a .nc file, a mesh's .pvd, or a .csv whose error bars go to OUT_std.csv"
+    _output(command, "OUT", about, required=True)
+    _cycles(command)
+    _transformation(command)
+
+
 def _benchmark(command: Parser) -> None:
     """Compare sensor placement methods with QR pivoting, on held-out snapshots."""
     _data(command, "digits")
@@ -203,6 +214,16 @@ def _cycles(command: Parser) -> None:
         metavar="LIST",
         help="what the mean follows: auto (the default, if the data has dates), none, "
         "or any of year, week, day and periods such as 12h25min, with commas between",
+    )
+
+
+def _transformation(command: Parser) -> None:
+    command.add_argument(
+        "--transformation",
+        type=transformations,
+        metavar="KIND",
+        help="for skewed values that cannot be negative: log, sqrt, auto or none; by "
+        "variable, as pm10=log,rain=sqrt (default: none, and a hint where it helps)",
     )
 
 

@@ -22,6 +22,7 @@ OWN_FLAGS = (
         "snapshot_axis",
         "mask_variable",
         "stations",
+        "unmeasured",
     ),
     *(field.name for field in fields(TableOptions)),
 )

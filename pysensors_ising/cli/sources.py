@@ -27,6 +27,7 @@ INPUT_FLAGS = [
     "existing",
     "forbid",
     "also",
+    "unmeasured",
 ]
 
 

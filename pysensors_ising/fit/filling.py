@@ -41,9 +41,13 @@ def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
     for at, rows in blocks:
         values[at] = chain.forward(layout.compact(record[rows]), _of(times, rows))
 
-    field = _field(fit)
+    field, statistics = _field(fit), fit.statistics
     filler = select_filler(
-        Estimator.of(field), values, steps, fit.statistics.persistence
+        Estimator.of(field),
+        values,
+        steps,
+        statistics.persistence,
+        statistics.n_snapshots,
     )
     if filler is None:  # Nothing shows how the record behaves, so it is any later data.
         added = field.modes.shape[1] - fit.problem.n_modes
@@ -65,7 +69,7 @@ def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
 
 
 def _field(fit: Fit) -> FieldModel:
-    """The field as it was learnt, with a residual even if the reconstruction has none."""
+    """The learnt field, with a residual even if the reconstruction has none."""
     problem = fit.problem
     field = fit.statistics.narrowed(problem.n_modes).field(with_residual=True)
     if problem.kriging:

@@ -136,7 +136,7 @@ class Prediction:
         return PersistentErrors(times, runs, std, weights, independent, lasting)
 
     def exceedance(self, threshold: Any) -> Field:
-        """The probability that each value lies above a threshold in the user's units."""
+        """The probability that each value lies above the user's threshold."""
         fit, chain = self.fit, self.fit.problem.preprocessing
         limits = _thresholds(fit.layout, threshold)
         fields, std = self.estimate_with_std()

@@ -71,7 +71,7 @@ class Periods:
 
     @classmethod
     def of(cls, labels: pd.Index, period: Any, spacing: Spacing) -> "Periods":
-        """For a count of snapshots, or a pandas frequency. Empty periods are left out."""
+        """For a count of snapshots, or a pandas frequency. Empty ones are left out."""
         if spacing.in_steps(labels)[1].any():
             raise ValueError("The readings hold several runs. Average one at a time.")
         if isinstance(period, int | float | np.number):

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.linalg import qr
 from scipy.stats import norm
 
+from ...coordinates import MEASURED
 from ...core.arrays import FloatArray, IntArray
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
@@ -57,6 +58,9 @@ def backtest(
 
 def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
     """Stations without records in this part drop out, and kinds are numbered anew."""
+    n_stations = int(np.sum(model.sensor_table(model.all_sensors).get(MEASURED, 0)))
+    count = min(spec.count, n_stations) if spec.count and n_stations else spec.count
+    spec = replace(spec, unmeasured=None, count=count)
     if not len(spec.existing) and not len(spec.forbidden):
         return spec
     whole, part = PlaceTable.of(model), PlaceTable.of(spec.unconstrained(train))

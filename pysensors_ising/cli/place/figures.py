@@ -34,6 +34,8 @@ def figures(summary: PlanSummary) -> dict[str, Any]:
 
 def _variation(summary: PlanSummary, name: str, ax: Axes) -> None:
     values, what = summary.records.spread[name], "Variation"
+    if summary.spec.unmeasured is not None:
+        values = summary.unread[name]
     if summary.model.cycles_:
         values, what = summary.unread[name], "Variation beyond the calendar"
     _map(summary, values, _label(summary, what, name), ax)

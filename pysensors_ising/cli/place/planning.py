@@ -19,7 +19,7 @@ from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
 from ..arguments import USUAL_COUNT
 from ..messages import counted
-from ..place_lists import PlaceList
+from ..place_lists import PlaceList, read_places
 from ..sources import cycles_for
 from .records import Records
 from .sensor_kinds import kinds_of, noise_of
@@ -45,6 +45,7 @@ class PlanSpec:
     drift: bool = True
     cycles: Any = None
     transformation: Any = "none"
+    unmeasured: pd.DataFrame | None = None
     existing: IntArray = field(default_factory=_none)
     forbidden: IntArray = field(default_factory=_none)
 
@@ -68,17 +69,18 @@ class PlanSpec:
             budget=self.budget,
             cycles=self.cycles,
             transformation=self.transformation,
+            unmeasured=self.unmeasured,
         ).fit(records.data, snapshot_dim=records.dims)
 
     def unconstrained(self, records: Records) -> SSPOR:
         """A model without rules, which tells where sensors could go."""
-        return PlanSpec(self.noise, self.kinds, drift=False).fitted(
-            records, may_refine=False
-        )
+        free = PlanSpec(self.noise, self.kinds, drift=False, unmeasured=self.unmeasured)
+        return free.fitted(records, may_refine=False)
 
     def is_quick(self, records: Records) -> bool:
         """Whether to refine by swaps."""
         cells = sum(each.size for each in records.fields.values()) / len(records)
+        cells += 0 if self.unmeasured is None else len(self.unmeasured)
         count, searches = self.count or cells, 1
         if self.budget:
             cheapest = min(np.min(kind.price) for kind in self.kinds)
@@ -109,6 +111,7 @@ def planned(
         drift=not arguments.no_drift,
         cycles=cycles_for(arguments, records.fields[records.names[0]]),
         transformation=arguments.transformation,
+        unmeasured=_unmeasured(arguments, notes),
     )
     if arguments.on_boundary and ON_BOUNDARY not in records.fields.coords:
         raise ValueError("--on-boundary needs a mesh: VTK files or an OpenFOAM case.")
@@ -131,6 +134,17 @@ def planned(
             "Choose with --sensors, --target-error or --budget."
         )
     return spec.fitted(records), spec, notes
+
+
+def _unmeasured(arguments: Namespace, notes: list[str]) -> pd.DataFrame | None:
+    if not arguments.unmeasured:
+        return None
+    table = read_places(arguments.unmeasured, arguments.encoding, lambda word: False)
+    notes.append(
+        f"Places without a station: {len(table):,}. Their values are kriged, and the "
+        "back-test is of the stations alone."
+    )
+    return table.reset_index(drop=True)
 
 
 def _with_places(

@@ -13,7 +13,6 @@ from ...coordinates import TIME_ZONE
 from ...core.arrays import IntArray
 from ...data.cf_coordinates import time_attrs
 from ...data.cf_output import netcdf_name, storable
-from ...data.matrix import layout_like
 from ...errors import warn
 from ...readers import read_snapshots
 from ...readers.choices import NoTime
@@ -23,14 +22,14 @@ from ...readers.mesh_series import is_mesh
 from ...readers.options import MODEL_CALENDARS
 from ...readers.tabular.exports import write_csv
 from ...space.mesh import Mesh
-from ...space.place_table import PlaceTable, names_of, reading_names
+from ...space.place_table import PlaceTable, reading_names
 from ...sspor import SSPOR, load
-from ..mesh_files import mesh_of_model, write_series
+from ..field_files import check_suffix, write_fields
+from ..mesh_files import mesh_of_model
 from ..messages import counted, figure
-from ..outputs import staged, write_netcdf
+from ..outputs import staged
 from ..place_lists import PlaceList
 from ..sources import (
-    bounds_of,
     by_variable,
     fields_and_stds,
     file_options,
@@ -43,10 +42,7 @@ from .readings import matched, wanted
 def run(arguments: Namespace) -> None:
     """Match the readings to the sensors, and write the field with its error bars."""
     output = arguments.output
-    if output.suffix.lower() not in (".nc", ".csv", ".pvd"):
-        raise ValueError(
-            f"-o must end in .nc or .csv, or .pvd for a mesh, but is {output}."
-        )
+    check_suffix(output)
     model = load(arguments.model)
     if not isinstance(model, SSPOR):
         raise ValueError(f"{arguments.model} holds a tracker. Give a saved model.")
@@ -69,7 +65,7 @@ def run(arguments: Namespace) -> None:
     _warn_of_zones(model, stated)
     with staged(output.parent, input_files(arguments)) as scratch:
         result = _predicted(model, sensors, readings, arguments.outliers, stated)
-        _write(result, names, mesh, scratch / output.name)
+        write_fields(result, names, mesh, scratch / output.name)
         if model.quantities:
             tables = model.predict_quantities(
                 readings, sensors=sensors, outliers=arguments.outliers
@@ -180,15 +176,6 @@ def _report(
             print(f"Dropped {count} of {names[column]}, at {listed(times)}.")
 
 
-def _write(result: xr.Dataset, names: list[str], mesh: Mesh | None, path: Path) -> None:
-    if path.suffix.lower() == ".csv":
-        _write_tables(result, names, path)
-    elif path.suffix.lower() == ".pvd" and mesh:
-        write_series(mesh, result, names, path)
-    else:
-        write_netcdf(result, path)
-
-
 def _write_quantities(values: pd.DataFrame, stds: pd.DataFrame, path: Path) -> None:
     """A row for each time, and each quantity beside its error bars."""
     columns = [pd.Series(values.index, name="time")]
@@ -203,24 +190,3 @@ def _quantity_names(names: pd.Index) -> list[tuple[str, str]]:
     return [
         (k, f"{k}_standard_error" if f"{k}_std" in own else f"{k}_std") for k in own
     ]
-
-
-def _write_tables(result: xr.Dataset, names: list[str], path: Path) -> None:
-    """Tables of one shape: a row for each time, and a column for each location."""
-    fields, bounds = fields_and_stds(result, names), bounds_of(result, names)
-    parts = {name: [*fields[name], *bounds[name]] for name in names}
-    for k, end in enumerate(["", "_std", "_lower", "_upper"][: len(parts[names[0]])]):
-        tables, file = [], path.with_stem(path.stem + end)
-        for name in names:
-            values = parts[name][k]
-            layout = layout_like(values[0])
-            table = pd.DataFrame(values.to_numpy().reshape(len(values), -1))
-            table = table.dropna(axis=1, how="all")
-            labels = names_of(layout.table(table.columns.to_numpy()))
-            tables.append(
-                table.set_axis(
-                    f"{name}:" + labels if len(names) > 1 else labels, axis=1
-                )
-            )
-        times = pd.Series(values.get_index(values.dims[0]), name="time")
-        write_csv(pd.concat([times, *tables], axis=1), file)

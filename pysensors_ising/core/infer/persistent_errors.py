@@ -52,10 +52,10 @@ class PersistentErrors:
     def drawn(self, independently: Callable[[], FloatArray]) -> FloatArray:
         """Draws (count, m, n), from a source of such that are independent in time."""
         in_order = list(self._in_order(np.arange(len(self.times))))
-        is_used = self.weights.any(axis=0)
-        is_used[[0, -1]] |= [self.independent.any(), self.lasting.any()]
+        used = self.weights.sum(axis=0)
+        used[[0, -1]] += self.independent.sum(), self.lasting.sum()
         total = None
-        for scale in np.flatnonzero(is_used):
+        for scale in np.flatnonzero(used):
             draws, state = independently(), 0.0
             for row, kept in in_order:
                 std = self.std[row]
@@ -67,7 +67,7 @@ class PersistentErrors:
         return total
 
     def _in_order(self, rows: IntArray) -> Iterator[tuple[int, FloatArray]]:
-        """Rows in time order, each with its correlations (scales,) to the one before."""
+        """Rows in time order, each with its correlations (scales,) to the last."""
         rows = rows[np.lexsort([self.times[rows], self.runs[rows]])]
         lags = np.diff(self.times[rows], prepend=0)
         lags[np.diff(self.runs[rows], prepend=-1) != 0] = np.inf

@@ -164,7 +164,8 @@ class _Split:
     ) -> "_Split":
         """Read the rows once: those of ``seen``, if the scores are over other rows."""
         seen, spectrum = seen or found, found.spectrum
-        snapshots, origins, history = seen.snapshots, [], None
+        snapshots, history = seen.snapshots, None
+        origins: list[Origin] = []
         holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
         eigenvalues, used, persistence = np.empty(0), 0, None
         if counted and spectrum:

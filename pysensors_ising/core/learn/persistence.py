@@ -26,7 +26,7 @@ EARLY_SHARE, LEAST_SNAPSHOTS = 0.6, 10
 
 @dataclass(frozen=True, eq=False)
 class Persistence:
-    """``weights`` (j, scales) of all that lies beyond the first ``ranks`` (j,) modes."""
+    """``weights`` (j, scales) of all beyond the first ``ranks`` (j,) modes."""
 
     ranks: IntArray
     weights: FloatArray
@@ -37,7 +37,7 @@ class Persistence:
         return np.column_stack(list(columns))
 
     def over_one_step(self, n_modes: int) -> FloatArray:
-        """The correlation (n_modes,) of each mode, and weaker ones, with the last step."""
+        """The correlation (n_modes,) over one step, of each mode with weaker ones."""
         return self.after(np.arange(n_modes)) @ correlations(np.ones(1))[0]
 
 

@@ -28,6 +28,9 @@ LEAST_HIDDEN, MOST_HIDDEN = 100, 200_000
 # Dynamics are learnt from so many snapshots, and tried on so many, at most.
 MOST_LEARNT, MOST_TRIED = 3000, 1500
 
+# Faint modes are shrunk, so at most this share of the training snapshots is used up.
+MOST_FITTED = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Filler:
@@ -46,10 +49,11 @@ class Filler:
     ) -> tuple[FloatArray, FloatArray]:
         """Estimates and deviations (m, n), which hold only at the gaps."""
         posteriors = self.estimator.posteriors(values, steps, self.dynamics)
-        estimates, std = self.estimator.at_gaps(values, posteriors, self.weights.any())
+        uses_misses = bool(self.weights.any())
+        estimates, std = self.estimator.at_gaps(values, posteriors, uses_misses)
         for at in spans(values.shape[1], 8 * len(values)):
             is_present = ~np.isnan(values[:, at])
-            if self.weights.any():
+            if uses_misses:
                 means = running_misses(estimates[:, at], is_present)
                 shift = sum(
                     w * each for w, each in zip(self.weights, means, strict=True)
@@ -65,6 +69,7 @@ def select_filler(
     values: FloatArray,
     steps: IntArray,
     persistence: Persistence | None,
+    n_trained: int,
 ) -> Filler | None:
     """For a record (m, n) in time order. None if too little of it can be hidden."""
     rows, hidden = _trial(np.isnan(values), min(estimator.window, MOST_TRIED))
@@ -78,7 +83,8 @@ def select_filler(
         for row, mean, _ in given(evidence, dynamics, steps[rows]):
             means[row] = mean
         fields = estimator.mean + estimator.units * (means @ estimator.vectors.T)
-        if (error := np.mean((fields[hidden] - truth) ** 2)) < (1 - MARGIN) * least:
+        error = float(np.mean((fields[hidden] - truth) ** 2))
+        if error < (1 - MARGIN) * least:
             best, least = dynamics, error
 
     posteriors = given(evidence, best, steps[rows])
@@ -91,13 +97,12 @@ def select_filler(
     left = errors - shifts @ weights
     if not np.mean(left**2) < (1 - MARGIN / 2) * np.mean(errors**2):
         weights, left = 0 * weights, errors
-    # The model may have been trained on the hidden values, which flatters it.
-    gain = (
-        np.sqrt(np.mean(left**2) / max(np.mean(errors**2), 1e-300))
-        if weights.any()
-        else 1
-    )
-    widening = max(_widening(left / std), gain)
+    gain = np.sqrt(np.mean(left**2) / np.mean(errors**2)) if weights.any() else 1
+    # The model may have been trained on the hidden values, which flatters it by
+    # Akaike's factor. Its own error bars allow for that.
+    fitted = min(estimator.vectors.shape[1] / n_trained, MOST_FITTED)
+    optimism = np.sqrt((1 + fitted) / (1 - fitted))
+    widening = max(optimism * _widening(left / std), gain)
     return Filler(estimator, best, weights, widening, max(_widening(errors / std), 1))
 
 

@@ -1,0 +1,89 @@
+"""``pysensors-ising fill``."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..basis import POD
+from ..data.cf_output import cf_dataset
+from ..probes import Probes
+from ..readers import read_snapshots
+from ..sspor import SSPOR
+from ..time.steps import TimeStep
+from .field_files import check_suffix, write_fields
+from .mesh_files import mesh_of_model
+from .messages import counted, figure
+from .outputs import staged
+from .place.records import Records
+from .sources import as_fields, by_variable, cycles_for, file_options, input_files, of
+
+
+def run(arguments: Namespace) -> None:
+    """Fit a model to the records, and write them with their gaps filled."""
+    output = arguments.output
+    check_suffix(output)
+    reading = read_snapshots(arguments.data, **file_options(arguments))
+    print(reading.description, flush=True)
+    records = Records(as_fields(reading.snapshots))
+    first = records.fields[records.names[0]]
+    _tell_of_absent_times(first.get_index(records.dims[-1]))
+
+    with staged(output.parent, input_files(arguments)) as scratch:
+        model = SSPOR(
+            basis=POD(),
+            n_sensors=1,
+            probes=_any_probe(records),
+            cycles=cycles_for(arguments, first),
+            transformation=arguments.transformation,
+        ).fit(records.data, snapshot_dim=records.dims)
+        mesh = mesh_of_model(model)
+        if output.suffix.lower() == ".pvd" and not mesh:
+            raise ValueError("The data has no mesh, so -o must end in .nc or .csv.")
+        filled, std = (
+            dict(zip(records.names, by_variable(each).values(), strict=True))
+            for each in model.fill(records.data)
+        )
+        pairs = {name: (filled[name], std[name]) for name in records.names}
+        result = cf_dataset(pairs, {name: _described(records, name) for name in pairs})
+        write_fields(result, records.names, mesh, scratch / output.name)
+        files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
+        written = sorted(str(output.parent / file.name) for file in files)
+    if model.cycles_:
+        print(f"Cycles: {', '.join(map(str, model.cycles_))}.")
+    for name in records.names:
+        print(_summary(name, records, std[name]))
+    print(f"Wrote {' and '.join(written)}. Measured values have an error bar of 0.")
+
+
+def _any_probe(records: Records) -> Any:
+    """Variables on several grids need a kind of sensor, though none is read."""
+    return Probes(records.names[0]) if records.has_several_variables else None
+
+
+def _described(records: Records, name: str) -> dict[str, str]:
+    attrs = records.fields[name].attrs
+    return {key: attrs[key] for key in ("standard_name", "long_name") if key in attrs}
+
+
+def _tell_of_absent_times(times: pd.Index) -> None:
+    if absent := int(np.sum((TimeStep.of(times)[2] - 1).clip(0))):
+        print(
+            f"The records skip {counted(absent, 'time step')}. To have those filled "
+            "too, give each an empty row."
+        )
+
+
+def _summary(name: str, records: Records, std: xr.DataArray) -> str:
+    is_gap = records.fields[name].isnull().transpose(*std.dims).to_numpy()
+    errors = std.to_numpy()[is_gap]
+    if not len(errors := errors[~np.isnan(errors)]):
+        return f"There was no gap{of(name)} to fill."
+    error = figure(float(np.sqrt(np.mean(errors**2))), records.units[name])
+    return (
+        f"Filled {counted(len(errors), 'value')}{of(name)}, "
+        f"{len(errors) / int(std.count()):.1%} of all. Error bars: {error} (root mean "
+        "square)."
+    )
