@@ -46,7 +46,9 @@ def run(arguments: Namespace) -> None:
             dict(zip(records.names, by_variable(each).values(), strict=True))
             for each in model.fill(records.data)
         )
-        pairs = {name: (filled[name], std[name]) for name in records.names}
+        pairs: dict[Any, Any] = {
+            name: (filled[name], std[name]) for name in records.names
+        }
         result = cf_dataset(pairs, {name: _described(records, name) for name in pairs})
         write_fields(result, records.names, mesh, scratch / output.name)
         files = (file for file in scratch.iterdir() if file.suffix != ".vtu")

@@ -75,17 +75,22 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
                 spec.quantities, training, statistics
             )
             statistics = replace(statistics, quantities=found)
-    stations = Stations(training.layout, statistics, chain)
-    kriging, extremes = None, training.extremes
-    if layout.measured:
-        kriging, chain = kriging_of(layout, stations)
-        network, extremes = _network(spec, layout, chain), extremes @ kriging.matrix.T
+        stations = Stations(training.layout, training.snapshots, chain)
+        kriging, extremes = None, training.extremes
+        if layout.measured:
+            kriging, chain = kriging_of(layout, stations)
+            network, extremes = (
+                _network(spec, layout, chain),
+                extremes @ kriging.matrix.T,
+            )
+        if not statistics.are_functions:
+            network = with_interpolation_errors(network, spec.probes, layout, stations)
     problem = problem_of(
         spec.reconstruction,
         basis,
         statistics.narrowed(spec.n_modes),
         layout=layout,
-        network=with_interpolation_errors(network, spec.probes, layout, stations),
+        network=network,
         preprocessing=chain,
         budget=spec.budget,
         extremes=extremes,

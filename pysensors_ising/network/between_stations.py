@@ -6,6 +6,7 @@ which have one unit at all stations.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from ..core.arrays import FloatArray, Locations
 from ..core.learn.kriging import Kernel, Kriging, stations_to_fit
-from ..core.learn.statistics import Statistics
+from ..core.learn.snapshots import CentredData
 from ..data.layout import Layout
 from ..preprocessing.chain import Preprocessing
 from ..space import geometry
@@ -24,10 +25,10 @@ from .probes import Footprints, network_of
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """What was learnt at the measured locations."""
+    """The training data, in the model's units."""
 
     layout: Layout
-    statistics: Statistics
+    snapshots: CentredData
     preprocessing: Preprocessing
 
     def kernel(self, variable: int) -> Kernel | None:
@@ -35,18 +36,27 @@ class Stations:
         locations, points = list(_located(self.layout))[variable]
         if len(np.unique(points, axis=0)) < LEAST_STATIONS:
             return None
-        some = stations_to_fit(points)
-        at, statistics = locations[some], self.statistics
-        chain, factor = (
+        some, snapshots = stations_to_fit(points), self.snapshots
+        at = locations[some]
+        if snapshots.moments is None:
+            moments = snapshots.fold_rows(partial(_moments, at), np.add)
+        else:
+            moments = snapshots.moments[np.ix_(at, at)]
+        chain, covariance = (
             self.preprocessing.subset(at),
-            statistics.modes[at] @ statistics.root,
+            moments / snapshots.n_snapshots,
         )
         if chain.timed:
-            factor = np.hstack([factor, chain.timed_factor()])
-        covariance = factor @ factor.T + np.diag(statistics.truncated[at])
-        units = chain.comparable_units(len(at))
-        mean = chain.comparable(statistics.mean[at])
+            covariance += chain.timed_factor() @ chain.timed_factor().T
+        units, mean = (
+            chain.comparable_units(len(at)),
+            chain.comparable(snapshots.mean[at]),
+        )
         return Kernel.fitted(points[some], mean, covariance * np.outer(units, units))
+
+
+def _moments(at: Locations, block: FloatArray) -> FloatArray:
+    return block[:, at].T @ block[:, at]
 
 
 def _located(layout: Layout) -> Iterator[tuple[Locations, FloatArray]]:
@@ -93,12 +103,7 @@ def with_interpolation_errors(
 ) -> Network:
     """The network in which a probe between stations has its error as more noise."""
     matrix, kinds = network.candidates.matrix, network.kinds
-    if (
-        not probes
-        or matrix is None
-        or kinds is None
-        or stations.statistics.are_functions
-    ):
+    if not probes or matrix is None or kinds is None:
         return network
     has_points = np.array([not isinstance(each.at, Footprints) for each in probes])
     sensors = np.flatnonzero(has_points[kinds])

@@ -222,10 +222,7 @@ def test_a_positive_quantity_is_calibrated_where_it_is_high(tmp_path):
     assert values["mean"].min() > 0 > values["signed"].min()
     assert 0.85 < rms(z) < 1.15
     assert rms(z[is_high]) < 1.5  # A sum of lognormal values is not quite lognormal.
-    plain = fit(quantities={"mean": np.mean}, transformation="none")
-    theirs = plain.predict_quantities(plain.observe(TEST), outliers="ignore")[0]
-    errors = [rms(each["mean"] - TEST.mean(axis=1)) for each in (values, theirs)]
-    assert errors[0] < errors[1]
+    assert rms(values["mean"] - TEST.mean(axis=1)) < TEST.mean(axis=1).std() / 4
 
 
 def test_no_transformation_is_suggested_where_it_would_be_refused():

@@ -8,6 +8,7 @@ the error holds the unknown local mean too.
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, helmert
@@ -25,6 +26,7 @@ MOST_FITTED, N_GROUPS = 240, 8
 # The bounds of the logarithms of the length over the median distance and of the nugget,
 # and those of the power.
 BOUNDS = (-6, 4), (-18, 6), (1, 2)
+STARTS = (-1.0, 0, 2), (-12.0, -6, -3.5, -1), (1.1, 1.8)
 
 # The most patterns of kriging error, and stations' residuals, that places share.
 MOST_PATTERNS, MOST_RESIDUALS = 200, 500
@@ -68,13 +70,8 @@ class Kernel:
             sill = np.trace(cho_solve(root, moments / size, check_finite=False))
             return float(np.log(sill) + 2 * np.log(root[0].diagonal()).mean())
 
-        starts = [np.array([0, nugget, 1.0]) for nugget in (-2, -8)]
-        start = min(starts, key=misfit)
-        simplex = np.vstack([start, start + np.diag([1, 1, 0.4])])
-        options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-4}
-        best = minimize(
-            misfit, start, method="Nelder-Mead", bounds=BOUNDS, options=options
-        ).x
+        start = min(map(np.array, product(*STARTS)), key=misfit)
+        best = minimize(misfit, start, bounds=BOUNDS, tol=1e-7, options={"eps": 1e-5}).x
         precision = np.linalg.inv(among_contrasts(best))
         total = np.vdot(precision, moments)
         return replace(
