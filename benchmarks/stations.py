@@ -6,6 +6,7 @@ Run with no argument for all, or with the names of some parts.
 import sys
 import time
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -196,9 +197,37 @@ def filling():
     show("Filling", pd.DataFrame(rows))
 
 
+def shifts():
+    """One of 25 sensors changes on day 100 of 160. Is it the one named most often?"""
+    rows = {}
+    for name, step, factor in ("pm10", 10, 1.5), ("tmax", 5, 1.1):
+        train, test = (each.to_pandas() for each in split(name))
+        model = SSPOR(n_sensors=25).fit(train)
+        sound = model.observe(test)
+
+        def named(readings, model=model):
+            return model.findings(readings).query("finding == 'shifted'")["sensor"]
+
+        row = rows[name] = {}
+        for label, changes in {
+            "offsets named": [(step, 1), (-step, 1)],
+            "gains named": [(0, factor), (0, 1 / factor)],
+        }.items():
+            found = []
+            for station, (offset, gain) in product(sound, changes):
+                readings, later = sound[:160].copy(), sound.index[100:160]
+                readings.loc[later, station] = offset + gain * sound.loc[later, station]
+                found.append(named(readings).mode().tolist() == [station])
+            row[label] = np.mean(found)
+        row["unaltered accused"] = named(sound).nunique()
+        own = model.findings(model.observe(train))["finding"]
+        row["told to refit on training"] = np.sum(own == "model no longer holds")
+    show("Shifted sensors", pd.DataFrame(rows).T)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = [averages, exceedance, unmeasured, probes, filling]
+    parts = [averages, exceedance, unmeasured, probes, filling, shifts]
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

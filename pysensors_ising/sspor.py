@@ -19,12 +19,12 @@ from . import validation
 from .basis import POD
 from .compat import parts
 from .core.arrays import FloatArray, IntArray
-from .core.infer.outlier_tests import OutlierState
+from .core.infer.checks.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
 from .fit import averages, filling, pipeline, prediction, refits, scoring, summaries
-from .fit.outliers import POLICIES, outlier_tests_for
-from .fit.readings import as_measured, in_form_of, labelled
+from .fit.outliers import POLICIES
+from .fit.readings import as_measured, labelled
 from .fit.spec import FitSpec
 from .fit.state import Fit
 from .fit.tracking import TrackerState
@@ -517,9 +517,9 @@ class SSPOR(pysensors.SSPOR):
             name of another's error bars, those end in "_standard_error". Under a
             transformation, "_lower" and "_upper" end its 95% interval.
         """
-        return summaries.as_dataset(
-            prediction.predict(self._fit, y, sensors, outliers), y
-        )
+        predicted = prediction.predict(self._fit, y, sensors, outliers)
+        fields, std = predicted.estimate_with_std()
+        return summaries.as_dataset(predicted.fit, fields, std, predicted.readings, y)
 
     def predict_quantities(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
@@ -723,10 +723,32 @@ class SSPOR(pysensors.SSPOR):
             Each z-score, in the order of the sensors and NaN where one is down. Beyond
             about 6, a reading is suspect.
         """
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        fit, readings = predicted.fit, predicted.readings
-        tests = outlier_tests_for(fit, fit.reconstructor.predictor(), readings.rows)
-        return in_form_of(y, fit.problem, tests.z_scores(readings.values), readings)
+        return prediction.z_scores(self._fit, y, sensors, outliers)
+
+    def findings(
+        self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
+    ) -> pd.DataFrame:
+        """List what the checks find in some readings, which `predict` would warn of.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
+            The readings, in the order of the sensors unless they carry labels. NaN
+            means that a sensor is down.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            The rule that ``action`` follows. "ignore" finds nothing.
+
+        Returns
+        -------
+        DataFrame with one row per finding
+            ``time``; ``sensor``, by its label or else its index; the ``reading``; the
+            ``finding``, which is "wild", "stuck", "shifted", "off together" or "model
+            no longer holds"; and the ``action``, "kept", "dropped" or "refit". Then
+            come the sensor's ``index``, and the ``variable`` if there are several.
+        """
+        return prediction.findings(self._fit, y, sensors, outliers)
 
     def tracker(
         self, *, sensors: Places | None = None, outliers: str = "warn"
@@ -813,7 +835,8 @@ class SSPOR(pysensors.SSPOR):
         X : array-like of shape (m, *grid)
             Snapshots that were not in the training data.
         readings : array-like of shape (m, n_sensors), optional
-            What the sensors read. By default: X, plus the model's noise.
+            What the sensors read. By default: X, plus the model's noise. Plain faults
+            among them, such as fill values, are dropped with a warning.
         random_state : int or numpy.random.Generator, default 0
             The seed of that noise.
 

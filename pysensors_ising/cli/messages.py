@@ -38,6 +38,7 @@ ADVICE = {
     "chunks": "Add --no-chunks.",
     "coordinates": "Give the stations' positions with --stations.",
     "drift": "add --no-drift.",
+    "filter": "Make the plan with --filter.",
     "max_sensors": "Allow a larger error, or lower the noise.",
     "outliers": "Empty its cell, or add --outliers drop.",
     "probes": "give a --kind NAME reads=VARIABLE for each grid.",

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray, Locations, Sensors
-from ..errors import Argument, ArgumentError
+from ..errors import Argument, ArgumentError, warn
 from ..validation import check_ordinary, real_array
 from .containers import row_labels
 from .labels import Labels
+from .matching import MissingLabels
 
 ROUNDING = 1e-6
 
@@ -216,6 +217,25 @@ class Layout:
         matrix = np.ascontiguousarray(np.atleast_2d(array), dtype=np.float64)
         check_ordinary(matrix, "A reading", self.entry("row", cells), typical_size)
         return matrix, [row_labels(readings, len(array))] if array.ndim == 2 else []
+
+    def present_readings(
+        self, readings: Any, sensors: Sensors, typical_size: float
+    ) -> tuple[FloatArray, list[pd.Index]]:
+        """`readings`, with NaN and a warning for sensors that the labels lack."""
+        try:
+            return self.readings(readings, sensors, typical_size)
+        except MissingLabels as error:
+            if (is_absent := error.is_missing).all() or len(is_absent) != len(sensors):
+                raise
+        present, leading = self.readings(readings, sensors[~is_absent], typical_size)
+        matrix = np.full((len(present), len(sensors)), np.nan)
+        matrix[:, ~is_absent] = present
+        warn(
+            f"The readings lack {is_absent.sum():,} of the {len(sensors):,} sensors, "
+            f"which are taken as down. The first is at "
+            f"{self.place(self.valid[sensors[is_absent][0]])}."
+        )
+        return matrix, leading
 
     def compact(self, values: Any) -> Any:
         """Drop the masked cells from the last axis."""

@@ -12,12 +12,18 @@ import numpy as np
 import pandas as pd
 
 from ..coordinates import usual_name
-from ..core.arrays import IntArray
+from ..core.arrays import BoolArray, IntArray
 from ..errors import Argument, ArgumentError
 
 # Shares of the largest coordinate, tried in turn: rounding in double precision, and in
 # single precision or in text of seven digits.
 TOLERANCES = 1e-12, 1e-6
+
+
+class MissingLabels(ArgumentError):
+    """Some of the wanted labels were not found. ``is_missing`` says which."""
+
+    is_missing: BoolArray
 
 
 def find(found: pd.Index, wanted: pd.Index) -> IntArray:
@@ -64,13 +70,16 @@ def positions(
                 f"{labels[labels.duplicated()].tolist()[0]!r} occurs more than once. "
                 "Pass a plain array to match by position.",
             )
-    if missing := wanted[(where < 0) & ~np.asarray(optional)].tolist():
-        raise ArgumentError(
+    is_missing = (where < 0) & ~np.asarray(optional)
+    if missing := wanted[is_missing].tolist():
+        error = MissingLabels(
             Argument(name),
             f": {len(missing):,} of the {len(wanted):,} labels needed are missing, "
             f"first {missing[0]!r}. Give NaN for a missing value, or pass a plain "
             "array to match by position.",
         )
+        error.is_missing = is_missing
+        raise error
     return where
 
 

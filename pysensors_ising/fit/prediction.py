@@ -23,9 +23,10 @@ from ..data.variables import VariableLabels, is_by_variable
 from ..errors import Argument, ArgumentError
 from ..typing import Field, PerCell, Places, Prior, Readings
 from . import advice
-from .outliers import checked_readings
+from .findings import findings_table
+from .outliers import acted_on, checked, outlier_tests_for, without_dropped
 from .quantities import Tables
-from .readings import AlignedReadings, match_readings
+from .readings import AlignedReadings, in_form_of, match_readings
 from .state import Fit
 
 MOST_COVARIANCE_ENTRIES = 250_000_000
@@ -46,7 +47,7 @@ def predict(
     aligned = match_readings(fit.problem, readings, fit.sensors(sensors))
     fit = fit.at(aligned.times)
     predictor = fit.reconstructor.predictor(method, prior, noise, solve_kws)
-    aligned, _ = checked_readings(fit, predictor, aligned, outliers)
+    aligned = acted_on(aligned, checked(fit, predictor, aligned, outliers))
     if method:
         advice.warn_of_default_basis(fit, len(aligned.rows))
         if sensors is None and predictor is not fit.reconstructor.predictor():
@@ -58,6 +59,29 @@ def predict(
         is_own=method is None,
     )
     return Prediction(fit, estimator, aligned)
+
+
+def z_scores(
+    fit: Fit, readings: Readings, sensors: Places | None, outliers: str
+) -> Field:
+    """Each reading's z-score, in the form of the readings. A dropped one has NaN."""
+    aligned = match_readings(fit.problem, readings, fit.sensors(sensors))
+    fit = fit.at(aligned.times)
+    predictor = fit.reconstructor.predictor()
+    result = checked(fit, predictor, aligned, outliers)
+    aligned = (without_dropped if outliers == "drop" else acted_on)(aligned, result)
+    scores = outlier_tests_for(fit, predictor, aligned.rows).z_scores(aligned.values)
+    return in_form_of(readings, fit.problem, scores, aligned)
+
+
+def findings(
+    fit: Fit, readings: Readings, sensors: Places | None, outliers: str
+) -> pd.DataFrame:
+    """What the checks find in these readings, with no warning of it."""
+    aligned = match_readings(fit.problem, readings, fit.sensors(sensors))
+    fit = fit.at(aligned.times)
+    result = checked(fit, fit.reconstructor.predictor(), aligned, outliers)
+    return findings_table(fit.problem.network, result)
 
 
 @dataclass(frozen=True, eq=False)

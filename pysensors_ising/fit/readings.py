@@ -46,11 +46,11 @@ class AlignedReadings:
 
 
 def match_readings(
-    problem: Problem, readings: Readings, sensors: Sensors
+    problem: Problem, readings: Readings, sensors: Sensors, may_lack: bool = False
 ) -> AlignedReadings:
     """Match the user's readings to the sensors, and send them down the chain."""
     network, rows = problem.network, problem.candidates.rows(sensors)
-    values, labels = network.readings(readings, sensors, problem.magnitude)
+    values, labels = network.readings(readings, sensors, problem.magnitude, may_lack)
     aligned = AlignedReadings(values, sensors, rows, labels, None, values)
     return at_times(problem, aligned, times_of(readings, labels))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Rows
+from ..core.infer.checks.outlier_tests import OutlierTests, Past
 from ..core.infer.conditioning import Posterior
 from ..core.infer.estimator import FieldEstimator
 from ..core.infer.linear_predictor import (
@@ -15,7 +16,7 @@ from ..core.infer.linear_predictor import (
     SnapshotEstimator,
 )
 from ..core.infer.mean_error import MeanError
-from ..core.infer.outlier_tests import OutlierTests
+from ..core.learn.statistics import Statistics
 from ..core.model import FieldModel, Value
 from ..errors import Argument, warn
 from ..network.problem import Problem
@@ -144,15 +145,22 @@ class Reconstructor(Value):
         shares, chain = self.problem.weights(weights), self.problem.preprocessing
         return MeanError(self.predictor().method, shares, curvature=chain.curvature)
 
-    def outlier_tests(self, predictor: LinearPredictor, rows: Rows) -> OutlierTests:
+    def outlier_tests(
+        self, predictor: LinearPredictor, rows: Rows, statistics: Statistics
+    ) -> OutlierTests:
         """The tests on these readings."""
 
         def build() -> OutlierTests:
-            later, trained = (
-                predictor.error_covariance(rows),
-                predictor.without_drift(rows),
+            problem, modes = self.problem, statistics.modes
+            past = Past(
+                extremes=problem.extremes,
+                persistence=statistics.persistence,
+                history=statistics.history,
+                modes=problem.kriging.matrix @ modes if problem.kriging else modes,
+                root=statistics.root,
             )
-            return OutlierTests(later, trained, self.problem.extremes)
+            later = predictor.error_covariance(rows)
+            return OutlierTests(later, predictor.without_drift(rows), past)
 
         return self._recent(("outliers", predictor, rows.tobytes()), build)
 

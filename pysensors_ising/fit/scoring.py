@@ -17,6 +17,7 @@ from ..errors import Argument, ArgumentError
 from ..progress import progress
 from ..typing import Counts, Readings, Seed, Snapshots
 from ..validation import generator
+from .outliers import without_faults
 from .prediction import Prediction
 from .readings import AlignedReadings, as_measured, at_times, match_readings
 from .state import Fit, WholeFields
@@ -101,6 +102,8 @@ def calibration_on(
         given = _in_order_of(truth, clean)
     aligned = replace(clean, given=given, labels=truth.labels)
     aligned, fit = at_times(fit.problem, aligned, truth.times), fit.at(truth.times)
+    if readings is not None:
+        aligned = without_faults(fit, aligned)
     estimator = fit.reconstructor.estimator(fit.reconstructor.predictor(), aligned.rows)
     fields, deviations = Prediction(fit, estimator, aligned).estimate_with_std()
     errors = np.abs(fields - truth.fields)

@@ -86,6 +86,16 @@ class Fit(Value):
         """The factor that calibration puts on the model's deviations."""
         return 1.0 if self.calibration is None else self.calibration.factor
 
+    def is_like(self, other: "Fit") -> bool:
+        """Whether another fit gives the same fields for the same readings."""
+
+        def essentials(fit: Fit) -> list[Any]:
+            field, reconstruction = fit.problem.field, fit.reconstructor.reconstruction
+            noise, name = fit.problem.candidates.noise, type(reconstruction).__name__
+            return [field.mean, field.root, field.residual, noise, fit.widening, name]
+
+        return all(map(np.array_equal, essentials(self), essentials(other)))
+
     def at(self, times: Times) -> "Fit":
         """The fit that serves readings at these times, which may be none."""
         chain = self.problem.preprocessing

@@ -5,27 +5,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import FloatArray
 from ..data.cf_coordinates import with_time_attrs
 from ..data.containers import is_data_array
 from ..data.matching import is_count
 from ..data.variables import VariableLabels, is_by_variable
 from ..errors import warn
 from ..typing import PerCell, Places, Readings
-from .prediction import Prediction
+from .prediction import restore_interval, restore_moments
+from .readings import AlignedReadings
 from .state import Fit
 
 
-def as_dataset(predicted: Prediction, given: Any) -> Any:
-    """Each variable with its error bars, at the times of the ``given`` readings.
+def as_dataset(
+    fit: Fit,
+    fields: FloatArray,
+    std: FloatArray,
+    readings: AlignedReadings,
+    given: Any = None,
+) -> Any:
+    """The model's fields and deviations (m, n), at the times of the ``given`` readings.
 
     Where intervals are lopsided, their ends come too.
     """
     from ..data.cf_output import cf_dataset, netcdf_name
 
-    fit, labels = predicted.fit, predicted.readings.labels
-    parts = [*predicted.fields_and_std()]
+    parts, labels = [*restore_moments(fit, fields, std, readings)], readings.labels
     if not fit.problem.preprocessing.is_affine:
-        parts += predicted.interval(0.95)
+        parts += restore_interval(fit, fields, std, readings, 0.95)
     described = fit.layout.labels.field_attrs()
     if not is_by_variable(parts[0]):
         name = getattr(parts[0], "name", None) or "field"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray, Sensors
-from ..core.infer.outlier_tests import OutlierState
+from ..core.infer.checks.outlier_tests import OutlierState
 from ..data.matching import is_count
 from ..time.steps import TimeStep, as_dates
 
@@ -18,6 +18,8 @@ class TrackerState:
 
     ``memory`` is the estimator's own, and ``time`` is that of the last snapshot. The
     quantities of interest have an estimator too, and their last values and deviations.
+    ``findings`` are those of the last batch. If that may be repeated, ``last_batch``
+    has its readings, and ``earlier`` the state before it.
     """
 
     sensors: Sensors
@@ -28,6 +30,9 @@ class TrackerState:
     quantity_memory: Any = None
     quantities: FloatArray | None = None
     quantity_times: pd.Index | None = None
+    findings: pd.DataFrame | None = None
+    last_batch: pd.DataFrame | None = None
+    earlier: "TrackerState | None" = None
 
     def in_time(
         self, time_step: TimeStep, times: pd.Index
@@ -46,3 +51,43 @@ class TrackerState:
             return as_dates(times, time_step.dated)[-1]
         ahead = time_step.ahead(self.time, len(times))
         return None if is_count(ahead) else ahead[-1]
+
+    def replayed(
+        self, batch: pd.DataFrame
+    ) -> tuple["TrackerState", pd.DataFrame, pd.DataFrame]:
+        """For a batch by time that may repeat the last: the state to go back to, the
+        old rows to take again before it, and the rows from its start on.
+        """
+        if not batch.index.is_unique:
+            twice = batch.index[batch.index.duplicated()][0]
+            raise ValueError(f"The readings have the time {twice} twice. Drop one.")
+        batch, last, earlier = batch.sort_index(), self.last_batch, self.earlier
+        start = batch.index[0]
+        if _follows(start, self.time):
+            return self, batch[:0], batch
+        if last is None or earlier is None or not _follows(start, earlier.time):
+            first = self.time if last is None else last.index[0]
+            raise ValueError(
+                f"The readings start at {start}, but the tracker has reached "
+                f"{self.time}. "
+                + (
+                    ""
+                    if last is None
+                    else f"Only the last batch, from {first}, can be replaced. "
+                )
+                + "Leave the older ones out, or start afresh."
+            )
+        kept = last[~last.index.isin(batch.index)]
+        rest = kept[kept.index > start]
+        rows = pd.concat([batch, rest]).sort_index() if len(rest) else batch
+        return earlier, kept[kept.index < start], rows
+
+
+def _follows(time: Any, last: Any) -> bool:
+    try:
+        return last is None or bool(time > last)
+    except TypeError:
+        raise ValueError(
+            f"The readings go from {last} to {time}. Give all times in one form, and "
+            "all with a time zone or none."
+        ) from None

@@ -14,7 +14,7 @@ from ..data.layout import Layout
 from ..data.matching import is_count
 from ..data.units import check_units
 from ..data.variables import VariableLabels, as_one_table, is_by_variable
-from ..errors import Advice, ArgumentError
+from ..errors import Advice, ArgumentError, warn
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..typing import Readings
 
@@ -90,17 +90,25 @@ class Network(Value):
         return replace(self.candidates, noise=np.where(np.isnan(given), own, new))
 
     def readings(
-        self, readings: Readings, sensors: Sensors, typical_size: float
+        self,
+        readings: Readings,
+        sensors: Sensors,
+        typical_size: float,
+        may_lack: bool = False,
     ) -> tuple[FloatArray, list[pd.Index]]:
-        """Readings as a matrix (m, q) in the user's units, and the rows' labels."""
+        """Readings as a matrix (m, q) in the user's units, and the rows' labels.
+
+        If they ``may_lack`` some sensors or variables, those are down.
+        """
         rows = self.candidates.rows(sensors)
+        matched = self.sites.present_readings if may_lack else self.sites.readings
         if self.channel is None:
             check_units(next(iter(self.units), None), readings, "The readings")
-            matrix, leading = self.sites.readings(readings, sensors, typical_size)
+            matrix, leading = matched(readings, sensors, typical_size)
         elif (given := self._by_channel(readings)) is not None:
-            matrix, leading = self._gathered(given, sensors, typical_size)
+            matrix, leading = self._gathered(given, sensors, typical_size, may_lack)
         elif len(rows) == len(sensors) and len(set(self.channel[rows])) == 1:
-            matrix, leading = self.sites.readings(readings, sensors, typical_size)
+            matrix, leading = matched(readings, sensors, typical_size)
         else:
             matrix, leading = _by_position(readings, len(rows), typical_size)
         return matrix, leading
@@ -141,21 +149,25 @@ class Network(Value):
         return None
 
     def _gathered(
-        self, given: Any, sensors: Sensors, typical_size: float
+        self, given: Any, sensors: Sensors, typical_size: float, may_lack: bool
     ) -> tuple[FloatArray, list[pd.Index]]:
         assert self.channel is not None
         channel = self.channel[self.candidates.rows(sensors)]
         owners = sensors.repeat(self.candidates.sizes(sensors))
         columns = {self.names[k]: np.flatnonzero(channel == k) for k in set(channel)}
         parts = {}
+        matched = self.sites.present_readings if may_lack else self.sites.readings
         for name, at in columns.items():
+            if name not in given and may_lack and any(k in given for k in columns):
+                warn(f"The readings lack {name!r}, which is taken as down.")
+                continue
             if name not in given:
                 raise ValueError(
                     f"The readings lack {name!r}, and have only {list(given)}. Give "
                     "NaN for readings that are missing."
                 )
             check_units(self.units[self.names.index(name)], given[name], f"{name!r}")
-            matrix, leading = self.sites.readings(given[name], owners[at], typical_size)
+            matrix, leading = matched(given[name], owners[at], typical_size)
             parts[name] = matrix, leading[0] if leading else None
         table = as_one_table(parts, columns, len(channel), "the readings")
         return np.atleast_2d(table), [table.index] if table.ndim == 2 else []

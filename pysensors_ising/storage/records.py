@@ -93,13 +93,18 @@ RECORDS = {
         "interpolation_error",
     ),
     "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
-    "Persistence": Record("core.learn.persistence.Persistence", "ranks weights"),
+    "OutlierState": Record(
+        "core.infer.checks.outlier_tests.OutlierState",
+        "runs was_stuck was_shifted signals chi_squares seen",
+    ),
+    "Persistence": Record("core.learn.persistence.Persistence", "ranks weights change"),
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
     "QuantityStatistics": Record(
         "core.learn.quantities.QuantityStatistics",
         "mean units along outside n_snapshots timed",
     ),
+    "Runs": Record("core.infer.checks.stuck.Runs", "last lengths misses resolution"),
     "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(
         "network.sites.SiteLabels", "template dim axis runs grid home"
@@ -118,7 +123,7 @@ RECORDS = {
     "TrackerState": Record(
         "fit.tracking.TrackerState",
         "sensors outliers outlier_state memory time "
-        "quantity_memory quantities quantity_times",
+        "quantity_memory quantities quantity_times findings last_batch earlier",
     ),
     "TrainingTimes": Record("fit.timing.Timing", "time_step steps spacing"),
     "Transformation": Record(
@@ -130,9 +135,6 @@ RECORDS = {
     ),
     "UnsavedFunction": Record("training.quantities.UnsavedFunction", ""),
     "VariableLabels": Record("data.variables.VariableLabels", "parts is_dataset"),
-    "Watch": Record(
-        "core.infer.outlier_tests.OutlierState", "last runs surprises:chi_squares seen"
-    ),
     "XarrayLabels": Record(
         "data.xarray_labels.XarrayLabels", "template dim axis runs described time_attrs"
     ),

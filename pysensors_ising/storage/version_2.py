@@ -1,22 +1,30 @@
 """Format 2 brought to format 3."""
 
+from dataclasses import replace
 from typing import Any
 
 from pysensors.basis import Identity
 from pysensors.optimizers import QR
 
 from ..basis import is_automatic
+from ..core.infer.checks.outlier_tests import OutlierState
 from ..optimizers import RiskGreedy
 from ..preprocessing.chain import Preprocessing
 from . import records
 
 
 def record(name: str, fields: dict[str, Any]) -> Any:
-    """The value that a record stands for, also of the two that format 3 lacks."""
+    """The value that a record stands for, also of those that format 3 lacks."""
     if name == "Scaling":
         if fields["units"] is None:
             return Preprocessing()
         return Preprocessing((records.build("Standardization", fields),))
+    if name == "Watch":
+        start = OutlierState.start(len(fields["last"]))
+        runs = replace(start.runs, last=fields["last"], lengths=fields["runs"])
+        return replace(
+            start, runs=runs, chi_squares=fields["surprises"], seen=fields["seen"]
+        )
     return fields if name == "Timing" else records.build(name, fields)
 
 

@@ -180,10 +180,14 @@ class _Split:
             )
             origins, persistence = _in_time(found, distinct, climatology, needs.drift)
         latest = needs.history_rows
+        precision: type = np.float64
+        if latest is None and counted:  # The checks on readings rehearse on these.
+            latest, precision = counted.distinct[-MOST_TIMES:], np.float32
         if latest is not None and snapshots.n_snapshots > latest.max():
-            history = seen.in_time(latest, scores)[0] * np.sqrt(
+            series = seen.in_time(latest, scores)[0] * np.sqrt(
                 snapshots.n_snapshots - 1
             )
+            history = series.astype(precision)
         rows = snapshots.gather(
             partial(_split_block, scores.astype(snapshots.dtype), holdout)
         )

@@ -26,10 +26,14 @@ EARLY_SHARE, LEAST_SNAPSHOTS = 0.6, 10
 
 @dataclass(frozen=True, eq=False)
 class Persistence:
-    """``weights`` (j, scales) of all beyond the first ``ranks`` (j,) modes."""
+    """``weights`` (j, scales) of all beyond the first ``ranks`` (j,) modes.
+
+    ``change`` is the field's root mean square change in one step, over its deviation.
+    """
 
     ranks: IntArray
     weights: FloatArray
+    change: float
 
     def after(self, counts: IntArray) -> FloatArray:
         """The weights (m, scales) of the errors that so many readings (m,) leave."""
@@ -76,7 +80,8 @@ def measure_persistence(
     lasting = weights[:, 1:].sum(axis=1, keepdims=True)
     weights[:, 1:] /= np.maximum(1 - imputed_share, lasting)
     weights[:, 0] = (1 - weights[:, 1:].sum(axis=1)).clip(0)
-    return Persistence(ranks, weights)
+    change = np.linalg.norm(np.diff(scores, axis=0)) / np.linalg.norm(scores)
+    return Persistence(ranks, weights, float(change))
 
 
 def _kept_by_mean(window: int) -> FloatArray:

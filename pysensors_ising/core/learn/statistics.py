@@ -39,7 +39,7 @@ class Statistics:
     origins : list of Origin
         What models of the earlier snapshots met in the later ones, if that was asked.
     history : (m, K), or None
-        The whitened coefficients of the latest snapshots, for learning dynamics.
+        The whitened coefficients of the latest snapshots, for dynamics and checks.
     snapshot_coefficients : (N, r), or None
         ``X @ modes``, kept for the default basis where it costs no pass over the data.
     are_functions : bool

@@ -1,0 +1,229 @@
+"""All the checks on one set of readings, and what they remember between batches."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...arrays import BoolArray, FloatArray
+from ...learn.persistence import Persistence
+from ..error_covariance import ErrorCovariance
+from . import shifts
+from .stuck import STUCK, Runs, StuckTest
+from .z_scores import LIMIT, ReadingModel, Scores
+
+# The model is judged by the median chi-square of so many snapshots.
+WINDOW = 20
+
+# It no longer holds past this median, or more with few readings, if that is also so
+# many times the highest in the training data.
+MOST_CHI_SQUARE, OVER_TRAINING = 2.5, 1.5
+
+# Drift widens error bars most where the field is leaving its states. So the chi-square
+# is that without drift, but at most this many times that with it.
+EXCUSED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class OutlierState:
+    """What the checks remember of the ``seen`` snapshots.
+
+    That is the ``runs`` of equal values, the recent ``chi_squares`` and
+    `shifts.signals`, and for each reading whether it was stuck or shifted when it was
+    last read.
+    """
+
+    runs: Runs
+    was_stuck: BoolArray
+    was_shifted: BoolArray
+    signals: FloatArray
+    chi_squares: FloatArray = field(default_factory=lambda: np.empty(0))
+    seen: int = 0
+
+    @classmethod
+    def start(cls, n_readings: int) -> "OutlierState":
+        """Before any reading."""
+        no = np.zeros(n_readings, bool)
+        return cls(Runs.start(n_readings), no, no, np.empty((0, 2 * n_readings)))
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What is wrong with readings (m, q).
+
+    Attributes
+    ----------
+    wild : (m, q)
+        The z-score of each reading that was taken out, and 0 for the others.
+    stuck, shifted : (m, q)
+        Whether the sensor is.
+    together : (m,)
+        Whether most of a snapshot's readings are far from the training data's.
+    chi_squares : (m,)
+        The readings' chi-square over their number, less a few wild ones; or NaN.
+    failing : (m,), and was_failing : bool
+        Whether the model no longer holds, and whether that was so before these.
+    """
+
+    wild: FloatArray
+    stuck: BoolArray
+    shifted: BoolArray
+    together: BoolArray
+    chi_squares: FloatArray
+    failing: BoolArray
+    was_failing: bool = False
+
+    def any(self) -> bool:
+        """Whether there is anything to tell."""
+        return bool(self.bad.any() or self.shifted.any() or self.failing.any())
+
+    @property
+    def bad(self) -> BoolArray:
+        """The readings not to trust. A shifted sensor still tells much."""
+        return (self.wild != 0) | self.together[:, None] | self.stuck
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """What the checks know of the training data, each if a model has kept it.
+
+    ``extremes`` (2, n) are its range. ``history`` (m, K) are the whitened coefficients
+    of its latest snapshots, on the ``modes`` (n, r) times the ``root`` (r, K).
+    """
+
+    extremes: FloatArray | None
+    persistence: Persistence | None
+    history: FloatArray | None
+    modes: FloatArray
+    root: FloatArray
+
+
+class OutlierTests:
+    """The checks under the field of ``later`` data. ``trained`` has no drift."""
+
+    def __init__(
+        self, later: ErrorCovariance, trained: ErrorCovariance, past: Past
+    ) -> None:
+        self.later, self.trained = ReadingModel(later), ReadingModel(trained)
+        self.observation, self.past = later.linear_map.observation, past
+
+    def z_scores(self, readings: FloatArray) -> FloatArray:
+        """The z-scores (m, q), each given the rest of its snapshot; NaN if down."""
+        return self.later.scored(readings).z
+
+    def are_plainly_sound(self, readings: FloatArray) -> bool:
+        """Whether these (m, q) are too few for tests over time, and pass the rest."""
+        if len(readings) >= min(STUCK, WINDOW):
+            return False
+        scores = self.later.scored(readings)
+        return not (np.fmax(np.abs(scores.z), np.abs(scores.values)) > LIMIT).any()
+
+    def __call__(
+        self,
+        readings: FloatArray,
+        state: OutlierState,
+        plain: FloatArray,
+        has_times: bool,
+    ) -> tuple[Findings, OutlierState]:
+        """Test more readings (m, q), and give the state for the next ones.
+
+        ``plain`` are the same with their cycles left in, where a stuck value shows.
+        """
+        scores, is_up = self.later.scored(readings), ~np.isnan(readings)
+        counts = is_up.sum(axis=1)
+        together = np.sum(np.abs(scores.values) > LIMIT, 1) > np.maximum(counts / 2, 1)
+        wild, sound, later = np.zeros(readings.shape), readings, scores.chi_squares
+        for row in np.flatnonzero((np.abs(scores.z) > LIMIT).any(axis=1) & ~together):
+            wild[row] = self.later.wild(readings[row])
+        if wild.any():
+            few = np.count_nonzero(wild, axis=1) <= np.maximum(counts // 10, 1)
+            sound = np.where((wild != 0) & few[:, None], np.nan, readings)
+            later = self.later.scored(sound).chi_squares
+        trained = self.trained.scored(sound)
+        chi_squares = np.minimum(trained.chi_squares, EXCUSED * later)
+        chi_squares[together] = np.nan
+
+        stuck, runs = np.zeros(readings.shape, bool), state.runs
+        if self._stuck_test:
+            stuck, runs = self._stuck_test(plain, scores, runs, has_times)
+        new = shifts.signals(trained)
+        new[np.tile(stuck | together[:, None], 2)] = np.nan
+        signals, shifted = np.vstack([state.signals, new]), np.zeros_like(stuck)
+        if len(signals) >= shifts.SHORTEST and self._shift_test:
+            shifted = self._shift_test(signals, len(new)) & is_up & ~stuck
+
+        is_known = np.isfinite(chi_squares)
+        recent = np.append(state.chi_squares, chi_squares[is_known])
+        fails, failing = self._fails(recent), np.zeros(len(readings), bool)
+        failing[is_known] = fails[len(state.chi_squares) :]
+        was_failing = bool(fails[: len(state.chi_squares)].any())
+        found = Findings(
+            wild, stuck, shifted, together, chi_squares, failing, was_failing
+        )
+        return found, OutlierState(
+            runs=runs,
+            was_stuck=_when_last_up(stuck, is_up, state.was_stuck),
+            was_shifted=_when_last_up(shifted, is_up, state.was_shifted),
+            signals=signals[-shifts.LONGEST :].copy(),
+            chi_squares=recent[-WINDOW:].copy(),
+            seen=state.seen + len(readings),
+        )
+
+    def _fails(self, chi_squares: FloatArray) -> BoolArray:
+        """Whether the model fails, in the window that ends at each of these (k,)."""
+        medians = _running_medians(chi_squares)
+        fails = medians > MOST_CHI_SQUARE * (1 + 3 / len(self.later.mean))
+        if fails.any() and self._rehearsal:
+            highest = _running_medians(self._rehearsal.chi_squares).max()
+            fails &= medians > OVER_TRAINING * highest
+        return fails
+
+    @cached_property
+    def _rehearsal(self) -> Scores | None:
+        """The scores of the latest training snapshots, read with the sensors' noise."""
+        past, observation = self.past, self.observation
+        if past.history is None:
+            return None
+        factor = observation.read(past.modes.T).T @ past.root
+        clean = past.history @ factor.T + self.trained.mean
+        return self.trained.scored(
+            np.random.default_rng(0).normal(clean, observation.noise)
+        )
+
+    @cached_property
+    def _stuck_test(self) -> StuckTest | None:
+        past, model = self.past, self.trained
+        if past.extremes is None:
+            return None
+        change = past.persistence.change if past.persistence else 1.0
+        noise = self.observation.noise
+        field = np.sqrt(np.maximum(model.scales**2 - noise**2, 1e-12 * model.scales**2))
+        ends = self.observation.read(past.extremes)
+        return StuckTest(model.mean, self.later.scales, noise, change * field, ends)
+
+    @cached_property
+    def _shift_test(self) -> shifts.ShiftTest | None:
+        persistence, count = self.past.persistence, len(self.later.mean)
+        # Of two sensors that disagree, nothing tells which has shifted.
+        if count < 3 or not persistence or not self._rehearsal:
+            return None
+        if len(self._rehearsal.z) < shifts.LEAST_TRAINED:
+            return None
+        return shifts.ShiftTest.of(
+            self._rehearsal, persistence.after(np.array([count]))[0]
+        )
+
+
+def _running_medians(chi_squares: FloatArray) -> FloatArray:
+    """That of the window that ends at each (k,), or 0 before the first is full."""
+    medians = np.zeros(len(chi_squares))
+    if len(chi_squares) >= WINDOW:
+        medians[WINDOW - 1 :] = np.median(sliding_window_view(chi_squares, WINDOW), 1)
+    return medians
+
+
+def _when_last_up(marks: BoolArray, is_up: BoolArray, before: BoolArray) -> BoolArray:
+    """Each column's mark (q,) at its last reading among (m, q)."""
+    last = len(marks) - 1 - is_up[::-1].argmax(axis=0)
+    return np.where(is_up.any(axis=0), marks[last, np.arange(len(before))], before)

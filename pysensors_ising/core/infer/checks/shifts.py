@@ -1,0 +1,102 @@
+"""Sensors whose offset or gain has shifted.
+
+A new offset moves the running mean of a sensor's z-score. A new gain moves that of the
+z-score times the predicted value. Each is compared with the stretch before, in units of
+how far it moved in the training data, since sound sensors wander too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import BoolArray, FloatArray
+from ...learn.persistence import correlations
+from .z_scores import Scores
+
+# The recent stretches, and the one before each, in snapshots. Half must have readings.
+RECENT, BEFORE = (30, 60), 90
+LONGEST, SHORTEST = max(RECENT) + BEFORE, min(RECENT) + BEFORE // 2
+
+# Training must show what is usual over so many snapshots.
+LEAST_TRAINED = 2 * LONGEST
+
+LIMIT = 4.5
+
+# One snapshot counts as a z-score of at most this size.
+CLIPPED = 3
+
+# The spread of a snapshot's z-scores is judged as if so many more of them were 1.
+BORROWED = 3
+
+
+def signals(scores: Scores) -> FloatArray:
+    """The two series of each reading, side by side (m, 2 q).
+
+    On rough days all sensors miss by more, so each z-score is over those of the others.
+    """
+    is_up, z = ~np.isnan(scores.z), scores.z
+    squares = np.where(is_up, np.minimum(z**2, CLIPPED**2), 0)
+    others = squares.sum(axis=1, keepdims=True) - squares + BORROWED
+    counts = is_up.sum(axis=1, keepdims=True) - is_up + BORROWED
+    offsets = (z / np.sqrt(others / counts)).clip(-CLIPPED, CLIPPED)
+    predicted = (scores.values - z * scores.spreads).clip(-CLIPPED, CLIPPED)
+    return np.hstack([offsets, offsets * predicted])
+
+
+def _moves(series: FloatArray, count: int) -> FloatArray:
+    """(stretches, count, k): each recent mean less the one before, at the last rows."""
+    is_up = ~np.isnan(series)
+    sums, counts = (
+        np.pad(np.cumsum(each, axis=0), [(LONGEST, 0), (0, 0)])
+        for each in (np.where(is_up, series, 0), is_up)
+    )
+
+    def mean(ago: int, length: int) -> FloatArray:
+        ends = np.arange(len(sums) - count, len(sums)) - ago
+        seen = counts[ends] - counts[ends - length]
+        return (sums[ends] - sums[ends - length]) / np.where(
+            2 * seen >= length, seen, np.nan
+        )
+
+    return np.array([mean(0, recent) - mean(recent, BEFORE) for recent in RECENT])
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftTest:
+    """``usual`` (stretches, 2 q) is the deviation of each move in sound readings."""
+
+    usual: FloatArray
+
+    @classmethod
+    def of(cls, trained: Scores, weights: FloatArray) -> "ShiftTest":
+        """From the scores of the training snapshots, as far as the modes hold them.
+
+        What they lack of a variance of 1 persists by these ``weights`` (scales,).
+        """
+        series = signals(trained)
+        variances = np.mean(_moves(series, len(series) - LONGEST) ** 2, axis=1)
+        held = min(float(np.mean(trained.z**2)), 1)
+        variances *= held / max(np.mean(series[:, : trained.z.shape[1]] ** 2), 1e-12)
+        variances += (1 - held) * np.array([[_kept(k, weights)] for k in RECENT])
+        # One sensor's record is short, so it borrows from the others'.
+        by_kind = variances.reshape(len(RECENT), 2, -1)
+        typical = np.median(by_kind, axis=2, keepdims=True)
+        usual = (by_kind * typical) ** 0.25
+        return cls(usual.reshape(len(RECENT), -1) + 1e-3)
+
+    def __call__(self, series: FloatArray, count: int) -> BoolArray:
+        """Which readings (count, q) have shifted, at the last rows of the `signals`.
+
+        A shift disturbs the other sensors' scores, so only the largest is named.
+        """
+        sizes = np.nan_to_num(np.abs(_moves(series, count)) / self.usual[:, None])
+        sizes = sizes.max(axis=0).reshape(count, 2, -1).max(axis=1)
+        return (sizes > LIMIT) & (sizes == sizes.max(axis=1, keepdims=True))
+
+
+def _kept(recent: int, weights: FloatArray) -> float:
+    """The variance of a move, in a series of variance 1 that persists so."""
+    contrast = np.repeat([-1 / BEFORE, 1 / recent], [BEFORE, recent])
+    by_lag = correlations(np.arange(len(contrast), dtype=float)) @ weights
+    steps = np.arange(len(contrast))
+    return float(contrast @ by_lag[np.abs(steps - steps[:, None])] @ contrast)
