@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 from io import TextIOWrapper
 
 from ..progress import on_terminal_only
@@ -13,7 +14,7 @@ from .messages import brief_warnings, rendered, say
 from .place import command as place
 from .reconstruct import command as reconstruct
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
     "place": place.run,
     "reconstruct": reconstruct.run,
     "fill": fill.run,
@@ -33,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 for success, 1 for a failure and 130 after Ctrl-C.
+        The exit status: 0 for success, 1 for a failure, 3 for findings under
+        ``--strict``, and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
     # The terminal's encoding may lack a label's letters.
@@ -41,10 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with brief_warnings(), on_terminal_only():
-            COMMANDS[arguments.command](arguments)
+            return COMMANDS[arguments.command](arguments) or 0
     except (ImportError, MemoryError, OSError, ValueError) as error:
         say("error", rendered(error) or type(error).__name__)
         return 1
     except KeyboardInterrupt:
         return 130
-    return 0

@@ -80,6 +80,7 @@ def _place(command: Parser) -> None:
     """Choose where sensors go, from past records of a field, and write a report."""
     _data(command, "a simulated ocean")
     _output(command, "FOLDER", "where the plan goes (default: plan)", default="plan")
+    _labels(command)
     _noise(command, USUAL_NOISE)
 
     add = command.add_argument_group("how many sensors").add_argument
@@ -120,6 +121,11 @@ def _place(command: Parser) -> None:
         metavar="FILE",
         help="a table of places without a station, which get estimates and may get "
         "sensors",
+    )
+    add(
+        "--reopen",
+        action="store_true",
+        help="also choose stations without a reading in the last tenth of the records",
     )
     add("--on-boundary", action="store_true", help="only on a mesh's boundary")
     add(
@@ -176,6 +182,25 @@ def _reconstruct(command: Parser) -> None:
         metavar="PLACE",
         help="sensors to read beside the plan's, such as a stand-in",
     )
+    add = command.add_argument_group("a regular job").add_argument
+    add(
+        "--state",
+        type=path,
+        metavar="FILE",
+        help="carries the filter and the checks from run to run, and is started if "
+        "absent. A retry replaces the last batch",
+    )
+    add(
+        "--forecast",
+        type=count,
+        metavar="STEPS",
+        help="also write so many steps ahead to OUT_forecast, if placed with --filter",
+    )
+    add(
+        "--strict",
+        action="store_true",
+        help="exit with status 3 if OUT_flags.csv has any finding",
+    )
 
 
 def _fill(command: Parser) -> None:
@@ -183,6 +208,7 @@ def _fill(command: Parser) -> None:
     command.add_argument("data", nargs="+", metavar="DATA", help=f"{FILES} files")
     about = "a .nc file, a mesh's .pvd, or a .csv whose error bars go to OUT_std.csv"
     _output(command, "OUT", about, required=True)
+    _labels(command)
     _cycles(command)
     _transformation(command)
 
@@ -204,6 +230,11 @@ def _benchmark(command: Parser) -> None:
     add("--filter", action="store_true", help="add kalman; it needs --split time")
     add("--kernel", action="store_true", help="add the non-linear reconstruction")
     _cycles(command)
+
+
+def _labels(command: Parser) -> None:
+    command.add_argument("--name", help="what a table's values are, such as PM10")
+    command.add_argument("--units", help="the units of those values")
 
 
 def _cycles(command: Parser) -> None:

@@ -18,7 +18,15 @@ from .mesh_files import mesh_of_model
 from .messages import counted, figure
 from .outputs import staged
 from .place.records import Records
-from .sources import as_fields, by_variable, cycles_for, file_options, input_files, of
+from .sources import (
+    as_fields,
+    by_variable,
+    cycles_for,
+    file_options,
+    input_files,
+    labelled,
+    of,
+)
 
 
 def run(arguments: Namespace) -> None:
@@ -27,7 +35,7 @@ def run(arguments: Namespace) -> None:
     check_suffix(output)
     reading = read_snapshots(arguments.data, **file_options(arguments))
     print(reading.description, flush=True)
-    records = Records(as_fields(reading.snapshots))
+    records = Records(labelled(as_fields(reading.snapshots), arguments))
     first = records.fields[records.names[0]]
     _tell_of_absent_times(first.get_index(records.dims[-1]))
 

@@ -129,3 +129,21 @@ def as_fields(snapshots: Any) -> xr.Dataset:
                 axes = zip(grid, map(range, values.shape[1:]), strict=True)
                 variables[name] = variables[name].assign_coords(dict(axes))
     return xr.Dataset(variables)
+
+
+def labelled(fields: xr.Dataset, arguments: Namespace) -> xr.Dataset:
+    """One variable with the name and the units that the flags give it."""
+    name, units = arguments.name, arguments.units
+    if not name and not units:
+        return fields
+    if len(fields) > 1:
+        raise ValueError(
+            f"--name and --units are for one variable, but there are {len(fields)}."
+        )
+    ((own, values),) = fields.items()
+    if units and (stated := values.attrs.get("units", units)) != units:
+        raise ValueError(f"--units converts nothing, and the data states {stated!r}.")
+    if name in {*values.coords, *values.dims}:
+        raise ValueError(f"--name {name} is that of a coordinate. Give another.")
+    values = values.assign_attrs(units=units) if units else values
+    return values.to_dataset(name=name or own)

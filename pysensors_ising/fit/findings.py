@@ -184,7 +184,7 @@ class Checked:
         details = [] if name == index else [name]
         if labels_of(places) is None:
             name = index
-        else:
+        elif details:
             details = [f"index {index}"]
         if len(self.network.names) > 1:
             details.append(str(about["variable"].iloc[column]))

@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import qr
 from scipy.stats import norm
 
 from ...coordinates import MEASURED
-from ...core.arrays import FloatArray, IntArray
+from ...core.arrays import IntArray
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
 from ..messages import rendered
 from ..sources import bounds_of, fields_and_stds
+from .audit import from_scratch, is_audit
+from .baselines import Baselines
 from .planning import PlanSpec
 from .records import Records
 
 OURS, PIVOTS, CHANCE = "This method", "QR pivoting", "Random sites"
-UNREAD = "No sensors"
+UNREAD, EXISTING, BEST = "No sensors", "This network", "The best of its size"
 LEVEL, DRAWS = 0.95, 5
 FEWEST_SNAPSHOTS = 10
 MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
@@ -26,7 +27,10 @@ MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """``scores`` has a row a method, and columns (error or coverage, variable)."""
+    """``scores`` has a row a method, and columns (error or coverage, variable).
+
+    The plan's own comes first. For stations, each is judged where it reads nothing.
+    """
 
     scores: pd.DataFrame
     n_train: int
@@ -64,47 +68,30 @@ def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
     if not len(spec.existing) and not len(spec.forbidden):
         return spec
     whole, part = PlaceTable.of(model), PlaceTable.of(spec.unconstrained(train))
-    return replace(
-        spec,
-        existing=part.same_as(whole, spec.existing),
-        forbidden=part.same_as(whole, spec.forbidden),
+    existing, forbidden = (
+        part.same_as(whole, k) for k in (spec.existing, spec.forbidden)
     )
+    if count:
+        count -= len(spec.existing) - len(existing)
+        count = min(count, len(part.table) - len(forbidden))
+    return replace(spec, existing=existing, forbidden=forbidden, count=count)
 
 
 def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.DataFrame:
     """All networks share their kinds, anomalies, reconstruction and draws of noise."""
     model, rng = spec.fitted(train), np.random.default_rng(seed)
-    free = np.setdiff1d(model.all_sensors, [*spec.forbidden, *spec.existing])
-    orders = [(PIVOTS, _pivots(model, free, train))]
-    orders += [(CHANCE, rng.permutation(free)) for _ in range(DRAWS)]
     networks = [(OURS, model.selected_sensors)]
-    networks += [(name, _alike(model, spec, order)) for name, order in orders]
+    if is_audit(model, spec):
+        spec = from_scratch(model, spec)
+        best = spec.fitted(train).selected_sensors
+        networks = [(EXISTING, model.selected_sensors), (BEST, best)]
+    baselines = Baselines(model, spec, train)
+    networks += [(PIVOTS, baselines.pivots())]
+    networks += [(CHANCE, baselines.random(rng)) for _ in range(DRAWS)]
     rows = [_judged(model, sensors, test, seed) for _, sensors in networks]
     rows.append(_judged(model, model.selected_sensors, test, seed, is_read=False))
     scores = pd.DataFrame(rows, [*(name for name, _ in networks), UNREAD])
     return scores.groupby(level=0, sort=False).mean()
-
-
-def _pivots(model: SSPOR, free: IntArray, train: Records) -> IntArray:
-    """The order of pivoted QR on as many modes as there are readings."""
-    if not len(free):
-        return free
-    count = model.observe(model.mean_).size
-    read = model.observe(model.basis_matrix_[:, :count].T, free)
-    modes: FloatArray = read.to_numpy()
-    if train.has_several_variables:
-        modes = modes / [train.deviations[k] or 1 for k in read["variable"].values]
-    return pd.unique(read["sensor"].values[qr(modes, mode="r", pivoting=True)[1]])
-
-
-def _alike(model: SSPOR, spec: PlanSpec, order: IntArray) -> IntArray:
-    """The existing sensors, and the first in this order: as many of each kind."""
-    new = model.selected_sensors[len(spec.existing) :]
-    if not spec.kinds or not len(new):
-        return np.append(spec.existing, order[: len(new)])
-    kinds, wanted = (model.sensor_table(each)["kind"] for each in (order, new))
-    is_taken = kinds.groupby(kinds).cumcount() < kinds.map(wanted.value_counts())
-    return np.append(spec.existing, order[is_taken])
 
 
 def _judged(
@@ -114,9 +101,12 @@ def _judged(
     readings = readings if is_read else readings.where(False)
     estimate = model.predict_dataset(readings, sensors=sensors, outliers="ignore")
     scores, bounds = {}, bounds_of(estimate, test.names)
+    is_unread = test.is_unread(model, sensors)
     for name, (field, std) in fields_and_stds(estimate, test.names).items():
         truth = test.fields[name].transpose(*field.dims)
         error = abs(truth - field.to_numpy())
+        if is_unread:
+            error = error.where(is_unread[name].variable)
         inside = error <= norm.ppf(0.5 + LEVEL / 2) * std.to_numpy()
         if bounds[name]:
             low, high = (bound.to_numpy() for bound in bounds[name])

@@ -12,11 +12,13 @@ from ...sspor import load
 from ..mesh_files import mesh_of_model, write_plan
 from ..messages import counted
 from ..outputs import staged, write_geojson
-from ..sources import as_fields, description, input_files, source
+from ..sources import as_fields, description, input_files, labelled, source
+from .audit import audit
 from .backtest import backtest
+from .closures import closure_lines
 from .planning import planned
 from .records import Records
-from .report import findings, shown, write_report
+from .report import findings, names_first, shown, write_report
 from .summary import OVERALL, PlanSummary
 
 MAP, MESH = "sensors.geojson", "mesh.vtu"
@@ -29,7 +31,7 @@ def run(arguments: Namespace) -> None:
     """Place the sensors, print them, and write the plan's files."""
     data, output = source(arguments, "ocean"), arguments.output
     snapshots = data.snapshots if isinstance(data, Reading) else data.to_xarray()
-    records = Records(as_fields(snapshots), arguments.weights)
+    records = Records(labelled(as_fields(snapshots), arguments), arguments.weights)
     is_simulated = getattr(data, "name", None) in SIMULATED
     print(description(data), flush=True)
     if is_simulated:
@@ -42,7 +44,7 @@ def run(arguments: Namespace) -> None:
         output, inputs, replaced=[*PLAN_FILES, *_earlier_mesh(output)]
     ) as scratch:
         model, spec, notes = planned(arguments, records)
-        summary = PlanSummary(model, records, spec)
+        summary = PlanSummary(model, records, spec, audit(model, spec, records))
         notes += summary.choices()
         _print(summary, notes)
         test = backtest(model, spec, records, arguments.seed)
@@ -99,11 +101,12 @@ def _print(summary: PlanSummary, notes: list[str]) -> None:
         *notes,
         f"\n{counted(len(table), 'sensor')}{cost}, with the expected error so "
         f"far{units}:",
-        shown(table.filter(regex="^(?!expected_error_)")).to_string(
+        shown(names_first(table).filter(regex="^(?!expected_error_)")).to_string(
             index=False, max_rows=MOST_PRINTED
         ),
         "",
         *summary.lines(),
+        *closure_lines(summary),
         sep="\n",
         flush=True,
     )

@@ -15,17 +15,19 @@ from ...core.arrays import IntArray
 from ...optimizers import Constraints, RiskGreedy
 from ...probes import Probes
 from ...reconstruction import Kalman, RegularizedBayes
-from ...space.place_table import PlaceTable
+from ...space.place_table import PlaceTable, names_of
 from ...sspor import SSPOR
 from ..arguments import USUAL_COUNT
 from ..messages import counted
 from ..place_lists import PlaceList, read_places
-from ..sources import cycles_for
+from ..sources import by_variable, cycles_for
 from .records import Records
 from .sensor_kinds import kinds_of, noise_of
 
 # Swaps take a few seconds up to this product of readings, cells and modes.
 QUICK = 2e8
+
+MOST_NAMED = 100
 
 
 def _none() -> IntArray:
@@ -48,10 +50,13 @@ class PlanSpec:
     unmeasured: pd.DataFrame | None = None
     existing: IntArray = field(default_factory=_none)
     forbidden: IntArray = field(default_factory=_none)
+    quotas: list[tuple[str, None, int]] | None = None
 
     def fitted(self, records: Records, may_refine: bool = True) -> SSPOR:
         """The model with its sensors."""
-        rules = Constraints(self.forbidden, self.existing, None, self.min_distance)
+        rules = Constraints(
+            self.forbidden, self.existing, self.quotas, self.min_distance
+        )
         refine = "swap" if may_refine and self.is_quick(records) else None
         return SSPOR(
             basis=POD(),  # Records are snapshots, whatever they look like.
@@ -121,8 +126,10 @@ def planned(
         arguments.min_distance,
         arguments.on_boundary,
     )
-    if any(flags):
-        spec = _with_places(spec, arguments, records, notes)
+    is_in_time = not (arguments.reopen or arguments.no_drift)
+    has_closed = is_in_time and records.are_in_a_line and bool(records.closed.any())
+    if any(flags) or has_closed:
+        spec = _with_places(spec, arguments, records, notes, has_closed)
     if target:
         return *_reaching(target, spec, records), notes
     if not count and not spec.budget:
@@ -148,7 +155,11 @@ def _unmeasured(arguments: Namespace, notes: list[str]) -> pd.DataFrame | None:
 
 
 def _with_places(
-    spec: PlanSpec, arguments: Namespace, records: Records, notes: list[str]
+    spec: PlanSpec,
+    arguments: Namespace,
+    records: Records,
+    notes: list[str],
+    has_closed: bool,
 ) -> PlanSpec:
     unconstrained = spec.unconstrained(records)
     known = PlaceTable.of(unconstrained)
@@ -183,8 +194,43 @@ def _with_places(
             f"No sensor goes to the {counted(len(lost), 'place')} without a position, "
             "where --min-distance cannot be checked."
         )
+    if has_closed:
+        closed = np.setdiff1d(_at_closed(unconstrained, known, records), existing)
+        forbidden = np.union1d(forbidden, closed)
+        notes += _of_closed(
+            known, closed, len(known.table) - len(forbidden), spec.count
+        )
     forbidden = np.setdiff1d(forbidden, existing)
     return replace(spec, existing=existing, forbidden=forbidden)
+
+
+def _at_closed(model: SSPOR, known: PlaceTable, records: Records) -> IntArray:
+    """The candidates of any kind at closed stations."""
+    grid, key = next(iter(by_variable(model.mean_).values())), records.station_key
+    if key in known.table:
+        is_closed = known.table[key].isin(records.spread[key].values[records.closed])
+        return known.table.index[is_closed].to_numpy()
+    marks = np.pad(records.closed, (0, grid.size - len(records.closed)))
+    return np.intersect1d(model.locate(grid.copy(data=marks)), known.table.index)
+
+
+def _of_closed(
+    known: PlaceTable, closed: IntArray, n_open: int, count: int | None
+) -> list[str]:
+    if not len(closed):
+        return []
+    names = names_of(known.table.loc[closed]).unique()
+    if count and n_open < count:
+        raise ValueError(
+            f"--sensors {count}, but only {n_open:,} places are open: "
+            f"{counted(len(names), 'station')} had no reading in the last tenth of the "
+            "records. Ask for fewer, or add --reopen."
+        )
+    shown = ", ".join(names[:MOST_NAMED]) + (", ..." if len(names) > MOST_NAMED else "")
+    return [
+        f"Closed, with no reading in the last tenth of the records, and so not chosen "
+        f"({len(names):,}): {shown}. --reopen allows them."
+    ]
 
 
 def _reaching(error: float, spec: PlanSpec, records: Records) -> tuple[SSPOR, PlanSpec]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,8 +12,11 @@ import numpy as np
 import xarray as xr
 
 from ... import coordinates
+from ...core.arrays import IntArray
 from ...data.matrix import layout_like
 from ...space import geometry
+from ...sspor import SSPOR
+from ..sources import by_variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +65,49 @@ class Records:
     @cached_property
     def deviations(self) -> dict[str, float]:
         """Each variable's root mean square deviation from its mean snapshot."""
-        counts = self.fields.count(self.dims).compute()
-        squares = (self.spread**2 * counts).sum() / counts.sum()
+        squares = (self.spread**2 * self._counts).sum() / self._counts.sum()
         return {name: float(squares[name]) ** 0.5 for name in self.names}
+
+    @cached_property
+    def are_in_a_line(self) -> bool:
+        """Whether all variables lie along one dimension, which is no mesh."""
+        dims = {values.dims for values in self.spread.values()}
+        is_mesh = coordinates.ON_BOUNDARY in self.fields.coords
+        return len(dims) == len(dims.copy().pop()) == 1 and not is_mesh
+
+    @cached_property
+    def station_key(self) -> Any:
+        """The coordinate that names each station, or None if the data has none."""
+        coords = self.spread.coords.items() if self.are_in_a_line else ()
+        for name, labels in sorted(
+            coords, key=lambda each: each[0] not in each[1].dims
+        ):
+            is_label = labels.dtype.kind in "OSUT" or coordinates.is_station(
+                name, labels.attrs
+            )
+            if is_label and labels.ndim == 1 and labels.to_index().is_unique:
+                return name
+        return None
+
+    @cached_property
+    def closed(self) -> np.ndarray:
+        """Which stations (n,) have records, but no reading in the last tenth."""
+        ever, lately = (
+            each._counts.to_dataarray().values.any(axis=0)
+            for each in (self, self[-math.ceil(len(self) / 10) :])
+        )
+        return ever & ~lately
+
+    @cached_property
+    def missing_share(self) -> float:
+        """The share of gaps, at the locations that have any value."""
+        counts = np.hstack([each.values.ravel() for each in self._counts.values()])
+        room = math.prod(self.fields.sizes[dim] for dim in self.dims)
+        return float(1 - counts[counts > 0].mean() / room)
+
+    @cached_property
+    def _counts(self) -> xr.Dataset:
+        return self.fields.count(self.dims).compute()
 
     @cached_property
     def weights(self) -> str | None:
@@ -90,3 +134,22 @@ class Records:
         grid = self._grid(values)
         areas = geometry.areas(layout_like(grid)).reshape(grid.shape)
         return float(values.weighted(xr.DataArray(areas, dims=grid.dims)).mean())
+
+    def is_unread(
+        self, model: SSPOR, sensors: IntArray
+    ) -> dict[str, xr.DataArray] | None:
+        """By variable, the model's stations that these sensors leave unread.
+
+        None for other data than stations', or if all of some variable are read.
+        """
+        if self.station_key is None:
+            return None
+        read, found = model.observe(model.mean_, sensors), {}
+        for name, mean in zip(
+            self.names, by_variable(model.mean_).values(), strict=True
+        ):
+            own = read[read["variable"] == name] if "variable" in read.coords else read
+            labels = own.coords.get(self.station_key, own[:0]).to_numpy()
+            is_read = mean[self.station_key].to_index().isin(labels)
+            found[name] = mean.notnull() & ~is_read
+        return found if all(each.any() for each in found.values()) else None

@@ -8,14 +8,19 @@ import pandas as pd
 
 from ... import __version__
 from ...data.text import texts_of
-from ...space.place_table import names_of, reading_names
+from ...space.place_table import label_columns, names_of, reading_names
 from ..messages import counted, figure
-from .backtest import CHANCE, DRAWS, OURS, PIVOTS, UNREAD, Backtest
+from ..sources import of
+from .backtest import BEST, CHANCE, DRAWS, PIVOTS, UNREAD, Backtest
+from .closures import CLOSED, NEVER, TO_CLOSE, unread_stations
 from .records import Records
 from .summary import OVERALL, PlanSummary, if_little
 
 # Below this coverage of 95% intervals, the reader is told not to rely on them.
 LEAST_COVERAGE = 0.85
+
+# The most rows of a table of places without a sensor.
+MOST_LISTED = 1000
 
 
 def write_report(
@@ -34,7 +39,9 @@ def write_report(
     environment = Environment(autoescape=True, undefined=StrictUndefined)
     page = environment.from_string(template).render(
         summary=summary,
-        title=f"A plan for {counted(len(summary.sensors), 'sensor')}",
+        title=_title(summary),
+        unread=_unread(summary),
+        best=_best(summary),
         figures=figures(summary),
         sensors=_sensors(summary),
         failures=_failures(summary),
@@ -42,6 +49,7 @@ def write_report(
         scores=None if isinstance(test, str) else _scores(test, summary.records),
         findings=findings(test, summary.records),
         draws=DRAWS,
+        most_listed=MOST_LISTED,
         notes=notes,
         is_simulated=is_simulated,
         version=__version__,
@@ -53,18 +61,23 @@ def findings(test: Backtest | str, records: Records) -> list[str]:
     """The back-test in a line for each variable, and any warning that it gives."""
     if isinstance(test, str):
         return [f"There is no back-test. {test}"]
-    errors, coverage = test.scores["error"], test.scores["coverage"].loc[OURS]
+    errors, coverage = test.scores["error"], test.scores["coverage"].iloc[0]
     title = "Back-test of {}" if records.has_several_variables else "Back-test"
-    lines = [
-        f"{title.format(name)} on the last fifth: "
-        f"error {figure(error[OURS], records.units[name])}, against "
-        f"{figure(error[PIVOTS])} for QR, {figure(error[CHANCE])} for random sites and "
-        f"{figure(error[UNREAD])} with no sensors. "
-        f"The 95% intervals held {coverage[name]:.0%} of the values."
-        for name, error in errors.dropna(axis=1).items()
-    ]
+    where = ", where nothing is read" if records.station_key else ""
+    lines = []
     for name, error in errors.dropna(axis=1).items():
-        lines += if_little(error[OURS], error[UNREAD], name, " in the back-test")
+        best = (
+            f"{figure(error[BEST])} for the best of its size, " if BEST in error else ""
+        )
+        lines.append(
+            f"{title.format(name)} on the last fifth{where}: "
+            f"error {figure(error.iloc[0], records.units[name])}, against {best}"
+            f"{figure(error[PIVOTS])} for QR, {figure(error[CHANCE])} for random sites "
+            f"and {figure(error[UNREAD])} with no sensors. "
+            f"The 95% intervals held {coverage[name]:.0%} of the values."
+        )
+    for name, error in errors.dropna(axis=1).items():
+        lines += if_little(error.iloc[0], error[UNREAD], name, " in the back-test")
     if coverage.min() < LEAST_COVERAGE:
         lines.append(
             "The error bars were too narrow in this test, so expect larger errors than "
@@ -91,11 +104,62 @@ def _heading(name: str, units: str) -> str:
     return f"{name} ({units})" if units else name
 
 
+def names_first(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of ranked sensors, with their labels before their indices."""
+    about = table.loc[:, ~table.columns.duplicated()].drop(columns=["rank", "sensor"])
+    labels = [name for name in label_columns(about) if name not in ("kind", OVERALL)]
+    if not labels or table.columns.has_duplicates:
+        return table
+    order = ["rank", *labels, "sensor"]
+    table = table[[*order, *table.columns.drop(order)]]
+    return table if "index" in table else table.rename(columns={"sensor": "index"})
+
+
+def _title(summary: PlanSummary) -> str:
+    what = "station" if summary.is_unread else "sensor"
+    count, name = counted(len(summary.sensors), what), summary.records.names[0]
+    subject = "" if summary.records.has_several_variables else of(name)
+    return f"{'An audit of' if summary.audit else 'A plan for'} {count}{subject}"
+
+
 def _sensors(summary: PlanSummary) -> pd.DataFrame:
     headings = {"rank": "No.", OVERALL: _heading("Error so far", summary.units)}
     for name, units in summary.records.units.items():
         headings[f"{OVERALL}_{name}"] = _heading(f"Error of {name}", units)
-    return shown(summary.sensors).rename(columns=headings)
+    return shown(names_first(summary.sensors)).rename(columns=headings)
+
+
+def _best(summary: PlanSummary) -> pd.DataFrame | None:
+    """The network that an audit compares with."""
+    if not summary.audit:
+        return None
+    table = summary.audit.best.sensor_table()
+    is_kept = table.iloc[:, 0].isin(summary.spec.existing)
+    rows = {"Sensor": _described(table), "In this network": is_kept}
+    return shown(pd.DataFrame(rows))
+
+
+def _unread(summary: PlanSummary) -> dict[str, pd.DataFrame]:
+    """The stations without a sensor, under a heading for each status."""
+    if (table := unread_stations(summary)) is None:
+        return {}
+    headings = {
+        f"{OVERALL}_{name}": _heading(f"Expected error{of(name)}", units)
+        for name, units in summary.records.units.items()
+    }
+    titles = {
+        TO_CLOSE: "Stations to close",
+        CLOSED: "Stations that are closed already",
+        NEVER: "Places without a station",
+    }
+    groups = {k: rows.drop(columns="status") for k, rows in table.groupby("status")}
+    return {
+        f"{title} ({len(groups[status]):,})": shown(
+            groups[status][:MOST_LISTED]
+        ).rename(columns=headings)
+        for status, title in titles.items()
+        if status in groups
+    }
 
 
 def _failures(summary: PlanSummary) -> pd.DataFrame:
@@ -124,7 +188,8 @@ def _described(table: pd.DataFrame) -> pd.Series:
     if "kind" in table:
         words = texts_of(table["kind"]) + " at " + words
     return words.where(
-        reading_names(table) == names_of(table), reading_names(table) + ": " + words
+        reading_names(table) == names_of(table),
+        words + " (sensor " + reading_names(table) + ")",
     )
 
 

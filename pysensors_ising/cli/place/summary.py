@@ -14,8 +14,9 @@ from ...coordinates import ON_BOUNDARY, TIME_ZONE
 from ...readers.contents import listed
 from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
-from ..messages import figure
+from ..messages import counted, figure
 from ..sources import UNNAMED, by_variable, of
+from .audit import Audit
 from .planning import PlanSpec
 from .records import Records
 
@@ -42,6 +43,7 @@ class PlanSummary:
     model: SSPOR
     records: Records
     spec: PlanSpec
+    audit: Audit | None = None
 
     @property
     def units(self) -> str:
@@ -79,6 +81,17 @@ class PlanSummary:
         return dict(zip(self.records.names, maps.values(), strict=True))
 
     @cached_property
+    def error_maps(self) -> dict[str, Any]:
+        """The same with the plan's sensors."""
+        maps = by_variable(self.model.uncertainty())
+        return dict(zip(self.records.names, maps.values(), strict=True))
+
+    @cached_property
+    def is_unread(self) -> dict[str, Any] | None:
+        """`Records.is_unread`, for the plan's sensors."""
+        return self.records.is_unread(self.model, self.model.selected_sensors)
+
+    @cached_property
     def sensors(self) -> pd.DataFrame:
         """The sensors by rank, with the expected errors so far."""
         table = self.model.sensor_table()
@@ -112,17 +125,31 @@ class PlanSummary:
         for name, error in self.errors(self.model.n_sensors_).items():
             units = records.units[name]
             spread = records.mean(records.spread[name] ** 2) ** 0.5
+            where, over, overall, blind = "", how, "", without[name]
+            if self.is_unread:
+                overall = (
+                    f"With the stations that are read, it is {figure(error, units)}. "
+                )
+                is_unread, where = self.is_unread[name], " where nothing is read"
+                over += f" over {counted(int(is_unread.sum()), 'place')}"
+                error, blind = (
+                    records.mean(each[name].where(is_unread) ** 2) ** 0.5
+                    for each in (self.error_maps, self.unread)
+                )
             lines.append(
-                f"Expected error{of(name)}: {figure(error, units)} ({how}), against "
-                f"{figure(without[name], units)} from {self.baseline} with no sensors. "
-                f"The records vary by {figure(spread, units)}."
+                f"Expected error{of(name)}{where}: {figure(error, units)} ({over}), "
+                f"against {figure(blind, units)} from {self.baseline} with no sensors. "
+                f"{overall}The records vary by {figure(spread, units)}."
             )
-            lines += if_little(error, without[name], name)
-        return lines
+            lines += if_little(error, blind, name)
+        return lines + (self.audit.lines(self.units) if self.audit else [])
 
     def choices(self) -> list[str]:
-        """The cycles and the transformations in force, in words."""
+        """The gaps, the cycles and the transformations, in words."""
         notes, chosen = [], self.model.transformation_
+        if share := self.records.missing_share:
+            amount = f"{share:.0%}" if share > 0.01 else f"{share:.2%}"
+            notes.append(f"{amount} of the record was missing, and was estimated.")
         if kept := self.model.cycles_:
             notes.append(
                 f"Cycles: {listed(kept)}. The mean follows them, and the sensors read "

@@ -1,6 +1,9 @@
 """``pysensors-ising reconstruct``."""
 
 from argparse import Namespace
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -24,6 +27,7 @@ from ...readers.tabular.exports import write_csv
 from ...space.mesh import Mesh
 from ...space.place_table import PlaceTable, reading_names
 from ...sspor import SSPOR, load
+from ...tracker import Tracker
 from ..field_files import check_suffix, write_fields
 from ..mesh_files import mesh_of_model
 from ..messages import counted, figure
@@ -37,11 +41,25 @@ from ..sources import (
     of,
 )
 from .readings import matched, wanted
+from .state import carried
+
+# The exit status under --strict, if the checks found anything.
+HAS_FINDINGS = 3
 
 
-def run(arguments: Namespace) -> None:
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What one run writes. ``quantities`` are their values and their deviations."""
+
+    fields: xr.Dataset
+    findings: pd.DataFrame
+    quantities: tuple[pd.DataFrame, pd.DataFrame] | None
+    forecast: xr.Dataset | None
+
+
+def run(arguments: Namespace) -> int:
     """Match the readings to the sensors, and write the field with its error bars."""
-    output = arguments.output
+    output, inputs = arguments.output, input_files(arguments)
     check_suffix(output)
     model = load(arguments.model)
     if not isinstance(model, SSPOR):
@@ -51,6 +69,8 @@ def run(arguments: Namespace) -> None:
         raise ValueError(
             f"{arguments.model} has no mesh, so -o must end in .nc or .csv."
         )
+    if arguments.strict and arguments.outliers == "ignore":
+        raise ValueError("--strict needs the checks, so drop --outliers ignore.")
     snapshots, description = _read(arguments, model, mesh)
     print(description, flush=True)
 
@@ -59,24 +79,65 @@ def run(arguments: Namespace) -> None:
     sensors = pd.unique(np.append(model.selected_sensors, also))
     readings, notes = matched(model, sensors, snapshots, arguments)
     print(*notes, sep="\n")
-    _report(model, known, sensors, readings, arguments.outliers)
-
+    _tell_of_outages(model, known, sensors, readings)
     names, stated = list(by_variable(model.mean_)), _time_attrs(snapshots, model)
     _warn_of_zones(model, stated)
-    with staged(output.parent, input_files(arguments)) as scratch:
-        result = _predicted(model, sensors, readings, arguments.outliers, stated)
-        write_fields(result, names, mesh, scratch / output.name)
-        if model.quantities:
-            tables = model.predict_quantities(
-                readings, sensors=sensors, outliers=arguments.outliers
-            )
-            _write_quantities(*tables, scratch / f"{output.stem}_quantities.csv")
+
+    # The state is saved last, so a run that is cut short can be repeated.
+    state = (
+        carried(arguments.state, model, sensors) if arguments.state else nullcontext()
+    )
+    with state as tracker, staged(output.parent, inputs) as scratch:
+        results = _results(model, tracker, sensors, readings, arguments)
+        write = partial(_write, model, mesh, stated)
+        write(results.fields, scratch / output.name)
+        if results.forecast is not None:
+            write(results.forecast, scratch / f"{output.stem}_forecast{output.suffix}")
+        if results.quantities:
+            path = scratch / f"{output.stem}_quantities.csv"
+            _write_quantities(*results.quantities, path)
+        write_csv(results.findings, scratch / f"{output.stem}_flags.csv")
         files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
-        written = sorted(str(output.parent / file.name) for file in files)
-    for name, (_, std) in fields_and_stds(result, names).items():
+        written = sorted(output.parent / file.name for file in files)
+        if arguments.state and arguments.state.resolve() in map(Path.resolve, written):
+            raise ValueError(
+                f"{arguments.state} is one of the results. Rename --state."
+            )
+
+    _tell_of_findings(results.findings)
+    for name, (_, std) in fields_and_stds(results.fields, names).items():
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
-    print(f"Wrote {counted(len(readings), 'snapshot')} to {' and '.join(written)}.")
+    count = results.fields.sizes[_time_dim(model, results.fields)]
+    print(f"Wrote {counted(count, 'snapshot')} to {' and '.join(map(str, written))}.")
+    return HAS_FINDINGS if arguments.strict and len(results.findings) else 0
+
+
+def _results(
+    model: SSPOR,
+    tracker: Tracker | None,
+    sensors: IntArray,
+    readings: pd.DataFrame,
+    arguments: Namespace,
+) -> Results:
+    """From the tracker if there is one, and else from these readings alone."""
+    rule, steps = arguments.outliers, arguments.forecast
+    if tracker:
+        fields = tracker.update_dataset(readings, outliers=rule, may_repeat=True)
+        findings = tracker.findings
+        quantities = tracker.quantities() if model.quantities else None
+    else:
+        options = {"sensors": sensors, "outliers": rule}
+        fields = model.predict_dataset(readings, **options)
+        findings = model.findings(readings, **options)
+        quantities = (
+            model.predict_quantities(readings, **options) if model.quantities else None
+        )
+        if steps:
+            tracker = model.tracker(**options)
+            tracker.update(readings)
+    forecast = tracker.forecast_dataset(steps) if tracker and steps else None
+    return Results(fields, findings, quantities, forecast)
 
 
 def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, str]:
@@ -133,30 +194,30 @@ def _warn_of_zones(model: SSPOR, stated: dict[str, str]) -> None:
         )
 
 
-def _predicted(
-    model: SSPOR,
-    sensors: IntArray,
-    readings: pd.DataFrame,
-    outliers: str,
-    stated: dict[str, str],
-) -> xr.Dataset:
-    """The fields with the readings' times first, even if the records had none."""
-    result = model.predict_dataset(readings, sensors=sensors, outliers=outliers)
+def _time_dim(model: SSPOR, result: xr.Dataset) -> Any:
     grid = next(iter(by_variable(model.mean_).values()))
     own = {netcdf_name(dim) for dim in getattr(grid, "dims", ())}
-    time = next(dim for dim in next(iter(result.values())).dims if dim not in own)
-    times = xr.DataArray(readings.index.to_numpy(), dims=[time], attrs=stated)
-    return result.assign_coords({time: storable(times)}).transpose(time, ...)
+    return next(dim for dim in next(iter(result.values())).dims if dim not in own)
 
 
-def _report(
+def _write(
     model: SSPOR,
-    known: PlaceTable,
-    sensors: IntArray,
-    readings: pd.DataFrame,
-    outliers: str,
+    mesh: Mesh | None,
+    stated: dict[str, str],
+    result: xr.Dataset,
+    path: Path,
 ) -> None:
-    """Say which sensors are down, and which readings look wrong."""
+    """Write fields with their times first, even if the records had none."""
+    time = _time_dim(model, result)
+    times = xr.DataArray(result[time].to_numpy(), dims=[time], attrs=stated)
+    result = result.assign_coords({time: storable(times)}).transpose(time, ...)
+    write_fields(result, list(by_variable(model.mean_)), mesh, path)
+
+
+def _tell_of_outages(
+    model: SSPOR, known: PlaceTable, sensors: IntArray, readings: pd.DataFrame
+) -> None:
+    """Say which sensors are down."""
     about = wanted(model, sensors)
     names = about["sensor"].map(reading_names(known.table.loc[sensors]))
     is_down = readings.isna().all().set_axis(about.index)
@@ -167,13 +228,17 @@ def _report(
         warn(f"No readings, so taken as down: {listed(names[is_down].unique())}.")
     if gaps := int(readings.isna().sum().to_numpy()[~is_down].sum()):
         print(f"Gaps in the readings, each taken as down at its time: {gaps:,}.")
-    if outliers == "drop":  # The model warns only of what it keeps.
-        kept = np.asarray(model.check(readings, sensors=sensors, outliers="drop"))
-        dropped = readings.notna().to_numpy() & np.isnan(kept)
-        for column in np.flatnonzero(dropped.any(axis=0)):
-            times = readings.index[dropped[:, column]]
-            count = counted(len(times), "suspect reading")
-            print(f"Dropped {count} of {names[column]}, at {listed(times)}.")
+
+
+def _tell_of_findings(findings: pd.DataFrame) -> None:
+    """Count each kind, and name each sensor that had readings dropped."""
+    if len(findings):
+        counts = findings["finding"].value_counts().items()
+        print(f"Findings: {', '.join(f'{kind} ({k:,})' for kind, k in counts)}.")
+    dropped = findings[findings["action"] == "dropped"]
+    for sensor, times in dropped.groupby("sensor", sort=False)["time"]:
+        count = counted(len(times), "suspect reading")
+        print(f"Dropped {count} of {sensor}, at {listed(times)}.")
 
 
 def _write_quantities(values: pd.DataFrame, stds: pd.DataFrame, path: Path) -> None:

@@ -151,7 +151,7 @@ class OutlierTests:
         new[np.tile(stuck | together[:, None], 2)] = np.nan
         signals, shifted = np.vstack([state.signals, new]), np.zeros_like(stuck)
         if len(signals) >= shifts.SHORTEST and self._shift_test:
-            shifted = self._shift_test(signals, len(new)) & is_up & ~stuck
+            shifted = self._shift_test(signals, len(new), state.seen) & is_up & ~stuck
 
         is_known = np.isfinite(chi_squares)
         recent = np.append(state.chi_squares, chi_squares[is_known])

@@ -20,7 +20,13 @@ LONGEST, SHORTEST = max(RECENT) + BEFORE, min(RECENT) + BEFORE // 2
 # Training must show what is usual over so many snapshots.
 LEAST_TRAINED = 2 * LONGEST
 
-LIMIT = 4.5
+# Some of the stretch before is chance, so only this share of it is expected to last.
+LASTING = 0.5
+
+# The limit, in usual moves. It rises slowly once chance has had more than LONGEST
+# tries. The series of the gain has heavier tails, and its limit is so many times as
+# high.
+LIMIT, FOR_GAIN = 5, 1.4
 
 # One snapshot counts as a z-score of at most this size.
 CLIPPED = 3
@@ -58,7 +64,9 @@ def _moves(series: FloatArray, count: int) -> FloatArray:
             2 * seen >= length, seen, np.nan
         )
 
-    return np.array([mean(0, recent) - mean(recent, BEFORE) for recent in RECENT])
+    return np.array(
+        [mean(0, recent) - LASTING * mean(recent, BEFORE) for recent in RECENT]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,22 +89,29 @@ class ShiftTest:
         # One sensor's record is short, so it borrows from the others'.
         by_kind = variances.reshape(len(RECENT), 2, -1)
         typical = np.median(by_kind, axis=2, keepdims=True)
-        usual = (by_kind * typical) ** 0.25
+        usual = (by_kind * typical) ** 0.25 * np.sqrt(1 + LONGEST / len(series))
         return cls(usual.reshape(len(RECENT), -1) + 1e-3)
 
-    def __call__(self, series: FloatArray, count: int) -> BoolArray:
+    def __call__(self, series: FloatArray, count: int, seen: int) -> BoolArray:
         """Which readings (count, q) have shifted, at the last rows of the `signals`.
 
-        A shift disturbs the other sensors' scores, so only the largest is named.
+        ``seen`` snapshots came before those. A shift disturbs the other sensors'
+        scores, so only the largest is named.
         """
         sizes = np.nan_to_num(np.abs(_moves(series, count)) / self.usual[:, None])
-        sizes = sizes.max(axis=0).reshape(count, 2, -1).max(axis=1)
-        return (sizes > LIMIT) & (sizes == sizes.max(axis=1, keepdims=True))
+        sizes = sizes.reshape(len(RECENT), count, 2, -1)
+        # Where most sensors move, the field has changed.
+        sizes /= np.maximum(np.median(sizes, axis=3, keepdims=True), 1)
+        offset, gain = sizes.max(axis=0).swapaxes(0, 1)
+        sizes = np.maximum(offset, gain / FOR_GAIN)
+        tries = np.maximum((seen + np.arange(count)) / LONGEST, 1)
+        limits = np.sqrt(LIMIT**2 + 2 * np.log(tries))[:, None]
+        return (sizes > limits) & (sizes == sizes.max(axis=1, keepdims=True))
 
 
 def _kept(recent: int, weights: FloatArray) -> float:
     """The variance of a move, in a series of variance 1 that persists so."""
-    contrast = np.repeat([-1 / BEFORE, 1 / recent], [BEFORE, recent])
+    contrast = np.repeat([-LASTING / BEFORE, 1 / recent], [BEFORE, recent])
     by_lag = correlations(np.arange(len(contrast), dtype=float)) @ weights
     steps = np.arange(len(contrast))
     return float(contrast @ by_lag[np.abs(steps - steps[:, None])] @ contrast)
