@@ -15,7 +15,7 @@ from ..sspor import SSPOR
 from ..time.steps import TimeStep
 from .field_files import check_suffix, write_fields
 from .mesh_files import mesh_of_model
-from .messages import counted, figure
+from .messages import counted, figure, joined
 from .outputs import staged
 from .place.records import Records
 from .sources import (
@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> None:
         print(f"Cycles: {', '.join(map(str, model.cycles_))}.")
     for name in records.names:
         print(_summary(name, records, std[name]))
-    print(f"Wrote {' and '.join(written)}. Measured values have an error bar of 0.")
+    print(f"Wrote {joined(written)}. Measured values have an error bar of 0.")
 
 
 def _any_probe(records: Records) -> Any:

@@ -3,7 +3,7 @@
 import string
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
@@ -91,6 +91,12 @@ def brief_warnings() -> Iterator[None]:
 def counted(count: int, noun: str) -> str:
     """Such as "1 sensor" or "1,200 sensors"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def joined(things: Sequence[object]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = map(str, things)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def figure(value: float, units: str = "") -> str:

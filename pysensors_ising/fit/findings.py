@@ -107,7 +107,7 @@ class Checked:
                 "recent data."
             )
         new = np.flatnonzero(found.shifted.any(axis=0) & ~before.was_shifted)
-        if len(new) and not found.failing.any():
+        if len(new):
             column = int(new[found.shifted[:, new].sum(axis=0).argmax()])
             more = f" So may {len(new) - 1:,} more." if len(new) > 1 else ""
             yield (

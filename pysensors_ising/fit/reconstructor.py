@@ -158,6 +158,7 @@ class Reconstructor(Value):
                 history=statistics.history,
                 modes=problem.kriging.matrix @ modes if problem.kriging else modes,
                 root=statistics.root,
+                has_record=problem.has_record(rows) & self.knows_times,
             )
             later = predictor.error_covariance(rows)
             return OutlierTests(later, predictor.without_drift(rows), past)

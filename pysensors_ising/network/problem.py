@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.linalg import null_space
 
-from ..core.arrays import FloatArray, Sensors, narrow, row_squares
+from ..core.arrays import BoolArray, FloatArray, Rows, Sensors, narrow, row_squares
 from ..core.learn.drift import NO_DRIFT, Drift
 from ..core.learn.kriging import Kriging
 from ..core.learn.quantities import UnreadLocations
@@ -293,6 +293,12 @@ class Problem(Value):
         return replace(
             rules, reading_ids=reading_ids, budget=Budget(self.budget, prices, kinds)
         )
+
+    def has_record(self, rows: Rows) -> BoolArray:
+        """Whether the training data held each of these readings, and no estimate."""
+        guessed = self.candidates.read(1.0 * ~self.layout.is_measured)[rows]
+        errors = self.network.interpolation_error
+        return (guessed == 0) & (True if errors is None else errors[rows] == 0)
 
     def indices(self, sensors: Sensors) -> Sensors:
         """Candidates as the user numbers them."""

@@ -171,7 +171,7 @@ def _column(own: pd.Series, table: pd.DataFrame, must_name: bool) -> Any:
     elif not must_name:
         is_text = own.dtype.kind in "OSUT"
         new = pd.Series("" if is_text else np.nan, table.index)
-    elif naming := [k for k in table if coordinates.is_station(k) or k == "name"]:
+    elif naming := _naming_columns(table):
         new = table[naming[0]]
     elif own.dtype.kind in "iu":
         new = pd.Series(own.max() + 1 + table.index)
@@ -182,6 +182,12 @@ def _column(own: pd.Series, table: pd.DataFrame, must_name: bool) -> Any:
     if own.dtype.kind in "SUT" or pd.api.types.infer_dtype(own) == "string":
         new = texts_of(new)
     return np.append(own.to_numpy(object), new.to_numpy(object))
+
+
+def _naming_columns(table: pd.DataFrame) -> list[Any]:
+    """Those that could label the places, the likeliest first."""
+    texts = [k for k in table if table[k].dtype.kind in "OSUT" and table[k].is_unique]
+    return [*filter(coordinates.is_station, table), *texts]
 
 
 def _with_coordinates(

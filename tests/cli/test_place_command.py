@@ -89,8 +89,9 @@ def test_the_back_test_is_a_fit_on_four_fifths_judged_on_the_rest(capsys):
     readings = model.observe(X[32:], noisy=True, random_state=5)
     field, std = model.predict(readings, return_std=True, outliers="ignore")
     out = capsys.readouterr().out
-    assert f"error {np.sqrt(np.mean((field - X[32:]) ** 2)):#.3g}, against" in out
-    assert f"held {np.mean(abs(field - X[32:]) < 1.96 * std):.0%}" in out
+    errors, std = np.delete([field - X[32:], std], model.selected_sensors, axis=2)
+    assert f"nothing is read: error {np.sqrt(np.mean(errors**2)):#.3g}, against" in out
+    assert f"held {np.mean(abs(errors) < 1.96 * std):.0%}" in out
 
 
 def test_a_target_gives_the_fewest_sensors_that_reach_it():

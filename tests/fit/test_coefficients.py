@@ -126,6 +126,7 @@ def test_the_mode_of_the_means_direction_has_an_honest_variance(n):
     assert_allclose(ratios, 1, atol=0.5)
 
 
+@pytest.mark.filterwarnings("ignore:Dropped 1 of")
 def test_a_wild_reading_can_be_dropped():
     data = oracles.snapshots(count=60, n=30)
     model = SSPOR(n_sensors=12, noise=0.1).fit(data)

@@ -1,6 +1,7 @@
 """Checks on readings: the z-scores, the warnings, and dropping what fails."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -58,12 +59,12 @@ def spoilt(rows, value):
     [
         (
             spoilt(7, -999),
-            rf"Sensor \d+ \(label={NAME}\) has a wild reading in snapshot 2020-07-26",
+            rf"Sensor {NAME} \(index \d+\) has a wild reading in snapshot 2020-07-26",
         ),
         (spoilt(slice(None), np.arange(60) - 999), "wild reading.*the worst of 60"),
         (
             spoilt(slice(9, 25), TRAIN[NAME].mean()),
-            rf"label={NAME}\) seems stuck.* 2020-08-08",
+            rf"{NAME} \(index \d+\) seems stuck.* 2020-08-08",
         ),
         (READINGS[:60] + 273.15, "All readings of snapshot 2020-07-19.*other units"),
         (3 * READINGS[:60] - 2 * READINGS.mean(), "no longer holds.*Refit"),
@@ -86,8 +87,9 @@ def test_dropping_takes_the_worst_first_and_only_what_is_wrong():
     readings.iloc[2, [1, 4]], down.iloc[2, [1, 4]] = (-999, 50), np.nan
     assert np.sum(np.abs(MODEL.check(readings).iloc[2]) > 6) > 2
     wanted = MODEL.predict(down, return_std=True)
-    assert_allclose(MODEL.predict(readings, return_std=True, outliers="drop"), wanted)
-    assert_allclose(MODEL.tracker(outliers="drop").update(readings), wanted)
+    for estimate in partial(MODEL.predict, return_std=True), MODEL.tracker().update:
+        with pytest.warns(UserWarning, match="Dropped 2 of 60 readings as wild"):
+            assert_allclose(estimate(readings, outliers="drop"), wanted)
     assert readings.iloc[2, 1] == -999
 
 

@@ -314,6 +314,7 @@ def test_a_time_series_breaks_where_the_times_jump(kalman):
     assert_array_equal(np.flatnonzero(np.isnan(line.get_ydata())), [3])
 
 
+@pytest.mark.filterwarnings("ignore:Dropped 1 of")
 def test_a_dropped_reading_is_marked_without_flattening_the_curve(kalman):
     readings = kalman.observe(SST[130:150])
     readings[7, 0] = -999

@@ -1,5 +1,6 @@
 """Networks to compare a plan with: QR's and random ones, under the plan's own rules."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -58,7 +59,7 @@ class Baselines:
         """Take the best that is allowed, while any is. Both go by rows of the table."""
         spec, table = self.spec, self._known.table
         kinds = table["kind"] if spec.kinds else pd.Series(0, table.index)
-        left = kinds[self.model.selected_sensors].value_counts()
+        left = Counter(kinds[self.model.selected_sensors])
         is_free, chosen = ~table.index.isin(spec.forbidden), []
         taken = table.index.get_indexer(spec.existing)
         while True:
@@ -66,10 +67,10 @@ class Baselines:
                 chosen.append(table.index[row])
                 left[kinds.iloc[row]] -= 1
                 is_free &= ~self._ruled_out_by(row)
-            is_free &= kinds.isin(left.index[left > 0]).to_numpy()
+            is_free &= kinds.isin(list(+left)).to_numpy()
             if not is_free.any():
                 return np.array(chosen, np.intp)
-            taken = np.where(is_free, scores_after(taken), -1).argmax(keepdims=True)
+            taken = np.array([np.where(is_free, scores_after(taken), -1).argmax()])
 
     def _ruled_out_by(self, row: int) -> np.ndarray:
         """That sensor itself, and those too close to it."""

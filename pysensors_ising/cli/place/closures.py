@@ -35,7 +35,7 @@ def unread_stations(summary: PlanSummary) -> pd.DataFrame | None:
 
 def closure_lines(summary: PlanSummary) -> list[str]:
     """The open stations that get no sensor, with the expected error at each."""
-    table = unread_stations(summary)
+    table = None if summary.audit else unread_stations(summary)
     if table is None or not len(table := table[table["status"] == TO_CLOSE]):
         return []
     name = summary.records.names[0]

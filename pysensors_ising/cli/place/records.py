@@ -96,7 +96,7 @@ class Records:
             each._counts.to_dataarray().values.any(axis=0)
             for each in (self, self[-math.ceil(len(self) / 10) :])
         )
-        return ever & ~lately
+        return np.asarray(ever & ~lately)
 
     @cached_property
     def missing_share(self) -> float:

@@ -148,7 +148,7 @@ def _unread(summary: PlanSummary) -> dict[str, pd.DataFrame]:
         for name, units in summary.records.units.items()
     }
     titles = {
-        TO_CLOSE: "Stations to close",
+        TO_CLOSE: "Stations outside it" if summary.audit else "Stations to close",
         CLOSED: "Stations that are closed already",
         NEVER: "Places without a station",
     }

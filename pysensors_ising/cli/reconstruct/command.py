@@ -30,7 +30,7 @@ from ...sspor import SSPOR, load
 from ...tracker import Tracker
 from ..field_files import check_suffix, write_fields
 from ..mesh_files import mesh_of_model
-from ..messages import counted, figure
+from ..messages import counted, figure, joined
 from ..outputs import staged
 from ..place_lists import PlaceList
 from ..sources import (
@@ -109,7 +109,7 @@ def run(arguments: Namespace) -> int:
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
     count = results.fields.sizes[_time_dim(model, results.fields)]
-    print(f"Wrote {counted(count, 'snapshot')} to {' and '.join(map(str, written))}.")
+    print(f"Wrote {counted(count, 'snapshot')} to {joined(written)}.")
     return HAS_FINDINGS if arguments.strict and len(results.findings) else 0
 
 

@@ -90,6 +90,7 @@ class Past:
 
     ``extremes`` (2, n) are its range. ``history`` (m, K) are the whitened coefficients
     of its latest snapshots, on the ``modes`` (n, r) times the ``root`` (r, K).
+    ``has_record`` (q,) says which readings they stand for.
     """
 
     extremes: FloatArray | None
@@ -97,6 +98,7 @@ class Past:
     history: FloatArray | None
     modes: FloatArray
     root: FloatArray
+    has_record: BoolArray
 
 
 class OutlierTests:
@@ -210,9 +212,8 @@ class OutlierTests:
             return None
         if len(self._rehearsal.z) < shifts.LEAST_TRAINED:
             return None
-        return shifts.ShiftTest.of(
-            self._rehearsal, persistence.after(np.array([count]))[0]
-        )
+        weights = persistence.after(np.array([count]))[0]
+        return shifts.ShiftTest.of(self._rehearsal, weights, self.past.has_record)
 
 
 def _running_medians(chi_squares: FloatArray) -> FloatArray:

@@ -28,6 +28,12 @@ LASTING = 0.5
 # high.
 LIMIT, FOR_GAIN = 5, 1.4
 
+# A sensor's own moves count as at least this share of the typical variance.
+LEAST_SHARE = 2 / 3
+
+# A series may be rougher than in training by this factor, by chance.
+ROUGHER = 1.1
+
 # One snapshot counts as a z-score of at most this size.
 CLIPPED = 3
 
@@ -49,48 +55,62 @@ def signals(scores: Scores) -> FloatArray:
     return np.hstack([offsets, offsets * predicted])
 
 
-def _moves(series: FloatArray, count: int) -> FloatArray:
-    """(stretches, count, k): each recent mean less the one before, at the last rows."""
-    is_up = ~np.isnan(series)
-    sums, counts = (
-        np.pad(np.cumsum(each, axis=0), [(LONGEST, 0), (0, 0)])
-        for each in (np.where(is_up, series, 0), is_up)
-    )
+class _RunningMeans:
+    """Those of series (m, k) with gaps, at their last ``count`` rows."""
 
-    def mean(ago: int, length: int) -> FloatArray:
-        ends = np.arange(len(sums) - count, len(sums)) - ago
-        seen = counts[ends] - counts[ends - length]
-        return (sums[ends] - sums[ends - length]) / np.where(
-            2 * seen >= length, seen, np.nan
+    def __init__(self, series: FloatArray, count: int) -> None:
+        is_up = ~np.isnan(series)
+        self.sums, self.counts = (
+            np.vstack([np.zeros((LONGEST, series.shape[1])), np.cumsum(each, axis=0)])
+            for each in (np.where(is_up, series, 0), is_up)
         )
+        self.rows = np.arange(len(self.sums) - count, len(self.sums))
 
-    return np.array(
-        [mean(0, recent) - LASTING * mean(recent, BEFORE) for recent in RECENT]
-    )
+    def __call__(self, ago: int, length: int) -> FloatArray:
+        """The means (count, k) over so many rows, which ended so many ``ago``."""
+        ends = self.rows - ago
+        seen = self.counts[ends] - self.counts[ends - length]
+        sums = self.sums[ends] - self.sums[ends - length]
+        return sums / np.where(2 * seen >= length, seen, np.nan)
+
+    def moves(self) -> FloatArray:
+        """(stretches, count, k): each recent mean, less what lasts of the one before."""
+        return np.array([self(0, k) - LASTING * self(k, BEFORE) for k in RECENT])
 
 
 @dataclass(frozen=True, eq=False)
 class ShiftTest:
-    """``usual`` (stretches, 2 q) is the deviation of each move in sound readings."""
+    """``usual`` (stretches, 2 q) is the deviation of each move in sound readings.
+
+    ``variances`` (2 q,) are those of the series themselves, and at least 1.
+    """
 
     usual: FloatArray
+    variances: FloatArray
 
     @classmethod
-    def of(cls, trained: Scores, weights: FloatArray) -> "ShiftTest":
+    def of(
+        cls, trained: Scores, weights: FloatArray, has_record: BoolArray
+    ) -> "ShiftTest":
         """From the scores of the training snapshots, as far as the modes hold them.
 
-        What they lack of a variance of 1 persists by these ``weights`` (scales,).
+        What they lack of a variance of 1 persists by these ``weights`` (scales,). A
+        reading that has no record of its own (q,) is never named.
         """
         series = signals(trained)
-        variances = np.mean(_moves(series, len(series) - LONGEST) ** 2, axis=1)
+        variances = np.mean(
+            _RunningMeans(series, len(series) - LONGEST).moves() ** 2, axis=1
+        )
         held = min(float(np.mean(trained.z**2)), 1)
         variances *= held / max(np.mean(series[:, : trained.z.shape[1]] ** 2), 1e-12)
         variances += (1 - held) * np.array([[_kept(k, weights)] for k in RECENT])
         # One sensor's record is short, so it borrows from the others'.
         by_kind = variances.reshape(len(RECENT), 2, -1)
         typical = np.median(by_kind, axis=2, keepdims=True)
-        usual = (by_kind * typical) ** 0.25 * np.sqrt(1 + LONGEST / len(series))
-        return cls(usual.reshape(len(RECENT), -1) + 1e-3)
+        by_kind = np.sqrt(np.maximum(by_kind, LEAST_SHARE * typical) * typical)
+        usual = np.sqrt(by_kind) * np.sqrt(1 + LONGEST / len(series))
+        usual = np.where(has_record, usual + 1e-3, np.inf).reshape(len(RECENT), -1)
+        return cls(usual, np.maximum(series.var(axis=0), 1))
 
     def __call__(self, series: FloatArray, count: int, seen: int) -> BoolArray:
         """Which readings (count, q) have shifted, at the last rows of the `signals`.
@@ -98,10 +118,12 @@ class ShiftTest:
         ``seen`` snapshots came before those. A shift disturbs the other sensors'
         scores, so only the largest is named.
         """
-        sizes = np.nan_to_num(np.abs(_moves(series, count)) / self.usual[:, None])
+        means, squares = _RunningMeans(series, count), _RunningMeans(series**2, count)
+        # A sensor that was noisier than in training all along moves by more too.
+        earlier = [squares(k, BEFORE) - means(k, BEFORE) ** 2 for k in RECENT]
+        rougher = np.sqrt(np.fmax(earlier / (ROUGHER**2 * self.variances), 1))
+        sizes = np.nan_to_num(np.abs(means.moves()) / rougher / self.usual[:, None])
         sizes = sizes.reshape(len(RECENT), count, 2, -1)
-        # Where most sensors move, the field has changed.
-        sizes /= np.maximum(np.median(sizes, axis=3, keepdims=True), 1)
         offset, gain = sizes.max(axis=0).swapaxes(0, 1)
         sizes = np.maximum(offset, gain / FOR_GAIN)
         tries = np.maximum((seen + np.arange(count)) / LONGEST, 1)

@@ -15,8 +15,9 @@ from .z_scores import Scores
 # The shortest run that counts, and how many times a coarse sensor's usual run does.
 STUCK, TIMES_USUAL = 12, 10
 
-# A value is at an end of the training range within this share of its way to the mean.
-NEAR_END = 0.1
+# A value is at an end of the training range within this share of its way to the mean,
+# or so many whole steps of the sensor's resolution from it.
+NEAR_END, FEW_STEPS = 0.02, 3
 
 # Until a sensor has shown its resolution, that may be so many times its noise, since
 # rounding to steps of 1 is a noise of 1 / sqrt(12).
@@ -77,8 +78,11 @@ class StuckTest:
         if not (is_long := is_up & (lengths >= STUCK)).any():
             return is_long, after
 
-        margins = NEAR_END * np.abs(self.ends - self.mean)[:, None]
-        is_at_end = np.any(np.abs(readings - self.ends[:, None]) <= margins, axis=0)
+        to_ends = np.abs(readings - self.ends[:, None])
+        is_near = to_ends <= NEAR_END * np.abs(self.ends - self.mean)[:, None]
+        steps = to_ends / np.where(np.isfinite(shown), shown, np.nan)
+        is_near |= np.abs(steps - steps.round().clip(1, FEW_STEPS)) < 1e-3
+        is_at_end = is_near.any(axis=0)
         # A random walk takes so many steps to leave one step of the resolution.
         usual = (resolution / self.changes) ** 2
         is_excused = is_at_end | (lengths < TIMES_USUAL * usual)
