@@ -123,7 +123,7 @@ def test_calibration_drops_fill_values_and_says_so(residual):
     assert rms(model.uncertainty()) == pytest.approx(sound, rel=0.03)
 
 
-@pytest.mark.parametrize(("offset", "gain"), [(1, 1), (-1, 1), (0, 1.6)])
+@pytest.mark.parametrize(("offset", "gain"), [(1, 1), (-1, 1), (0, 2.2)])
 def test_a_shifted_sensor_is_named_and_kept_also_across_restarts(
     offset, gain, tmp_path
 ):

@@ -74,7 +74,7 @@ class _RunningMeans:
         return sums / np.where(2 * seen >= length, seen, np.nan)
 
     def moves(self) -> FloatArray:
-        """(stretches, count, k): each recent mean, less what lasts of the one before."""
+        """(stretches, count, k): each recent mean, less what lasts of the earlier."""
         return np.array([self(0, k) - LASTING * self(k, BEFORE) for k in RECENT])
 
 
