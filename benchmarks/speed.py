@@ -4,6 +4,8 @@ Usage: python benchmarks/speed.py [--repeats K] [SECTION ...]    (about ten minu
 """
 
 import argparse
+import subprocess
+import sys
 import warnings
 from functools import partial
 
@@ -88,6 +90,8 @@ def fits(X, test, eta, timed):
         "stock fit": partial(stock_fit, X),
         "POD fit": partial(pod_fit, X, eta),
         "default fit": partial(default_fit, X, eta),
+        "stock for 10": lambda: pysensors.SSPOR(SVD(10), QR(), 10).fit(X),
+        "default for 10": lambda: SSPOR(n_sensors=10, noise=eta).fit(X),
         "its products": lambda: (X @ X.T, scores @ X),
         "stock on float32": partial(stock_fit, single),
         "default on float32": partial(default_fit, single, eta),
@@ -96,6 +100,7 @@ def fits(X, test, eta, timed):
     }
     t = timed(jobs)
     yield from (faster(t, name, "stock fit") for name in ("POD fit", "default fit"))
+    yield faster(t, "default for 10", "stock for 10")
     yield longer(t, "default fit", "its products")
     yield faster(t, "default on float32", "stock on float32")
     yield from (longer(t, k, "default fit") for k in ("three variables", "benchmark"))
@@ -126,7 +131,8 @@ def options(X, test, eta, timed):
 def shapes(X, test, eta, timed):
     """Data that is large on both axes, and gaps."""
     for shape in (6_000, 12_000), (20_000, 2_000):
-        field, name = power_law_field(*shape), f"fit on {shape[0]} x {shape[1]}"
+        field, name = power_law_field(*shape), f"float32 {shape[0]} x {shape[1]}"
+        field = field.astype(np.float32)
         jobs = {
             "stock": partial(stock_fit, field),
             name: partial(default_fit, field, eta),
@@ -169,6 +175,29 @@ def uses(X, test, eta, timed):
     yield from (longer(t, "5% down", "none down"), faster(t, "curve", "stock curve"))
 
 
+def operation(X, test, eta, timed):
+    """Outages on smaller fields, the checks on many wild readings, and --help."""
+    rng = np.random.default_rng(0)
+    for n in 1_000, 11_000:
+        model = default_fit(X[:, :n], eta)
+        readings = model.observe(test[:200, :n])
+        down = np.where(rng.random(readings.shape) < 0.05, np.nan, readings)
+        jobs = {"none down": readings, f"5% down, n = {n}": down}
+        t = timed(
+            {k: partial(model.predict, y, return_std=True) for k, y in jobs.items()}
+        )
+        yield longer(t, f"5% down, n = {n}", "none down")
+    jobs, small = {}, scale_of(X) / 100
+    for count in 300, 900:
+        model = SSPOR(n_sensors=count, noise=small).fit(X[:, :2000])
+        wild = rng.normal(model.observe(test[:20, :2000]), scale_of(X))
+        jobs[f"checks on {count}"] = partial(model.findings, wild)
+    yield longer(timed(jobs), "checks on 900", "checks on 300")
+    words = [sys.executable, "-m", "pysensors_ising", "--help"]
+    t = timed({"help": partial(subprocess.run, words, capture_output=True, check=True)})
+    yield "--help", np.nan, t["help"]
+
+
 def time_steps(X, test, eta, timed):
     """The filter, on the same field made persistent."""
     field = np.vstack([X, test])
@@ -193,7 +222,7 @@ def time_steps(X, test, eta, timed):
 
 SECTIONS = {
     f.__name__: f
-    for f in (placement, fits, options, shapes, snapshots, uses, time_steps)
+    for f in (placement, fits, options, shapes, snapshots, uses, operation, time_steps)
 }
 
 if __name__ == "__main__":

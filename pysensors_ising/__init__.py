@@ -1,28 +1,27 @@
 """Sensor placement, field reconstruction and error bars for PySensors."""
 
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING
-
-from .basis import POD
-from .comparison import benchmark
-from .landscape import Landscape
-from .optimizers import (
-    Constraints,
-    Exhaustive,
-    IsingGreedy,
-    RandomPlacement,
-    RiskGreedy,
-)
-from .probes import Probes
-from .reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
-from .sspor import SSPOR, load
-from .tracker import Tracker
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import datasets, plotting
+    from .basis import POD
+    from .comparison import benchmark
+    from .landscape import Landscape
+    from .optimizers import (
+        Constraints,
+        Exhaustive,
+        IsingGreedy,
+        RandomPlacement,
+        RiskGreedy,
+    )
+    from .probes import Probes
+    from .reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
+    from .sspor import SSPOR, load
+    from .tracker import Tracker
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 __all__ = [
     "POD",
@@ -46,8 +45,39 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    """Import the tools only when they are first used."""
-    if name in ("datasets", "plotting"):
+# Each name is imported when it is first used, so that the command starts at once.
+_HOMES = {
+    "basis": ["POD"],
+    "comparison": ["benchmark"],
+    "landscape": ["Landscape"],
+    "optimizers": [
+        "Constraints",
+        "Exhaustive",
+        "IsingGreedy",
+        "RandomPlacement",
+        "RiskGreedy",
+    ],
+    "probes": ["Probes"],
+    "reconstruction": ["Kalman", "KernelDecoder", "LeastSquares", "RegularizedBayes"],
+    "sspor": ["SSPOR", "load"],
+    "tracker": ["Tracker"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    """A public name, or a module of the package."""
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{home}", __name__), name)
+            return globals()[name]
+    if (
+        name.isidentifier()
+        and not name.startswith("_")
+        and find_spec(f".{name}", __name__)
+    ):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,24 +2,9 @@
 
 from __future__ import annotations
 
-import sys
-from argparse import Namespace
-from collections.abc import Callable, Sequence
-from io import TextIOWrapper
+from collections.abc import Sequence
 
-from ..progress import on_terminal_only
-from . import benchmark, fill
 from .arguments import parser
-from .messages import brief_warnings, rendered, say
-from .place import command as place
-from .reconstruct import command as reconstruct
-
-COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
-    "place": place.run,
-    "reconstruct": reconstruct.run,
-    "fill": fill.run,
-    "benchmark": benchmark.run,
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,14 +23,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         ``--strict``, and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
-    # The terminal's encoding may lack a label's letters.
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with brief_warnings(), on_terminal_only():
-            return COMMANDS[arguments.command](arguments) or 0
-    except (ImportError, MemoryError, OSError, ValueError) as error:
-        say("error", rendered(error) or type(error).__name__)
-        return 1
-    except KeyboardInterrupt:
-        return 130
+    from .running import run  # Only now, so that --help waits for no library.
+
+    return run(arguments)

@@ -5,9 +5,11 @@ import math
 from pathlib import Path
 from typing import NoReturn
 
-from .. import __version__, datasets
+from .. import __version__
 
 FILES = "NetCDF, Zarr, VTK, OpenFOAM, CSV, Excel, Parquet, .npy, .npz or .mat"
+# Those of `datasets.NAMES`, which takes seconds to import.
+DATA_SETS = "digits, olivetti, sst, sst_monthly, cylinder, gff, rss, ocean"
 USUAL_COUNT, USUAL_NOISE = 10, 0.1
 
 
@@ -264,8 +266,7 @@ def _data(command: Parser, default: str) -> None:
         "data",
         nargs="*",
         metavar="DATA",
-        help=f"{FILES} files, or one of {', '.join(datasets.NAMES)} "
-        f"(default: {default})",
+        help=f"{FILES} files, or one of {DATA_SETS} (default: {default})",
     )
     add("--data-dir", metavar="FOLDER", help="where to look first for a named data set")
     add("--seed", type=seed, default=0, help="for the test's random draws (default: 0)")
@@ -318,6 +319,12 @@ def _files(command: Parser, is_training: bool) -> None:
         "--chunks",
         action=argparse.BooleanOptionalAction,
         help="leave the data on disk, through Dask (default: if it is large)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="an existing Dask cluster, whose workers see the files under the same "
+        "paths. For place and fill it implies --chunks",
     )
 
 

@@ -53,6 +53,8 @@ def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
     """The flags given that are keywords of `read_snapshots`."""
     keywords = inspect.signature(read_snapshots).parameters
     options = {k: v for k, v in vars(arguments).items() if k in keywords}
+    if arguments.scheduler and arguments.command in ("place", "fill"):
+        options["chunks"] = options["chunks"] is not False
     options["all_variables"] = options["all_variables"] or None
     return {name: value for name, value in options.items() if value is not None} | fixed
 
@@ -67,7 +69,7 @@ def source(arguments: Namespace, default: str) -> datasets.Dataset | Reading:
                 f"{name} is neither a file nor a data set: {', '.join(datasets.NAMES)}."
             )
         return read_snapshots([name, *others], **options)
-    for option in options:
+    for option in ["scheduler"] if arguments.scheduler else options:
         flag = f"--{option.replace('_', '-')}"
         raise ValueError(f"{flag} is for files, but {name} is a named data set.")
     return datasets.load(name, arguments.data_dir)

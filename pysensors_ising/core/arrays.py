@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 from scipy.sparse import csr_array, diags_array
 
 FloatArray = NDArray[Any]  # Always float64, which NumPy's stubs cannot follow.
@@ -88,6 +89,13 @@ def narrow(factor: FloatArray) -> FloatArray:
 def merge_triangles(first: FloatArray, second: FloatArray) -> FloatArray:
     """The `triangle` of two matrices (a, k) and (b, k), stacked on each other."""
     return triangle(np.vstack([first, second]))
+
+
+def solve_small(matrix: FloatArray, columns: FloatArray) -> FloatArray:
+    """``np.linalg.solve`` for (k, k) and (k, j), without its overhead in a loop."""
+    if not columns.size or len(matrix) > 32:
+        return np.linalg.solve(matrix, columns)
+    return dgesv(matrix, columns)[2]
 
 
 def compact_svd(matrix: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, spans
+from ..arrays import FloatArray, IntArray, solve_small, spans
 from .error_covariance import ErrorCovariance
 
 # Blocks this many times smaller than usual stay in the cache.
@@ -26,13 +26,15 @@ class Outages:
 
     def completed(self, readings: FloatArray, lost: IntArray) -> FloatArray:
         """Readings (m, q), with those lost replaced by what the others predict."""
-        linear_map = self.whole.linear_map
-        usual = linear_map.observation.read(linear_map.offset[None])
-        deviations = readings - usual
+        deviations, cross = readings - self._usual, self.precision[lost]
         deviations[:, lost] = 0
-        cross = self.precision[:, lost]
-        deviations[:, lost] = -deviations @ cross @ np.linalg.inv(cross[lost])
-        return deviations + usual
+        deviations[:, lost] = -solve_small(cross[:, lost], cross @ deviations.T).T
+        return deviations + self._usual
+
+    @cached_property
+    def _usual(self) -> FloatArray:
+        linear_map = self.whole.linear_map
+        return linear_map.observation.read(linear_map.offset[None])
 
     def variances(self, losses: IntArray) -> FloatArray:
         """The mean squared errors (m, n) after m losses of k readings each."""

@@ -11,7 +11,7 @@ from .decomposition import Decomposition, decompose, project
 from .drift import Origin, measure_origins
 from .holdout import Holdout, holdout_of, recurrence
 from .persistence import Persistence, measure_persistence
-from .pod import Rank, orthonormalize, pod_weights
+from .pod import Rank, orthonormal_combinations, pod_weights
 from .repeats import distinct_rows
 from .snapshots import CentredData
 from .spectrum import MAX_MODES
@@ -56,10 +56,11 @@ def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Stati
     scores, values, right = compact_svd(coefficients)
     split = _Split.of(found, scores, needs, counted)
 
-    rows = weights.weights @ scores @ split.along
-    for row, weight in zip(rows, weights.mean_weights, strict=True):
-        row += weight * snapshots.mean
-    mixing = orthonormalize(rows)
+    # Each mode is a combination of the mean and the coordinates. Under an automatic
+    # rank nothing else needs those, so the modes take their place in memory.
+    combinations = np.column_stack([weights.mean_weights, weights.weights @ scores])
+    sources = split.mean_and_along
+    rows, mixing = orthonormal_combinations(combinations, sources, signal is not None)
     root, products = mixing.T @ (right.T * values), weights.coefficients @ mixing
     # root is (r, K), and products (N, r) are the centred snapshots' coefficients.
     sample_root = snapshot_coefficients = None
@@ -139,13 +140,15 @@ class _Freedom:
 class _Split:
     """Each location's centred series, split along K orthonormal series of scores.
 
-    ``along`` (K, n) are its coordinates, and ``outside`` is the sum of squares that
-    they leave. The rest is as in `Statistics`.
+    ``mean_and_along`` (1 + K, n) are its mean and its coordinates, ``outside`` is the
+    sum of squares that they leave, and ``total`` that of all the data. The rest is as
+    in `Statistics`.
     """
 
     snapshots: CentredData
-    along: FloatArray
+    mean_and_along: FloatArray
     outside: FloatArray
+    total: float
     out_of_span_variance: FloatArray
     eigenvalues: FloatArray
     recurrence: FloatArray
@@ -199,10 +202,12 @@ class _Split:
             ) ** -2
         ratios *= inflation(count, used)
         outside = rows[1] + seen.rest
+        rows[1] = snapshots.mean
         return cls(
             snapshots,
-            rows[2:],
+            rows[1:],
             outside,
+            float(outside.sum() + np.vdot(rows[2:], rows[2:])),
             out_of_span_variance,
             eigenvalues,
             ratios,
@@ -223,10 +228,9 @@ class _Split:
         ``products`` (N, r) are the centred snapshots times the modes.
         """
         count, mean = self.snapshots.n_snapshots, self.snapshots.mean
-        total = self.outside.sum() + np.vdot(self.along, self.along)
         cross_covariance = np.empty((0, len(mean)))
         if has_cross_covariance:
-            cross_covariance = self.along
+            cross_covariance = self.mean_and_along[1:]
             for span in spans(len(mean), len(cross_covariance)):
                 cross_covariance[:, span] -= root.T @ modes[span].T
             cross_covariance /= np.sqrt(count - 1)
@@ -244,7 +248,7 @@ class _Split:
             origins=self.origins,
             history=self.history,
             persistence=self.persistence,
-            scale=float(np.sqrt(total / (count * len(mean)))),
+            scale=float(np.sqrt(self.total / (count * len(mean)))),
         )
 
 

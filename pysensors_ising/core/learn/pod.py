@@ -135,6 +135,29 @@ def _departure(columns: FloatArray) -> float:
     return float(np.nan_to_num(error, nan=np.inf))
 
 
+def orthonormal_combinations(
+    weights: FloatArray, sources: FloatArray, overwrite: bool
+) -> tuple[FloatArray, FloatArray]:
+    """``weights @ sources``, for (r, k) and (k, n), as `orthonormalize` leaves it.
+
+    Returns those rows and its T. The weights are corrected first, from the small Gram
+    matrix, which usually spares the rows a second product.
+    """
+    gram, mixing = weights @ (sources @ sources.T) @ weights.T, np.eye(len(weights))
+    if np.linalg.norm(gram - mixing, ord=np.inf) < 0.5:
+        mixing = np.linalg.cholesky(gram)
+        weights = np.linalg.solve(mixing, weights)
+    shape = len(weights), sources.shape[1]
+    rows = (
+        sources[: shape[0]]
+        if overwrite and shape[0] <= len(sources)
+        else np.empty(shape)
+    )
+    for span in spans(shape[1], len(sources)):
+        rows[:, span] = weights @ sources[:, span]
+    return rows, mixing @ orthonormalize(rows)
+
+
 def orthonormalize(rows: FloatArray) -> FloatArray:
     """Make nearly orthonormal rows (r, n) so in place, largest entry positive.
 

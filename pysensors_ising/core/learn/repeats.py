@@ -95,6 +95,8 @@ def distinct_despite_gaps(sample: FloatArray, n_locations: int) -> IntArray | No
 
 def _has_copies(points: FloatArray) -> bool:
     """Whether any of a sample of the points (N, k) has a copy."""
+    if points.shape[1] > DIRECTIONS:
+        points = along_random_directions(points)
     points = points - points.mean(axis=0)
     # An odd stride does not fall in step with copies that alternate.
     sample = points[:: max(len(points) // SAMPLED_ROWS, 1) | 1]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import FloatArray, row_dots
+from ...arrays import FloatArray, row_dots, solve_small
 from ..error_covariance import ErrorCovariance
 from ..linear_predictor import patterns
 
@@ -58,10 +58,10 @@ class ReadingModel:
         seen = np.where(down, 0, values) if has_gaps else values
         pulls, diagonals = seen @ self.precision, self.precision.diagonal() + 0 * values
         for alike, lost in patterns(values) if has_gaps else ():
-            cross = self.precision[lost]
-            told = np.linalg.solve(cross[:, lost], cross)
-            pulls[alike] -= pulls[alike][:, lost] @ told
-            diagonals[alike] -= row_dots(cross.T, told.T)
+            cross, own = self.precision[lost], pulls[alike]
+            told = solve_small(cross[:, lost], cross)
+            pulls[alike] = own - own[:, lost] @ told
+            diagonals[alike] -= (cross * told).sum(axis=0)
         counts: FloatArray | int = len(self.mean)
         if has_gaps:
             counts = np.where(down.all(axis=1), np.nan, counts - down.sum(axis=1))
