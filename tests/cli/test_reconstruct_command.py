@@ -125,6 +125,7 @@ def test_a_stand_in_is_read_on_request():
 
 
 @pytest.mark.parametrize("policy", ["warn", "drop"])
+@pytest.mark.filterwarnings("ignore:Dropped 1 of")
 def test_a_spike_is_reported(policy, capsys):
     model, table = saved(TABLE), TABLE.copy()
     table.iloc[7, model.selected_sensors[2]] += 500

@@ -23,10 +23,8 @@ LEAST_TRAINED = 2 * LONGEST
 # Some of the stretch before is chance, so only this share of it is expected to last.
 LASTING = 0.5
 
-# The limit, in usual moves. It rises slowly once chance has had more than LONGEST
-# tries. The series of the gain has heavier tails, and its limit is so many times as
-# high.
-LIMIT, FOR_GAIN = 5, 1.4
+# The limit, in usual moves. It rises slowly with the number of snapshots tested.
+LIMIT = 5
 
 # A sensor's own moves count as at least this share of the typical variance.
 LEAST_SHARE = 2 / 3
@@ -51,7 +49,8 @@ def signals(scores: Scores) -> FloatArray:
     others = squares.sum(axis=1, keepdims=True) - squares + BORROWED
     counts = is_up.sum(axis=1, keepdims=True) - is_up + BORROWED
     offsets = (z / np.sqrt(others / counts)).clip(-CLIPPED, CLIPPED)
-    predicted = (scores.values - z * scores.spreads).clip(-CLIPPED, CLIPPED)
+    # Cut off, so that the product has no heavy tails, and back at a variance near 1.
+    predicted = np.sqrt(2) * (scores.values - z * scores.spreads).clip(-1, 1)
     return np.hstack([offsets, offsets * predicted])
 
 
@@ -123,9 +122,7 @@ class ShiftTest:
         earlier = [squares(k, BEFORE) - means(k, BEFORE) ** 2 for k in RECENT]
         rougher = np.sqrt(np.fmax(earlier / (ROUGHER**2 * self.variances), 1))
         sizes = np.nan_to_num(np.abs(means.moves()) / rougher / self.usual[:, None])
-        sizes = sizes.reshape(len(RECENT), count, 2, -1)
-        offset, gain = sizes.max(axis=0).swapaxes(0, 1)
-        sizes = np.maximum(offset, gain / FOR_GAIN)
+        sizes = sizes.reshape(len(RECENT), count, 2, -1).max(axis=(0, 2))
         tries = np.maximum((seen + np.arange(count)) / LONGEST, 1)
         limits = np.sqrt(LIMIT**2 + 2 * np.log(tries))[:, None]
         return (sizes > limits) & (sizes == sizes.max(axis=1, keepdims=True))
