@@ -11,6 +11,8 @@ from pysensors_ising.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STARTS = [page for page in PAGES if page.name.startswith("start-")]
+OTHERS = [page for page in PAGES if page not in STARTS]
 
 
 def text(page):
@@ -23,7 +25,7 @@ def blocks(page, language):
 
 COMMANDS = [
     line
-    for page in PAGES
+    for page in OTHERS
     for block in blocks(page, "bash")
     for line in block.splitlines()
     if line.startswith("pysensors-ising ")
@@ -41,7 +43,7 @@ def _new_user(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+    "page", [page for page in OTHERS if blocks(page, "python")], ids=lambda p: p.name
 )
 def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
     names = {}
@@ -52,6 +54,22 @@ def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
     assert not re.search(r"rows x \d+ columns", printed)  # pandas has left some out.
     for shown in blocks(page, "text"):
         assert " ".join(shown.split()) in " ".join(printed.split())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("default::UserWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("page", STARTS, ids=lambda page: page.name)
+def test_a_start_page_prints_what_it_shows(page, capsys):
+    names, shown = {}, []
+    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text(page), re.S | re.M):
+        if kind == "python":
+            exec(block, names)
+        for line in block.splitlines() if kind == "bash" else ():
+            assert main(shlex.split(line)[1:]) == 0
+        shown += block.splitlines() if kind == "text" else []
+    printed = " ".join(capsys.readouterr().out.split())
+    assert shown
+    assert [line for line in shown if " ".join(line.split()) not in printed] == []
 
 
 @pytest.mark.slow

@@ -44,8 +44,8 @@ def run(path, folder, data_dir=""):
     return client.execute(env=environment, cwd=folder, cleanup_kc=True)
 
 
-def test_there_are_seven_notebooks():
-    assert len(NOTEBOOKS) == 7
+def test_there_are_eight_notebooks():
+    assert len(NOTEBOOKS) == 8
 
 
 @each_notebook
@@ -73,6 +73,6 @@ def test_a_notebook_runs_with_no_data_and_says_what_it_used_instead(path, tmp_pa
 @pytest.mark.parametrize("path", NOTEBOOKS[3:], ids=lambda path: path.stem)
 def test_a_tutorial_uses_the_real_data_if_it_is_there(path, tmp_path, data_dir):
     notebook = run(path, tmp_path, data_dir)
-    assert re.search("NOAA|NCAR|Smithers", printed(notebook, "stdout"))
+    assert re.search("NOAA|NCAR|Smithers|AirBase", printed(notebook, "stdout"))
     assert "Simulated" not in printed(notebook, "stdout")
     assert not printed(notebook, "stderr")
