@@ -96,6 +96,7 @@ class Points:
         colours = self._paint(ax, values, {"cmap": SEQUENTIAL} | style)
         ax.set(xlabel=literal(self.x.label), ylabel=literal(self.y.label))
         ax.set_facecolor(MASKED)
+        ax.locator_params(steps=[1, 2, 5, 10])  # Steps of 2.5 make labels that collide.
         width, height = np.abs(ax.dataLim.size)
         if max(width, height) <= MOST_ELONGATED * min(width, height):
             is_region = (self.x.name, self.y.name) == ("lon", "lat") and height < 90
