@@ -94,7 +94,8 @@ def translate(
 def _checked_option(given: dict[str, Any]) -> str:
     if unknown := sorted(given.keys() - KNOWN):
         raise TypeError(
-            f"fit got unknown keywords {unknown}. It takes GQR's: {sorted(KNOWN)}."
+            f"fit got unknown keywords {unknown}. It takes GQR's: {sorted(KNOWN)}. "
+            "Others, such as sensor_costs, go to the optimizer's constructor."
         )
     option = given.get("constraint_option", "")
     one_of(option, "constraint_option", COMPANIONS)

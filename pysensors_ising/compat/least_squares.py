@@ -5,32 +5,43 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pysensors.optimizers import QR
 from scipy.linalg import lstsq, solve
 
-from ..core.arrays import FloatArray, Sensors
-from ..core.infer.amplification import NEAR, excess_amplification
+from ..core.arrays import FloatArray
+from ..core.infer.amplification import excess_amplification
 from ..errors import IllConditionedWarning, warn
 
 
+def better_placement(optimizer: Any) -> str | None:
+    """The optimizer to advise for least squares, unless this one is as good.
+
+    Least squares needs every mode seen, which a prior that favours some neglects.
+    """
+    prior = getattr(optimizer, "prior", "isotropic")
+    is_named = isinstance(prior, str)
+    is_flat = prior == "isotropic" if is_named else np.unique(prior).size == 1
+    is_exact = getattr(optimizer, "energy", None) == "exact"
+    if isinstance(optimizer, QR) or (is_exact and is_flat):
+        return None
+    keywords = 'energy="exact"' if is_flat else 'prior="isotropic", energy="exact"'
+    return f"IsingGreedy({keywords})"
+
+
 def warn_if_ill_conditioned(
-    modes: FloatArray, ranking: Sensors, count: int | None
+    optimizer: Any, modes: FloatArray, count: int | None
 ) -> None:
     """Inside PySensors' own SSPOR, which does not tell an optimizer its ``count``."""
-    r = modes.shape[1]
-    factor = excess_amplification(modes, modes[ranking[: count or r]])
-    if factor is None:
-        return
-    which = f"These {count}" if count else f"The first {r}"
-    unless = (
-        f" This does not matter for fewer than {int(np.ceil(NEAR * r))} sensors: give "
-        "IsingGreedy your n_sensors to have that count checked."
-    )
-    warn(
-        f"{which} sensors on {r} modes are ill-conditioned: least squares, which "
-        f"PySensors' score uses, amplifies errors about {factor:.3g} times. Use "
-        'IsingGreedy(energy="exact").' + ("" if count else unless),
-        category=IllConditionedWarning,
-    )
+    r, better = modes.shape[1], better_placement(optimizer)
+    read = modes[optimizer.sensors_[: count or r]]
+    if better and (factor := excess_amplification(modes, read)):
+        which = f"These {count}" if count else f"The first {r}"
+        warn(
+            f"{which} sensors on {r} modes are ill-conditioned: least squares, which "
+            f"PySensors' score uses, amplifies errors about {factor:.3g} times. Use "
+            f"{better}." + ("" if count else " With fewer sensors it matters less."),
+            category=IllConditionedWarning,
+        )
 
 
 KEYWORDS = {

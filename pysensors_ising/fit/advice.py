@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from pysensors.optimizers import QR
 
+from ..compat.least_squares import better_placement
 from ..core.infer.conditioning import Method
 from ..core.infer.mean_error import MeanError
 from ..errors import IllConditionedWarning, warn
@@ -40,14 +40,12 @@ def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:
 
 def warn_if_ill_conditioned(fit: Fit, method: Method) -> None:
     """Say so if the method will amplify errors far more than on QR's sensors."""
-    optimizer = fit.placer.optimizer
-    if isinstance(optimizer, QR) or getattr(optimizer, "energy", None) == "exact":
-        return
-    if factor := method.amplification(fit.rows()):
+    better = better_placement(fit.placer.optimizer)
+    if better and (factor := method.amplification(fit.rows())):
         warn(
             f"These {fit.count} sensors on {fit.problem.n_modes} modes are "
             f"ill-conditioned: least squares amplifies errors about {factor:.3g} "
-            'times. Place them with IsingGreedy(energy="exact").',
+            f"times. Place them with {better}.",
             category=IllConditionedWarning,
         )
 

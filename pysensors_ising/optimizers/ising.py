@@ -73,5 +73,4 @@ class IsingGreedy(GreedyOptimizer):
         return problem.energy_multiple
 
     def _review(self, modes: FloatArray, count: int | None) -> None:
-        if self.energy != "exact":
-            warn_if_ill_conditioned(modes, self.sensors_, count)
+        warn_if_ill_conditioned(self, modes, count)

@@ -1,6 +1,7 @@
 """Code that worked with PySensors gets no worse in silence, nor scikit-learn's."""
 
 import warnings
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -88,10 +89,24 @@ def test_the_advice_on_ill_conditioning_brings_the_error_back_to_qrs():
     stock, _ = error_on_digits(pysensors.SSPOR(thirty_modes(), QR(), 30))
     worse, said = error_on_digits(pysensors.SSPOR(thirty_modes(), IsingGreedy(), 30))
     assert worse > 2 * stock
-    assert 'Use IsingGreedy(energy="exact"). This does not matter for fewer' in said
+    assert 'Use IsingGreedy(energy="exact"). With fewer sensors' in said
     exact = pysensors.SSPOR(thirty_modes(), IsingGreedy(energy="exact"), 30)
     error, said = error_on_digits(exact)
     assert (error < 1.2 * stock, said) == (True, "")
+
+
+@pytest.mark.parametrize("energy", ["two_point", "exact"])
+@pytest.mark.parametrize(
+    "sspor", [pysensors.SSPOR, partial(SSPOR, reconstruction=LeastSquares())]
+)
+def test_the_advice_names_a_prior_that_neglects_modes(sspor, energy):
+    def error(optimizer):
+        return error_on_digits(sspor(thirty_modes(), optimizer, 30))
+
+    worse, said = error(IsingGreedy(None, "decreasing", 20.0, energy=energy))
+    better, nothing = error(IsingGreedy(None, "isotropic", 2.0, energy="exact"))
+    assert 'IsingGreedy(prior="isotropic", energy="exact")' in said
+    assert (worse > 2 * better, nothing) == (True, "")
 
 
 def test_a_regularized_model_warns_only_once_least_squares_is_asked_for():
