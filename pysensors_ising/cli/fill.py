@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> None:
     first = records.fields[records.names[0]]
     _tell_of_absent_times(first.get_index(records.dims[-1]))
 
-    with staged(output.parent, input_files(arguments)) as scratch:
+    with staged(output.parent, input_files(arguments), [output.name]) as scratch:
         model = SSPOR(
             basis=POD(),
             n_sensors=1,

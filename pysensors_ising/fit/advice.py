@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..compat.least_squares import better_placement
+from ..core.arrays import row_squares
 from ..core.infer.conditioning import Method
 from ..core.infer.mean_error import MeanError
 from ..errors import IllConditionedWarning, warn
@@ -13,6 +14,27 @@ from .timing import NO_DRIFT_ADVICE
 
 # Drift is worth a warning once it widens the expected error by this factor.
 WIDE_DRIFT = 2
+
+# Among at least so many snapshots, one with this share of the variance is suspect.
+MANY_SNAPSHOTS, DOMINANT = 20, 0.9
+
+
+def warn_of_dominant_snapshot(fit: Fit, times: pd.Index) -> None:
+    """A diverged run or a fill value decides the modes, and drowns all the rest."""
+    statistics = fit.statistics
+    coefficients = statistics.snapshot_coefficients
+    is_labelled = coefficients is not None and len(coefficients) == len(times)
+    if coefficients is None and statistics.history is not None:
+        coefficients = statistics.history @ statistics.root.T
+    if coefficients is None or len(coefficients) < MANY_SNAPSHOTS:
+        return
+    sizes = row_squares(coefficients - coefficients.mean(axis=0))
+    if sizes.max() > DOMINANT * sizes.sum() and not statistics.are_functions:
+        which = f"Snapshot {times[sizes.argmax()]}" if is_labelled else "One snapshot"
+        warn(
+            f"{which} alone has {sizes.max() / sizes.sum():.0%} of the training data's "
+            "variance. If it is a diverged run or holds a fill value, leave it out."
+        )
 
 
 def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:

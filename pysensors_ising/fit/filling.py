@@ -7,10 +7,12 @@ from ..core.arrays import FloatArray, IntArray, spans
 from ..core.infer.filling.estimates import Estimator
 from ..core.infer.filling.selection import Filler, select_filler
 from ..core.model import FieldModel
+from ..errors import warn
 from ..preprocessing.chain import Times
 from ..time.steps import TimeStep
 from ..typing import Field, Snapshots
 from ..validation import check_ordinary
+from .findings import beyond_chance
 from .readings import times_of
 from .state import Fit
 
@@ -60,12 +62,42 @@ def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
         )
     estimates, deviations = filler(values, steps)
 
+    limit = beyond_chance(len(record)) * max(filler.widening, 1)
+    wild = [
+        (abs(estimates[at][row, cell]), rows[row], layout.valid[cell])
+        for at, rows in blocks
+        for row, cell in np.argwhere(
+            (np.abs(estimates[at]) > limit) & ~np.isnan(values[at])
+        )
+    ]
+    if wild:
+        _warn_of_wild(fit, record, times, *max(wild), count=len(wild))
+
     for at, rows in blocks:
         is_gap = np.isnan(values[at])
         moments = chain.inverse_moments(estimates[at], deviations[at], _of(times, rows))
         cells = np.ix_(rows, layout.valid)
         for target, found in zip((record, std), moments, strict=True):
             target[cells] = np.where(is_gap, found, target[cells])
+
+
+def _warn_of_wild(
+    fit: Fit,
+    record: FloatArray,
+    times: Times,
+    z: float,
+    row: int,
+    cell: int,
+    count: int,
+) -> None:
+    when = row if times is None else times[row]
+    where = f"snapshot {when}, {fit.layout.place(cell)}"
+    warn(
+        f"The record has a wild value, {record[row, cell]:.6g} in {where}: {z:.3g} "
+        "standard deviations from what the others predict"
+        + (f", the worst of {count:,}" if count > 1 else "")
+        + ". It is kept, and gaps near it follow it. If it is a fault, make it a gap."
+    )
 
 
 def _field(fit: Fit) -> FieldModel:

@@ -25,6 +25,11 @@ FAILING = "model no longer holds"
 GROWTH, CHANCE, LONGEST = 0.15, 0.1, 1000
 
 
+def beyond_chance(n_snapshots: int) -> float:
+    """The z-score that is news among so many snapshots."""
+    return float(LIMIT * min(n_snapshots, LONGEST) ** GROWTH)
+
+
 def findings_table(network: Network, result: "Checked | None") -> pd.DataFrame:
     """A row for each finding, in time order."""
     columns = COLUMNS if len(network.names) > 1 else COLUMNS[:-1]
@@ -88,7 +93,7 @@ class Checked:
 
         Where the model fails, all readings miss by more, and these by more still.
         """
-        limit = LIMIT * min(self.horizon, LONGEST) ** GROWTH
+        limit = beyond_chance(self.horizon)
         recent = np.append(self.before.chi_squares, self.found.chi_squares)
         if is_failing and np.isfinite(recent).any():
             ends = np.arange(len(self.before.chi_squares), len(recent))

@@ -101,6 +101,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
     fit = _place_sensors(spec, basis, statistics, problem, timing)
     fit = adapt_to_sensors(fit)
     with quietly(quiet):
+        advice.warn_of_dominant_snapshot(fit, training.times[training.rows])
         advice.warn_of_wide_drift(fit, training.times)
     return fit
 

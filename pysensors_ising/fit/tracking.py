@@ -79,6 +79,8 @@ class TrackerState:
             )
         kept = last[~last.index.isin(batch.index)]
         rest = kept[kept.index > start]
+        # Empty rows at the end hold nothing, which lets a wrong time be taken back.
+        rest = rest[rest.notna().any(axis=1)[::-1].cummax()[::-1].astype(bool)]
         rows = pd.concat([batch, rest]).sort_index() if len(rest) else batch
         return earlier, kept[kept.index < start], rows
 

@@ -78,7 +78,9 @@ class Space:
                 }
             )
         ax.set_box_aspect(extents, zoom=0.85)
-        ax.locator_params(nbins=4)
+        ax.locator_params(nbins=3, prune="lower")
+        ax.tick_params(labelsize="small")
+        ax.xaxis.labelpad = ax.yaxis.labelpad = 10
         colour_bar(ax, colours, label)
         return ax
 

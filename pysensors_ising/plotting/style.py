@@ -53,7 +53,7 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
     low, high = colours.get_clim()
     below, above = values.min() < low, values.max() > high
     tips = ("neither", "min", "max", "both")[below + 2 * above]
-    beside = ax.inset_axes((1.03, 0, 0.035, 1))
+    beside = ax.inset_axes((1.2 if ax.name == "3d" else 1.03, 0, 0.035, 1))
     ax.figure.colorbar(colours, cax=beside, label=literal(label), extend=tips)
 
 

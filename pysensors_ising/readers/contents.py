@@ -166,6 +166,11 @@ def listed(items: Iterable[object]) -> str:
     return ", ".join(words) or "nothing"
 
 
+def snapshots_in_words(count: int) -> str:
+    """Such as "1 snapshot" or "1,200 snapshots"."""
+    return "1 snapshot" if count == 1 else f"{count:,} snapshots"
+
+
 def shape_in_words(shape: tuple[int, ...]) -> str:
     """A shape as ``89 x 180``."""
     return " x ".join(map(str, shape)) or "scalar"

@@ -158,9 +158,9 @@ def _check_reach(stations: FloatArray, points: FloatArray) -> None:
         raise ArgumentError(
             f"Row {apart.argmax()} of ",
             UNMEASURED,
-            f" lies {apart.max():.3g} from the nearest station, and the whole network "
-            f"spans {extent:.3g}. It tells nothing there. Check the coordinates, and "
-            "their order.",
+            f" lies {apart.max():.5g} from the nearest station, and the whole network "
+            f"spans {extent:.5g}, in km on latitude and longitude. It tells nothing "
+            "there. Check the coordinates, and their order.",
         )
 
 

@@ -1,5 +1,6 @@
 """From a mesh's files to a plan, and from readings back to such files."""
 
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -127,3 +128,27 @@ def test_plots_draw_each_kind_of_mesh_with_its_sensors(kind):
     assert {panel.name for panel in panels} == {ax.name}
     panels[0].figure.canvas.draw()
     plt.close("all")
+
+
+@pytest.mark.parametrize("other", [GRID.scale(1000), pv.Plane(center=(50, 0, 0))])
+def test_a_run_on_another_mesh_is_called_that(other, capsys):
+    files = meshes.write_files(GRID, {"p": X})
+    SSPOR(n_sensors=3).fit(read_snapshots(files).snapshots).save("m.npz")
+    other = other.cast_to_unstructured_grid()
+    other.clear_data()
+    other["p"] = np.ones(other.n_points)
+    other.save("other.vtu")
+    assert command("reconstruct", "m.npz", "other.vtu", "-o", "f.pvd") == 1
+    assert "another mesh than the plan" in capsys.readouterr().err
+
+
+def test_the_back_test_of_a_sweep_stays_inside_it(capsys):
+    centres, x = np.linspace(0, 1, 100)[:, None], np.linspace(0, 1, 60)
+    np.save("sweep.npy", np.exp(-(((x - centres) / 0.15) ** 2)))
+    errors = []
+    for flags in [], ["--no-drift"]:
+        assert command("place", "sweep.npy", "--sensors", 6, *flags) == 0
+        printed = capsys.readouterr().out
+        errors.append(float(re.search(r"Back-test.*error ([\d.]+),", printed)[1]))
+    assert "Back-test on every fifth snapshot" in printed
+    assert errors[1] < errors[0] / 2

@@ -245,3 +245,34 @@ def test_two_processes_at_once_take_turns():
     assert [run.wait() for run in runs] == [0, 0]
     assert job(NOW[5:]) == 0
     assert_allclose(written(), model.predict(NOW[kept["station"]])[5:], atol=1e-9)
+
+
+def test_a_day_with_every_sensor_down_is_a_forecast():
+    place("--sensors 4 --filter")
+    assert job(NOW[:3], "--forecast 1") == 0
+    ahead = written("f_forecast")
+    assert job(NOW[3:4] * np.nan) == 0
+    assert_allclose(written(), ahead)
+    assert job(NOW[4:5].add_prefix("other")) == 1
+
+
+def test_a_mistyped_time_is_named_and_can_be_taken_back(capsys):
+    model, kept = place("--sensors 4 --filter")
+    wrong = NOW[3:4].set_axis(NOW.index[3:4] + pd.Timedelta(days=3650))
+    assert job(NOW[:3]) == job(wrong) == job(NOW[3:4]) == 0
+    assert f"ran on to {wrong.index[0]}" in capsys.readouterr().err
+    assert job(wrong * np.nan) == job(NOW[4:5]) == 0
+    assert list(written().index) == [NOW.index[4]]
+    assert_allclose(written(), model.predict(NOW[:5][kept["station"]])[4:])
+
+
+def test_a_wild_reading_in_the_filter_is_told_and_the_advice_undoes_it(capsys):
+    model, kept = place("--sensors 4 --filter")
+    bad = NOW[:3].copy()
+    bad.loc[bad.index[2], kept["station"][0]] = 900
+    assert job(bad) == 0
+    assert "spoil later runs" in capsys.readouterr().err
+    assert job(bad, "--outliers drop") == job(NOW[3:4]) == 0
+    assert "spoil" not in capsys.readouterr().err
+    clean = pd.concat([bad.replace(900, np.nan), NOW[3:4]])[kept["station"]]
+    assert_allclose(written(), model.predict(clean)[3:])

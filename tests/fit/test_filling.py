@@ -135,3 +135,13 @@ def test_the_command_keeps_every_digit_and_marks_what_it_filled(tmp_path, capsys
     written = xr.load_dataset(tmp_path / "f.nc")
     assert_allclose(written["value"], filled.astype(float))
     assert command("fill", tmp_path / "r.csv", "-o", tmp_path / "r.csv") == 1
+
+
+@pytest.mark.parametrize("is_trained_on_it", [False, True])
+def test_a_wild_value_is_named_since_gaps_follow_it(is_trained_on_it):
+    record = TRUTH.mask(RANDOM < 0.05)
+    record.iloc[50, 3] = TRUTH.iloc[50, 3] + 12 * TRUTH["s3"].std()
+    model = SSPOR(n_sensors=3).fit(record if is_trained_on_it else TRUTH)
+    with pytest.warns(UserWarning, match="wild value.*2001-02-20.*s3"):
+        filled, _ = model.fill(record)
+    assert filled.iloc[50, 3] == record.iloc[50, 3]

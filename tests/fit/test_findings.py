@@ -151,6 +151,13 @@ def test_a_shifted_sensor_is_named_and_kept_also_across_restarts(
     )
 
 
+def test_a_shift_that_has_lasted_is_not_blamed_on_the_neighbours():
+    for column, name in enumerate(SOUND):
+        readings = SOUND.copy()
+        readings.iloc[100:, column] += 1.5
+        assert {who for who, kind in found(readings) if kind == "shifted"} == {name}
+
+
 @pytest.mark.parametrize("form", ["frame", "series", "dict", "xarray"])
 def test_a_tracker_takes_an_absent_station_as_down(form):
     convert = {

@@ -1,4 +1,4 @@
-"""How a plan made from the first four fifths of the records did on the last."""
+"""How a plan made from four fifths of the records did on the rest."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -35,6 +35,8 @@ class Backtest:
     scores: pd.DataFrame
     n_train: int
     n_test: int
+    #: Which snapshots were held out, in words.
+    held_out: str
 
 
 def backtest(
@@ -43,21 +45,22 @@ def backtest(
     """The back-test, or the reason why there is none."""
     if len(records) < FEWEST_SNAPSHOTS:
         return f"It needs {FEWEST_SNAPSHOTS} snapshots, and there are {len(records)}."
-    cut = round(0.8 * len(records))
     size = sum(each.size for each in records.fields.values()) / len(records)
-    train, test = records[:cut], records[cut:][-max(int(MOST_VALUES / size), 2) :]
+    rows, most = np.arange(len(records)), max(int(MOST_VALUES / size), 2)
+    # The end of a sweep over a parameter would test extrapolation.
+    held_out = "the last fifth" if spec.drift else "every fifth snapshot"
+    is_held = rows >= round(0.8 * len(rows)) if spec.drift else rows % 5 == 2
+    train, test = records[rows[~is_held]], records[rows[is_held][-most:]]
     test = replace(test, fields=test.fields.compute())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fit on all the records has given them.
         try:
             scores = _scores(_on_part(spec, model, train), train, test, seed)
         except ValueError as error:
-            return "The first four fifths of the records do not allow it. " + rendered(
-                error
-            )
+            return "Four fifths of the records do not allow it. " + rendered(error)
     if scores["error"].isna().all(axis=None):
-        return "The last fifth of the records holds no values to test on."
-    return Backtest(scores, cut, len(test))
+        return f"There are no values to test on in {held_out} of the records."
+    return Backtest(scores, len(train), len(test), held_out)
 
 
 def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:

@@ -48,7 +48,7 @@ class Records:
     def __len__(self) -> int:
         return self.fields.sizes[self.dims[-1]]
 
-    def __getitem__(self, times: slice) -> Records:
+    def __getitem__(self, times: slice | IntArray) -> Records:
         return replace(self, fields=self.fields.isel({self.dims[-1]: times}))
 
     @cached_property

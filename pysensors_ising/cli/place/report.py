@@ -9,6 +9,7 @@ import pandas as pd
 from ... import __version__
 from ...data.text import texts_of
 from ...space.place_table import label_columns, names_of, reading_names
+from ..mesh_files import mesh_of_model
 from ..messages import counted, figure
 from ..sources import of
 from .backtest import BEST, CHANCE, DRAWS, PIVOTS, UNREAD, Backtest
@@ -49,6 +50,7 @@ def write_report(
         scores=None if isinstance(test, str) else _scores(test, summary.records),
         findings=findings(test, summary.records),
         draws=DRAWS,
+        mesh=mesh_of_model(summary.model),
         most_listed=MOST_LISTED,
         notes=notes,
         is_simulated=is_simulated,
@@ -70,7 +72,7 @@ def findings(test: Backtest | str, records: Records) -> list[str]:
             f"{figure(error[BEST])} for the best of its size, " if BEST in error else ""
         )
         lines.append(
-            f"{title.format(name)} on the last fifth{where}: "
+            f"{title.format(name)} on {test.held_out}{where}: "
             f"error {figure(error.iloc[0], records.units[name])}, against {best}"
             f"{figure(error[PIVOTS])} for QR, {figure(error[CHANCE])} for random sites "
             f"and {figure(error[UNREAD])} with no sensors. "

@@ -41,7 +41,7 @@ from ..sources import (
     of,
 )
 from .readings import matched, wanted
-from .state import carried
+from .state import carried, warn_of_what_lasts
 
 # The exit status under --strict, if the checks found anything.
 HAS_FINDINGS = 3
@@ -104,11 +104,15 @@ def run(arguments: Namespace) -> int:
                 f"{arguments.state} is one of the results. Rename --state."
             )
 
+    count = results.fields.sizes[time := _time_dim(model, results.fields)]
+    if arguments.state:
+        warn_of_what_lasts(
+            model, readings, results.fields.get_index(time), results.findings
+        )
     _tell_of_findings(results.findings)
     for name, (_, std) in fields_and_stds(results.fields, names).items():
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
-    count = results.fields.sizes[_time_dim(model, results.fields)]
     print(f"Wrote {counted(count, 'snapshot')} to {joined(written)}.")
     return HAS_FINDINGS if arguments.strict and len(results.findings) else 0
 

@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from ...core.arrays import IntArray
+from ...data.matching import MissingLabels
 from ...data.text import texts_of
 from ...data.units import check_units, units_of
 from ...readers.contents import listed
+from ...space.mesh import mesh_of
 from ...space.place_table import (
     PlaceTable,
     cell_properties,
@@ -42,6 +44,7 @@ def matched(
     """A row for each time and a column for each reading, and notes on the match."""
     grids, about = by_variable(model.mean_), wanted(model, sensors)
     known, notes, parts = PlaceTable.of(model), [], []
+    is_named = False  # Whether any column is a sensor's, even if it is empty.
     for name, values in _variables(snapshots, list(grids), arguments).items():
         check_units(units_of(grids[name]), values, f"The readings of {name}")
         own, times = about["sensor"][about["variable"] == name], _times(values)
@@ -49,17 +52,25 @@ def matched(
             if not _has_dims_of(values, grids[name]) and values.ndim == 2:
                 values = np.asarray(values)
             field = {name: values} if len(grids) > 1 else values
-            table = pd.DataFrame(np.asarray(model.observe(field, sensors)))[own.index]
+            try:
+                table = pd.DataFrame(np.asarray(model.observe(field, sensors)))[
+                    own.index
+                ]
+            except MissingLabels:
+                _refuse_a_mesh(values)
+                raise
             notes.append("Read the sensors' values from whole fields.")
         else:
             at, note = _columns(values, known, sensors)
+            is_named |= len(at) > 0
             # Of several columns for one sensor, the first that has a value counts.
             read = pd.DataFrame(np.asarray(values)[:, at].T).groupby(at.index).first()
             table = read.reindex(own).set_axis(own.index).T
             notes.append(note)
         parts.append(table.set_axis(times).astype(float))
     table = pd.concat(parts, axis=1).reindex(columns=about.index).rename_axis(None)
-    if table.isna().all(axis=None):
+    if table.isna().all(axis=None) and not is_named:
+        _refuse_a_mesh(values)
         raise ValueError(
             "The readings hold no value of any of the plan's sensors, which are "
             f"{listed(reading_names(known.table.loc[sensors]))}. Name them as "
@@ -68,6 +79,16 @@ def matched(
     if isinstance(like := model.observe(model.mean_, sensors), pd.Series):
         table.columns = like.index
     return table, list(dict.fromkeys(notes))
+
+
+def _refuse_a_mesh(values: Any) -> None:
+    """For readings that lack the plan's places."""
+    if mesh_of(values):
+        raise ValueError(
+            "The readings are on another mesh than the plan. Check its units, or "
+            "resample them onto the plan's mesh.vtu, as ParaView's Resample With "
+            "Dataset does."
+        )
 
 
 def _variables(

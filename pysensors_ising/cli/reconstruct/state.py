@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
 from filelock import FileLock, Timeout
 
 from ...core.arrays import IntArray
+from ...errors import warn
+from ...reconstruction import Kalman
 from ...sspor import SSPOR, load
 from ...tracker import Tracker
 
@@ -40,6 +43,24 @@ def carried(path: Path, model: SSPOR, sensors: IntArray) -> Iterator[Tracker]:
         tracker.save(path)
     finally:
         lock.release()
+
+
+def warn_of_what_lasts(
+    model: SSPOR, readings: pd.DataFrame, times: pd.Index, findings: pd.DataFrame
+) -> None:
+    """Mistakes that the state carries into later runs. ``times`` are the results'."""
+    if len(times) > len(readings):
+        warn(
+            f"The last batch ran on to {times[-1]}, and so do these results. If that "
+            "time was wrong, send an empty row for it."
+        )
+    is_bad = findings["finding"].isin(["wild", "off together"])
+    is_kept = findings["action"] == "kept"
+    if isinstance(model.reconstruction, Kalman) and (is_bad & is_kept).any():
+        warn(
+            "The filter has taken in suspect readings. If they are faults, they will "
+            "spoil later runs too: run this batch again now, with --outliers drop."
+        )
 
 
 def _opened(path: Path, model: SSPOR, sensors: IntArray) -> Tracker:

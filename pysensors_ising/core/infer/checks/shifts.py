@@ -115,17 +115,22 @@ class ShiftTest:
         """Which readings (count, q) have shifted, at the last rows of the `signals`.
 
         ``seen`` snapshots came before those. A shift disturbs the other sensors'
-        scores, so only the largest is named.
+        scores, so only the largest is named, both in usual moves and in plain z-scores.
         """
         means, squares = _RunningMeans(series, count), _RunningMeans(series**2, count)
         # A sensor that was noisier than in training all along moves by more too.
         earlier = [squares(k, BEFORE) - means(k, BEFORE) ** 2 for k in RECENT]
         rougher = np.sqrt(np.fmax(earlier / (ROUGHER**2 * self.variances), 1))
-        sizes = np.nan_to_num(np.abs(means.moves()) / rougher / self.usual[:, None])
-        sizes = sizes.reshape(len(RECENT), count, 2, -1).max(axis=(0, 2))
+        moves = np.nan_to_num(np.abs(means.moves())) * np.isfinite(self.usual[:, None])
+        plain, sizes = (
+            each.reshape(len(RECENT), count, 2, -1).max(axis=(0, 2))
+            for each in (moves, moves / rougher / self.usual[:, None])
+        )
         tries = np.maximum((seen + np.arange(count)) / LONGEST, 1)
         limits = np.sqrt(LIMIT**2 + 2 * np.log(tries))[:, None]
-        return (sizes > limits) & (sizes == sizes.max(axis=1, keepdims=True))
+        is_largest = sizes == sizes.max(axis=1, keepdims=True)
+        is_largest &= plain == plain.max(axis=1, keepdims=True)
+        return (sizes > limits) & is_largest
 
 
 def _kept(recent: int, weights: FloatArray) -> float:

@@ -10,6 +10,7 @@ from ....progress import progress
 from ...arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares
 from ...learn.dynamics import Dynamics
 from ...model import FieldModel
+from ..checks.z_scores import LIMIT
 from .smoother import Evidence, Posterior, each_alone, smoothed
 
 # No residual is less than this share of a location's variance, which keeps J finite.
@@ -72,13 +73,16 @@ class Estimator:
     ) -> tuple[FloatArray, FloatArray]:
         """Estimates and deviations (m, n) at the gaps.
 
-        Where a value is present, the first has instead its miss if that is wanted: its
-        z-score against the estimate from all other values.
+        Where a value is present, the first has instead its miss: its z-score against
+        the estimate from all other values. That is left at 0 unless it is wanted, or
+        the snapshot has a value that lies far from the fit.
         """
         estimates, std = np.zeros((2, *values.shape))
         for row, mean, covariance in posteriors:
             is_gap = np.isnan(values[row])
-            at = slice(None) if with_misses else is_gap
+            residuals = (values[row] - self.mean) / self.units - self.vectors @ mean
+            is_wild = (np.abs(residuals) > LIMIT).any()
+            at = slice(None) if with_misses or is_wild else is_gap
             vectors, units = self.vectors[at], self.units[at]
             fitted = self.mean[at] + units * (vectors @ mean)
             variance = row_dots(vectors @ covariance, vectors).clip(0)

@@ -47,7 +47,7 @@ class Filler:
     def __call__(
         self, values: FloatArray, steps: IntArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Estimates and deviations (m, n), which hold only at the gaps."""
+        """Estimates and deviations (m, n) at the gaps, as `Estimator.at_gaps`."""
         posteriors = self.estimator.posteriors(values, steps, self.dynamics)
         uses_misses = bool(self.weights.any())
         estimates, std = self.estimator.at_gaps(values, posteriors, uses_misses)
