@@ -125,7 +125,6 @@ def test_a_stand_in_is_read_on_request():
 
 
 @pytest.mark.parametrize("policy", ["warn", "drop"])
-@pytest.mark.filterwarnings("ignore:Dropped 1 of")
 def test_a_spike_is_reported(policy, capsys):
     model, table = saved(TABLE), TABLE.copy()
     table.iloc[7, model.selected_sensors[2]] += 500
@@ -133,8 +132,8 @@ def test_a_spike_is_reported(policy, capsys):
     result = reconstruct(f"in.csv --outliers {policy}")
     said = "".join(capsys.readouterr())
     assert is_named(said, table.columns[model.selected_sensors[2]])
-    quietly = "ignore" if policy == "warn" else policy
-    assert_allclose(result.field, model.predict(table, outliers=quietly))
+    used = table if policy == "warn" else table.mask(table != TABLE)
+    assert_allclose(result.field, model.predict(used, outliers="ignore"))
 
 
 def is_named(text, label):
