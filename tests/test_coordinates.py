@@ -85,6 +85,7 @@ def test_a_map_draws_its_sensors_at_their_degrees(way):
     assert_allclose(drawn, np.column_stack([LON[cells % 5], LAT[cells // 5]]))
 
 
+@pytest.mark.slow
 @each_way
 def test_the_command_writes_the_points_in_degrees(way, tmp_path):
     field(way).to_netcdf(path := tmp_path / "a.nc")

@@ -125,6 +125,7 @@ def test_it_shows_the_error_without_sensors(tmp_path, capsys):
     assert_allclose(pd.read_csv(tmp_path / "out/benchmark.csv").rmse_no_sensors, unread)
 
 
+@pytest.mark.slow
 @may_warn_of.anything_on_stderr
 def test_place_names_the_flag_that_drops_the_drift_of_sorted_runs(tmp_path, capsys):
     fronts = np.linspace(0.2, 0.8, 60)[:, None]

@@ -26,6 +26,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     TABLE.to_csv("t.csv")
 
 
+@pytest.mark.slow
 def test_a_plan_stands_beside_the_calendar_and_says_when_sensors_add_little(capsys):
     assert command("place", "t.csv", "--sensors", 2) == 0
     printed, report = capsys.readouterr().out, Path("plan/report.html").read_text()
@@ -67,6 +68,7 @@ def test_several_variables_have_their_errors_in_their_own_units(capsys):
     assert re.search(r"error of t: 0\.[45].*against 0\.[45]", capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_a_transformation_is_hinted_at_and_gives_the_ends_of_the_intervals(capsys):
     skewed = np.exp(pd.DataFrame(slow_field(1100, 30, rough=0.5) / 3, DAYS)).add_prefix(
         "s"
@@ -105,6 +107,7 @@ def test_bad_flags_take_one_line(words, cause, capsys):
     assert re.fullmatch(f"pysensors-ising: error: {cause}.*\n", capsys.readouterr().err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zones", [("+01:00", ""), ("", "+01:00"), ("+01:00",) * 2])
 def test_a_zone_on_one_side_only_gets_a_warning(zones, capsys):
     hours = pd.date_range("2021-03-01", periods=480, freq="h")

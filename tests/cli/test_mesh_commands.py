@@ -27,6 +27,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_plan_on_the_boundary_and_the_series_from_its_readings():
     meshes.write_files(GRID, {"p": X})
     assert command("place", "runs", "--sensors", 6, "--on-boundary") == 0

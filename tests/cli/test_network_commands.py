@@ -53,6 +53,7 @@ def written(name="f"):
     return pd.read_csv(f"out/{name}.csv", index_col=0, parse_dates=True)
 
 
+@pytest.mark.slow
 def test_a_closed_station_is_named_and_not_chosen_unless_asked_for(capsys):
     best = place("--sensors 3")[1]["station"][0]
     PAST.assign(**{best: PAST[best][:265]}).to_csv("past.csv")
@@ -81,6 +82,7 @@ def test_the_report_decides_closures_by_the_error_where_nothing_is_read(capsys):
     assert job(NOW) == 0
 
 
+@pytest.mark.slow
 def test_an_audit_compares_with_the_best_network_of_that_size(capsys):
     model, _ = place("--sensors 3")
     errors = {
@@ -173,6 +175,7 @@ def test_the_checks_go_on_from_run_to_run_and_a_retry_counts_once():
     assert written("f_flags").empty
 
 
+@pytest.mark.slow
 def test_a_forecast_needs_no_state_but_needs_the_filter(capsys):
     NOW.to_csv("now.csv")
     words = [
@@ -194,6 +197,7 @@ def test_a_forecast_needs_no_state_but_needs_the_filter(capsys):
     assert list(times) == list(pd.date_range(DAYS[-1], periods=4)[1:])
 
 
+@pytest.mark.slow
 def test_a_state_is_refused_for_another_model_and_never_replaces_a_model(capsys):
     place("--sensors 3")
     assert job(NOW[:3]) == 0
@@ -209,6 +213,7 @@ def test_a_state_is_refused_for_another_model_and_never_replaces_a_model(capsys)
         assert words in errors
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_or_a_second_at_once_leaves_the_state_whole(monkeypatch):
     place("--sensors 3 --filter")
     assert job(NOW[:3]) == 0

@@ -46,6 +46,7 @@ def report():
     return Path("plan/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_with_no_argument_it_plans_for_a_field_that_it_calls_simulated(capsys, drawn):
     assert len(place("")) == 10
     out, err = capsys.readouterr()
@@ -131,6 +132,7 @@ def test_an_earlier_plan_can_be_extended():
     assert list(later.sensor[:3]) == list(first.sensor)
 
 
+@pytest.mark.slow
 def test_kinds_share_a_budget(drawn):
     sites = pd.DataFrame({"lat": [10.0, 45], "lon": [175.0, 203]}, ["Brest", "Oslo"])
     sites.to_csv("sites.csv", index_label="name")
@@ -285,6 +287,7 @@ def test_no_row_of_a_list_of_places_is_taken_for_units_or_a_note(text):
     assert main(["place", "table.csv", "--forbid", "list.csv", "--sensors", "18"]) == 1
 
 
+@pytest.mark.slow
 @may_warn_of.anything_on_stderr
 def test_a_list_without_a_header_keeps_its_first_line(capsys):
     Path("list.csv").write_text("S00,old mast\nS01,new\nS02,new\n")
@@ -308,6 +311,7 @@ def test_headers_of_a_list_may_have_any_case():
     )
 
 
+@pytest.mark.slow
 def test_a_forbidden_point_covers_its_whole_cell():
     Path("sites.csv").write_text("name,lat,lon\nA,22,181\nB,43,203\n")
     Path("no.csv").write_text("lat,lon\n20,180\n")

@@ -191,6 +191,7 @@ def test_geojson_keeps_all_digits_and_drops_only_the_impossible_point():
     assert second["geometry"] is second["properties"]["error"] is None
 
 
+@pytest.mark.slow
 def test_only_our_own_list_of_sensors_is_updated_in_place(capsys):
     on_grid().to_netcdf("a.nc")
     assert command("place", "a.nc", "--sensors", 2) == 0

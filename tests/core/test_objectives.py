@@ -48,6 +48,7 @@ def test_gains_are_differences_of_dense_values_after_any_change(name, case):
         assert_allclose(state.restrict(free).gains(), wanted, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 @each_objective
 @given(case=cases)
 def test_greedy_is_brute_force_and_swaps_end_where_none_helps(name, case):
@@ -62,6 +63,7 @@ def test_greedy_is_brute_force_and_swaps_end_where_none_helps(name, case):
         assert value(swapped) <= best + 1e-7
 
 
+@pytest.mark.slow
 @given(cases)
 def test_interactions_enumeration_and_the_bound_follow_the_block_formulas(case):
     vectors, everyone, sensors = vectors_of(case), range(len(case.groups)), case.chosen

@@ -84,6 +84,7 @@ def test_any_table_is_matched_with_any_other(train, test):
     )
 
 
+@pytest.mark.slow
 @given(oracles.seeds, st.sampled_from(["f4", "f8"]), st.booleans())
 def test_a_grid_is_matched_up_to_order_rounding_and_longitude(seed, dtype, west):
     def disguised(data):

@@ -25,6 +25,7 @@ X = oracles.snapshots(count=20, n=30)
 OPTIMIZERS = [RiskGreedy(), IsingGreedy(), IsingGreedy(energy="exact")]
 
 
+@pytest.mark.slow
 @may_warn_of.outliers
 @given(seeds, st.integers(-12, 12), st.sampled_from(OPTIMIZERS), st.booleans())
 def test_units_change_nothing(seed, power, optimizer, noisy):

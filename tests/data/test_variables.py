@@ -64,6 +64,7 @@ def test_masts_are_placed_and_read_as_the_dense_model_says(weights):
     assert model.expected_error([3]) == pytest.approx(np.diag(covariance).mean() ** 0.5)
 
 
+@pytest.mark.slow
 @given(st.floats(-8, 8), st.floats(-300, 300), st.sampled_from([None, 4]))
 def test_a_variables_units_change_no_sensor_and_no_result(power, offset, rank):
     scale = 10**power

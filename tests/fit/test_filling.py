@@ -71,6 +71,7 @@ def test_gaps_are_filled_better_than_by_lines_and_measured_values_stay(kind):
     pd.testing.assert_frame_equal(record, before)
 
 
+@pytest.mark.slow
 def test_the_sensors_the_noise_the_order_of_rows_and_windows_do_not_matter(monkeypatch):
     record = TRUTH.mask(GAPS["scattered"])
     expected = SSPOR(n_sensors=1).fit(TRUTH).fill(record)[0]
@@ -99,6 +100,7 @@ def test_a_lone_snapshot_is_filled_as_predict_would():
         assert_allclose(found, wanted, rtol=0.05, atol=0.02)
 
 
+@pytest.mark.slow
 def test_clouds_over_a_skewed_grid_in_dask_are_filled_but_not_the_land():
     truth = np.exp(slow_field(200, 300, 5, rough=0.1) / 3).reshape(200, 15, 20)
     truth[:, 0] = np.nan
@@ -117,6 +119,7 @@ def test_clouds_over_a_skewed_grid_in_dask_are_filled_but_not_the_land():
     assert (filled[7, 0, 0], filled[:, 0].count(), filled.min() > 0) == (1.25, 1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::UserWarning")
 def test_the_command_keeps_every_digit_and_marks_what_it_filled(tmp_path, capsys):
     is_gap = GAPS["stretches"]

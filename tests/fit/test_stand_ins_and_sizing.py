@@ -27,6 +27,7 @@ def test_a_stand_in_keeps_out_of_what_a_stock_optimizer_avoids(optimizer):
     assert not LEFT[model.replacements(model.selected_sensors[0], 20)].any()
 
 
+@pytest.mark.slow
 def test_a_count_that_fits_only_if_packed_anew_is_found():
     rows, columns = np.indices((8, 8))
     points = np.stack([rows, columns], -1)

@@ -50,6 +50,7 @@ def test_expected_error_and_uncertainty_match_simulation(reconstruction):
         assert_allclose(model.expected_error([p]), np.sqrt(squares.mean()), rtol=0.01)
 
 
+@pytest.mark.slow
 @BOTH
 @given(seeds, st.integers(1, 30))
 def test_the_error_budget_splits_the_dense_error_by_source(reconstruction, seed, p):

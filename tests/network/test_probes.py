@@ -57,6 +57,7 @@ def risk(H, noise):
     return np.diag(COVARIANCE - told).mean()
 
 
+@pytest.mark.slow
 @given(oracles.seeds)
 def test_points_read_the_bilinear_field_across_the_date_line(seed):
     at = points(seed)
@@ -81,6 +82,7 @@ def test_a_point_by_the_coast_reads_only_the_sea():
     assert_allclose(model.observe(coast)[:, 0], X[:, 0])
 
 
+@pytest.mark.slow
 @given(oracles.seeds)
 def test_footprints_in_groups_are_placed_and_read_as_dense_algebra_says(seed):
     rng = np.random.default_rng(seed)
@@ -148,6 +150,7 @@ def test_every_optimizer_keeps_the_budget_and_one_sensor_to_a_place(
     assert_array_equal(loaded.fit(GLOBE, seed=0).selected_sensors, table.sensor)
 
 
+@pytest.mark.slow
 @given(oracles.seeds)
 def test_the_mix_is_within_budget_no_worse_than_a_kind_and_near_the_optimum(seed):
     rng = np.random.default_rng(seed)
@@ -187,6 +190,7 @@ def test_required_sensors_are_free_and_quotas_hold_under_a_budget():
     assert table.lat.min() > -60
 
 
+@pytest.mark.slow
 @given(oracles.seeds)
 def test_locate_finds_the_nearest_cell_with_data_by_great_circle(seed):
     at, sea = points(seed, 20), np.arange(48) % 5 > 0

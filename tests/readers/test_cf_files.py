@@ -43,6 +43,7 @@ def on_cells(**coords):
     return xr.Dataset({"t": (("time", "cell"), X)}, {"time": DAYS} | coords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dims", [("rlat", "rlon"), ("lat", "lon")])
 def test_a_rotated_grid_gets_its_true_positions(dims):
     axes = np.linspace(-3, 3, 4), np.linspace(-4, 6, 6)
@@ -62,6 +63,7 @@ def test_a_rotated_grid_gets_its_true_positions(dims):
     assert_allclose(found, np.rad2deg([np.arctan2(y, x), np.arcsin(z)]).T, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_rotated_axes_alone_give_kilometres_but_no_positions():
     data = on_grid(("rlat", "rlon"), rlat=np.arange(4.0), rlon=np.arange(6.0))
     data.to_netcdf("a.nc")

@@ -80,6 +80,7 @@ def test_every_format_and_layout_gives_the_same_field(name):
         assert_is(read_snapshots(name, variable="u").snapshots, 2 * VALUES)
 
 
+@pytest.mark.slow
 @given(
     separator=st.sampled_from(",;\t|"),
     decimal=st.sampled_from(".,"),

@@ -173,6 +173,7 @@ def test_a_newer_version_is_refused(saved):
         load(saved)
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_refused_or_unharmed(saved):
     whole, expected = saved.read_bytes(), load(saved).predict([1, 2, 3])
     for length in (0, 10, len(whole) // 2, len(whole) - 1):

@@ -53,6 +53,7 @@ def test_a_stray_label_is_masked_and_named_and_changes_nothing_else():
     assert_allclose(model.uncertainty(), [*clean.uncertainty(), np.nan])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(400, 25), (200, 300)])
 def test_staggered_records_of_a_trend_are_nearly_as_good_as_whole_ones(shape):
     rng, (count, n) = np.random.default_rng(0), shape
