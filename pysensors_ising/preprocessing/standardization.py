@@ -45,7 +45,9 @@ class Standardization(Step):
         return self.units
 
     def forward(self, values: Any, times: Times) -> Any:
-        return (values - self.origin) / self.units
+        standardized = values - self.origin
+        standardized /= self.units  # In place, since this may be all the training data.
+        return standardized
 
     def inverse(self, values: FloatArray, times: Times) -> FloatArray:
         return values * self.units + self.origin
