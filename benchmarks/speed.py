@@ -8,6 +8,7 @@ import subprocess
 import sys
 import warnings
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -213,9 +214,10 @@ def time_steps(X, test, eta, timed):
     tracker, readings = model.tracker(), model.observe(test)
     for reading in readings[:150]:
         tracker.update(reading)
+    upcoming = cycle(readings[150:])  # One reading over and over is a frozen logger.
     jobs = {
         "stock predict": partial(stock.predict, readings[150], noise=eta),
-        "settled update": partial(tracker.update, readings[150]),
+        "settled update": lambda: tracker.update(next(upcoming)),
     }
     yield longer(timed(jobs), "settled update", "stock predict")
 

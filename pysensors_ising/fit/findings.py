@@ -33,9 +33,10 @@ def beyond_chance(n_snapshots: int) -> float:
 def findings_table(network: Network, result: "Checked | None") -> pd.DataFrame:
     """A row for each finding, in time order."""
     columns = COLUMNS if len(network.names) > 1 else COLUMNS[:-1]
-    return (pd.DataFrame() if result is None else result.table()).reindex(
-        columns=columns
-    )
+    table = pd.DataFrame() if result is None else result.table()
+    if table.empty:  # Columns of objects compare with times and text alike.
+        return pd.DataFrame(columns=columns, dtype=object)
+    return table.reindex(columns=columns)
 
 
 @dataclass(frozen=True, eq=False)

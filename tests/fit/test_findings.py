@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from support import oracles
 from support.fields import rms, slow_field
 
@@ -29,7 +30,9 @@ def found(readings, model=MODEL, **options):
 def test_the_table_has_a_row_for_each_finding_and_none_for_sound_readings():
     columns = ["time", "sensor", "reading", "finding", "action", "index"]
     assert MODEL.findings(SOUND).empty
-    assert list(MODEL.findings(SOUND)) == columns
+    none = MODEL.findings(SOUND)
+    assert list(none) == columns
+    assert none[(none["time"] > DAYS[0]) & none["sensor"].str.startswith("s")].empty
     readings = SOUND.copy()
     readings.iloc[5, 3] = -999
     for rule, action in ("warn", "kept"), ("drop", "dropped"):
@@ -156,6 +159,20 @@ def test_a_shift_that_has_lasted_is_not_blamed_on_the_neighbours():
         readings = SOUND.copy()
         readings.iloc[100:, column] += 1.5
         assert {who for who, kind in found(readings) if kind == "shifted"} == {name}
+
+
+def test_readings_cleaner_than_stated_are_seldom_taken_for_shifts():
+    rng = np.random.default_rng(0)
+    modes = rng.normal(size=(300, 400)) / np.arange(1, 301)[:, None] ** 0.7
+    field = lfilter([0.19**0.5], [1, -0.9], rng.normal(size=(1200, 300)), 0) @ modes
+    model = SSPOR(n_sensors=40, noise=field.std() / 2).fit(field[:700])
+    readings = model.observe(field[700:])
+    by_chance = found(readings, model)
+    assert len(by_chance) <= 1
+    readings[400:, 7] += 3 * field.std()
+    assert found(readings, model) - by_chance == {
+        (model.selected_sensors[7], "shifted")
+    }
 
 
 @pytest.mark.parametrize("form", ["frame", "series", "dict", "xarray"])

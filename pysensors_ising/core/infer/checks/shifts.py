@@ -32,6 +32,9 @@ LEAST_SHARE = 2 / 3
 # A series may be rougher than in training by this factor, by chance.
 ROUGHER = 1.1
 
+# All sensors wander more than usual if they do so by this many standard errors.
+CHANCE = 2
+
 # One snapshot counts as a z-score of at most this size.
 CLIPPED = 3
 
@@ -59,17 +62,29 @@ class _RunningMeans:
 
     def __init__(self, series: FloatArray, count: int) -> None:
         is_up = ~np.isnan(series)
-        self.sums, self.counts = (
-            np.vstack([np.zeros((LONGEST, series.shape[1])), np.cumsum(each, axis=0)])
-            for each in (np.where(is_up, series, 0), is_up)
+        values = np.where(is_up, series, 0)
+        # Row t of each is the total over the first t rows.
+        self.counts, self.sums, self.squares = np.zeros(
+            (3, len(series) + 1, series.shape[1])
         )
-        self.rows = np.arange(len(self.sums) - count, len(self.sums))
+        np.cumsum(is_up, axis=0, out=self.counts[1:])
+        np.cumsum(values, axis=0, out=self.sums[1:])
+        np.cumsum(values**2, axis=0, out=self.squares[1:])
+        self.ends = np.arange(len(self.sums) - count, len(self.sums))
 
     def __call__(self, ago: int, length: int) -> FloatArray:
         """The means (count, k) over so many rows, which ended so many ``ago``."""
-        ends = self.rows - ago
-        seen = self.counts[ends] - self.counts[ends - length]
-        sums = self.sums[ends] - self.sums[ends - length]
+        return self._mean(self.sums, ago, length)
+
+    def variances(self, ago: int, length: int) -> FloatArray:
+        """The variances (count, k) about those means."""
+        return self._mean(self.squares, ago, length) - self(ago, length) ** 2
+
+    def _mean(self, totals: FloatArray, ago: int, length: int) -> FloatArray:
+        ends = np.maximum(self.ends - ago, 0)
+        starts = np.maximum(ends - length, 0)
+        seen = self.counts[ends] - self.counts[starts]
+        sums = totals[ends] - totals[starts]
         return sums / np.where(2 * seen >= length, seen, np.nan)
 
     def moves(self) -> FloatArray:
@@ -117,20 +132,38 @@ class ShiftTest:
         ``seen`` snapshots came before those. A shift disturbs the other sensors'
         scores, so only the largest is named, both in usual moves and in plain z-scores.
         """
-        means, squares = _RunningMeans(series, count), _RunningMeans(series**2, count)
+        means = _RunningMeans(series, count)
         # A sensor that was noisier than in training all along moves by more too.
-        earlier = [squares(k, BEFORE) - means(k, BEFORE) ** 2 for k in RECENT]
+        earlier = [means.variances(k, BEFORE) for k in RECENT]
         rougher = np.sqrt(np.fmax(earlier / (ROUGHER**2 * self.variances), 1))
         moves = np.nan_to_num(np.abs(means.moves())) * np.isfinite(self.usual[:, None])
+        usual = self.usual[:, None] * np.maximum(rougher, self._common_excess(means))
         plain, sizes = (
             each.reshape(len(RECENT), count, 2, -1).max(axis=(0, 2))
-            for each in (moves, moves / rougher / self.usual[:, None])
+            for each in (moves, moves / usual)
         )
         tries = np.maximum((seen + np.arange(count)) / LONGEST, 1)
         limits = np.sqrt(LIMIT**2 + 2 * np.log(tries))[:, None]
         is_largest = sizes == sizes.max(axis=1, keepdims=True)
         is_largest &= plain == plain.max(axis=1, keepdims=True)
         return (sizes > limits) & is_largest
+
+    def _common_excess(self, means: _RunningMeans) -> FloatArray:
+        """How much more than usual all sensors wandered before the recent stretches.
+
+        They do if their noise was overstated, and no sensor is to blame for that. The
+        factor (stretches, count, 1) is 1 within chance.
+        """
+        length = min(RECENT)
+        starts = range(0, BEFORE, length)
+        blocks = np.array([[means(k + ago, length) for k in RECENT] for ago in starts])
+        # Differences between blocks, so that a lasting bias is no wandering.
+        usual = np.where(np.isfinite(self.usual[0]), self.usual[0], np.nan)
+        steps = np.concatenate(np.diff(blocks, axis=0) / (np.sqrt(2) * usual), axis=2)
+        counts = np.maximum(np.isfinite(steps).sum(axis=2, keepdims=True), 1)
+        squares = np.nansum(np.minimum(steps**2, LIMIT**2), axis=2, keepdims=True)
+        excess = np.sqrt(squares / counts)
+        return np.where(excess > 1 + CHANCE / np.sqrt(2 * counts), excess, 1)
 
 
 def _kept(recent: int, weights: FloatArray) -> float:
