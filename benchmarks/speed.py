@@ -158,28 +158,23 @@ def uses(X, test, eta, timed):
     """Predictions and error curves."""
     stock, pod, default = stock_fit(X), pod_fit(X, eta), default_fit(X, eta)
     readings, counts = default.observe(test[:200]), np.arange(1, 201)
-    down = np.where(
-        np.random.default_rng(0).random(readings.shape) < 0.05, np.nan, readings
-    )
     t = timed(
         {
             "stock predict": partial(stock.predict, readings[0], noise=eta),
             "predict": partial(pod.predict, pod.observe(test[0])),
             "default predict": partial(default.predict, readings[0]),
-            "none down": partial(default.predict, readings, return_std=True),
-            "5% down": partial(default.predict, down, return_std=True),
             "curve": partial(pod.reconstruction_error, test, counts),
         }
     )
     t |= timed({"stock curve": partial(stock.reconstruction_error, test, counts)}, 1)
     yield from (faster(t, k, "stock predict") for k in ("predict", "default predict"))
-    yield from (longer(t, "5% down", "none down"), faster(t, "curve", "stock curve"))
+    yield faster(t, "curve", "stock curve")
 
 
 def operation(X, test, eta, timed):
-    """Outages on smaller fields, the checks on many wild readings, and --help."""
+    """Outages, the checks on many wild readings, and --help."""
     rng = np.random.default_rng(0)
-    for n in 1_000, 11_000:
+    for n in 1_000, 11_000, N_LOCATIONS:
         model = default_fit(X[:, :n], eta)
         readings = model.observe(test[:200, :n])
         down = np.where(rng.random(readings.shape) < 0.05, np.nan, readings)
