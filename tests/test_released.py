@@ -137,8 +137,24 @@ def test_a_file_that_was_placed_on_all_modes_does_not_move(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", networks.NETWORKS)
 def test_a_network_gives_the_released_answers_from_a_fit_and_from_its_file(name):
-    for model in networks.fitted(name), load(FOLDER / "0.2.0" / f"{name}.npz"):
-        assert_as_recorded("0.2.0", name, networks.of_model(model, name))
+    saved = networks.of_model(load(FOLDER / "0.2.0" / f"{name}.npz"), name)
+    assert_as_recorded("0.2.0", name, saved)
+    fresh = networks.of_model(networks.fitted(name), name)
+    corrected = {"h"} if name == "between-stations" else set()
+    assert_as_recorded("0.2.0", name, fresh, only=saved.keys() - corrected)
+
+
+def test_only_the_probes_between_stations_have_lost_worth():
+    """They were taken as exact, and now have an error of interpolation."""
+    models = (
+        networks.fitted("between-stations"),
+        load(FOLDER / "0.2.0" / "between-stations.npz"),
+    )
+    new, old = (np.asarray(model.landscape().h) for model in models)
+    count = len(networks.NAMES)
+    np.testing.assert_allclose(new[:count], old[:count])
+    assert len(new) > count
+    assert (new[count:] > old[count:]).all()
 
 
 @pytest.mark.parametrize("name", networks.TRACKED)

@@ -141,7 +141,7 @@ def _tall(data: CentredData, n_modes: int) -> tuple[Decomposition, FloatArray]:
             return found, scores
     upper, scores = _folded_with_scores(data, triangle, merge_triangles)
     rows = Reduced.of(upper, data)
-    in_time = partial(_through, data, np.linalg.pinv(rows.data, 1e-13))
+    in_time = _Through(data, np.linalg.pinv(rows.data, 1e-13))
     return Decomposition(rows, precise_spectrum(rows), in_time), scores
 
 
@@ -182,16 +182,28 @@ def _from_moments(data: CentredData, moments: FloatArray) -> Decomposition:
     spectrum = Spectrum(np.eye(len(values)), values, inside, 0.0, is_precise=True)
     inverse = axes / np.where(values > GRAM_FLOOR * values[0], values, np.inf)
     return Decomposition(
-        Reduced.of((axes * values).T, data), spectrum, partial(_through, data, inverse)
+        Reduced.of((axes * values).T, data), spectrum, _Through(data, inverse)
     )
 
 
-def _through(
-    data: CentredData, inverse: FloatArray, times: IntArray, columns: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """`InTime`, given the pseudo-inverse of the rows."""
-    rows = data.take(times)
-    return rows @ (inverse @ columns), row_squares(rows)
+class _Through:
+    """`InTime`, given the pseudo-inverse of the rows.
+
+    It keeps the snapshots that it read last, since reading may be a pass over a file.
+    """
+
+    def __init__(self, data: CentredData, inverse: FloatArray) -> None:
+        self.data, self.inverse = data, inverse
+        self.times, self.rows = np.empty(0, np.intp), np.empty((0, len(data.mean)))
+
+    def __call__(
+        self, times: IntArray, columns: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        if not np.isin(times, self.times).all():
+            self.times = np.unique(times)
+            self.rows = self.data.take(self.times)
+        at = np.searchsorted(self.times, times)
+        return (self.rows @ (self.inverse @ columns))[at], row_squares(self.rows)[at]
 
 
 def _sketched(data: CentredData, width: int) -> Decomposition:
