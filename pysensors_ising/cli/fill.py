@@ -11,11 +11,12 @@ from ..basis import POD
 from ..data.cf_output import cf_dataset
 from ..probes import Probes
 from ..readers import read_snapshots
+from ..readers.contents import counted
 from ..sspor import SSPOR
 from ..time.steps import TimeStep
 from .field_files import check_suffix, write_fields
 from .mesh_files import mesh_of_model
-from .messages import counted, figure, joined
+from .messages import figure, joined
 from .outputs import staged
 from .place.records import Records
 from .sources import (

@@ -12,12 +12,12 @@ from scipy.spatial import KDTree
 from ..progress import progress
 from ..space.mesh import Mesh, mesh_of
 from ..sspor import SSPOR
-from .sources import bounds_of, by_variable, fields_and_stds
+from .sources import bounds_of, by_variable, fields_and_stds, first_variable
 
 
 def mesh_of_model(model: SSPOR) -> Mesh | None:
     """The mesh that the model was fitted on, if any."""
-    return mesh_of(next(iter(by_variable(model.mean_).values())))
+    return mesh_of(first_variable(model.mean_))
 
 
 def write_plan(model: SSPOR, mesh: Mesh, variation: xr.Dataset, path: Path) -> None:

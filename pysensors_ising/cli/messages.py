@@ -88,11 +88,6 @@ def brief_warnings() -> Iterator[None]:
         yield
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as "1 sensor" or "1,200 sensors"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def joined(things: Sequence[object]) -> str:
     """Such as "a, b and c"."""
     *others, last = map(str, things)

@@ -30,7 +30,7 @@ from ..space.place_table import PlaceTable, labels_of, reading_names
 from ..sspor import SSPOR
 from .arguments import path
 from .messages import figure, rendered
-from .sources import by_variable
+from .sources import first_variable
 
 SUFFIXES = {*TABLES, ".nc", ".cdf", ".npy", ".npz", ".mat"}
 SWITCHES = "mask", "forbid", "forbidden"
@@ -227,7 +227,7 @@ class PlaceList:
 
     @property
     def _grid(self) -> xr.DataArray:
-        return next(iter(by_variable(self.model.mean_).values()))
+        return first_variable(self.model.mean_)
 
     def _kinds(self, found: pd.Series) -> pd.Series:
         return self.known.table.loc[found.index, "kind"]

@@ -93,6 +93,11 @@ def by_variable(values: Any) -> dict[str, Any]:
     return {getattr(values, "name", None) or UNNAMED: values}
 
 
+def first_variable(values: Any) -> Any:
+    """The only variable, or the first of several."""
+    return next(iter(by_variable(values).values()))
+
+
 def fields_and_stds(result: xr.Dataset, names: list[Any]) -> dict[Any, tuple[Any, Any]]:
     """What `SSPOR.predict_dataset` gave for each variable, whatever it called them."""
     called = result_names(names, [*result.coords, *result.dims])

@@ -21,6 +21,7 @@ from ..core.arrays import IntArray
 from ..data.layout import Layout
 from ..optimizers import Constraints, IsingGreedy, RandomPlacement
 from ..reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
+from ..space.geometry import chord
 from ..sspor import SSPOR
 from .split import Split
 
@@ -242,10 +243,8 @@ def _by_location(constraints: Constraints, layout: Layout) -> Constraints:
     """Constraints on the user's grid, for a matrix without masked cells or labels."""
     rules = constraints.rules(layout)
     distance = rules.min_distance
-    if rules.radius:  # The chord that spans this arc.
-        distance = (
-            2 * rules.radius * np.sin(min(distance / (2 * rules.radius), np.pi / 2))
-        )
+    if rules.radius:
+        distance = chord(distance, rules.radius)
     return Constraints(
         allowed=rules.allowed,
         required=rules.required,

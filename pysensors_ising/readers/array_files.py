@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import choices
-from .contents import Contents, Variable, listed, shape_in_words, snapshots_in_words
+from .contents import Contents, Variable, counted, listed, shape_in_words
 from .formats import open_file
 from .options import Part, ReadOptions
 
@@ -56,6 +56,5 @@ def _account(variable: Variable, axis: int) -> str:
     along = f"dimension {variable.dims[axis]!r}" if variable.dims else f"axis {axis}"
     if not variable.dims and len(grid) == 1:
         along += " (columns)" if axis else " (rows)"
-    return (
-        f"{snapshots_in_words(count)} along {along}, grid {shape_in_words(tuple(grid))}"
-    )
+    shape = shape_in_words(tuple(grid))
+    return f"{counted(count, 'snapshot')} along {along}, grid {shape}"

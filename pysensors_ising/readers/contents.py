@@ -166,9 +166,9 @@ def listed(items: Iterable[object]) -> str:
     return ", ".join(words) or "nothing"
 
 
-def snapshots_in_words(count: int) -> str:
-    """Such as "1 snapshot" or "1,200 snapshots"."""
-    return "1 snapshot" if count == 1 else f"{count:,} snapshots"
+def counted(count: int, noun: str) -> str:
+    """Such as "1 sensor" or "1,200 sensors"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def shape_in_words(shape: tuple[int, ...]) -> str:

@@ -11,7 +11,7 @@ from ..coordinates import ON_BOUNDARY
 from ..errors import Keyword
 from ..progress import progress
 from ..space.mesh import NAME, ROUNDING, Mesh, cell_points
-from .contents import FileError, check_fits, listed, snapshots_in_words
+from .contents import FileError, check_fits, counted, listed
 from .mesh_series import Frame, frames_of, time_in
 from .options import Part, ReadOptions
 
@@ -63,7 +63,7 @@ def read_meshes(paths: list[Path], asked: ReadOptions) -> Part:
     told = f" ({'; '.join(notes)})" if notes else ""
     files = paths[0].name if len(paths) == 1 else f"{len(paths):,} files"
     sizes = (
-        f"{snapshots_in_words(len(frames))} at {len(mesh.positions):,} {location}s "
+        f"{counted(len(frames), 'snapshot')} at {len(mesh.positions):,} {location}s "
         "of a mesh"
     )
     part = f"{listed(map(repr, fields))} of {files}: {sizes}{told}"

@@ -146,6 +146,11 @@ def in_space(table: pd.DataFrame, name: str) -> FloatArray:
     return EARTH_RADIUS * np.column_stack([*around, np.sin(lat)])
 
 
+def chord(arc: float, radius: float = EARTH_RADIUS) -> float:
+    """The straight distance between two points that lie so far apart on a sphere."""
+    return float(2 * radius * np.sin(min(arc / (2 * radius), np.pi / 2)))
+
+
 def check_finite(points: FloatArray, name: str) -> None:
     """Refuse a point that lacks a coordinate."""
     if (unknown := ~np.isfinite(points).all(axis=1)).any():

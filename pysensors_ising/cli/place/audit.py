@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...readers.contents import counted
 from ...sspor import SSPOR
-from ..messages import counted, figure
+from ..messages import figure
 from .planning import PlanSpec
 from .records import Records
 

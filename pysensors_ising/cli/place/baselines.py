@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...coordinates import EARTH_RADIUS
 from ...core.arrays import FloatArray, IntArray, row_squares
 from ...data.matrix import layout_like
 from ...space import geometry
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
-from ..sources import by_variable
+from ..sources import first_variable
 from .planning import PlanSpec
 from .records import Records
 
@@ -77,12 +76,10 @@ class Baselines:
         is_out = np.arange(len(self._known.table)) == row
         if distance := self.spec.min_distance:
             axes, points = self._positions
-            if axes in geometry.SPHERES:  # The chord of that arc.
-                angle = min(distance / EARTH_RADIUS, np.pi)
-                distance = 2 * EARTH_RADIUS * np.sin(angle / 2)
-            is_out |= np.linalg.norm(points - points[row], axis=1) < distance * (
-                1 - 1e-9
-            )
+            if axes in geometry.SPHERES:
+                distance = geometry.chord(distance)
+            apart = np.linalg.norm(points - points[row], axis=1)
+            is_out |= apart < distance * (1 - 1e-9)
         return is_out
 
     @cached_property
@@ -91,7 +88,7 @@ class Baselines:
 
     @cached_property
     def _positions(self) -> tuple[list[str], FloatArray]:
-        layout = layout_like(next(iter(by_variable(self.model.mean_).values())))
+        layout = layout_like(first_variable(self.model.mean_))
         known = geometry.as_in(layout, self._known.places)
         axes = geometry.own_axes(layout, known)
         return axes, geometry.in_space(known[axes], "The data")

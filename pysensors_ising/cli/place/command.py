@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from ...readers import Reading
+from ...readers.contents import counted
 from ...readers.tabular.exports import write_csv
 from ...sspor import load
 from ..mesh_files import mesh_of_model, write_plan
-from ..messages import counted
 from ..outputs import staged, write_geojson
 from ..sources import as_fields, description, input_files, labelled, source
 from .audit import audit

@@ -14,13 +14,13 @@ from ...coordinates import ON_BOUNDARY
 from ...core.arrays import IntArray
 from ...optimizers import Constraints, RiskGreedy
 from ...probes import Probes
+from ...readers.contents import counted
 from ...reconstruction import Kalman, RegularizedBayes
 from ...space.place_table import PlaceTable, names_of
 from ...sspor import SSPOR
 from ..arguments import USUAL_COUNT
-from ..messages import counted
 from ..place_lists import PlaceList, read_places
-from ..sources import by_variable, cycles_for
+from ..sources import cycles_for, first_variable
 from .records import Records
 from .sensor_kinds import kinds_of, noise_of
 
@@ -206,7 +206,7 @@ def _with_places(
 
 def _at_closed(model: SSPOR, known: PlaceTable, records: Records) -> IntArray:
     """The candidates of any kind at closed stations."""
-    grid, key = next(iter(by_variable(model.mean_).values())), records.station_key
+    grid, key = first_variable(model.mean_), records.station_key
     if key in known.table:
         is_closed = known.table[key].isin(records.spread[key].values[records.closed])
         return known.table.index[is_closed].to_numpy()

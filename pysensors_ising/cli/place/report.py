@@ -8,9 +8,10 @@ import pandas as pd
 
 from ... import __version__
 from ...data.text import texts_of
+from ...readers.contents import counted
 from ...space.place_table import label_columns, names_of, reading_names
 from ..mesh_files import mesh_of_model
-from ..messages import counted, figure
+from ..messages import figure
 from ..sources import of
 from .backtest import BEST, CHANCE, DRAWS, PIVOTS, UNREAD, Backtest
 from .closures import CLOSED, NEVER, TO_CLOSE, unread_stations

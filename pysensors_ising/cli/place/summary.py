@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ...coordinates import ON_BOUNDARY, TIME_ZONE
-from ...readers.contents import listed
+from ...readers.contents import counted, listed
 from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
-from ..messages import counted, figure
+from ..messages import figure
 from ..sources import UNNAMED, by_variable, of
 from .audit import Audit
 from .planning import PlanSpec

@@ -19,7 +19,7 @@ from ...data.cf_output import netcdf_name, storable
 from ...errors import warn
 from ...readers import read_snapshots
 from ...readers.choices import NoTime
-from ...readers.contents import listed
+from ...readers.contents import counted, listed
 from ...readers.formats import is_table
 from ...readers.mesh_series import is_mesh
 from ...readers.options import MODEL_CALENDARS
@@ -30,13 +30,14 @@ from ...sspor import SSPOR, load
 from ...tracker import Tracker
 from ..field_files import check_suffix, write_fields
 from ..mesh_files import mesh_of_model
-from ..messages import counted, figure, joined
+from ..messages import figure, joined
 from ..outputs import staged
 from ..place_lists import PlaceList
 from ..sources import (
     by_variable,
     fields_and_stds,
     file_options,
+    first_variable,
     input_files,
     of,
 )
@@ -167,7 +168,7 @@ def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, s
 
 def _time_attrs(snapshots: Any, model: SSPOR) -> dict[str, str]:
     """The units and the calendar of the readings' times, or else of the records'."""
-    first = next(iter(by_variable(snapshots).values()))
+    first = first_variable(snapshots)
     if not hasattr(first, "dims") or first.dims[0] not in first.indexes:
         return {}
     times, planned = first[first.dims[0]], model.time_attrs_
@@ -199,7 +200,7 @@ def _warn_of_zones(model: SSPOR, stated: dict[str, str]) -> None:
 
 
 def _time_dim(model: SSPOR, result: xr.Dataset) -> Any:
-    grid = next(iter(by_variable(model.mean_).values()))
+    grid = first_variable(model.mean_)
     own = {netcdf_name(dim) for dim in getattr(grid, "dims", ())}
     return next(dim for dim in next(iter(result.values())).dims if dim not in own)
 

@@ -24,7 +24,7 @@ LEAST_IN_COMMON = 8
 
 def distinct_rows(rows: FloatArray) -> IntArray:
     """The first of each group of rows (N, k) that repeat each other."""
-    points = along_random_directions(rows) if rows.shape[1] > DIRECTIONS else rows
+    points = _in_few_directions(rows)
     order = np.argsort(points[:, 0] + points[:, -1] / 3)
     differs = (
         row_squares(np.diff(points[order], axis=0)) > 1e-13 * row_squares(points).mean()
@@ -95,8 +95,7 @@ def distinct_despite_gaps(sample: FloatArray, n_locations: int) -> IntArray | No
 
 def _has_copies(points: FloatArray) -> bool:
     """Whether any of a sample of the points (N, k) has a copy."""
-    if points.shape[1] > DIRECTIONS:
-        points = along_random_directions(points)
+    points = _in_few_directions(points)
     points = points - points.mean(axis=0)
     # An odd stride does not fall in step with copies that alternate.
     sample = points[:: max(len(points) // SAMPLED_ROWS, 1) | 1]
@@ -113,6 +112,11 @@ def _repeat_evenly(kept: IntArray, count: int) -> bool:
     is_filled_forward = np.mean(np.diff(kept) > 1) > MOST_KEPT
     is_given_again = len(kept) <= count / 2 and kept[-1] == len(kept) - 1
     return bool(is_filled_forward or is_given_again)
+
+
+def _in_few_directions(rows: FloatArray) -> FloatArray:
+    """Points (N, at most DIRECTIONS) about as far apart as the rows (N, k)."""
+    return along_random_directions(rows) if rows.shape[1] > DIRECTIONS else rows
 
 
 def _directions(size: int) -> FloatArray:

@@ -12,7 +12,7 @@ import xarray as xr
 from ...coordinates import PLAIN, TIME_ZONE
 from ...data.text import texts_of
 from ...errors import Argument, Keyword, Message
-from ..contents import FileError, listed, snapshots_in_words, total_memory
+from ..contents import FileError, counted, listed, total_memory
 from ..options import ROUNDING, Part, ReadOptions, two_values
 from .cells import is_number
 from .dates import times
@@ -69,7 +69,7 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
     names = f" of {listed(map(repr, fields))}" if any(fields) else ""
     n_times, n_stations = next((grid.shape for grid in grids.values()), (0, 0))
     notes = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
-    sizes = f"{snapshots_in_words(n_times)} at {n_stations:,} stations"
+    sizes = f"{counted(n_times, 'snapshot')} at {n_stations:,} stations"
     told = f"{path.name}, a {shape} table{names}: {sizes}{notes}"
     columns = () if role.variable is None else (table.header[k] for k in role.values)
     return Part(path, fields, told, sites, tuple(columns))
