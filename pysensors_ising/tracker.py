@@ -13,7 +13,6 @@ from . import validation
 from .core.arrays import FloatArray, IntArray, Sensors
 from .core.infer.estimator import FieldEstimator
 from .core.infer.linear_predictor import LinearPredictor
-from .data.matching import is_count
 from .errors import Advice, ArgumentError
 from .fit.findings import findings_table
 from .fit.outliers import acted_on, checked
@@ -25,6 +24,7 @@ from .fit.tracking import TrackerState
 from .storage import model_file
 from .time.steps import as_dates
 from .typing import Field, Option, PathLike, Readings, Saved
+from .validation import is_count
 
 if TYPE_CHECKING:
     from xarray import Dataset

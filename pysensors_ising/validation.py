@@ -32,6 +32,11 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
+def is_count(labels: pd.Index) -> bool:
+    """Whether these are the numbers that pandas gives to what has no labels."""
+    return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step) == (0, 1)
+
+
 def required(value: Any, message: str) -> Any:
     """An argument that has two names, and so cannot lack a default."""
     if value is None:

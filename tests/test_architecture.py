@@ -12,7 +12,8 @@ PACKAGE = Path(pysensors_ising.__file__).parent
 LAYERS = [
     {"errors", "progress", "typing"},
     {"core"},
-    {"validation", "coordinates", "data", "time", "space"},
+    {"validation", "coordinates", "time"},
+    {"data", "space"},
     {"preprocessing", "training", "network", "compat"},
     {"optimizers", "basis", "reconstruction", "probes"},
     {"sspor", "fit", "storage", "landscape", "tracker"},

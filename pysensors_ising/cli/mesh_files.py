@@ -5,13 +5,13 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
 from ..progress import progress
 from ..space.mesh import Mesh, mesh_of
 from ..sspor import SSPOR
+from ..time.steps import seconds_since
 from .sources import bounds_of, by_variable, fields_and_stds, first_variable
 
 
@@ -51,7 +51,7 @@ def write_series(mesh: Mesh, result: xr.Dataset, names: list[str], path: Path) -
     first = fields[names[0]][0]
     times = first.get_index(first.dims[0])
     if times.dtype.kind not in "iuf":
-        times = pd.to_timedelta([time - times[0] for time in times]).total_seconds()
+        times = seconds_since(times, times[0])
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for k, time in enumerate(progress(times, "Writing")):

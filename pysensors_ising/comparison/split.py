@@ -11,12 +11,11 @@ from scipy.stats import norm
 
 from ..core.arrays import CERTAIN, BoolArray, FloatArray, IntArray
 from ..data.layout import Layout
-from ..data.matching import is_count
 from ..data.matrix import Matrix, as_matrix
 from ..errors import Advice, Argument, ArgumentError
 from ..sspor import SSPOR
 from ..training.snapshots import PreprocessingOptions, open_training
-from ..validation import one_of
+from ..validation import is_count, one_of
 
 
 @dataclass(frozen=True, eq=False)

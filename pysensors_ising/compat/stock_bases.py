@@ -9,10 +9,9 @@ from pysensors.basis import Custom
 from ..core.arrays import FloatArray
 from ..data.containers import as_container, is_data_array
 from ..data.layout import Layout
-from ..data.matching import is_count
 from ..errors import Argument, warn
 from ..training.snapshots import Training
-from ..validation import real_array
+from ..validation import is_count, real_array
 
 
 def fit_stock(basis: Any, training: Training) -> None:

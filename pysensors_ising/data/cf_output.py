@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import coordinates
+from ..time.steps import as_timestamps
 from .cf_coordinates import AREA
 from .text import text_of
 
@@ -159,10 +160,9 @@ def _plain_values(coord: xr.DataArray) -> np.ndarray:
     labels = pd.Index(list(np.ravel(coord.to_numpy())), tupleize_cols=False)
     if coord.name in coord.indexes and coord.indexes[coord.name].dtype.kind == "M":
         labels = coord.indexes[coord.name]
-    if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    if labels.inferred_type in ("date", "datetime", "datetime64"):
-        labels = pd.to_datetime(labels, utc=True).tz_convert(None)
+    if labels.inferred_type in ("date", "datetime", "datetime64", "period"):
+        labels = as_timestamps(labels)
+        labels = labels if labels.tz is None else labels.tz_convert(None)
     elif labels.dtype.kind not in "biufmM" and not all(
         hasattr(label, "calendar") for label in labels
     ):

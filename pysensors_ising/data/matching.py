@@ -14,6 +14,7 @@ import pandas as pd
 from ..coordinates import usual_name
 from ..core.arrays import BoolArray, IntArray
 from ..errors import Argument, ArgumentError
+from ..validation import is_count
 
 # Shares of the largest coordinate, tried in turn: rounding in double precision, and in
 # single precision or in text of seven digits.
@@ -95,11 +96,6 @@ def select(table: Any, wanted: pd.Index, name: str, optional: Any = False) -> An
 def holds(found: pd.Index, wanted: pd.Index) -> bool:
     """Whether these are labels, not just a count from 0, with all the wanted ones."""
     return not is_count(found) and bool((find(found, wanted) >= 0).all())
-
-
-def is_count(labels: pd.Index) -> bool:
-    """Whether these are the numbers that pandas gives to what has no labels."""
-    return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step) == (0, 1)
 
 
 def index_of(arrays: list[Any], names: list[Any] | None = None) -> pd.Index:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray, IntArray
 from ..errors import Argument, ArgumentError
+from ..validation import is_count
 from .labels import About, ColumnLabels, Labels
 from .layout import Layout
-from .matching import find, is_count
+from .matching import find
 
 
 def is_by_variable(values: Any) -> bool:

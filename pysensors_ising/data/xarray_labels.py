@@ -12,6 +12,7 @@ from ..coordinates import CF_ATTRIBUTES, OWN
 from ..core.arrays import BoolArray, Cells, FloatArray
 from ..errors import Argument, ArgumentError, warn
 from ..time.axis import indexed_by_time
+from ..validation import is_count
 from .cf_coordinates import own_positions, stated, time_attrs
 from .containers import (
     STACKED,
@@ -22,7 +23,7 @@ from .containers import (
     without_repeated_coordinates,
 )
 from .labels import About, Labels
-from .matching import find, holds, index_of, is_count, positions, select
+from .matching import find, holds, index_of, positions, select
 from .units import check_units, units_of
 
 DESCRIBING = "standard_name", "long_name", "grid_mapping"

@@ -10,10 +10,10 @@ import pandas as pd
 from ..core.arrays import BoolArray
 from ..core.infer.checks.outlier_tests import Findings, OutlierState
 from ..core.infer.checks.z_scores import LIMIT
-from ..data.matching import is_count
 from ..errors import Advice, Message
 from ..network.candidates import Network
 from ..space.place_table import labels_of, names_of
+from ..validation import is_count
 from .readings import AlignedReadings
 
 ADVICE = Advice("outliers", 'Pass NaN for it, or outliers="drop".')

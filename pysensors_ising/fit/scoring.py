@@ -12,11 +12,11 @@ from ..core.arrays import CERTAIN, FloatArray, Sensors
 from ..core.infer.conformal import Calibration
 from ..core.infer.linear_predictor import LinearPredictor, SnapshotEstimator
 from ..core.infer.mean_error import MeanError
-from ..data.matching import is_count, positions
+from ..data.matching import positions
 from ..errors import Argument, ArgumentError
 from ..progress import progress
 from ..typing import Counts, Readings, Seed, Snapshots
-from ..validation import generator
+from ..validation import generator, is_count
 from .outliers import without_faults
 from .prediction import Prediction
 from .readings import AlignedReadings, as_measured, at_times, match_readings

@@ -8,10 +8,10 @@ import pandas as pd
 from ..core.arrays import FloatArray
 from ..data.cf_coordinates import with_time_attrs
 from ..data.containers import is_data_array
-from ..data.matching import is_count
 from ..data.variables import VariableLabels, is_by_variable
 from ..errors import warn
 from ..typing import PerCell, Places, Readings
+from ..validation import is_count
 from .prediction import restore_interval, restore_moments
 from .readings import AlignedReadings
 from .state import Fit

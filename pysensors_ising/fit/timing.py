@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import IntArray
-from ..data.matching import is_count
 from ..errors import Advice, warn
 from ..time.averaging import Spacing
 from ..time.steps import TimeStep, as_dates
+from ..validation import is_count
 
 # Dynamics are learnt from the latest so many snapshots.
 MOST_HISTORY = 5000

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray, Sensors
 from ..core.infer.checks.outlier_tests import OutlierState
-from ..data.matching import is_count
 from ..time.steps import TimeStep, as_dates
+from ..validation import is_count
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ from ..core.arrays import FloatArray, IntArray, Sensors, averaging
 from ..core.model import Candidates, Value
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
-from ..data.matching import is_count
 from ..data.units import check_units
 from ..data.variables import VariableLabels, as_one_table, is_by_variable
 from ..errors import Advice, ArgumentError, warn
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..typing import Readings
+from ..validation import is_count
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import pandas as pd
 from ..core.arrays import Cells, FloatArray
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
-from ..data.matching import as_series, find, index_of, is_count
+from ..data.matching import as_series, find, index_of
 from ..errors import Argument, ArgumentError
-from ..validation import real_array
+from ..validation import is_count, real_array
 
 
 def by_place(

@@ -12,14 +12,13 @@ from ..core.arrays import Cells, FloatArray, IntArray, averaging
 from ..core.model import Candidates
 from ..data.containers import as_container, as_table
 from ..data.layout import Layout
-from ..data.matching import is_count
 from ..data.variables import VariableLabels, is_by_variable
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import Preprocessing
 from ..space import geometry, places
 from ..space.interpolation import interpolation
 from ..space.nearest import nearest_cells
-from ..validation import check_real, real_array
+from ..validation import check_real, is_count, real_array
 from .candidates import Network
 from .prices import amounts_of, by_place, in_order
 

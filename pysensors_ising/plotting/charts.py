@@ -16,12 +16,12 @@ from scipy.stats import norm
 from ..coordinates import is_station
 from ..core.arrays import CERTAIN, FloatArray
 from ..data.containers import as_container, as_table, is_data_array
-from ..data.matching import find, is_count
+from ..data.matching import find
 from ..data.variables import is_by_variable
 from ..space.place_table import without_index
 from ..sspor import SSPOR
 from ..typing import PerCell, Places, Prior, Snapshots
-from ..validation import positive_integer, real_array
+from ..validation import is_count, positive_integer, real_array
 from .domain_detection import as_text
 from .style import (
     GUIDE,

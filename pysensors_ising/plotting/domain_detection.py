@@ -11,11 +11,11 @@ from ..coordinates import in_degrees, is_in_radians, is_station, usual_name, usu
 from ..core.arrays import FloatArray, IntArray
 from ..data.cf_coordinates import own_positions
 from ..data.containers import as_container, as_table, is_data_array
-from ..data.matching import is_count, positions
+from ..data.matching import positions
 from ..errors import Argument, ArgumentError
 from ..space.geometry import unwrapped
 from ..space.mesh import mesh_of
-from ..validation import real_array
+from ..validation import is_count, real_array
 from .domains import Axis, Bars, Domain, Grid, Image, Line, Mesh, Points, is_straight
 from .meshes import Space, on_mesh
 from .style import with_units

@@ -12,12 +12,12 @@ from matplotlib.dates import ConciseDateFormatter
 
 from ..core.arrays import FloatArray
 from ..data.layout import Layout
-from ..data.matching import find, is_count
+from ..data.matching import find
 from ..errors import Argument, ArgumentError
 from ..space import places
 from ..sspor import SSPOR
 from ..typing import Places, Readings, Snapshots
-from ..validation import quietly
+from ..validation import is_count, quietly
 from .domain_detection import as_text
 from .domains import lone_dots
 from .style import Style, axes, checked, legend, literal

@@ -25,7 +25,9 @@ def form(value: Any) -> tuple[Any, ...] | None:
     if value is pd.NA or value is pd.NaT:
         return "missing", value is pd.NaT
     if isinstance(value, datetime.datetime):
-        return "only", pd.DatetimeIndex([value])
+        time = pd.Timestamp(value)  # Its own unit may reach further than nanoseconds.
+        utc = pd.DatetimeIndex(np.array([time.to_numpy()]))
+        return "only", utc.tz_localize("UTC").tz_convert(time.tz) if time.tz else utc
     if is_instance(value, "cftime", "datetime"):
         return (
             "calendar_time",

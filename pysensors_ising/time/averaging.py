@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
-from ..data.matching import is_count
 from ..errors import Argument, ArgumentError
-from ..validation import positive_integer
+from ..validation import is_count, positive_integer
 from .calendar import Phases, kind_of, plain_times
 from .steps import as_dates, runs_and_times, usual_gap
 

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray
-from ..data.matching import is_count
-from .steps import DAY, as_dates, runs_and_times
+from ..validation import is_count
+from .steps import DAY, as_dates, as_timestamps, runs_and_times, seconds_since
 
 Wave = tuple[str | float, int]
 Term = tuple[Wave, ...]
@@ -41,8 +41,7 @@ def plain_times(times: pd.Index | None, digits: bool = True) -> pd.Index | None:
         return None
     times = runs_and_times(as_dates(times, digits))[1]
     if times.inferred_type in ("date", "datetime") and not _has_model_calendar(times):
-        is_zoned = any(getattr(time, "tzinfo", None) for time in times)
-        return pd.DatetimeIndex(pd.to_datetime(times, utc=is_zoned))
+        return as_timestamps(times)
     return times if times.dtype.kind in "iufmM" or _has_model_calendar(times) else None
 
 
@@ -122,17 +121,12 @@ class Phases:
         if kind_of(self.times) == "numbers":
             return self.times.to_numpy(np.float64) - self.first
         try:
-            since = (
-                self.times - self.first
-                if self.times.dtype.kind != "O"
-                else [time - self.first for time in self.times]
-            )
+            return seconds_since(self.times, self.first)
         except TypeError:
             raise ValueError(
                 f"The time {self.times[0]!r} is of another calendar than the training "
                 f"data's {self.first!r}, so a period cannot be counted between them."
             ) from None
-        return pd.to_timedelta(since).total_seconds().to_numpy()
 
     @cached_property
     def _local(self) -> Any:

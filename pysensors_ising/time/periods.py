@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
-from ..data.matching import is_count
 from ..errors import Advice, Argument, ArgumentError, warn
+from ..validation import is_count
 from .calendar import DAYS_OFF, LENGTHS, Phases, Term, kind_of, plain_times
 from .steps import DAY
 

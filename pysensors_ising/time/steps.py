@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_number
+from pandas.errors import OutOfBoundsDatetime
 
 from .. import coordinates
 from ..core.arrays import FloatArray, IntArray
-from ..data.containers import is_data_array
-from ..data.matching import is_count
+from ..validation import is_count
 from .axis import TIME_TYPES
 from .schedule import Schedule, month_length
 
@@ -162,7 +162,8 @@ def _months_after(time: Any, months: int) -> Any:
 def _local(times: pd.Index) -> pd.Index:
     """Dates as the clock on the wall shows them."""
     if times.inferred_type in ("date", "datetime"):
-        return pd.DatetimeIndex([pd.Timestamp(t).tz_localize(None) for t in times])
+        on_the_wall = [pd.Timestamp(time).tz_localize(None) for time in times]
+        return as_timestamps(pd.Index(on_the_wall))
     return times.tz_localize(None) if getattr(times, "tz", None) else times
 
 
@@ -181,6 +182,7 @@ def as_dates(times: pd.Index, digits: bool) -> pd.Index:
 
     With ``digits``, so do whole numbers such as 202001, 20200131 or 2020013123.
     """
+    times = _backed_by_numpy(times)
     levels = [str(name).lower() for name in times.names]
     if len(levels) > 1 and levels == CALENDAR[: len(levels)]:
         parts = {"day": 1} | dict(zip(levels, zip(*times, strict=True), strict=True))
@@ -198,6 +200,33 @@ def as_dates(times: pd.Index, digits: bool) -> pd.Index:
     return times if dates.hasnans else dates
 
 
+def _backed_by_numpy(times: pd.Index) -> pd.Index:
+    """Times of Arrow or in categories lack the methods of a DatetimeIndex."""
+    if isinstance(times, pd.CategoricalIndex):
+        times = pd.Index(times.to_numpy(), name=times.name, tupleize_cols=False)
+    if isinstance(times.dtype, pd.ArrowDtype) and times.dtype.kind in "mM":
+        return pd.Index(times.array.__arrow_array__().to_pandas(), name=times.name)
+    return times
+
+
+def as_timestamps(dates: pd.Index) -> pd.DatetimeIndex:
+    """Periods, or dates of any library. Python's own come in UTC if they have zones."""
+    dates = _backed_by_numpy(dates)
+    if isinstance(dates, pd.DatetimeIndex):
+        return dates
+    is_periods = isinstance(dates, pd.PeriodIndex)
+    is_zoned = not is_periods and any(getattr(each, "tzinfo", None) for each in dates)
+    try:
+        return (
+            dates.to_timestamp() if is_periods else pd.to_datetime(dates, utc=is_zoned)
+        )
+    except OutOfBoundsDatetime:  # pandas 2 takes nanoseconds, which begin in 1677.
+        if is_periods:
+            seconds = dates.asfreq("s", "start").asi8
+            return pd.DatetimeIndex(seconds.view("M8[s]"), name=dates.name)
+        return pd.DatetimeIndex(dates, dtype="M8[us, UTC]" if is_zoned else "M8[us]")
+
+
 def _from_digits(text: pd.Index) -> pd.Index:
     """Dates from six to fourteen digits, or NaT. The hour 24 ends its day."""
     text = text.str.replace(r"^(\d{6})$", r"\g<1>01", regex=True)
@@ -212,7 +241,7 @@ def _from_digits(text: pd.Index) -> pd.Index:
 
 def time_of(reading: Any) -> Any:
     """The time that one snapshot's readings carry, if any."""
-    if is_data_array(reading) or hasattr(reading, "data_vars"):
+    if hasattr(type(reading), "coords"):  # A DataArray or a Dataset.
         for name, coord in reading.coords.items():
             is_time = coord.dtype.kind == "M" or coordinates.mentions_time(name)
             if not coord.ndim and (is_time or coordinates.is_time(name)):
@@ -250,7 +279,7 @@ def runs_and_times(times: pd.Index) -> tuple[IntArray, pd.Index]:
         at = max(claims)[2]
         runs, times = times.droplevel(at).factorize()[0], levels[at]
     if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
+        times = as_timestamps(times)
     return runs, as_dates(times, digits=False)
 
 
@@ -259,13 +288,28 @@ def _as_numbers(times: pd.Index) -> tuple[FloatArray, bool]:
     if times.dtype.kind in "iuf":
         return times.to_numpy(np.float64), False
     if len(times) and not times.hasnans and _is_date(times[0]):
-        steps = pd.to_timedelta(
-            np.asarray(times - times[0])
-            if times.dtype.kind in "mM"
-            else [t - times[0] for t in times]
-        )
-        return steps.total_seconds().to_numpy(), True
+        return seconds_since(times, times[0]), True
     return np.arange(len(times), dtype=np.float64), False
+
+
+def seconds_since(times: pd.Index, first: Any) -> FloatArray:
+    """The seconds (m,) from a date or a duration to others of its kind.
+
+    pandas' own difference of two times overflows after 292 years of nanoseconds.
+    """
+    if times.dtype.kind in "mM" and isinstance(first, pd.Timestamp | pd.Timedelta):
+        whole, fraction = _in_seconds(times.values)
+        first_whole, first_fraction = _in_seconds(first.to_numpy())
+        return (whole - first_whole) + (fraction - first_fraction)
+    return np.array([(time - first).total_seconds() for time in times])
+
+
+def _in_seconds(times: Any) -> tuple[IntArray, FloatArray]:
+    """NumPy's dates or durations as whole seconds, and the fractions that remain."""
+    unit = np.datetime_data(times.dtype)[0]
+    per_second = np.timedelta64(1, "s") // np.array(1, f"m8[{unit}]")
+    whole, rest = np.divmod(times.astype(np.int64), per_second)
+    return whole, rest / per_second
 
 
 def _gaps(runs: IntArray, values: FloatArray) -> FloatArray:

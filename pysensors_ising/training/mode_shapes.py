@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..core.arrays import FloatArray
 from ..data.layout import Layout
-from ..data.matching import is_count, select
+from ..data.matching import select
 from ..data.matrix import as_matrix
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..preprocessing.standardization import Standardization, groups_of
-from ..validation import check_ordinary, real_array
+from ..validation import check_ordinary, is_count, real_array
 
 MOST_MODES = 5000
 
