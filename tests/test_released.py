@@ -1,10 +1,11 @@
 """Code and files that worked with a release keep working, with the same answers."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
-from released import FOLDER, answers, interface, networks, plans, read
+from released import FOLDER, answers, features, interface, networks, plans, read
 from released.models import MODELS, ON_ALL_MODES, PLACEMENTS
 from sklearn.base import clone
 from support.drift import without_drift
@@ -12,9 +13,10 @@ from support.drift import without_drift
 from pysensors_ising import load, typing
 from pysensors_ising.core.learn import passes
 
-RELEASES = "0.1.0", "0.2.0"
+RELEASES = "0.1.0", "0.2.0", "0.3.0"
 INTERFACES = {each: read(FOLDER / each / "interface.json") for each in RELEASES}
 each_release = pytest.mark.parametrize("release", RELEASES)
+since_0_2 = pytest.mark.parametrize("release", RELEASES[1:])
 
 # The questions whose recorded answers were wrong, by release and model.
 CORRECTED = {
@@ -23,16 +25,20 @@ CORRECTED = {
     ("0.1.0", "tall-clean"): ["std"],
     ("0.1.0", "every-location"): ["std"],
     # Stand-ins ignored the costs of CCQR and the constraints of GQR.
-    **{(each, name): ["replacements"] for each in RELEASES for name in ("ccqr", "gqr")},
+    **{
+        (each, name): ["replacements"]
+        for each in RELEASES[:2]
+        for name in ("ccqr", "gqr")
+    },
 }
 
 
-def assert_as_recorded(release, name, found, only=None):
+def assert_as_recorded(release, name, found, only=None, tolerance=answers.TOLERANCE):
     recorded = read(FOLDER / release / f"{name}.json.gz")
     questions = set(only or recorded) - set(CORRECTED.get((release, name), ()))
     first_of_each = [
-        next(answers.differences(recorded[question], found[question], question), None)
-        for question in questions
+        next(answers.differences(recorded[each], found[each], each, tolerance), None)
+        for each in questions
     ]
     changed = "\n".join(filter(None, first_of_each))
     assert not changed, changed
@@ -117,7 +123,9 @@ def test_drift_changes_no_sensor_and_no_field(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_fresh_fit_gives_the_released_answers(name):
     form, fitted = MODELS[name]
-    assert_as_recorded("0.2.0", name, answers.of_model(fitted(), form))
+    found = answers.of_model(fitted(), form)
+    assert_as_recorded("0.2.0", name, found)
+    assert_as_recorded("0.3.0", name, found)
 
 
 @pytest.mark.slow
@@ -128,10 +136,11 @@ def test_a_released_file_loads_and_gives_the_released_answers(release, name):
     assert_as_recorded(release, name, answers.of_model(model, form=MODELS[name][0]))
 
 
+@since_0_2
 @pytest.mark.parametrize("name", ON_ALL_MODES)
-def test_a_file_that_was_placed_on_all_modes_does_not_move(name):
-    model = load(FOLDER / "0.2.0" / f"{name}.npz")
-    assert_as_recorded("0.2.0", name, answers.of_model(model, ON_ALL_MODES[name][0]))
+def test_a_file_stays_on_the_modes_that_it_was_placed_on(release, name):
+    model = load(FOLDER / release / f"{name}.npz")
+    assert_as_recorded(release, name, answers.of_model(model, ON_ALL_MODES[name][0]))
 
 
 @pytest.mark.slow
@@ -142,6 +151,9 @@ def test_a_network_gives_the_released_answers_from_a_fit_and_from_its_file(name)
     fresh = networks.of_model(networks.fitted(name), name)
     corrected = {"h"} if name == "between-stations" else set()
     assert_as_recorded("0.2.0", name, fresh, only=saved.keys() - corrected)
+    assert_as_recorded("0.3.0", name, fresh)
+    saved = networks.of_model(load(FOLDER / "0.3.0" / f"{name}.npz"), name)
+    assert_as_recorded("0.3.0", name, saved)
 
 
 def test_only_the_probes_between_stations_have_lost_worth():
@@ -157,13 +169,47 @@ def test_only_the_probes_between_stations_have_lost_worth():
     assert (new[count:] > old[count:]).all()
 
 
+@since_0_2
 @pytest.mark.parametrize("name", networks.TRACKED)
-def test_a_tracker_goes_on_as_released_from_a_fit_and_from_its_file(name):
+def test_a_tracker_goes_on_as_released_from_a_fit_and_from_its_file(release, name):
     model = networks.fitted(name)
-    saved = load(FOLDER / "0.2.0" / f"{name}-tracker.npz")
+    saved = load(FOLDER / release / f"{name}-tracker.npz")
     for tracker in networks.started_tracker(model, name), saved:
         found = networks.of_tracker(tracker, model, name)
-        assert_as_recorded("0.2.0", f"{name}-tracker", found)
+        assert_as_recorded(release, f"{name}-tracker", found)
+
+
+@pytest.mark.parametrize("name", features.FEATURES)
+def test_a_file_with_each_feature_gives_the_released_answers(name):
+    model = load(FOLDER / "0.3.0" / f"{name}.npz")
+    assert_as_recorded("0.3.0", name, features.of_model(model, name))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", features.FEATURES)
+def test_a_fresh_fit_with_each_feature_gives_the_released_answers(name):
+    found = features.of_model(features.fitted(name), name)
+    # Kernels are found by searches, which each release of SciPy ends elsewhere.
+    assert_as_recorded("0.3.0", name, found, tolerance=1e-3)
+
+
+@pytest.mark.parametrize("name", features.TRACKED)
+def test_a_saved_tracker_with_each_feature_goes_on_as_released(name):
+    model, tracker = (
+        load(FOLDER / "0.3.0" / f"{name}{end}.npz") for end in ("", "-tracker")
+    )
+    assert tracker.follows(model)
+    found = features.of_tracker(tracker, model, name)
+    assert_as_recorded("0.3.0", f"{name}-tracker", found)
+
+
+def test_a_daily_job_goes_on_from_its_released_state(tmp_path):
+    saved = FOLDER.parent / "saved"
+    for name in "model", "state":
+        shutil.copy(saved / f"job-{name}-v3.npz", tmp_path / f"{name}.npz")
+    recorded = read(saved / "job-v3.json.gz")
+    assert recorded["status"] == 0
+    assert not list(answers.differences(recorded, features.of_job(tmp_path)))
 
 
 @pytest.mark.slow
@@ -172,12 +218,14 @@ def test_place_writes_the_released_plan(name, tmp_path):
     found = plans.of_place(tmp_path, name)
     found |= plans.of_reconstruct(tmp_path, name, tmp_path / name / "model.npz")
     assert_as_recorded("0.2.0", name, found)
+    assert_as_recorded("0.3.0", name, found)
 
 
+@since_0_2
 @pytest.mark.parametrize("name", plans.PLANS)
-def test_a_released_plan_reconstructs_the_released_fields(name, tmp_path):
-    found = plans.of_reconstruct(tmp_path, name, FOLDER / "0.2.0" / f"{name}.npz")
-    assert_as_recorded("0.2.0", name, found, only=found)
+def test_a_released_plan_reconstructs_the_released_fields(release, name, tmp_path):
+    found = plans.of_reconstruct(tmp_path, name, FOLDER / release / f"{name}.npz")
+    assert_as_recorded(release, name, found, only=found)
 
 
 FORMAT_2 = """
@@ -191,7 +239,21 @@ FORMAT_2 = """
 """
 
 
-def test_the_released_files_hold_everything_that_format_2_can():
+FORMAT_3_ADDED = """
+    Calendar Calibration Cycles FieldModel FilterMemory KernelCorrection KernelDecoder
+    KernelRecord Kriging OutlierState Persistence Preprocessing QuantityStatistics Runs
+    Schedule Spacing Standardization Statistics TrackerState TrainingTimes
+    Transformation UnreadLocations UnsavedFunction
+"""
+FORMATS = {
+    "0.2.0": set(FORMAT_2.split()),
+    "0.3.0": {*FORMAT_2.split(), *FORMAT_3_ADDED.split()}
+    - {"Scaling", "Timing", "Watch"},
+}
+
+
+@since_0_2
+def test_the_released_files_hold_everything_that_their_format_can(release):
     found = set()
 
     def note(node):
@@ -199,7 +261,7 @@ def test_the_released_files_hold_everything_that_format_2_can():
             is_named = node["type"] in ("record", "part")
             found.add(node["args"][0] if is_named else node["type"])
 
-    for path in (FOLDER / "0.2.0").glob("*.npz"):
+    for path in (FOLDER / release).glob("*.npz"):
         with np.load(path) as file:
             json.loads(file["header"].tobytes(), object_hook=note)
-    assert found == set(FORMAT_2.split())
+    assert found == FORMATS[release]

@@ -50,16 +50,16 @@ def plain(value):
     return value if isinstance(value, int | str | None) else str(value)
 
 
-def differences(old, new, where=""):
+def differences(old, new, where="", tolerance=TOLERANCE):
     """Where a new answer departs from an old one. It may have more columns."""
     if isinstance(old, dict) and isinstance(new, dict) and old.keys() <= new.keys():
         for key in old:
-            yield from differences(old[key], new[key], f"{where}/{key}")
+            yield from differences(old[key], new[key], f"{where}/{key}", tolerance)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for i, pair in enumerate(zip(old, new, strict=True)):
-            yield from differences(*pair, f"{where}[{i}]")
+            yield from differences(*pair, f"{where}[{i}]", tolerance)
     elif isinstance(old, float) and isinstance(new, float):
-        close = old == new or abs(new - old) <= TOLERANCE * (
+        close = old == new or abs(new - old) <= tolerance * (
             1 + min(abs(old), abs(new))
         )
         if not (close or (old != old and new != new)):

@@ -19,6 +19,8 @@ WITHOUT_ALL = (
     *(".basis:POD", ".reconstruction:RegularizedBayes", ".reconstruction:LeastSquares"),
     *(".landscape:Landscape", ".landscape:Enumeration", ".cli:main"),
     *(".reconstruction:Kalman", ".probes:Probes", ".tracker:Tracker"),
+    *(".reconstruction:KernelDecoder", ".reconstruction:Reconstruction"),
+    *(".errors:ArgumentError", ".errors:IllConditionedWarning"),
 )
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 REQUIRED = "required"

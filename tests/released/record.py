@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import pysensors_ising
+from pysensors_ising.storage import archive
 
-from . import FOLDER, answers, interface, networks, plans
+from . import FOLDER, answers, features, interface, networks, plans
 from .models import MODELS, ON_ALL_MODES, PLACEMENTS
 
 
@@ -32,7 +33,7 @@ def write(path, content):
         compress = path.suffix == ".gz"
         data = json.dumps(content(), indent=None if compress else 1).encode() + b"\n"
         path.write_bytes(gzip.compress(data, mtime=0) if compress else data)
-        print("Wrote", path.relative_to(FOLDER))
+        print("Wrote", path.relative_to(FOLDER.parent))
 
 
 def record_interface():
@@ -43,28 +44,37 @@ def record_interface():
         "types": interface.type_names(),
         "command": {
             words: interface.offered(*words.split())
-            for words in ("", "place", "reconstruct", "benchmark")
+            for words in ("", "place", "reconstruct", "benchmark", "fill")
         },
     }
 
 
-def record_network(release, name):
+def record_network(release, kind, name):
+    """``kind`` is the module that defines it: `networks` or `features`."""
     file = release / f"{name}.npz"
     if not file.exists():
-        networks.fitted(name).save(file)
-    write(
-        release / f"{name}.json.gz",
-        lambda: networks.of_model(networks.fitted(name), name),
-    )
-    if name in networks.TRACKED:
-        model, file = networks.fitted(name), release / f"{name}-tracker.npz"
-        tracker = networks.started_tracker(model, name)
+        kind.fitted(name).save(file)
+    write(release / f"{name}.json.gz", lambda: kind.of_model(kind.fitted(name), name))
+    if name in kind.TRACKED:
+        model, file = kind.fitted(name), release / f"{name}-tracker.npz"
+        tracker = kind.started_tracker(model, name)
         if not file.exists():
             tracker.save(file)
         write(
             release / f"{name}-tracker.json.gz",
-            lambda: networks.of_tracker(tracker, model, name),
+            lambda: kind.of_tracker(tracker, model, name),
         )
+
+
+def record_job(scratch):
+    """A daily job's files go with the others of their format."""
+    saved, version = FOLDER.parent / "saved", archive.VERSION
+    if (saved / f"job-state-v{version}.npz").exists():
+        return
+    features.start_job(scratch)
+    for name in "model", "state":
+        shutil.copy(scratch / f"{name}.npz", saved / f"job-{name}-v{version}.npz")
+    write(saved / f"job-v{version}.json.gz", lambda: features.of_job(scratch))
 
 
 def record_plan(release, name, scratch):
@@ -92,8 +102,11 @@ def main():
         write(release / "command.json.gz", lambda: answers.of_command(Path(scratch)))
         for name in plans.PLANS:
             record_plan(release, name, Path(scratch))
+        record_job(Path(scratch))
     for name in networks.NETWORKS:
-        record_network(release, name)
+        record_network(release, networks, name)
+    for name in features.FEATURES:
+        record_network(release, features, name)
     for name, fitted in PLACEMENTS.items():
         write(release / f"{name}.json.gz", lambda f=fitted: answers.of_placement(f()))
     for name, (form, fitted) in (MODELS | ON_ALL_MODES).items():
