@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         RandomPlacement,
         RiskGreedy,
     )
+    from .posterior import Posterior
     from .probes import Probes
     from .reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
     from .sspor import SSPOR, load
@@ -33,6 +34,7 @@ __all__ = [
     "KernelDecoder",
     "Landscape",
     "LeastSquares",
+    "Posterior",
     "Probes",
     "RandomPlacement",
     "RegularizedBayes",
@@ -57,6 +59,7 @@ _HOMES = {
         "RandomPlacement",
         "RiskGreedy",
     ],
+    "posterior": ["Posterior"],
     "probes": ["Probes"],
     "reconstruction": ["Kalman", "KernelDecoder", "LeastSquares", "RegularizedBayes"],
     "sspor": ["SSPOR", "load"],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from .core.arrays import FloatArray
 from .core.learn.passes import Needs, learn, learn_pod
 from .core.learn.pod import Rank
 from .core.learn.statistics import Statistics
+from .data.layout import Layout
 from .errors import Argument, ArgumentError
 from .training.snapshots import Training, open_training
 from .typing import Option, Snapshots
@@ -113,9 +115,26 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
         one_of(self.solver, "solver", ("auto", "exact", "randomized"))
         needs = hold_out if isinstance(hold_out, Needs) else Needs(residual=hold_out)
         statistics = learn_pod(training.snapshots, rank, self.solver, needs)
-        self.basis_matrix_ = training.layout.expand(statistics.modes.T, fill=0).T
-        self.singular_values_ = statistics.projections * np.sqrt(statistics.n_snapshots)
+        self._adopt(statistics, training.layout)
         return statistics
+
+    def _adopt(self, statistics: Statistics, layout: Layout) -> None:
+        """Be the fitted basis of these statistics, whose arrays are made when asked."""
+        for name in "basis_matrix_", "singular_values_":
+            self.__dict__.pop(name, None)
+        self._learnt_ = statistics.modes, statistics.n_snapshots, layout
+
+    @cached_property
+    def basis_matrix_(self) -> FloatArray:
+        """The modes, of shape (n_locations, n_modes)."""
+        modes, _, layout = self._learnt_
+        return layout.expand(modes.basis.vectors.T, fill=0).T
+
+    @cached_property
+    def singular_values_(self) -> FloatArray:
+        """The length of the snapshots along each mode, of shape (n_modes,)."""
+        modes, n_snapshots, _ = self._learnt_
+        return modes.basis.projections * np.sqrt(n_snapshots)
 
     def matrix_inverse(self, n_basis_modes: int | None = None) -> FloatArray:
         """The map from a snapshot to its coefficients: the modes' transpose.
@@ -177,6 +196,14 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
 def is_automatic(basis: Any) -> bool:
     """Whether this is the default basis, whose rank the user has left to us."""
     return type(basis) is POD and basis.get_params()["n_basis_modes"] is None
+
+
+def restore_basis(basis: Any, statistics: Statistics, layout: Layout) -> None:
+    """Give any basis the modes that it was fitted with, as a file has kept them."""
+    if isinstance(basis, POD):
+        basis._adopt(statistics, layout)
+    else:
+        basis.basis_matrix_ = layout.expand(statistics.modes.basis.vectors.T, fill=0).T
 
 
 def learn_basis(

@@ -22,17 +22,22 @@ from .core.arrays import FloatArray, IntArray
 from .core.infer.checks.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
-from .fit import averages, filling, pipeline, prediction, refits, scoring, summaries
-from .fit.outliers import POLICIES
-from .fit.readings import as_measured, labelled
-from .fit.spec import FitSpec
-from .fit.state import Fit
-from .fit.tracking import TrackerState
+from .data.variables import VariableLabels
+from .fitting import advice, filling, pipeline, planning, refits, scoring
+from .fitting.spec import FitSpec
+from .fitting.state import Fit
 from .landscape import Landscape
+from .model import batch as batches
+from .model.batch import Batch
+from .monitoring import checks
+from .monitoring.findings import findings_table
+from .monitoring.tracking import TrackerState
 from .optimizers import RiskGreedy
+from .posterior import Posterior
 from .preprocessing.sample import PreprocessingOptions
 from .probes import Probes
 from .reconstruction import Reconstruction, RegularizedBayes
+from .reconstruction.conditioner import Conditioner
 from .space import places
 from .storage import model_file
 from .tracker import Tracker
@@ -369,9 +374,9 @@ class SSPOR(pysensors.SSPOR):
         """
         rng = validation.generator(random_state) if noisy else None
         fit, placed = self._fit, self._fit.sensors(sensors)
-        clean = fit.snapshots(X, "X").read(fit.problem, placed)
-        values = as_measured(fit.problem, clean, rng)
-        return with_time_attrs(labelled(fit.problem, values, clean), X)
+        clean = scoring.WholeFields.of(fit, X, "X").read(placed)
+        values = batches.as_measured(fit.problem, clean, rng)
+        return with_time_attrs(batches.labelled(fit.problem, values, clean), X)
 
     def reading_table(
         self, y: Readings, *, sensors: Places | None = None
@@ -391,7 +396,35 @@ class SSPOR(pysensors.SSPOR):
             The values as they were given, in the order of the sensors. The columns are
             labelled by ``sensor``, and by ``variable`` too if there are several.
         """
-        return summaries.reading_table(self._fit, y, sensors)
+        return batches.reading_table(self._fit.problem, y, self._fit.sensors(sensors))
+
+    def posterior(
+        self,
+        readings: Readings,
+        *,
+        sensors: Places | None = None,
+        outliers: str = "warn",
+    ) -> Posterior:
+        """Condition on some readings once, and then ask any question about the field.
+
+        Parameters
+        ----------
+        readings : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
+            In the order of the sensors unless they carry labels. NaN means that a
+            sensor is down. With several variables: what `observe` gives, or a Dataset
+            or dict by variable.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+        outliers : {"warn", "drop", "ignore"}, default "warn"
+            What to do about readings that are wild, stuck or in other units. "drop"
+            takes them as down.
+
+        Returns
+        -------
+        Posterior
+            Its ``mean`` and ``std``, intervals, samples, sums and means over time.
+        """
+        return self._conditioned(*self._batch(readings, sensors), outliers, readings)
 
     def predict(
         self,
@@ -440,20 +473,16 @@ class SSPOR(pysensors.SSPOR):
         """
         fit = self._fit
         x = validation.required(solve_kws.pop("y", x), "predict needs the readings.")
-        predicted = prediction.predict(
-            fit,
-            x,
-            sensors,
-            outliers,
-            method=method,
-            prior=prior,
-            noise=noise,
-            solve_kws=solve_kws,
-        )
-        if not return_std:
-            return with_time_attrs(predicted.fields(), x)
-        field, std = predicted.fields_and_std()
-        return with_time_attrs(field, x), with_time_attrs(std, x)
+        batch, conditioner = self._batch(x, sensors, method, prior, solve_kws)
+        batch = replace(batch, candidates=fit.problem.with_noise(noise))
+        posterior = self._conditioned(batch, conditioner, outliers, x)
+        if method:
+            advice.warn_of_default_basis(fit, len(batch.rows))
+            if sensors is None and conditioner.reconstruction is not fit.reconstruction:
+                advice.warn_if_ill_conditioned(
+                    fit, conditioner.method(batch.candidates)
+                )
+        return posterior._mean_and_std() if return_std else posterior.mean
 
     def coefficients(
         self,
@@ -463,12 +492,7 @@ class SSPOR(pysensors.SSPOR):
         return_cov: bool = False,
         outliers: str = "warn",
     ) -> FloatArray | tuple[FloatArray, FloatArray]:
-        """Estimate the coefficients a of the modes, as the reconstruction does.
-
-        The field is ``mean_ + basis_matrix_ @ a``, but for the residual where sensors
-        read it. Under ``RegularizedBayes(residual=False)`` this is the paper's formula.
-        `LeastSquares` on snapshots has no mean, as in PySensors: its field is
-        ``basis_matrix_ @ a``, and with all sensors down a is the mean's own.
+        """Estimate the coefficients of the modes, as `Posterior.coefficients` does.
 
         Parameters
         ----------
@@ -489,8 +513,8 @@ class SSPOR(pysensors.SSPOR):
         covariance : ndarray of shape (n_modes, n_modes) or (n_snapshots, ...)
             Only if ``return_cov`` is true. It is widened as the error bars are.
         """
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        return predicted.coefficients(return_cov)
+        posterior = self.posterior(y, sensors=sensors, outliers=outliers)
+        return posterior.coefficients(return_cov)
 
     def predict_dataset(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
@@ -517,17 +541,12 @@ class SSPOR(pysensors.SSPOR):
             name of another's error bars, those end in "_standard_error". Under a
             transformation, "_lower" and "_upper" end its 95% interval.
         """
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        fields, std = predicted.estimate_with_std()
-        return summaries.as_dataset(predicted.fit, fields, std, predicted.readings, y)
+        return self.posterior(y, sensors=sensors, outliers=outliers)._dataset()
 
     def predict_quantities(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Estimate the model's ``quantities``, such as a lift or a peak.
-
-        Each was worked out for every training snapshot, so its error bar holds where
-        that of a peak taken from `predict` or `sample` would not.
+        """Estimate the model's ``quantities``, as `Posterior.quantities` does.
 
         Parameters
         ----------
@@ -545,7 +564,7 @@ class SSPOR(pysensors.SSPOR):
             The estimates and the standard deviations of their errors, each in its
             quantity's units. A lone snapshot has one row.
         """
-        return prediction.predict(self._fit, y, sensors, outliers).quantities()
+        return self.posterior(y, sensors=sensors, outliers=outliers).quantities()
 
     def predict_interval(
         self,
@@ -574,8 +593,8 @@ class SSPOR(pysensors.SSPOR):
         low, high : shape (*grid) or (n_snapshots, *grid)
             The bounds, in the data's units.
         """
-        level = validation.share(level, "level")
-        return prediction.predict(self._fit, y, sensors, outliers).interval(level)
+        validation.share(level, "level")
+        return self.posterior(y, sensors=sensors, outliers=outliers).interval(level)
 
     def predict_average(
         self,
@@ -585,10 +604,7 @@ class SSPOR(pysensors.SSPOR):
         sensors: Places | None = None,
         outliers: str = "warn",
     ) -> tuple[Field, Field]:
-        """The mean field over each period, such as a month or a year.
-
-        Errors persist, so a mean keeps far more of them than if they were independent.
-        How much was measured on the training data.
+        """The mean field over each period, as `Posterior.average` gives it.
 
         Parameters
         ----------
@@ -605,12 +621,9 @@ class SSPOR(pysensors.SSPOR):
         Returns
         -------
         mean, std : shape (n_periods, *grid)
-            The means and the deviations of their errors, in the data's units. A period
-            that lacks some snapshots gets a warning, and the mean of the others. Their
-            share is ``covered``: a coordinate, or in a DataFrame's ``attrs``.
+            The means and the deviations of their errors, in the data's units.
         """
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        return averages.averages(predicted, period)
+        return self.posterior(y, sensors=sensors, outliers=outliers).average(period)
 
     def predict_exceedance(
         self,
@@ -641,8 +654,8 @@ class SSPOR(pysensors.SSPOR):
         shape (*grid) or (n_snapshots, *grid)
             From 0 to 1.
         """
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        return with_time_attrs(predicted.exceedance(threshold), y)
+        posterior = self.posterior(y, sensors=sensors, outliers=outliers)
+        return posterior.exceedance(threshold)
 
     def fill(self, X: Snapshots) -> tuple[Field, Field]:
         """Estimate the gaps of a record from all that it holds, earlier and later.
@@ -673,11 +686,7 @@ class SSPOR(pysensors.SSPOR):
         sensors: Places | None = None,
         outliers: str = "warn",
     ) -> Field:
-        """Draw random fields that agree with the readings.
-
-        If those have times, or under `Kalman`, the errors persist as in
-        `predict_average`. Otherwise each snapshot is drawn on its own. The extremes of
-        samples are not those of the real field. For a peak, use ``quantities``.
+        """Draw random fields that agree with the readings, as `Posterior.sample` does.
 
         Parameters
         ----------
@@ -698,9 +707,9 @@ class SSPOR(pysensors.SSPOR):
         shape (n_samples, *grid) or (n_samples, n_snapshots, *grid)
             The fields, in the data's units.
         """
-        count = validation.positive_integer(n_samples, "n_samples")
-        predicted = prediction.predict(self._fit, y, sensors, outliers)
-        return predicted.samples(count, validation.generator(random_state))
+        validation.positive_integer(n_samples, "n_samples")
+        posterior = self.posterior(y, sensors=sensors, outliers=outliers)
+        return posterior.sample(n_samples, random_state)
 
     def check(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "ignore"
@@ -723,7 +732,12 @@ class SSPOR(pysensors.SSPOR):
             Each z-score, in the order of the sensors and NaN where one is down. Beyond
             about 6, a reading is suspect.
         """
-        return prediction.z_scores(self._fit, y, sensors, outliers)
+        fit, (batch, conditioner) = self._fit, self._batch(y, sensors)
+        checked = checks.run_checks(fit, conditioner, batch, outliers)
+        act = checks.without_dropped if outliers == "drop" else checks.acted_on
+        batch = act(batch, checked)
+        scores = checks.tests_of(fit, conditioner, batch).z_scores(batch.values)
+        return batches.in_form_of(y, fit.problem, scores, batch)
 
     def findings(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
@@ -748,7 +762,9 @@ class SSPOR(pysensors.SSPOR):
             no longer holds"; and the ``action``, "kept", "dropped" or "refit". Then
             come the sensor's ``index``, and the ``variable`` if there are several.
         """
-        return prediction.findings(self._fit, y, sensors, outliers)
+        batch, conditioner = self._batch(y, sensors)
+        checked = checks.run_checks(self._fit, conditioner, batch, outliers)
+        return findings_table(self._fit.problem.network, checked)
 
     def tracker(
         self, *, sensors: Places | None = None, outliers: str = "warn"
@@ -767,7 +783,7 @@ class SSPOR(pysensors.SSPOR):
         Tracker
             It takes readings one snapshot at a time, and with `Kalman` it forecasts.
         """
-        validation.one_of(outliers, "outliers", POLICIES)
+        validation.one_of(outliers, "outliers", checks.POLICIES)
         fit, arguments = self._fit, self.__sklearn_clone__()._arguments()
         start = OutlierState.start(len(fit.rows(sensors)))
         return Tracker(
@@ -793,7 +809,7 @@ class SSPOR(pysensors.SSPOR):
         """
         fit = self._fit
         validation.one_of(kind, "kind", ("total", "noise"))
-        error = fit.reconstructor.predictor().error_covariance(fit.rows(sensors))
+        error = fit.conditioner.linear(fit.problem.candidates, fit.rows(sensors)).error
         if kind == "noise":
             return fit.deviation_map(error.noise_variance())
         return fit.deviation_map(error.variance * fit.widening**2)
@@ -815,11 +831,8 @@ class SSPOR(pysensors.SSPOR):
         shape (*grid)
             The deviations, in the data's units.
         """
-        fit = self._fit
-        error = fit.reconstructor.papers_formula(prior, noise).error_covariance(
-            fit.rows()
-        )
-        return fit.deviation_map(error.noise_variance())
+        error = planning.papers_error(self._fit, prior, noise)
+        return self._fit.deviation_map(error.noise_variance())
 
     def calibrate(
         self, X: Snapshots, *, readings: Readings | None = None, random_state: Seed = 0
@@ -879,9 +892,8 @@ class SSPOR(pysensors.SSPOR):
         float
             Minus the RMSE, in the data's units, or what ``score_function`` gives.
         """
-        fit, test = scoring.truth_of(self._fit, x, "x")
-        predictor = fit.reconstructor.predictor(solve_kws=solve_kws)
-        fields, truth = scoring.compared(fit, predictor, test, fit.sensors())
+        test, conditioner = scoring.truth_of(self._fit, x, "x", solve_kws)
+        fields, truth = test.compared(conditioner, self._fit.sensors())
         if score_function is None:
             return -scoring.rmse(fields, truth)
         return score_function(truth, fields, **(score_kws or {}))
@@ -916,8 +928,8 @@ class SSPOR(pysensors.SSPOR):
         ndarray of shape (len(sensor_range),)
             The RMSE, in the data's units, or what ``score`` gives.
         """
-        fit, truth = scoring.truth_of(self._fit, x_test, "x_test")
-        return scoring.error_curve(fit, truth, sensor_range, score, solve_kws)
+        test, conditioner = scoring.truth_of(self._fit, x_test, "x_test", solve_kws)
+        return scoring.error_curve(test, conditioner, sensor_range, score)
 
     def expected_error(
         self,
@@ -973,8 +985,8 @@ class SSPOR(pysensors.SSPOR):
             In the data's units. The squares of ``noise``, ``unobserved`` (modes) and
             ``residual`` sum to the square of ``total``.
         """
-        mean_error = self._fit.reconstructor.mean_error(weights)
-        counts, squares = self._fit.curve(sensor_range, sensors, mean_error.expected)
+        expected = planning.mean_error(self._fit, weights).expected
+        counts, squares = planning.curve(self._fit, sensor_range, sensors, expected)
         budget = pd.DataFrame(squares, pd.Index(counts, name="n_sensors"), SOURCES)
         return budget.assign(total=squares.sum(axis=1)) ** 0.5
 
@@ -998,10 +1010,8 @@ class SSPOR(pysensors.SSPOR):
             The least count for `set_n_sensors` that reaches the error.
         """
         fit, most = self._fit, validation.positive_integer(max_sensors, "max_sensors")
-        mean_error, goal = (
-            fit.reconstructor.mean_error(weights),
-            validation.magnitude(error, "error"),
-        )
+        mean_error = planning.mean_error(fit, weights)
+        goal = validation.magnitude(error, "error")
         return fewest_sensors(fit.placer.plan, fit.placement, mean_error, goal, most)
 
     # What happens when a sensor fails?
@@ -1023,7 +1033,7 @@ class SSPOR(pysensors.SSPOR):
         ndarray of shape (n_sensors,)
             In the order of the sensors, and in the data's units.
         """
-        mean_error = self._fit.reconstructor.mean_error(weights)
+        mean_error = planning.mean_error(self._fit, weights)
         return np.sqrt(mean_error.without_each(self._fit.sensors(sensors)))
 
     def failure_table(
@@ -1044,7 +1054,7 @@ class SSPOR(pysensors.SSPOR):
             The columns of `sensor_table`, then ``error_if_lost`` in the data's units,
             then those columns for the first of `replacements`, as ``stand_in_...``.
         """
-        return summaries.failure_table(self._fit, sensors, weights)
+        return planning.failure_table(self._fit, sensors, weights)
 
     def replacements(
         self, sensor: Places, k: int = 5, *, sensors: Places | None = None
@@ -1096,7 +1106,8 @@ class SSPOR(pysensors.SSPOR):
         Landscape
             Its energies are logarithms, and have no unit.
         """
-        problem, placer = self._fit.placed_on, self._fit.placer
+        placer = self._fit.placer
+        problem = placer.problem.leading(self._fit.placement.n_modes)
         prior = placer.prior if prior is None else prior
         noise = getattr(placer.optimizer, "noise", None) if noise is None else noise
         vectors, root = problem.sensing_vectors(prior, noise), problem.root(prior)
@@ -1222,16 +1233,16 @@ class SSPOR(pysensors.SSPOR):
     @property
     def basis_matrix_(self) -> FloatArray:
         """The modes in use, (n_cells, n_modes): read-only, and zero where masked."""
-        problem = self._fit.problem
-        modes = problem.preprocessing.to_user_scale(problem.learnt.modes.T)
-        matrix = problem.layout.expand(modes, fill=0).T
+        field = self._fit.field
+        modes = field.preprocessing.to_user_scale(field.basis.vectors.T)
+        matrix = self._fit.layout.expand(modes, fill=0).T
         matrix.flags.writeable = False
         return matrix
 
     @property
     def singular_values(self) -> FloatArray:
         """PySensors' own, (n_modes,): the root mean square of ``X @ basis_matrix_``."""
-        return self._fit.problem.lengths.copy()
+        return self._fit.field.basis.projections.copy()
 
     @property
     def mean_(self) -> Field:
@@ -1241,22 +1252,27 @@ class SSPOR(pysensors.SSPOR):
     @property
     def cycles_(self) -> list[Option]:
         """The cycles that validation kept, of those that were asked for."""
-        return list(self._fit.problem.preprocessing.chosen.get("cycles", []))
+        return list(self._fit.field.preprocessing.chosen.get("cycles", []))
 
     @property
     def transformation_(self) -> str | dict[Hashable, str]:
         """The one in force: "log", "sqrt" or "none"; a dict for several variables."""
-        return summaries.transformations(self._fit)
+        layout, chosen = self._fit.layout, self._fit.field.preprocessing.chosen
+        names = chosen.get("transformation", np.full(len(layout.valid), "none"))
+        if not isinstance(labels := layout.labels, VariableLabels):
+            return str(names[0])
+        found = dict(zip(layout.compact(labels.variable), names, strict=True))
+        return {name: str(found.get(k, "none")) for k, name in enumerate(labels.parts)}
 
     @property
     def scale_(self) -> float:
         """The root mean square deviation of the training data from that mean."""
-        return self._fit.problem.scale
+        return self._fit.field.scale
 
     @property
     def residual_std_(self) -> Field:
         """The deviation that the modes miss on unseen snapshots, of shape (*grid)."""
-        return self._fit.deviation_map(self._fit.problem.learnt.residual)
+        return self._fit.deviation_map(self._fit.field.residual)
 
     @property
     def basis_(self) -> Basis:
@@ -1273,6 +1289,21 @@ class SSPOR(pysensors.SSPOR):
         if self._state is None:
             raise NotFittedError("This SSPOR is not fitted yet. Call fit(X) first.")
         return self._state
+
+    def _batch(
+        self, readings: Readings, sensors: Places | None, *options: Option
+    ) -> tuple[Batch, Conditioner]:
+        """The readings, and their conditioner under some ``options`` of `predict`."""
+        batch = self._fit.batch(readings, self._fit.sensors(sensors))
+        batch = replace(batch, is_recurring=sensors is None)
+        return batch, self._fit.conditioner_at(batch.times, *options)
+
+    def _conditioned(
+        self, batch: Batch, conditioner: Conditioner, outliers: str, given: Readings
+    ) -> Posterior:
+        checked = checks.run_checks(self._fit, conditioner, batch, outliers)
+        estimate = conditioner.condition(checks.acted_on(batch, checked))
+        return Posterior(self._fit, estimate, checked, given)
 
     def _spec(
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None
@@ -1374,7 +1405,10 @@ class SSPOR(pysensors.SSPOR):
 
     def __sklearn_clone__(self) -> SSPOR:
         params = self._arguments()
-        return type(self)(**{name: parts.fresh(v) for name, v in params.items()})
+        model = type(self)(**{name: parts.fresh(v) for name, v in params.items()})
+        if self.n_basis_modes is not None:  # The next fit would keep so many.
+            model.n_basis_modes = self.n_basis_modes
+        return model
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         shown = {name: parts.describe(getattr(self, name)) for name in PARTS}

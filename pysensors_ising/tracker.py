@@ -10,17 +10,15 @@ import numpy as np
 import pandas as pd
 
 from . import validation
-from .core.arrays import FloatArray, IntArray, Sensors
-from .core.infer.estimator import FieldEstimator
-from .core.infer.linear_predictor import LinearPredictor
+from .core.arrays import Sensors
 from .errors import Advice, ArgumentError
-from .fit.findings import findings_table
-from .fit.outliers import acted_on, checked
-from .fit.prediction import restore_interval, restore_moments
-from .fit.readings import AlignedReadings, at_times, match_readings
-from .fit.state import Fit
-from .fit.summaries import as_dataset
-from .fit.tracking import TrackerState
+from .fitting.state import Fit
+from .model.batch import Batch, at_times
+from .monitoring.checks import acted_on, run_checks
+from .monitoring.findings import findings_table
+from .monitoring.tracking import TrackerState
+from .posterior import Posterior
+from .reconstruction.conditioner import State
 from .storage import model_file
 from .time.steps import as_dates
 from .typing import Field, Option, PathLike, Readings, Saved
@@ -30,9 +28,6 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 MOST_STEPS = 10_000
-
-# The fit in force, its fields and deviations (m, n), and the readings that gave them.
-Estimate = tuple[Fit, FloatArray, FloatArray, AlignedReadings]
 
 
 class Tracker:
@@ -56,8 +51,6 @@ class Tracker:
         self, arguments: dict[str, Option], fit: Fit, track: TrackerState
     ) -> None:
         self._arguments, self._fit, self._track = arguments, fit, track
-        self._rows = fit.problem.candidates.rows(track.sensors)
-        self._timed = self._parts_of(fit)
 
     @property
     def sensors(self) -> Sensors:
@@ -82,9 +75,9 @@ class Tracker:
         Returns
         -------
         bool
-            False if the field, the noise, the calibration or the method differs.
+            False if any answer to the same readings could differ, or its labels.
         """
-        return self._fit.is_like(model._fit)
+        return model_file.give_same_answers(self._fit, model._fit)
 
     def update(
         self,
@@ -113,8 +106,8 @@ class Tracker:
             The reconstruction and the deviation of its error, in the data's units.
             After a repeat, they run on to the end of the batch that was replaced.
         """
-        estimate, track = self._updated(readings, outliers, may_repeat)
-        answer, self._track = restore_moments(*estimate), track
+        posterior, track = self._updated(readings, outliers, may_repeat)
+        answer, self._track = posterior._mean_and_std(), track
         return answer
 
     def update_dataset(
@@ -140,79 +133,62 @@ class Tracker:
         xarray.Dataset
             As `SSPOR.predict_dataset` gives it.
         """
-        estimate, track = self._updated(readings, outliers, may_repeat)
-        answer, self._track = as_dataset(*estimate, readings), track
+        posterior, track = self._updated(readings, outliers, may_repeat)
+        answer, self._track = posterior._dataset(), track
         return answer
 
     def _updated(
         self, readings: Readings, outliers: str | None, may_repeat: bool
-    ) -> tuple[Estimate, TrackerState]:
-        problem, track = self._fit.problem, self._track
-        aligned = match_readings(problem, readings, track.sensors, may_lack=True)
-        if not len(aligned.values):
-            return self._step(track, aligned, outliers)
+    ) -> tuple[Posterior, TrackerState]:
+        track, step = self._track, partial(self._step, outliers, readings)
+        batch = self._fit.batch(readings, track.sensors, may_lack=True)
+        if not len(batch.values):
+            return step(track, batch)
         if not validation.switch(may_repeat, "may_repeat"):
-            return self._step(
-                replace(track, last_batch=None, earlier=None), aligned, outliers
-            )
+            return step(replace(track, last_batch=None, earlier=None), batch)
 
-        times = aligned.times
+        times = batch.times
         if times is None or is_count(times):
             raise ValueError(
                 "Only their times can tell a retry, but the readings have none."
             )
         times = as_dates(times, self._fit.timing.time_step.dated)
-        earlier, before, batch = track.replayed(
-            pd.DataFrame(aligned.given, times, copy=True)
-        )
+        earlier, before, table = track.replayed(pd.DataFrame(batch.given, times))
         earlier = replace(earlier, last_batch=None, earlier=None, findings=None)
         if len(before):
             with validation.quietly(True):  # Their warnings have been given.
-                earlier = self._step(
-                    earlier, self._as_batch(aligned, before), outliers
-                )[1]
-        if not batch.index.equals(times):
-            aligned = self._as_batch(aligned, batch)
-        estimate, track = self._step(earlier, aligned, outliers)
-        return estimate, replace(track, last_batch=batch, earlier=earlier)
+                earlier = step(earlier, self._as_batch(batch, before))[1]
+        if not table.index.equals(times):
+            batch = self._as_batch(batch, table)
+        posterior, track = step(earlier, batch)
+        return posterior, replace(track, last_batch=table, earlier=earlier)
 
-    def _as_batch(self, like: AlignedReadings, table: pd.DataFrame) -> AlignedReadings:
+    def _as_batch(self, like: Batch, table: pd.DataFrame) -> Batch:
         given = replace(like, given=table.to_numpy(), labels=[table.index])
         return at_times(self._fit.problem, given, table.index)
 
     def _step(
-        self, track: TrackerState, aligned: AlignedReadings, outliers: str | None
-    ) -> tuple[Estimate, TrackerState]:
-        """The estimate from some readings, and the state that follows this one."""
-        problem = self._fit.problem
-        time_step, times = self._fit.timing.time_step, aligned.times_or_count
-        if is_count(times) and problem.preprocessing.timed:  # They follow the last.
-            aligned = at_times(
-                problem, aligned, time_step.ahead(track.time, len(times))
-            )
-        fit = self._fit.at(aligned.times)
-        predictor, estimator = self._parts(fit)
-        rule, checks = outliers or track.outliers, track.outlier_state
-        result = checked(fit, predictor, aligned, rule, checks)
-        aligned = acted_on(aligned, result)
+        self, outliers: str | None, given: Readings, track: TrackerState, batch: Batch
+    ) -> tuple[Posterior, TrackerState]:
+        """The posterior of some readings, and the state that follows this one."""
+        fit, time_step = self._fit, self._fit.timing.time_step
+        times = batch.times_or_count
         in_time = partial(track.in_time, time_step, times)
-        fields, std, memory = estimator.update(track.memory, aligned.values, in_time)
-        if problem.quantities is not None:
-            moments, own = fit.reconstructor.quantities(self._rows).update(
-                track.quantity_memory, aligned.values, in_time
+        batch = replace(batch, in_time=in_time, is_recurring=True)
+        if is_count(times) and fit.field.preprocessing.timed:  # They follow the last.
+            batch = at_times(
+                fit.problem, batch, time_step.ahead(track.time, len(times))
             )
-            track = replace(
-                track,
-                quantity_memory=own,
-                quantities=moments,
-                quantity_times=aligned.times,
-            )
-        has_findings = result is not None and result.found.any()
-        return (fit, fields, std, aligned), replace(
+        conditioner, rule = fit.conditioner_at(batch.times), outliers or track.outliers
+        checked = run_checks(fit, conditioner, batch, rule, track.outlier_state)
+        estimate = conditioner.condition(acted_on(batch, checked), State(track.memory))
+        posterior = Posterior(fit, estimate, checked, given)
+        return posterior, replace(
             track,
-            outlier_state=result.after if result else checks,
-            findings=findings_table(problem.network, result) if has_findings else None,
-            memory=memory,
+            outlier_state=checked.after if checked else track.outlier_state,
+            findings=posterior.findings if checked and checked.found.any() else None,
+            memory=estimate.next_state.memory,
+            quantities=posterior.quantities() if fit.field.quantities else None,
             time=track.time_after(time_step, times),
         )
 
@@ -231,7 +207,7 @@ class Tracker:
             to the mean or its cycles, and the spread about that, and are those if the
             data showed no dynamics.
         """
-        return restore_moments(*self._forecast(steps))
+        return self._ahead(steps)._mean_and_std()
 
     def forecast_interval(
         self, steps: int = 1, level: float = 0.95
@@ -250,9 +226,7 @@ class Tracker:
         low, high : shape (steps, *grid)
             In the data's units.
         """
-        return restore_interval(
-            *self._forecast(steps), validation.share(level, "level")
-        )
+        return self._ahead(steps).interval(level)
 
     def forecast_dataset(self, steps: int = 1) -> Dataset:
         """Forecast the next snapshots as `forecast` does, and give one Dataset.
@@ -267,15 +241,7 @@ class Tracker:
         xarray.Dataset
             As `SSPOR.predict_dataset` gives it.
         """
-        return as_dataset(*self._forecast(steps))
-
-    def _forecast(self, steps: int) -> Estimate:
-        ahead, in_time = self._ahead(steps), partial(_one_step_each, steps)
-        fit = self._fit.at(ahead.times)
-        fields, std, _ = self._parts(fit)[1].update(
-            self._track.memory, ahead.values, in_time
-        )
-        return fit, fields, std, ahead
+        return self._ahead(steps)._dataset()
 
     def quantities(self, steps: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The model's quantities of interest: of the last update, or as a forecast.
@@ -290,39 +256,34 @@ class Tracker:
         values, stds : DataFrame of shape (n_snapshots, n_quantities)
             The estimates, and the standard deviations of their errors.
         """
-        track, estimator = self._track, self._fit.reconstructor.quantities(self._rows)
-        moments, times = track.quantities, track.quantity_times
         if steps is not None:
-            ahead, in_time = self._ahead(steps), partial(_one_step_each, steps)
-            estimator = self._fit.at(ahead.times).reconstructor.quantities(self._rows)
-            moments = estimator.update(track.quantity_memory, ahead.values, in_time)[0]
-            times = ahead.times
-        if moments is None:
+            return self._ahead(steps).quantities()
+        if self._track.quantities is None:
+            self._fit.field.defined_quantities()  # It refuses a model without any.
             raise ValueError("The tracker has had no readings yet. Call update first.")
-        return estimator.tables(moments, times, self._fit.widening)
+        values, stds = self._track.quantities
+        return values.copy(), stds.copy()
 
-    def _parts(self, fit: Fit) -> tuple[LinearPredictor, FieldEstimator]:
-        return self._timed if fit is self._fit else self._parts_of(fit)
-
-    def _parts_of(self, fit: Fit) -> tuple[LinearPredictor, FieldEstimator]:
-        predictor = fit.reconstructor.predictor()
-        return predictor, fit.reconstructor.estimator(
-            predictor, self._rows, repeated=True
-        )
-
-    def _ahead(self, steps: int) -> AlignedReadings:
-        """The next snapshots, of which nothing is read."""
+    def _ahead(self, steps: int) -> Posterior:
+        """That of the next snapshots, of which nothing is read."""
         fit, count = self._fit, validation.positive_integer(steps, "steps")
-        if not fit.reconstructor.reconstruction.is_dynamic:
+        if not fit.reconstruction.is_dynamic:
             raise ArgumentError(
                 "This model has no dynamics, so it cannot forecast. ",
                 Advice("filter", "Fit it with reconstruction=Kalman()."),
             )
         if count > MOST_STEPS:
             raise ValueError(f"steps={count:,}, but a forecast ends at {MOST_STEPS:,}.")
-        track, unread = self._track, np.full((count, len(self._rows)), np.nan)
-        times = fit.timing.time_step.ahead(track.time, count)
-        return AlignedReadings(unread, track.sensors, self._rows, [times], times)
+        track, time_step = self._track, fit.timing.time_step
+        unread = np.full(
+            (count, len(fit.problem.candidates.rows(track.sensors))), np.nan
+        )
+        times = time_step.ahead(track.time, count)
+        in_time = partial(track.in_time, time_step, pd.RangeIndex(count))
+        batch = fit.batch_of(unread, track.sensors, [times], times)
+        batch = replace(batch, in_time=in_time, is_recurring=True)
+        estimate = fit.conditioner_at(times).condition(batch, State(track.memory))
+        return Posterior(fit, estimate)
 
     def save(self, path: PathLike) -> None:
         """Write the model and the tracker's state, so that a restart loses nothing.
@@ -333,7 +294,3 @@ class Tracker:
             The file, usually a ``.npz``. `load` gives the tracker back.
         """
         model_file.write(path, self._arguments, None, self._fit, self._track)
-
-
-def _one_step_each(count: int) -> tuple[IntArray, IntArray]:
-    return np.arange(count), np.ones(count, np.intp)

@@ -14,15 +14,18 @@ LAYERS = [
     {"core"},
     {"validation", "coordinates", "time"},
     {"data", "space"},
-    {"preprocessing", "training", "network", "compat"},
+    {"preprocessing", "training", "network", "model", "compat"},
     {"optimizers", "basis", "reconstruction", "probes"},
-    {"sspor", "fit", "storage", "landscape", "tracker"},
+    {"fitting", "monitoring", "results", "storage"},
+    {"sspor", "posterior", "landscape", "tracker"},
     {"cli", "comparison", "plotting", "datasets", "readers"},
 ]
 TOOLS = LAYERS[-1]
 
 # The inside of a model, and the few helpers in it that need none.
-INSIDE = {"core", "preprocessing", "training", "network", "compat", "fit", "storage"}
+INSIDE = {"core", "preprocessing", "training", "network", "compat", "model"} | LAYERS[
+    -3
+]
 HELPERS = {"core.arrays", "compat.parts", "training.snapshots"}
 
 

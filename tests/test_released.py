@@ -33,6 +33,25 @@ CORRECTED = {
 }
 
 
+def corrected_in_0_4(name):
+    """The questions to a model with features of 0.3.0 whose answers were wrong."""
+    # The error of a mean took each reading to remove a mode, whatever its noise.
+    questions = ["predict_average std"]
+    # A weighted sum was a regression, which knew nothing of the residual that is read.
+    quantities = ["total"]
+    if "filtered" in name or "smoothed" in name:
+        quantities.append("peak")  # Quantities had a filter and a drift of their own.
+    ends = "", " without times", " after", " ahead"
+    questions += [quantity + end for quantity in quantities for end in ends]
+    return [each for each in questions if each != "peak without times"]
+
+
+for each in features.FEATURES:
+    CORRECTED["0.3.0", each] = CORRECTED["0.3.0", f"{each}-tracker"] = corrected_in_0_4(
+        each
+    )
+
+
 def assert_as_recorded(release, name, found, only=None, tolerance=answers.TOLERANCE):
     recorded = read(FOLDER / release / f"{name}.json.gz")
     questions = set(only or recorded) - set(CORRECTED.get((release, name), ()))

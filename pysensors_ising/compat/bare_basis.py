@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import FloatArray, row_squares
-from ..core.model import Candidates, FieldModel
+from ..core.functional import Candidates
+from ..core.learn.basis import Basis
 from ..core.place.sensing import SensingVectors
 from ..data.layout import Layout
 from ..errors import Argument, warn
+from ..model.field import FieldModel
+from ..model.problem import ENERGY_NOISE, Problem
 from ..network.candidates import Network
-from ..network.problem import ENERGY_NOISE, Problem
 from ..typing import PerCell, Prior
 from ..validation import real_array
 
@@ -45,15 +47,10 @@ def bare_problem(basis_matrix: ArrayLike, values: ArrayLike | None) -> Problem:
         modes = np.block([[given.real, -given.imag], [given.imag, given.real]])
         owned = np.arange(2 * n).reshape(2, n).T
     grid, nothing = Layout.flat(n), np.zeros(len(modes))
-    return kind(
-        layout=grid,
-        network=Network(grid, Candidates(nothing + ENERGY_NOISE * scale, owned=owned)),
-        learnt=FieldModel(nothing, modes, root, nothing),
-        prior="decreasing",
-        sample_root=lengths[:0] if values is None else lengths,
-        lengths=lengths,
-        scale=scale,
-    )
+    sample_root = lengths[:0] if values is None else lengths
+    basis = Basis(modes, root, sample_root=sample_root, projections=lengths)
+    network = Network(grid, Candidates(nothing + ENERGY_NOISE * scale, owned=owned))
+    return kind(grid, FieldModel(nothing, basis, nothing, scale), network)
 
 
 class BareBasis(Problem):

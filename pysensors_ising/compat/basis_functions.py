@@ -71,7 +71,8 @@ def warn_if_functions_are_lost(
 
     They could if there is a sensor for each, or if they show no trace of noise.
     """
-    count, (n, rank) = training.snapshots.n_snapshots, statistics.modes.shape
+    count, rank = training.snapshots.n_snapshots, statistics.modes.count
+    n = len(statistics.mean)
     most = min(max(n_sensors or 0, MOST_FUNCTIONS), MAX_MODES, n)
     if not rank < count <= most:
         return
@@ -84,7 +85,7 @@ def warn_if_functions_are_lost(
     # Functions have no large common part, and are not centred either.
     if not 1e-10 < mean @ mean / row_squares(rows).mean() < 0.5:
         return
-    kept = row_squares(rows @ statistics.modes)
+    kept = row_squares(rows @ statistics.modes.basis.vectors)
     if np.any(kept < (1 - LOST) * row_squares(rows)):
         warn(
             f"The {count} rows of X are taken as snapshots, and the default basis "

@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 from ..core.arrays import FloatArray, Sensors
 from ..core.place.plans import Plan, RankedPlan
 from ..errors import warn
-from ..network.problem import Problem
+from ..model.problem import Problem
 from ..space import places
 from ..typing import Seed
 from ..validation import generator
@@ -87,7 +87,7 @@ class Pivots:
 
     def _modes(self, count: int) -> FloatArray:
         problem = self.problem
-        modes = problem.candidates.read(problem.learnt.modes)
+        modes = problem.candidates.read(problem.field.basis.vectors)
         if not (self.pad and problem.n_modes < count < len(modes)):
             return modes
         shape = len(modes), count - problem.n_modes
@@ -137,13 +137,16 @@ def _two_point(optimizer: TPGR, problem: Problem, count: int) -> Sensors:
                 "IsingGreedy."
             )
         optimizer.noise = noise[0]
-    modes, given = problem.candidates.read(problem.learnt.modes), optimizer.prior
+    modes, given = problem.candidates.read(problem.field.basis.vectors), optimizer.prior
     try:
-        if isinstance(given, np.ndarray) and given.shape != problem.lengths.shape:
+        if (
+            isinstance(given, np.ndarray)
+            and given.shape != problem.field.basis.projections.shape
+        ):
             optimizer.prior = root = problem.root(given)
             if root.ndim == 2:  # TPGR takes only independent coefficients.
                 modes, optimizer.prior = modes @ root, np.ones(root.shape[1])
-        optimizer.fit(modes, problem.lengths)
+        optimizer.fit(modes, problem.field.basis.projections)
     finally:
         optimizer.prior = given
     return np.array(optimizer.get_sensors(), dtype=np.intp)

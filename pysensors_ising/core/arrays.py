@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 from scipy.sparse import csr_array, diags_array
 
-FloatArray = NDArray[Any]  # Always float64, which NumPy's stubs cannot follow.
+FloatArray = NDArray[Any]  # float64, but for a G that was found in single precision.
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 
@@ -25,6 +25,9 @@ CERTAIN = 1e-8
 
 # Temporaries of 24 MB keep BLAS busy, and malloc still recycles them.
 BLOCK_ENTRIES = 3_000_000
+
+# Blocks this many times smaller stay in the cache.
+IN_CACHE = 32
 
 
 def spans(length: int, width: int, at_least: int = 1) -> Iterator[slice]:
@@ -44,6 +47,19 @@ def row_squares(matrix: FloatArray) -> FloatArray:
     return row_dots(matrix, matrix)
 
 
+def combine(weights: FloatArray, tall: FloatArray) -> FloatArray:
+    """``weights @ tall.T`` (m, n) in double precision, for (m, k) and (n, k).
+
+    NumPy would first copy all of a ``tall`` that is in single precision.
+    """
+    if tall.dtype == np.float64:
+        return weights @ tall.T
+    combined = np.empty((len(weights), len(tall)))
+    for span in spans(len(tall), IN_CACHE * tall.shape[1], at_least=256):
+        combined[:, span] = weights @ tall[span].T.astype(np.float64)
+    return combined
+
+
 def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
     """``row_squares(tall @ small)`` for (n, k) and (k, j), without the product."""
     squares = np.empty(len(tall))
@@ -54,7 +70,7 @@ def product_row_squares(tall: FloatArray, small: FloatArray) -> FloatArray:
 
 def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
     """``tall.T @ diag(weights) @ tall`` (k, k), for (n, k) and weights (n,) >= 0."""
-    if tall.size > BLOCK_ENTRIES and not np.ptp(weights):
+    if tall.size > BLOCK_ENTRIES and tall.dtype == np.float64 and not np.ptp(weights):
         return tall.T @ tall * weights[0]
     gram = np.zeros((tall.shape[1],) * 2)
     for span in spans(*tall.shape):

@@ -1,9 +1,9 @@
-"""The one model: a Gaussian field, and linear readings of it.
+"""The one model: a Gaussian prior of the field, and linear readings of it.
 
     x = mean + G a + e      a ~ N(0, I)      e ~ N(0, D)      y = H x + N(0, R)
 
-D and R are diagonal, and H is sparse: a row picks a location, interpolates between
-some, or averages a footprint. A sensor owns one or more rows.
+D and R are diagonal. The columns of G come in named blocks, such as the modes and the
+error of kriging. Whoever conditions, places or checks sees only G.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -12,17 +12,8 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse import csr_array
 
-from .arrays import (
-    FloatArray,
-    IntArray,
-    Locations,
-    Rows,
-    Sensors,
-    row_squares,
-    weighted_gram,
-)
+from .arrays import FloatArray, Locations, combine, row_squares, weighted_gram
 
 # No reading counts as cleaner than this share of the field's deviation, so that zero
 # noise is the limit of small noise and no division by zero.
@@ -33,8 +24,8 @@ CLEANEST = 1e-10
 class Value:
     """A frozen dataclass whose pickles and copies leave out what it has cached."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
 def times_root(modes: FloatArray, root: FloatArray) -> FloatArray:
@@ -46,156 +37,188 @@ def times_root(modes: FloatArray, root: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False)
-class FieldModel(Value):
-    """The field, with G = modes @ root and D = diag(residual).
+class Modes(Value):
+    """Columns of G, held as ``vectors`` (n, r) times the ``root`` of their prior.
 
-    ``root`` is (r, K), or (r,) for independent coefficients. Modes that are known to
-    be orthonormal spare a product. If the field ``is_centred``, its modes describe only
-    the deviations from the mean, so that least squares must take the mean off too.
+    That is (r, K), or (r,) for independent coefficients.
+    """
+
+    vectors: FloatArray
+    root: FloatArray
+    is_orthonormal: bool = False
+
+    @property
+    def rank(self) -> int:
+        """K, the number of columns."""
+        return int(self.root.shape[-1])
+
+    @cached_property
+    def factor(self) -> FloatArray:
+        """The columns (n, K) themselves."""
+        is_identity = self.root.ndim == 1 and np.all(self.root == 1)
+        return self.vectors if is_identity else times_root(self.vectors, self.root)
+
+    @property
+    def gram(self) -> FloatArray | None:
+        """G^T G (K, K), if it is known without a pass over G."""
+        is_known = self.is_orthonormal and self.root.ndim == 2
+        return self.root.T @ self.root if is_known else None
+
+    @property
+    def basis(self) -> "Modes":
+        """The columns as vectors and a root."""
+        return self
+
+    def rows(self, locations: Locations) -> FloatArray:
+        """G at some locations."""
+        return times_root(self.vectors[locations], self.root)
+
+
+@dataclass(frozen=True, eq=False)
+class Factor(Value):
+    """Columns (n, K) of G, held as they are. This answers all that `Modes` does."""
+
+    factor: FloatArray
+    gram: FloatArray | None = None
+
+    @property
+    def rank(self) -> int:
+        return int(self.factor.shape[1])
+
+    @cached_property
+    def basis(self) -> Modes:
+        lengths = np.sqrt(row_squares(self.factor.T))
+        return Modes(self.factor / np.where(lengths > 0, lengths, 1), lengths)
+
+    def rows(self, locations: Locations) -> FloatArray:
+        return self.factor[locations]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some ``columns`` of G, and how their variance behaves in time.
+
+    Later data has ``drift`` times that variance. The share ``lasting`` of it never
+    changes, so means over time keep it. Each is one number, or one for each column.
+    """
+
+    columns: Modes | Factor
+    drift: FloatArray | float = 1.0
+    lasting: FloatArray | float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prior(Value):
+    """The field before any reading. Its first block is the modes.
+
+    Attributes
+    ----------
+    mean, residual : (n,)
+        The mean, and the diagonal of D.
+    residual_drift, residual_lasting : float or (n,)
+        As for a `Block`.
+    is_centred : bool
+        Whether the modes describe only the deviations from the mean, so that least
+        squares must take the mean off too.
     """
 
     mean: FloatArray
-    modes: FloatArray
-    root: FloatArray
+    blocks: dict[str, Block]
     residual: FloatArray
-    is_orthonormal: bool = False
+    residual_drift: FloatArray | float = 1.0
+    residual_lasting: FloatArray | float = 0.0
     is_centred: bool = False
+
+    @classmethod
+    def of(
+        cls, mean: FloatArray, modes: FloatArray, root: FloatArray, residual: FloatArray
+    ) -> "Prior":
+        """One with nothing but modes (n, r), and the root of their prior."""
+        return cls(mean, {"modes": Block(Modes(modes, root))}, residual)
 
     @cached_property
     def factor(self) -> FloatArray:
         """G, of shape (n, K)."""
-        return times_root(self.modes, self.root)
+        return _side_by_side([each.columns.factor for each in self.blocks.values()])
+
+    @cached_property
+    def modes(self) -> FloatArray:
+        """The vectors (n, r) with G = modes @ root, which least squares fits."""
+        bases = [each.columns.basis for each in self.blocks.values()]
+        return _side_by_side([basis.vectors for basis in bases])
+
+    @cached_property
+    def root(self) -> FloatArray:
+        """That root: (r, K), or (r,) for independent coefficients."""
+        roots = [each.columns.basis.root for each in self.blocks.values()]
+        if all(root.ndim == 1 for root in roots):
+            return np.concatenate(roots)
+        return block_diag(*(np.diag(r) if r.ndim == 1 else r for r in roots))
+
+    def by_column(self, attribute: str) -> FloatArray:
+        """The blocks' ``drift`` or ``lasting``, for each column (K,) of G."""
+        return np.concatenate(
+            [
+                np.full(block.columns.rank, getattr(block, attribute), np.float64)
+                for block in self.blocks.values()
+            ]
+        )
+
+    @cached_property
+    def whitened(self) -> "Prior":
+        """This prior, with the columns of G for its modes and a root of ones."""
+        return self._on(Modes(self.factor, np.ones(self.factor.shape[1])))
+
+    @cached_property
+    def independent(self) -> "Prior":
+        """This prior on modes whose coefficients are independent, at the least cost."""
+        first, *others = (block.columns for block in self.blocks.values())
+        is_so = isinstance(first, Modes) and first.root.ndim == 1 and not others
+        return self if is_so else self.whitened
+
+    @cached_property
+    def with_drift(self) -> "Prior":
+        """The prior of later data: each variance inflated by its drift."""
+        later = self.scaled(self.by_column("drift"), self.residual_drift)
+        block = replace(later.blocks["modes"], drift=1.0)
+        return replace(later, blocks={"modes": block}, residual_drift=1.0)
+
+    def scaled(self, columns: FloatArray, residual: FloatArray | float) -> "Prior":
+        """This prior with factors on the variance of its columns (K,) and residual."""
+        scaled = self._on(Modes(self.modes, self.root * np.sqrt(columns)))
+        return replace(scaled, residual=self.residual * residual)
+
+    def _on(self, columns: Modes) -> "Prior":
+        block = Block(columns, self.by_column("drift"), self.by_column("lasting"))
+        return replace(self, blocks={"modes": block})
+
+    @cached_property
+    def variance(self) -> FloatArray:
+        """That (n,) of each location."""
+        return row_squares(self.factor) + self.residual
 
     @cached_property
     def least_variance(self) -> float:
         """The variance of the cleanest reading."""
-        if self.root.ndim == 1:
-            total = row_squares(self.modes.T) @ self.root**2
-        else:
-            total = np.sum(row_squares(self.factor.T))
+        prior = self.independent
+        total = row_squares(prior.modes.T) @ prior.root**2
         return CLEANEST**2 * float(total / len(self.mean) + self.residual.mean())
 
     def metric(self, weights: FloatArray) -> FloatArray:
         """G^T diag(weights) G, of shape (K, K), for weights (n,)."""
-        if self.root.ndim == 1:
-            return self.root[:, None] * weighted_gram(self.modes, weights) * self.root
-        if self.is_orthonormal and not np.ptp(weights):
-            return self.root.T @ self.root * weights[0]
-        return weighted_gram(self.factor, weights)
-
-    @cached_property
-    def whitened(self) -> "FieldModel":
-        """This field, with the columns of G (n, K) for its modes and a root of ones."""
-        root = np.ones(self.factor.shape[1])
-        return FieldModel(self.mean, self.factor, root, self.residual)
-
-    def with_more(self, factor: FloatArray) -> "FieldModel":
-        """This field plus an independent part, whose G (n, k) gives its last modes."""
-        lengths = np.sqrt(row_squares(factor.T))
-        modes = np.hstack([self.modes, factor / np.where(lengths > 0, lengths, 1)])
-        if self.root.ndim == 1:
-            root = np.append(self.root, lengths)
-        else:
-            root = block_diag(self.root, np.diag(lengths))
-        return replace(self, modes=modes, root=root, is_orthonormal=False)
+        first, *others = (block.columns for block in self.blocks.values())
+        if not others and first.gram is not None and not np.ptp(weights):
+            return first.gram * weights[0]
+        prior = self.independent
+        return prior.root[:, None] * weighted_gram(prior.modes, weights) * prior.root
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Random fields, of shape (count, n)."""
         drawn = rng.standard_normal((count, len(self.mean))) * np.sqrt(self.residual)
         white = rng.standard_normal((count, self.root.shape[-1]))
-        return drawn + times_root(white, self.root.T) @ self.modes.T + self.mean
+        return drawn + combine(times_root(white, self.root.T), self.modes) + self.mean
 
 
-@dataclass(frozen=True, eq=False)
-class Observation:
-    """Some readings. H is ``matrix`` (q, s) at its s ``locations``, and 0 elsewhere."""
-
-    locations: Locations
-    matrix: csr_array
-    noise: FloatArray
-
-    def read(self, values: FloatArray) -> FloatArray:
-        """H applied to each row of ``values`` (m, n), giving (m, q)."""
-        return (self.matrix @ values[:, self.locations].T).T
-
-    def measure(self, values: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Readings (m, q) of the fields ``values`` (m, n), with the sensors' noise."""
-        return rng.normal(self.read(values), self.noise)
-
-
-@dataclass(frozen=True, eq=False)
-class Candidates:
-    """The sensors that could be placed, and every reading that they could take.
-
-    Attributes
-    ----------
-    noise : (readings,)
-        The root of R's diagonal.
-    matrix : (readings, n), or None
-        H. None is the identity, with which each reading picks a location of its own.
-    owned : (candidates, m), or None
-        Each candidate's rows of H, padded with -1. None gives each one row.
-    """
-
-    noise: FloatArray
-    matrix: csr_array | None = None
-    owned: IntArray | None = None
-
-    def __len__(self) -> int:
-        return len(self.noise if self.owned is None else self.owned)
-
-    def rows(self, sensors: Sensors) -> Rows:
-        """The readings of these sensors, sensor after sensor."""
-        if self.owned is None:
-            return sensors
-        return self.owned[sensors][self.owned[sensors] >= 0]
-
-    def sizes(self, sensors: Sensors) -> IntArray:
-        """How many readings each of these sensors takes."""
-        if self.owned is None:
-            return np.ones(len(sensors), np.intp)
-        return np.sum(self.owned[sensors] >= 0, axis=1)
-
-    def reading_ids(self) -> IntArray | None:
-        """(candidates, m) numbers that equal rows of H share, or None if none do."""
-        if self.matrix is None:
-            return None
-        random = np.random.default_rng(0).uniform(1, 2, self.matrix.shape[1])
-        # Equal rows of H have equal products. The last 8 bits may be rounding error.
-        hashes = (self.matrix @ random).view(np.int64) >> 8
-        distinct, reading_ids = np.unique(hashes, return_inverse=True)
-        if len(distinct) == len(reading_ids):
-            return None
-        return self.by_sensor(reading_ids, padding=-1)
-
-    def are_picks(self) -> bool:
-        """Whether each reading picks a location, and no sensor picks one twice."""
-        if self.matrix is None:
-            return True
-        if self.matrix.nnz > len(self.noise) or np.any(self.matrix.data != 1):
-            return False
-        picked = np.sort(self.by_sensor(self.matrix.indices, padding=-1))
-        return not np.any((np.diff(picked) == 0) & (picked[:, 1:] >= 0))
-
-    def by_sensor(self, values: FloatArray, padding: float = 0) -> FloatArray:
-        """Values (readings, ...) as (candidates, m, ...): for one row each, a view."""
-        if self.owned is None:
-            return values[:, None]
-        gathered = values[self.owned]
-        gathered[self.owned < 0] = padding
-        return gathered
-
-    def read(self, columns: FloatArray) -> FloatArray:
-        """H @ columns, with no copy where H is the identity."""
-        return columns if self.matrix is None else self.matrix @ columns
-
-    def observation(self, rows: Rows) -> Observation:
-        """What these readings observe."""
-        if self.matrix is None:
-            weights, columns, starts = np.ones(len(rows)), rows, range(len(rows) + 1)
-        else:
-            chosen = self.matrix[rows]
-            weights, columns, starts = chosen.data, chosen.indices, chosen.indptr
-        locations, columns = np.unique(columns, return_inverse=True)
-        matrix = csr_array((weights, columns, starts), (len(rows), len(locations)))
-        return Observation(locations, matrix, self.noise[rows])
+def _side_by_side(parts: list[FloatArray]) -> FloatArray:
+    """One matrix of all the columns, with no copy of a lone part."""
+    return parts[0] if len(parts) == 1 else np.hstack(parts)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray, Sensors, averaging
-from ..core.model import Candidates, Value
+from ..core.functional import Candidates
+from ..core.model import Value
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
 from ..data.units import check_units

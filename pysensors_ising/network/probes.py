@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..core.arrays import Cells, FloatArray, IntArray, averaging
-from ..core.model import Candidates
+from ..core.functional import Candidates
 from ..data.containers import as_container, as_table
 from ..data.layout import Layout
 from ..data.variables import VariableLabels, is_by_variable

@@ -19,7 +19,7 @@ from ..core.place.objectives import Objective
 from ..core.place.plans import GreedyPlan, Plan
 from ..core.place.rules import Rules
 from ..errors import warn
-from ..network.problem import Problem
+from ..model.problem import Problem
 from ..space import places
 from ..typing import Option, PerCell, Seed
 from ..validation import generator, one_of
@@ -87,7 +87,7 @@ class Optimizer(TPGR, ABC):
         else:
             self.sensors_ = plan.place(count).sensors[:count]
         if problem.candidates.owned is None:  # The basis is real.
-            self._review(problem.learnt.modes, count)
+            self._review(problem.field.basis.vectors, count)
         return self
 
     def _review(self, modes: FloatArray, count: int | None) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..core.place.enumeration import ExhaustivePlan
 from ..core.place.plans import Plan, RankedPlan
-from ..network.problem import Problem
+from ..model.problem import Problem
 from ..typing import Option, PerCell, Prior, Seed
 from ..validation import generator
 from .base import Optimizer

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..compat.least_squares import warn_if_ill_conditioned
 from ..core.arrays import FloatArray
 from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
-from ..network.problem import Problem
+from ..model.problem import Problem
 from ..typing import PerCell, Prior, Seed
 from ..validation import one_of
 from .base import GreedyOptimizer

@@ -7,11 +7,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import IntArray
+from ..core.arrays import FloatArray, IntArray
 from ..core.place.objectives import Objective
 from ..core.place.squared_error import squared_error
+from ..core.place.squared_error.targets import TargetError
 from ..errors import Argument, ArgumentError
-from ..network.problem import Problem
+from ..model.problem import Problem
 from ..typing import PerCell, Seed
 from .base import GreedyOptimizer
 from .constraints import Constraints
@@ -71,29 +72,28 @@ class RiskGreedy(GreedyOptimizer):
 
     def _objective(self, problem: Problem) -> Objective:
         candidates = problem.with_noise(self.noise)
-        if problem.are_functions and not problem.field.residual.any():
+        if problem.field.are_functions and not problem.prior.residual.any():
             # Any r clean readings would do, even neighbours that barely differ.
             candidates = problem.with_positive_noise(self.noise)
         if self.target is None:
-            return squared_error(
-                problem.correlated_field, candidates, problem.weights(self.weights)
-            )
-        targets, unread = self._targets(problem), problem.quantities
-        assert unread is not None
-        field = unread.appended_to(problem.field, slice(None))
-        weights = np.zeros(len(field.mean))
-        weights[len(problem.field.mean) + targets] = 1 / len(targets)
-        return squared_error(field, unread.not_read_by(candidates), weights)
+            weights = problem.weights(self.weights)
+            return squared_error(problem.prior, candidates, weights)
+        targets, deviations = self._targets(problem)
+        # Each varies as much as the field does, and together they weigh 1.
+        scales = problem.field.scale / deviations / np.sqrt(len(targets))
+        functional = problem.field.quantities_under(problem.prior).take(targets, scales)
+        return TargetError.start(problem.prior, candidates, functional)
 
     def _cost_unit(self, problem: Problem) -> float:
-        if self.target is None or problem.quantities is None:
+        if self.target is None:
             return 1.0
-        first, *others = problem.quantities.units[self._targets(problem)]
-        return problem.scale**2 if others else float(first) ** -2
+        first, *others = self._targets(problem)[1]
+        return float(problem.field.scale / (1 if others else first)) ** 2
 
-    def _targets(self, problem: Problem) -> IntArray:
-        """Their positions among the quantities."""
-        known, target = list(problem.quantity_names), self.target
+    def _targets(self, problem: Problem) -> tuple[IntArray, FloatArray]:
+        """Their positions among the quantities, and their deviations."""
+        quantities, target = problem.field.quantities, self.target
+        known = quantities.names if quantities else []
         target = (
             target.tolist() if isinstance(target, np.ndarray | pd.Index) else target
         )
@@ -111,9 +111,10 @@ class RiskGreedy(GreedyOptimizer):
                 Argument("weights"), " are for the field, so give those or a target."
             )
         found = np.array([known.index(name) for name in names])
-        assert problem.quantities is not None
-        for k in found[problem.quantities.units[found] == 0]:
+        assert quantities is not None
+        deviations = quantities.regression.units[found]
+        for k in found[deviations == 0]:
             raise ValueError(
                 f"The target {known[k]!r} never varies, so no sensor helps."
             )
-        return found
+        return found, deviations

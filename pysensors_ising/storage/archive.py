@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT, VERSION = "pysensors-ising model", 3
+FORMAT, VERSION = "pysensors-ising model", 4
 
 # What the zip, JSON and array readers raise for bytes that are not theirs.
 UNREADABLE = (

@@ -7,6 +7,8 @@ None, booleans, numbers, text and lists are themselves. Any other value is an ob
 import datetime
 import decimal
 import hashlib
+import json
+import pickle
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,6 +18,9 @@ from numpy.typing import NDArray
 from . import labelled
 
 Form = tuple[Any, ...]  # The type's name, and then the arguments.
+
+# A migration may round otherwise on another machine, by this share of an array's size.
+ROUNDING = 1e-13
 
 COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 ISO_TYPES = {kind.__name__: kind for kind in (datetime.date, datetime.time)}
@@ -53,12 +58,14 @@ class Encoder:
             return {"type": form[0], "args": [self(part) for part in form[1:]]}
         array = np.asarray(value)
         if array.dtype.hasobject:
-            raise ValueError(
-                f"The model cannot be saved without pickle: its labels or arguments "
-                f"hold a {type(value).__name__}, {value!r:.60}. Use numbers, text or "
-                "dates."
-            )
+            return self._unknown(value)
         return {"type": "array", "args": [self._keep(array)]}
+
+    def _unknown(self, value: Any) -> Any:
+        raise ValueError(
+            f"The model cannot be saved without pickle: its labels or arguments hold a "
+            f"{type(value).__name__}, {value!r:.60}. Use numbers, text or dates."
+        )
 
     def _keep(self, array: NDArray[Any]) -> str:
         """Name an array by its contents, so that equal arrays are stored once."""
@@ -69,6 +76,38 @@ class Encoder:
         name = digest.hexdigest()[:16]
         self.arrays[name] = array
         return name
+
+
+class _Fingerprint(Encoder):
+    """Numbers the arrays as they come, and takes what no file could hold."""
+
+    def _keep(self, array: NDArray[Any]) -> str:
+        self.arrays[name := str(len(self.arrays))] = array
+        return name
+
+    def _unknown(self, value: Any) -> Any:
+        try:
+            return pickle.dumps(value).hex()
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return id(value)
+
+
+def are_alike(first: Any, second: Any, more: Callable[[Any], Form | None]) -> bool:
+    """Whether two values would be saved alike, but for rounding in their arrays."""
+    ours, theirs = _Fingerprint(more), _Fingerprint(more)
+    if json.dumps(ours(first)) != json.dumps(theirs(second)):
+        return False
+    return all(map(_are_close, ours.arrays.values(), theirs.arrays.values()))
+
+
+def _are_close(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    if first.shape != second.shape or first.dtype.kind != second.dtype.kind:
+        return False
+    if np.array_equal(first, second, equal_nan=first.dtype.kind in "fmM"):
+        return True
+    return first.dtype.kind == "f" and np.allclose(
+        first, second, 0, ROUNDING * np.nanmax(np.abs(first)), equal_nan=True
+    )
 
 
 def _form(value: Any) -> Form | None:

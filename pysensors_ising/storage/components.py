@@ -18,7 +18,13 @@ from ..optimizers import (
     RandomPlacement,
     RiskGreedy,
 )
-from ..reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
+from ..reconstruction import (
+    Kalman,
+    KernelDecoder,
+    LeastSquares,
+    Reconstruction,
+    RegularizedBayes,
+)
 
 KNOWN = {
     kind.__name__: kind
@@ -55,16 +61,32 @@ def form(value: Any) -> tuple[Any, ...] | None:
         if type(value) not in KNOWN.values():
             return _foreign_form(value)
         return "part", type(value).__name__, arguments(value), settings(value)
-    for name, kind in KNOWN.items():  # Plain settings, which a subclass has too.
-        if isinstance(value, kind):
-            if type(value) is not kind:
-                warn(
-                    f"The code of {type(value).__name__} is not saved. The loaded "
-                    f"model will have a plain {name}, and may answer otherwise."
-                )
-            given = inspect.signature(kind).parameters
-            return "part", name, {key: getattr(value, key) for key in given}
+    if isinstance(value, Reconstruction | Constraints):
+        plain = without_code(value)
+        if type(plain) is not type(value):
+            warn(
+                f"The code of {type(value).__name__} is not saved. The loaded model "
+                f"will have a plain {type(plain).__name__}, and may answer otherwise."
+            )
+        return "part", type(plain).__name__, _settings_for(type(plain), plain)
     return None
+
+
+def without_code(part: Any) -> Any:
+    """The nearest of our own classes to a user's subclass, with the same settings."""
+    parents = (kind for kind in type(part).__mro__ if kind in KNOWN.values())
+    kind = next(parents, RegularizedBayes)
+    return kind(**_settings_for(kind, part))
+
+
+def _settings_for(kind: type, part: Any) -> dict[str, Any]:
+    return {name: getattr(part, name) for name in inspect.signature(kind).parameters}
+
+
+def identity(value: Any) -> tuple[Any, ...] | None:
+    """A form that only tells a reconstruction from another, and need build nothing."""
+    is_rule = isinstance(value, Reconstruction)
+    return (type(value).__qualname__, vars(value)) if is_rule else None
 
 
 def _foreign_form(value: Any) -> tuple[Any, ...]:

@@ -40,13 +40,17 @@ class Record:
 
 
 RECORDS = {
+    "Basis": Record(
+        "core.learn.basis.Basis",
+        "vectors root is_orthonormal sample_root projections snapshot_coefficients",
+    ),
     "Calendar": Record(
         "preprocessing.cycles.Calendar",
         "terms first follows_clock_changes centre mixing reach names is_monthly "
         "weekdays takes_bare_integers",
     ),
     "Calibration": Record("core.infer.conformal.Calibration", "scores n_scores"),
-    "Candidates": Record("core.model.Candidates", "noise matrix owned"),
+    "Candidates": Record("core.functional.Candidates", "noise matrix owned"),
     "Clock": Record(
         "time.steps.TimeStep", "step dated schedule shortest ignores_clock_changes"
     ),
@@ -60,8 +64,10 @@ RECORDS = {
         "move:transition shock:process_noise start:initial_covariance lead:n_leading "
         "persistence memory:residual_persistence only_bridge:only_in_outages",
     ),
-    "FieldModel": Record(
-        "core.model.FieldModel", "mean modes root residual is_orthonormal is_centred"
+    "Field": Record(
+        "model.field.FieldModel",
+        "mean modes residual scale drift is_centred are_functions n_snapshots "
+        "preprocessing extremes kriging quantities",
     ),
     "FilterMemory": Record(
         "core.infer.kalman.estimator.FilterMemory",
@@ -98,8 +104,15 @@ RECORDS = {
         "runs was_stuck was_shifted signals chi_squares seen",
     ),
     "Persistence": Record("core.learn.persistence.Persistence", "ranks weights change"),
+    "PodFactor": Record(
+        "core.learn.basis.PodFactor",
+        "factor gram mean weights root products n_snapshots keeps_snapshots",
+    ),
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
+    "Quantities": Record(
+        "model.quantities.QuantityModel", "names weights is_sum regression chain"
+    ),
     "QuantityStatistics": Record(
         "core.learn.quantities.QuantityStatistics",
         "mean units along outside n_snapshots timed",
@@ -113,25 +126,20 @@ RECORDS = {
     "Standardization": Record(
         "preprocessing.standardization.Standardization", "origin units"
     ),
-    "Statistics": Record(
+    "Tracking": Record(
+        "monitoring.tracking.TrackerState",
+        "sensors outliers outlier_state memory time quantities findings last_batch "
+        "earlier",
+    ),
+    "TrainingStatistics": Record(
         "core.learn.statistics.Statistics",
-        "n_snapshots mean modes root projections truncated "
-        "leak:cross_covariance unseen:out_of_span_variance eigenvalues "
-        "recurrence scale sample_root origins history is_orthonormal "
-        "snapshot_coefficients are_functions is_centred quantities persistence",
+        "n_snapshots mean modes truncated cross_covariance out_of_span_variance "
+        "eigenvalues recurrence scale is_shrunk origins history are_functions "
+        "is_centred quantities persistence",
     ),
-    "TrackerState": Record(
-        "fit.tracking.TrackerState",
-        "sensors outliers outlier_state memory time "
-        "quantity_memory quantities quantity_times findings last_batch earlier",
-    ),
-    "TrainingTimes": Record("fit.timing.Timing", "time_step steps spacing"),
+    "TrainingTimes": Record("fitting.timing.Timing", "time_step steps spacing"),
     "Transformation": Record(
         "preprocessing.transformation.Transformation", "power offset size typical"
-    ),
-    "UnreadLocations": Record(
-        "core.learn.quantities.UnreadLocations",
-        "offset units mean modes residual n_snapshots timed",
     ),
     "UnsavedFunction": Record("training.quantities.UnsavedFunction", ""),
     "VariableLabels": Record("data.variables.VariableLabels", "parts is_dataset"),

@@ -11,28 +11,27 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray
+from ..core.functional import Candidates
 from ..core.learn.statistics import Statistics
-from ..core.model import Candidates
 from ..data.labels import FrameLabels, Labels
 from ..data.layout import Layout
 from ..network.candidates import Network
 from ..preprocessing.chain import Preprocessing
 from ..time.steps import TimeStep
-from . import records
+from .version_3 import statistics_of
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
     """The content that format 2 has for the same model."""
-    used = records.build("Statistics", content["statistics"]).narrowed(
-        content["n_modes"]
-    )
-    root = used.root
-    if used.sample_root is not None:
+    used = statistics_of(content["statistics"]).narrowed(content["n_modes"])
+    basis = used.modes.basis
+    root = basis.root / used.shrinkage
+    if used.is_shrunk:
         left, values, _ = np.linalg.svd(root, full_matrices=False)
         ratios = np.append(used.recurrence, np.ones_like(values))[: len(values)]
         root = left * values * np.sqrt(ratios)
     residual = _residual(used) * bool(content["reconstruction"].residual)
-    sample = {"lengths": used.projections, "scale": used.scale}
+    sample = {"lengths": basis.projections, "scale": used.scale}
     for rule in content["reconstruction"], content["arguments"]["reconstruction"]:
         if getattr(rule, "drift", False):
             rule.drift = False  # Such a model keeps its error bars, also if refitted.
@@ -48,11 +47,11 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         "tracker": None,
         "model": {
             "mean": used.mean,
-            "modes": used.modes,
+            "modes": basis.vectors,
             "root": root,
             "residual": residual,
         },
-        "sample": sample | {"sample_root": used.sample_covariance_root()},
+        "sample": sample | {"sample_root": basis.sample_root},
         "candidates": Network(layout, Candidates(content["noise"])),
     }
 

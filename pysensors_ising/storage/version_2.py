@@ -49,8 +49,6 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         "kriging": None,
         "quantity_chain": Preprocessing(),
         "preprocessing": content["scaling"],
-        "model": records.build("FieldModel", content["model"]),
-        "statistics": records.build("Statistics", content["statistics"]),
         "calibration": calibration and records.build("Calibration", calibration),
         "timing": records.build("TrainingTimes", times),
         "learnt": timing["dynamics"],
@@ -65,5 +63,4 @@ def _tracker(given: dict[str, Any]) -> Any:
         state = dict(zip(names, position["belief"], strict=True))
         memory = records.build("FilterMemory", state | {"inflation": position["level"]})
     kept = {name: given[name] for name in ("sensors", "outliers", "time")}
-    fields = kept | {"outlier_state": given["watch"], "memory": memory}
-    return records.build("TrackerState", fields)
+    return kept | {"outlier_state": given["watch"], "memory": memory}

@@ -76,8 +76,8 @@ class Chunked(CentredData):
     ) -> FloatArray:
         return _tree(combine, self._tasks(function, arrays)).compute()
 
-    def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
-        return np.hstack(dask.compute(*self._tasks(function, arrays)))
+    def gather(self, function: BlockFunction, dtype: Any = np.float64) -> FloatArray:
+        return np.hstack(dask.compute(*self._tasks(function, ())), dtype=dtype)
 
     def fold_rows(self, function: BlockFunction, combine: Combine) -> FloatArray:
         shared = delayed(_Shared(function, self.dtype), traverse=False)

@@ -7,13 +7,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..core.arrays import FloatArray, spans
 from ..core.learn.quantities import QuantityStatistics, coefficients_and_values
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
-from ..data.variables import VariableLabels, is_by_variable
 from ..errors import Argument, ArgumentError
+from ..model.quantities import QuantityModel
+from ..network.weights import sum_weights
 from ..preprocessing.chain import Preprocessing
 from ..preprocessing.transformation import Transformation
 from ..progress import progress
@@ -62,6 +64,22 @@ def without_code(given: Any) -> Any:
     return {k: UnsavedFunction() if callable(v) else v for k, v in given.items()}
 
 
+def quantity_model(
+    given: Mapping[Any, Any],
+    layout: Layout,
+    regression: QuantityStatistics,
+    chain: Preprocessing,
+) -> QuantityModel:
+    """The quantities on a layout, with what was learnt of them."""
+    weights = np.zeros((len(given), len(layout.valid)))
+    is_sum = np.array([not callable(each) for each in given.values()])
+    for k, (name, each) in enumerate(given.items()):
+        if is_sum[k]:
+            on_stations = sum_weights(layout.as_trained, each, f"quantities[{name!r}]")
+            weights[k, layout.is_measured] = on_stations
+    return QuantityModel(list(given), csr_array(weights), is_sum, regression, chain)
+
+
 def learn_quantities(
     given: Mapping[Any, Any], training: Training, statistics: Statistics
 ) -> tuple[QuantityStatistics, Preprocessing]:
@@ -80,7 +98,7 @@ def learn_quantities(
             fields = training.preprocessing.inverse(block + snapshots.mean, labels)
             yield block, evaluate(fields, [f"snapshot {label}" for label in labels])
 
-    factor = statistics.modes @ statistics.root
+    factor = statistics.modes.factor / statistics.shrinkage
     regressors = training.preprocessing.regressors(times)
     coefficients, values = coefficients_and_values(factor, blocks())
     regress = partial(QuantityStatistics.of, coefficients, regressors=regressors)
@@ -118,7 +136,7 @@ def quantities_of_modes(
     statistics: Statistics,
 ) -> QuantityStatistics:
     """From random fields that have exactly the modes' mean and covariance."""
-    factor, evaluate = statistics.modes @ statistics.root, _Evaluation.of(given, layout)
+    factor, evaluate = statistics.modes.factor, _Evaluation.of(given, layout)
     count = max(LEAST_DRAWS, 2 * factor.shape[1])
     draws = np.random.default_rng(0).standard_normal((count, factor.shape[1]))
     draws = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(count - 1)
@@ -139,7 +157,7 @@ class _Evaluation:
         definitions = {
             name: each
             if callable(each)
-            else _weights(each, layout, f"quantities[{name!r}]")
+            else sum_weights(layout, each, f"quantities[{name!r}]")
             for name, each in given.items()
         }
         return cls(definitions, layout)
@@ -185,10 +203,3 @@ class _Evaluation:
                 f"{start} is {number.item()} for {subject}, but must be finite.{hint}"
             )
         return float(number.item())
-
-
-def _weights(given: Any, layout: Layout, name: str) -> FloatArray:
-    """A variable that a dict leaves out has no weight, and nor has a masked cell."""
-    if isinstance(layout.labels, VariableLabels) and is_by_variable(given):
-        given = dict.fromkeys(layout.labels.parts, 0) | dict(given)
-    return layout.values(given, name, signed=True)

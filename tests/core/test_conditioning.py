@@ -10,10 +10,11 @@ from scipy.sparse import csr_array
 from support import oracles
 from support.random_cases import Case, cases
 
-from pysensors_ising.core.infer.conditioning import Posterior, Projection
-from pysensors_ising.core.infer.linear_predictor import LinearPredictor
+from pysensors_ising.core.functional import Candidates
+from pysensors_ising.core.infer.conditioning import ConditionalMean, Projection
+from pysensors_ising.core.infer.linear import LinearEstimator
 from pysensors_ising.core.infer.mean_error import MeanError
-from pysensors_ising.core.model import Candidates, FieldModel
+from pysensors_ising.core.model import Block, Modes
 
 
 def close(found, wanted):
@@ -29,25 +30,27 @@ def least_squares_error(case, rows):
 
 @given(cases)
 def test_the_estimate_and_its_variance_are_the_dense_gaussians(case):
-    rows, predictor = case.rows(case.chosen), LinearPredictor(Posterior(*case.model))
+    rows = case.rows(case.chosen)
+    linear = LinearEstimator(ConditionalMean(*case.model), rows)
     readings = case.rng.normal(size=(3, len(rows)))
     gain = case.gain(rows)
     wanted = case.mean + (readings - case.H[rows] @ case.mean) @ gain.T
     for repeated in (False, True):
-        close(predictor.fields(readings, rows, repeated), wanted)
-    close(predictor.error_covariance(rows).variance, np.diag(case.error(gain, rows)))
+        close(LinearEstimator(linear.method, rows, repeated).fields(readings), wanted)
+    close(linear.error.variance, np.diag(case.error(gain, rows)))
     close(
-        predictor.error_covariance(rows).noise_variance(),
+        linear.error.noise_variance(),
         gain**2 @ case.noise[rows] ** 2,
     )
 
 
 @given(cases)
 def test_a_reading_that_is_down_is_one_that_was_never_taken(case):
-    rows, predictor = case.rows(case.chosen), LinearPredictor(Posterior(*case.model))
+    rows = case.rows(case.chosen)
+    linear = LinearEstimator(ConditionalMean(*case.model), rows)
     readings = case.rng.normal(size=(5, len(rows)))
     readings[case.rng.random(readings.shape) < 0.4] = np.nan
-    found = predictor.fields(readings, rows), predictor.deviations(readings, rows)
+    found = linear.fields(readings), linear.deviations(readings)
     for reading, field, deviation in zip(readings, *found, strict=True):
         up = rows[~np.isnan(reading)]
         gain, seen = case.gain(up), reading[~np.isnan(reading)]
@@ -56,17 +59,19 @@ def test_a_reading_that_is_down_is_one_that_was_never_taken(case):
 
 
 @given(cases)
-def test_an_estimator_is_judged_under_another_field_than_its_own(case):
+def test_an_estimator_is_judged_under_the_drift_of_its_prior(case):
     rows, factor = case.rows(case.chosen), case.modes @ case.root
-    root = case.rng.normal(size=(factor.shape[1],) * 2)
-    residual = case.rng.uniform(0, 2, len(factor))
-    truth = FieldModel(case.mean, factor, root, residual)
-    covariance = factor @ root @ root.T @ factor.T + np.diag(residual)
-    method = Posterior(*case.model)
-    method = replace(method, widened=truth)
+    along, outside = (case.rng.uniform(0, 3, size) for size in factor.shape[::-1])
+    prior = replace(
+        case.model[0],
+        blocks={"modes": Block(Modes(case.modes, case.root), drift=along)},
+        residual_drift=outside,
+    )
+    covariance = factor * along @ factor.T + np.diag(case.residual * outside)
+    method = ConditionalMean(prior, case.model[1])
     losses = [rows[:0], np.array([0]), np.array([0, 1])]
     for lost, found in zip(
-        losses, LinearPredictor(method).variances(rows, losses), strict=True
+        losses, LinearEstimator(method, rows).variances(losses), strict=True
     ):
         up = np.delete(rows, lost)
         close(found, np.diag(case.error(case.gain(up), up, covariance)))
@@ -77,15 +82,18 @@ def test_least_squares_is_judged_with_its_bias(case):
     rows, method = case.rows(case.chosen), Projection(*case.model)
     gain, variance = least_squares_error(case, rows)
     readings = case.rng.normal(size=(2, len(rows)))
-    close(LinearPredictor(method).fields(readings, rows), readings @ gain.T)
-    close(LinearPredictor(method).error_covariance(rows).variance, variance)
+    close(LinearEstimator(method, rows).fields(readings), readings @ gain.T)
+    close(LinearEstimator(method, rows).error.variance, variance)
     expected = MeanError(method, case.weights).expected(case.chosen, [len(case.chosen)])
     close(expected.sum(), variance @ case.weights)
 
 
 @given(cases)
 def test_the_meter_sums_the_dense_errors_of_each_prefix_and_each_loss(case):
-    mean_error, sensors = MeanError(Posterior(*case.model), case.weights), case.chosen
+    mean_error, sensors = (
+        MeanError(ConditionalMean(*case.model), case.weights),
+        case.chosen,
+    )
     counts = case.rng.permutation(len(sensors)) + 1
     fields = case.rng.normal(size=(4, len(case.mean)))
     budgets = mean_error.expected(sensors, counts)
@@ -106,10 +114,8 @@ def test_the_meter_sums_the_dense_errors_of_each_prefix_and_each_loss(case):
 def test_samples_have_the_dense_covariance(seed):
     case = Case(seed, picks=False, width=2)
     rows = case.rows(case.chosen)
-    errors = (
-        LinearPredictor(Posterior(*case.model))
-        .error_covariance(rows)
-        .draw(200_000, case.rng)
+    errors = LinearEstimator(ConditionalMean(*case.model), rows).error.draw(
+        200_000, case.rng
     )
     wanted = case.error(case.gain(rows), rows)
     scale = np.sqrt(np.outer(np.diag(wanted), np.diag(wanted)))
@@ -119,15 +125,13 @@ def test_samples_have_the_dense_covariance(seed):
 def test_a_clean_reading_that_repeats_another_adds_nothing():
     case = Case(0, picks=False, width=1)
     twice = Candidates(np.zeros(3), csr_array(case.H[[0, 1, 0]]))
-    predictor = LinearPredictor(Posterior(case.model[0], twice))
+    linear = LinearEstimator(ConditionalMean(case.model[0], twice), np.arange(3))
     case.noise[:] = 0
-    gain, rows = case.gain([0, 1]), np.arange(3)
+    gain = case.gain([0, 1])
     wanted = case.mean + gain @ ([1, 2] - case.H[:2] @ case.mean)
+    assert_allclose(linear.fields(np.array([[1.0, 2, 1]]))[0], wanted, atol=1e-6)
     assert_allclose(
-        predictor.fields(np.array([[1.0, 2, 1]]), rows)[0], wanted, atol=1e-6
-    )
-    assert_allclose(
-        predictor.error_covariance(rows).variance,
+        linear.error.variance,
         np.diag(case.error(gain, [0, 1])),
         atol=1e-6,
     )

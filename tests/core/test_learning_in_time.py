@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from pysensors_ising import POD, SSPOR, RegularizedBayes
+from pysensors_ising.core.functional import Candidates
 from pysensors_ising.core.infer.kalman import selection
 from pysensors_ising.core.learn import drift, dynamics, passes, spectrum
-from pysensors_ising.core.model import Candidates, FieldModel
+from pysensors_ising.core.model import Prior
 
 
 def widening(along, outside, unit=1.0):
@@ -94,7 +95,7 @@ def test_validation_without_dynamics_is_dense_conditioning_on_the_early_data():
     rng, count = np.random.default_rng(0), 2400
     modes, lengths = np.linalg.qr(rng.normal(size=(12, 3)))[0], np.array([5.0, 3, 2])
     series = rng.normal(size=(count, 3)) + np.linspace(0, 3, count)[:, None]
-    field = FieldModel(np.zeros(12), modes, lengths, np.full(12, 0.1))
+    field = Prior.of(np.zeros(12), modes, lengths, np.full(12, 0.1))
     observation = Candidates(np.full(12, 0.5)).observation(np.array([2, 7]))
     history = selection.CoefficientSeries(series, np.minimum(np.arange(count), 1))
     validation = selection._Validation(field, observation, history, 2000)

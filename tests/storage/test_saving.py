@@ -168,8 +168,8 @@ def rewrite(path, change):
 
 
 def test_a_newer_version_is_refused(saved):
-    rewrite(saved, lambda header: header.update(version=4))
-    with pytest.raises(ValueError, match="version 4, which is newer"):
+    rewrite(saved, lambda header: header.update(version=5))
+    with pytest.raises(ValueError, match="version 5, which is newer"):
         load(saved)
 
 
@@ -252,7 +252,9 @@ def test_what_would_not_load_is_not_saved(saved):
 
 def test_a_file_predicts_from_its_model_and_not_from_the_statistics(saved, monkeypatch):
     wanted = load(saved).predict([1, 2, 3], return_std=True)
-    monkeypatch.setattr("pysensors_ising.core.learn.statistics.Statistics.field", None)
+    monkeypatch.setattr(
+        "pysensors_ising.core.learn.statistics.Statistics.residual", None
+    )
     monkeypatch.setattr("pysensors_ising.core.learn.statistics.Statistics.drift", None)
     assert_array_equal(load(saved).predict([1, 2, 3], return_std=True), wanted)
 

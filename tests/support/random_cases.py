@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.linalg import sqrtm
 from scipy.sparse import csr_array
 
-from pysensors_ising.core.model import Candidates, FieldModel
+from pysensors_ising.core.functional import Candidates
+from pysensors_ising.core.model import Prior
 from support.oracles import seeds
 
 
@@ -28,7 +29,7 @@ class Case:
         self.groups = np.split(order, ends[ends < n])
         owned = [np.append(g, [-1] * width)[:width] for g in self.groups]
         self.model = (
-            FieldModel(self.mean, self.modes, self.root, self.residual),
+            Prior.of(self.mean, self.modes, self.root, self.residual),
             Candidates(
                 self.noise,
                 None if picks else csr_array(self.H),

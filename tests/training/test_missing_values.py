@@ -5,7 +5,7 @@ from support import may_warn_of, oracles
 from support.drift import without_drift
 
 from pysensors_ising import POD, SSPOR, LeastSquares, RegularizedBayes
-from pysensors_ising.core.infer.conditioning import Posterior
+from pysensors_ising.core.infer.conditioning import ConditionalMean
 
 X = oracles.snapshots()
 
@@ -53,9 +53,9 @@ def test_a_nan_reading_is_a_sensor_that_is_down(reconstruction):
 
 def test_all_patterns_of_loss_share_one_factorization(monkeypatch):
     model, calls = without_drift(SSPOR(n_sensors=7, noise=0.2)).fit(X), []
-    factorize = Posterior.at
+    factorize = ConditionalMean.at
     monkeypatch.setattr(
-        Posterior, "at", lambda *given: calls.append(given) or factorize(*given)
+        ConditionalMean, "at", lambda *given: calls.append(given) or factorize(*given)
     )
     readings = X[:, model.selected_sensors]
     readings[::2, 3] = np.nan

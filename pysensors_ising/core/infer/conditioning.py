@@ -5,7 +5,6 @@
 With v = y - H mean and m = P B^T N^-1 v, the estimate is mean + G m + T (v - B m).
 """
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -15,8 +14,17 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays import EPS, FloatArray, Rows, compact_svd, row_squares, scaled_columns
-from ..model import Candidates, FieldModel, Observation, times_root
+from ..arrays import (
+    EPS,
+    FloatArray,
+    Rows,
+    combine,
+    compact_svd,
+    row_squares,
+    scaled_columns,
+)
+from ..functional import Candidates, Functional
+from ..model import Prior, times_root
 from ..sqrt_updates import observe
 from .amplification import excess_amplification
 
@@ -36,7 +44,7 @@ class LinearMap:
 
     offset: FloatArray
     modes: FloatArray
-    observation: Observation
+    observation: Functional
     gain: FloatArray
     residual_gain: csr_array
 
@@ -60,7 +68,7 @@ class LinearMap:
         if q <= n_modes and (repeated or q * (n_modes + m) < m * n_modes):
             fields = deviations @ self._operator
         else:
-            fields = deviations @ self.gain.T @ self.modes.T
+            fields = combine(deviations @ self.gain.T, self.modes)
         misfit = deviations - self.observation.read(fields)
         fields[:, self.observation.locations] += (self.residual_gain @ misfit.T).T
         return fields
@@ -71,20 +79,19 @@ class LinearMap:
 
     @cached_property
     def _operator(self) -> FloatArray:
-        return self.gain.T @ self.modes.T
+        return combine(self.gain.T, self.modes)
 
 
 @dataclass(frozen=True, eq=False)
 class Method(ABC):
     """A linear rule, which makes a `LinearMap` for any readings of the candidates.
 
-    The gain comes from ``field``. Errors are expected under `truth`, which is that
-    field too unless a ``widened`` one is given, as for later data.
+    The gain comes from the prior ``field``. Errors are expected under `truth`, which is
+    that prior with its drift.
     """
 
-    field: FieldModel
+    field: Prior
     candidates: Candidates
-    widened: FieldModel | None = dataclasses.field(default=None, kw_only=True)
 
     @property
     @abstractmethod
@@ -92,14 +99,14 @@ class Method(ABC):
         """The estimate (n,) that the gain adds to."""
 
     @property
-    def trained(self) -> FieldModel:
-        """The field, on the modes that the linear maps have."""
+    def trained(self) -> Prior:
+        """The prior, on the modes that the linear maps have."""
         return self.field
 
     @property
-    def truth(self) -> FieldModel:
-        """The field under which errors are expected, on those modes too."""
-        return self.widened or self.trained
+    def truth(self) -> Prior:
+        """The prior of later data, on those modes too."""
+        return self.trained.with_drift
 
     @abstractmethod
     def at(self, rows: Rows) -> LinearMap:
@@ -122,7 +129,7 @@ class Method(ABC):
         return None
 
 
-class Posterior(Method):
+class ConditionalMean(Method):
     """Gaussian conditioning: the mean of the field given the readings."""
 
     @property
@@ -130,7 +137,7 @@ class Posterior(Method):
         return self.field.mean
 
     @property
-    def trained(self) -> FieldModel:
+    def trained(self) -> Prior:
         return self.field.whitened
 
     def whitened(self, rows: Rows) -> "Whitened":
@@ -177,7 +184,7 @@ class Whitened:
     ``shared`` (q, s) is W H D, their covariance with the residual.
     """
 
-    def __init__(self, field: FieldModel, observation: Observation) -> None:
+    def __init__(self, field: Prior, observation: Functional) -> None:
         self.field, self.observation = field, observation
         matrix, residual = observation.matrix, field.residual[observation.locations]
         shared = scaled_columns(matrix, residual)
@@ -256,11 +263,11 @@ class Projection(Method):
         return excess_amplification(modes, read)
 
     def at(self, rows: Rows) -> LinearMap:
-        observation, modes = self.candidates.observation(rows), self.truth.modes
+        observation, modes = self.candidates.observation(rows), self.field.modes
         residual_gain = csr_array(observation.matrix.shape[::-1])
         if not len(rows):  # With nothing to fit, the mean is the better guess than 0.
             return LinearMap(
-                self.truth.mean, modes, observation, modes[:0].T, residual_gain
+                self.field.mean, modes, observation, modes[:0].T, residual_gain
             )
         gain = self.invert(observation.read(modes.T).T)
         return LinearMap(self.offset, modes, observation, gain, residual_gain)

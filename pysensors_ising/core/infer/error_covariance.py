@@ -19,13 +19,14 @@ import numpy as np
 from ..arrays import (
     EPS,
     FloatArray,
+    combine,
     narrow,
     product_row_squares,
     row_dots,
     row_squares,
     scaled_columns,
 )
-from ..model import FieldModel, times_root
+from ..model import Prior, times_root
 from .conditioning import LinearMap
 
 
@@ -34,7 +35,7 @@ class ErrorCovariance:
     """The error of a linear map with K modes and q readings, on the field ``truth``."""
 
     linear_map: LinearMap
-    truth: FieldModel
+    truth: Prior
 
     @cached_property
     def variance(self) -> FloatArray:
@@ -97,6 +98,25 @@ class ErrorCovariance:
         )
         return np.maximum(variance, 0)
 
+    def of_sums(self, modes: FloatArray, weights: FloatArray) -> FloatArray:
+        """The variance (k,) of k sums of the error, but for the unread residual.
+
+        The sums take ``modes`` (k, K) of the modes, and have the ``weights`` (k, s) at
+        the locations that are read.
+        """
+        linear_map, observation = self.linear_map, self.linear_map.observation
+        residual = self.truth.residual[observation.locations]
+        direct = weights @ linear_map.residual_gain
+        modes = modes - direct @ observation.read(self.truth.modes.T).T
+        gain = modes @ linear_map.gain + direct
+        unobserved = modes @ linear_map.gain @ self.read_factor
+        unobserved -= times_root(modes, self.truth.root)
+        return (
+            gain**2 @ observation.noise**2
+            + row_squares(unobserved)
+            + (gain @ observation.matrix - weights) ** 2 @ residual
+        )
+
     def reading_covariance(self) -> FloatArray:
         """The covariance (q, q) of the readings."""
         observation, read_factor = self.linear_map.observation, self.read_factor
@@ -112,7 +132,7 @@ class ErrorCovariance:
         """The covariance (k, n) of k combinations of the readings with the field."""
         observation, truth = self.linear_map.observation, self.truth
         along = times_root(combinations @ self.read_factor, truth.root.T)
-        covariance, at = along @ truth.modes.T, observation.locations
+        covariance, at = combine(along, truth.modes), observation.locations
         covariance[:, at] += combinations @ observation.matrix * truth.residual[at]
         return covariance
 

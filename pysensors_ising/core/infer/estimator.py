@@ -4,16 +4,28 @@ A new estimator, linear or not, only has to implement `FieldEstimator.estimate`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
+from ..functional import Functional
 
 # What gives the order (m,) of some rows in time, and the steps (m,) before each in that
 # order, where 0 starts a run. Only an estimator that calls it needs regular times.
 TimeOrder = Callable[[], tuple[IntArray, IntArray]]
+
+
+class Conditional(NamedTuple):
+    """Some ``rows`` of readings that leave one error covariance.
+
+    It gives the ``mean`` (rows, k) and the ``variance`` (k,) of any k functionals.
+    """
+
+    rows: IntArray
+    mean: Callable[[Functional], FloatArray]
+    variance: Callable[[Functional], FloatArray]
 
 
 class FieldEstimator(ABC):
@@ -35,6 +47,16 @@ class FieldEstimator(ABC):
         fields, deviations = self.estimate(readings, in_time, with_std=True)
         assert deviations is not None
         return fields, deviations, memory
+
+    def after(self, memory: Any) -> "FieldEstimator":
+        """The estimator whose answers are those of `update` with this memory."""
+        return self
+
+    def conditionals(
+        self, readings: FloatArray, in_time: TimeOrder
+    ) -> Iterator[Conditional]:
+        """The readings (m, q) in groups. Without this, the linear estimator's serve."""
+        raise NotImplementedError
 
     def draw_errors(
         self,

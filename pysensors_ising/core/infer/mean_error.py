@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import exprel
 
 from ...progress import progress
-from ..arrays import FloatArray, Sensors, row_squares, triangle, weighted_gram
-from ..model import FieldModel, times_root
+from ..arrays import FloatArray, Sensors, combine, row_squares, triangle, weighted_gram
+from ..model import Prior, times_root
 from .conditioning import LinearMap, Method
 from .error_covariance import ErrorCovariance
-from .linear_predictor import LinearPredictor
+from .linear import LinearEstimator
 
 
 def gram_root(modes: FloatArray, weights: FloatArray) -> FloatArray:
@@ -42,7 +42,7 @@ def saturated(variances: FloatArray, curvature: FloatArray | None) -> FloatArray
 class MeanError:
     """Weighted mean squared errors of one method. The weights sum to 1.
 
-    Errors are expected under the field ``truth``, by default the method's own. With a
+    Errors are expected under the prior ``truth``, by default the method's own. With a
     ``curvature`` (n,), the expected ones are `saturated`.
     """
 
@@ -50,7 +50,7 @@ class MeanError:
         self,
         method: Method,
         weights: FloatArray,
-        truth: FieldModel | None = None,
+        truth: Prior | None = None,
         curvature: FloatArray | None = None,
     ) -> None:
         self.method, self.weights, self.curvature = method, weights, curvature
@@ -83,14 +83,10 @@ class MeanError:
         candidates = self.method.candidates
         rows, ends = candidates.rows(sensors), np.cumsum(candidates.sizes(sensors))
         losses = np.split(np.arange(len(rows)), ends[:-1])
-        predictor = LinearPredictor(self.method)
-        if predictor.outages(rows, len(losses)):
-            return np.array(
-                [
-                    self._saturated(v @ self.weights)
-                    for v in predictor.variances(rows, losses)
-                ]
-            )
+        linear = LinearEstimator(self.method, rows)
+        if linear.outages(len(losses)):
+            errors = (each @ self.weights for each in linear.variances(losses))
+            return np.array([self._saturated(error) for error in errors])
         kept = (np.delete(rows, lost) for lost in progress(losses, "Removing sensors"))
         return np.array([self._by_source(self.method.at(each)).sum() for each in kept])
 
@@ -98,12 +94,8 @@ class MeanError:
         """Parts of an error, as if each location kept one share of its variance."""
         if self.curvature is None or not (total := np.sum(parts)):
             return parts
-        variances = self._variances * (total / self.without_sensors)
+        variances = self.truth.variance * (total / self.without_sensors)
         return parts * (self.weights @ saturated(variances, self.curvature) / total)
-
-    @cached_property
-    def _variances(self) -> FloatArray:
-        return row_squares(self.truth.factor) + self.truth.residual
 
     def _along(
         self,
@@ -164,7 +156,7 @@ class _ErrorOnFields:
         self.fields = fields - mean_error.method.offset
         inverse = np.linalg.pinv(mean_error.metric, rcond=1e-7)
         self.best = self.fields @ (modes * weights[:, None]) @ inverse @ inverse.T
-        rest = self.best @ modes.T
+        rest = combine(self.best, modes)
         rest -= self.fields
         self.least = row_squares(rest.T) @ weights
         rest *= weights

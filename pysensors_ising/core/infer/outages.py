@@ -10,11 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, solve_small, spans
+from ..arrays import IN_CACHE, FloatArray, IntArray, solve_small, spans
 from .error_covariance import ErrorCovariance
-
-# Blocks this many times smaller than usual stay in the cache.
-IN_CACHE = 32
 
 
 @dataclass(frozen=True, eq=False)

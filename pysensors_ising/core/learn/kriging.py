@@ -18,7 +18,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares
-from ..model import FieldModel
 
 # A kernel is fitted to so many stations at most, in so many groups of neighbours.
 MOST_FITTED, N_GROUPS = 240, 8
@@ -159,26 +158,14 @@ class Kriging:
     lasting: FloatArray
     factor: FloatArray
 
-    def extended(self, field: FieldModel) -> FieldModel:
-        """The field at all n locations, whose residual holds the error of kriging."""
-        return replace(
-            field,
-            mean=self.matrix @ field.mean,
-            modes=self.matrix @ field.modes,
-            residual=self.matrix**2 @ field.residual + self.variance,
-            is_orthonormal=False,
-        )
-
-    def with_shared_residual(self, field: FieldModel) -> FieldModel:
-        """An `extended` field in which what several locations share counts as modes.
-
-        First come the stations' own residuals, and last the columns of ``factor``.
+    def shared(self, residual: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Of a residual (n,): the stations' own parts (n, j) that places share, and
+        what (n,) is left of it once those and ``factor`` count as columns of G.
         """
-        own = field.residual[self.is_measured]
+        own = residual[self.is_measured]
         passed_on = own * ((self.matrix**2).sum(axis=0) - 1)
         stations = np.argsort(-passed_on, kind="stable")[:MOST_RESIDUALS]
         stations = stations[passed_on[stations] > 0]
-        residuals = self.matrix[:, stations].toarray() * np.sqrt(own[stations])
-        shared = np.hstack([residuals, self.factor])
-        rest = (field.residual - row_squares(shared)).clip(0)
-        return replace(field, residual=rest).with_more(shared)
+        columns = self.matrix[:, stations].toarray() * np.sqrt(own[stations])
+        rest = residual - row_squares(columns) - row_squares(self.factor)
+        return columns, rest.clip(0)

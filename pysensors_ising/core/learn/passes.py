@@ -1,11 +1,15 @@
 """Estimating `Statistics`, in a fixed number of passes over the data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, compact_svd, row_squares, spans
+from ..model import Modes
+from .basis import Basis, PodFactor, projections_of
 from .climatology import Climatology, in_group_sums, in_null_space, inflation
 from .decomposition import Decomposition, decompose, project
 from .drift import Origin, measure_origins
@@ -15,7 +19,7 @@ from .pod import Rank, orthonormal_combinations, pod_weights
 from .repeats import distinct_rows
 from .snapshots import CentredData
 from .spectrum import MAX_MODES
-from .statistics import Statistics
+from .statistics import Statistics, shrinkage_of
 
 # Drift is measured on so many snapshots and modes at most.
 MOST_TIMES, MOST_SCORES = 4000, 440
@@ -27,7 +31,7 @@ class Needs:
 
     ``history`` asks for the coefficients of the latest snapshots. The fit then says in
     ``history_rows`` which snapshots those are, in time order. ``shared_residual`` asks
-    for what kriged places have in common, as further modes.
+    for what kriged places have in common, as further blocks of G.
     """
 
     residual: bool = False
@@ -54,30 +58,25 @@ def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Stati
     signal = weights.signal if needs.residual else None
     coefficients = weights.coefficients if signal is None else signal
     scores, values, right = compact_svd(coefficients)
-    split = _Split.of(found, scores, needs, counted)
+    precision = np.float64 if signal is None else snapshots.dtype
+    split = _Split.of(found, scores, values, needs, counted, precision=precision)
 
-    # Each mode is a combination of the mean and the coordinates. Under an automatic
-    # rank nothing else needs those, so the modes take their place in memory.
+    # Each mode is a combination of the mean and the coordinates. The root is (r, K),
+    # and the products (N, r) are the centred snapshots' coefficients.
     combinations = np.column_stack([weights.mean_weights, weights.weights @ scores])
-    sources = split.mean_and_along
-    rows, mixing = orthonormal_combinations(combinations, sources, signal is not None)
-    root, products = mixing.T @ (right.T * values), weights.coefficients @ mixing
-    # root is (r, K), and products (N, r) are the centred snapshots' coefficients.
-    sample_root = snapshot_coefficients = None
-    if rank is None and found.is_whole:
-        snapshot_coefficients = products + rows @ snapshots.mean
-    if signal is not None:
-        _, values, right = compact_svd(products / np.sqrt(snapshots.n_snapshots - 1))
-        sample_root = right.T * values
-        if snapshots.dtype != np.float64:  # Rounding has left the axes slightly askew.
-            upright = root @ np.linalg.inv(np.linalg.cholesky(root.T @ root)).T
-            root = upright * np.sqrt(row_squares(root.T))
-    return replace(
-        split.statistics(rows.T, root, products, has_cross_covariance=signal is None),
-        is_orthonormal=True,
-        sample_root=sample_root,
-        snapshot_coefficients=snapshot_coefficients,
-    )
+    root, products = right.T * values, weights.coefficients
+    keeps_snapshots = rank is None and found.is_whole
+    if signal is None:
+        sources = split.mean_and_along
+        rows, mixing = orthonormal_combinations(combinations, sources, overwrite=False)
+        root, products = mixing.T @ root, products @ mixing
+        statistics = split.on_basis(
+            Modes(rows.T, root, True), products, keeps_snapshots
+        )
+    else:
+        statistics = split.on_factor(combinations, root, products, keeps_snapshots)
+    sizes = row_squares(products) if keeps_snapshots else statistics.sizes
+    return replace(statistics, sizes=sizes)
 
 
 def learn(data: CentredData, modes: FloatArray, needs: Needs) -> Statistics:
@@ -94,9 +93,8 @@ def learn(data: CentredData, modes: FloatArray, needs: Needs) -> Statistics:
         raise ValueError("The basis holds none of the data's variation.")
     root, products = to_modes @ (right.T * values), coefficients @ (frame.T @ modes)
     counted = _Freedom.of(found) if needs.residual else None
-    return _Split.of(found, scores, needs, counted, seen).statistics(
-        modes, root, products
-    )
+    split = _Split.of(found, scores, values, needs, counted, seen)
+    return split.on_basis(Modes(modes, root), products, keeps_snapshots=False)
 
 
 def _orthonormal_frame(modes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -141,33 +139,32 @@ class _Split:
     """Each location's centred series, split along K orthonormal series of scores.
 
     ``mean_and_along`` (1 + K, n) are its mean and its coordinates, ``outside`` is the
-    sum of squares that they leave, and ``total`` that of all the data. The rest is as
-    in `Statistics`.
+    sum of squares that they leave. ``statistics`` makes those, given their modes.
     """
 
     snapshots: CentredData
     mean_and_along: FloatArray
     outside: FloatArray
-    total: float
-    out_of_span_variance: FloatArray
-    eigenvalues: FloatArray
     recurrence: FloatArray
-    origins: list[Origin]
-    history: FloatArray | None
-    persistence: Persistence | None
+    statistics: Callable[..., Statistics]
 
     @classmethod
     def of(
         cls,
         found: Decomposition,
         scores: FloatArray,
+        lengths: FloatArray,
         needs: Needs,
         counted: _Freedom | None,
         seen: Decomposition | None = None,
+        precision: Any = np.float64,
     ) -> "_Split":
-        """Read the rows once: those of ``seen``, if the scores are over other rows."""
+        """Read the rows once: those of ``seen``, if the scores are over other rows.
+
+        The data has these ``lengths`` (K,) along the scores.
+        """
         seen, spectrum = seen or found, found.spectrum
-        snapshots, history = seen.snapshots, None
+        snapshots, history, sizes = seen.snapshots, None, None
         origins: list[Origin] = []
         holdout, count = Holdout(np.empty((0, len(scores))), 0.0), snapshots.n_snapshots
         eigenvalues, used, persistence = np.empty(0), 0, None
@@ -183,72 +180,96 @@ class _Split:
             )
             origins, persistence = _in_time(found, distinct, climatology, needs.drift)
         latest = needs.history_rows
-        precision: type = np.float64
+        kept_as: type = np.float64
         if latest is None and counted:  # The checks on readings rehearse on these.
-            latest, precision = counted.distinct[-MOST_TIMES:], np.float32
+            latest, kept_as = counted.distinct[-MOST_TIMES:], np.float32
         if latest is not None and snapshots.n_snapshots > latest.max():
-            series = seen.in_time(latest, scores)[0] * np.sqrt(
-                snapshots.n_snapshots - 1
-            )
-            history = series.astype(precision)
-        rows = snapshots.gather(
-            partial(_split_block, scores.astype(snapshots.dtype), holdout)
-        )
-        out_of_span_variance = holdout.blend(rows[0]) + snapshots.imputation_variance
+            series = seen.in_time(latest, scores)[0]
+            history = (series * np.sqrt(snapshots.n_snapshots - 1)).astype(kept_as)
+            sizes = np.zeros(snapshots.n_snapshots)
+            sizes[latest] = row_squares((series - series.mean(axis=0)) * lengths)
+        split_block = partial(_split_block, scores.astype(snapshots.dtype), holdout)
+        rows = snapshots.gather(split_block, dtype=precision)
+        held_out, outside = rows[:2].astype(np.float64)
+        out_of_span_variance = holdout.blend(held_out) + snapshots.imputation_variance
         ratios = recurrence(eigenvalues, count - 1 - used)
         if spectrum and spectrum.tail.size:  # A guessed tail has only an average ratio.
             ratios[len(spectrum.values) :] = (
                 1 - len(spectrum.values) / (count - used)
             ) ** -2
         ratios *= inflation(count, used)
-        outside = rows[1] + seen.rest
+        outside = outside + seen.rest
         rows[1] = snapshots.mean
-        return cls(
-            snapshots,
-            rows[1:],
-            outside,
-            float(outside.sum() + np.vdot(rows[2:], rows[2:])),
-            out_of_span_variance,
-            eigenvalues,
-            ratios,
-            origins,
-            history,
-            persistence,
+        total = outside.sum() + row_squares(rows[2:].T).sum(dtype=np.float64)
+        statistics = partial(
+            Statistics,
+            n_snapshots=snapshots.n_snapshots,
+            mean=snapshots.mean,
+            out_of_span_variance=out_of_span_variance,
+            eigenvalues=eigenvalues,
+            recurrence=ratios,
+            origins=origins,
+            history=history,
+            persistence=persistence,
+            sizes=sizes,
+            scale=float(np.sqrt(total / (snapshots.n_snapshots * len(outside)))),
         )
+        return cls(snapshots, rows[1:], outside, ratios, statistics)
 
-    def statistics(
-        self,
-        modes: FloatArray,
-        root: FloatArray,
-        products: FloatArray,
-        has_cross_covariance: bool = True,
+    def on_basis(
+        self, modes: Modes, products: FloatArray, keeps_snapshots: bool
     ) -> Statistics:
-        """Turn sums into variances, for modes that give ``scores @ (modes @ root).T``.
+        """Turn sums into variances, for modes that give ``scores @ modes.factor.T``.
 
         ``products`` (N, r) are the centred snapshots times the modes.
         """
         count, mean = self.snapshots.n_snapshots, self.snapshots.mean
-        cross_covariance = np.empty((0, len(mean)))
-        if has_cross_covariance:
-            cross_covariance = self.mean_and_along[1:]
-            for span in spans(len(mean), len(cross_covariance)):
-                cross_covariance[:, span] -= root.T @ modes[span].T
-            cross_covariance /= np.sqrt(count - 1)
-        return Statistics(
-            n_snapshots=count,
-            mean=mean,
-            modes=modes,
-            root=root / np.sqrt(count - 1),
-            projections=np.sqrt(row_squares(products.T) / count + (mean @ modes) ** 2),
+        cross_covariance = self.mean_and_along[1:]
+        for span in spans(len(mean), len(cross_covariance)):
+            cross_covariance[:, span] -= modes.root.T @ modes.vectors[span].T
+        cross_covariance /= np.sqrt(count - 1)
+        root, of_mean = modes.root / np.sqrt(count - 1), mean @ modes.vectors
+        basis = Basis(
+            modes.vectors,
+            root,
+            modes.is_orthonormal,
+            sample_root=root,
+            projections=projections_of(products, count, of_mean),
+            snapshot_coefficients=products + of_mean if keeps_snapshots else None,
+        )
+        return self.statistics(
+            modes=basis,
             truncated=self.outside / (count - 1) + row_squares(cross_covariance.T),
             cross_covariance=cross_covariance.T,
-            out_of_span_variance=self.out_of_span_variance,
-            eigenvalues=self.eigenvalues,
-            recurrence=self.recurrence,
-            origins=self.origins,
-            history=self.history,
-            persistence=self.persistence,
-            scale=float(np.sqrt(self.total / (count * len(mean)))),
+        )
+
+    def on_factor(
+        self,
+        combinations: FloatArray,
+        root: FloatArray,
+        products: FloatArray,
+        keeps_snapshots: bool,
+    ) -> Statistics:
+        """The same for principal scores, whose coordinates become G where they lie."""
+        count, mean = self.snapshots.n_snapshots, self.snapshots.mean
+        scales = shrinkage_of(self.recurrence, root.shape[1]) / np.sqrt(count - 1)
+        along = self.mean_and_along[1:]
+        along *= scales[:, None].astype(along.dtype)
+        factor = PodFactor(
+            along.T,
+            np.diag(row_squares((root * scales).T)),
+            mean=mean,
+            weights=combinations / np.append(1, scales),
+            root=root * scales,
+            products=products,
+            n_snapshots=count,
+            keeps_snapshots=keeps_snapshots,
+        )
+        return self.statistics(
+            modes=factor,
+            is_shrunk=True,
+            truncated=self.outside / (count - 1),
+            cross_covariance=np.empty((len(mean), 0)),
         )
 
 

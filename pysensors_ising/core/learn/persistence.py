@@ -36,9 +36,20 @@ class Persistence:
     change: float
 
     def after(self, counts: IntArray) -> FloatArray:
-        """The weights (m, scales) of the errors that so many readings (m,) leave."""
+        """The weights (m, scales) of all beyond so many modes (m,)."""
         columns = (np.interp(counts, self.ranks, each) for each in self.weights.T)
         return np.column_stack(list(columns))
+
+    def of_error(self, variances: FloatArray, left: FloatArray) -> FloatArray:
+        """The weights (scales,) of an error that has ``left`` of each mode's variance.
+
+        The share that is left rises from mode to mode. Each rise is a share of all the
+        modes from there on, and the weights of those were measured.
+        """
+        shares = left / np.where(variances > 0, variances, np.inf)
+        sizes = np.diff(shares, prepend=0) * np.cumsum(variances[::-1])[::-1]
+        weights = (sizes @ self.after(np.arange(len(sizes)))).clip(0)
+        return weights / weights.sum() if weights.any() else self.weights[-1]
 
     def over_one_step(self, n_modes: int) -> FloatArray:
         """The correlation (n_modes,) over one step, of each mode with weaker ones."""

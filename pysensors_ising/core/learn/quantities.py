@@ -1,4 +1,4 @@
-"""Numbers worked out from each snapshot, modelled as locations that nobody reads.
+"""Numbers worked out from each snapshot, modelled as rows that are appended to G.
 
 Each is regressed on the whitened coefficients a of the snapshots:
 
@@ -12,10 +12,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack
 
 from ..arrays import FloatArray, row_dots, row_squares
-from ..model import Candidates, FieldModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +60,14 @@ class QuantityStatistics:
         timed = solver @ (standard - coefficients @ along)
         return cls(mean, units, along.T, errors.min(axis=0), len(values), timed.T)
 
+    def optimism(self, n_readings: int, n_modes: int) -> float:
+        """By how much a regression on so many readings errs more on new snapshots.
+
+        This is the root of Akaike's final prediction error over the training error.
+        """
+        fitted = min(n_readings, n_modes, self.n_snapshots / 2)
+        return float(np.sqrt((self.n_snapshots + fitted) / (self.n_snapshots - fitted)))
+
     def turned(self, axes: FloatArray) -> "QuantityStatistics":
         """For the coefficients along some orthonormal axes (K', K) of the old ones."""
         along = self.along @ axes.T
@@ -82,80 +88,6 @@ def _held_out_errors(
             break
         errors.append((1 - leverage) ** -2 @ residuals**2 / len(values))
     return np.array(errors)
-
-
-@dataclass(frozen=True, eq=False)
-class UnreadLocations:
-    """Quantities as k more rows of a field: value = offset + units * the row's value.
-
-    ``modes`` is (k, r), and the others are (k,). The cycles' regressors add to the rows
-    by ``timed`` (k, j).
-    """
-
-    offset: FloatArray
-    units: FloatArray
-    mean: FloatArray
-    modes: FloatArray
-    residual: FloatArray
-    n_snapshots: int
-    timed: FloatArray
-
-    @classmethod
-    def of(
-        cls,
-        found: QuantityStatistics,
-        field: FieldModel,
-        sample_root: FloatArray,
-        scale: float,
-    ) -> "UnreadLocations":
-        """``sample_root`` (r, K) is that of the coefficients that ``found`` refers to.
-
-        The rows vary by ``scale``, as the field does.
-        """
-        modes = scale * found.along @ np.linalg.pinv(sample_root)
-        residual = scale**2 * found.outside
-        # Least squares has no mean but that which the modes span.
-        gram = (
-            np.eye(len(field.root))
-            if field.is_orthonormal
-            else field.modes.T @ field.modes
-        )
-        mean = modes @ np.linalg.lstsq(gram, field.mean @ field.modes, rcond=None)[0]
-        units = found.units / scale
-        return cls(
-            found.mean - units * mean,
-            units,
-            mean,
-            modes,
-            residual,
-            found.n_snapshots,
-            scale * found.timed,
-        )
-
-    def optimism(self, n_readings: int) -> float:
-        """By how much a regression on so many readings errs more on new snapshots.
-
-        This is the root of Akaike's final prediction error over the training error.
-        """
-        fitted = min(n_readings, self.modes.shape[1], self.n_snapshots / 2)
-        return float(np.sqrt((self.n_snapshots + fitted) / (self.n_snapshots - fitted)))
-
-    def appended_to(self, field: FieldModel, kept: FloatArray | slice) -> FieldModel:
-        """A field of some of its own locations, and then these."""
-        return replace(
-            field,
-            mean=np.append(field.mean[kept], self.mean),
-            modes=np.vstack([field.modes[kept], self.modes]),
-            residual=np.append(field.residual[kept], self.residual),
-            is_orthonormal=False,
-        )
-
-    def not_read_by(self, candidates: Candidates) -> Candidates:
-        """The same readings, of a field that has these rows appended."""
-        count, matrix = len(candidates.noise), candidates.matrix
-        matrix = eye_array(count, format="csr") if matrix is None else matrix
-        padded = hstack([matrix, csr_array((count, len(self.mean)))], format="csr")
-        return replace(candidates, matrix=csr_array(padded))
 
 
 def coefficients_and_values(

@@ -74,7 +74,7 @@ class CentredData(ABC):
         """Read the data once, and merge the blocks' results with ``combine``."""
 
     @abstractmethod
-    def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
+    def gather(self, function: BlockFunction, dtype: Any = np.float64) -> FloatArray:
         """Read the data once, and lay the blocks' (k, b) results side by side."""
 
     @abstractmethod
@@ -138,11 +138,11 @@ class InMemory(CentredData):
     ) -> FloatArray:
         return reduce(combine, (part for _, part in self._results(function, arrays)))
 
-    def gather(self, function: BlockFunction, *arrays: FloatArray) -> FloatArray:
+    def gather(self, function: BlockFunction, dtype: Any = np.float64) -> FloatArray:
         gathered = np.empty((0, 0))
-        for span, part in self._results(function, arrays):
+        for span, part in self._results(function, ()):
             if span.start == 0:
-                gathered = np.empty((len(part), len(self.mean)))
+                gathered = np.empty((len(part), len(self.mean)), dtype)
             gathered[:, span] = part
         return gathered
 

@@ -1,4 +1,4 @@
-"""What the passes over the training data leave, and the field model that follows."""
+"""What the passes over the training data leave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import Argument, ArgumentError
 from ..arrays import FloatArray, compact_svd, row_dots, triangle
-from ..model import FieldModel
+from .basis import Basis, PodFactor
 from .drift import Drift, Origin, drift_of
 from .persistence import Persistence
 from .quantities import QuantityStatistics
@@ -19,12 +19,8 @@ class Statistics:
 
     Attributes
     ----------
-    modes : (n, r)
-        The basis.
-    root : (r, K)
-        ``root @ root.T`` is the covariance of the snapshots' coefficients.
-    projections : (r,)
-        The root mean square of ``X @ modes``: PySensors' "singular values".
+    modes : Basis or PodFactor
+        The basis, with the prior that new snapshots have along it.
     truncated : (n,)
         The variance of the training data that the basis misses.
     cross_covariance : (n, K), or (n, 0) if it vanishes
@@ -33,15 +29,12 @@ class Statistics:
         The variance of new snapshots outside the span of the training set.
     eigenvalues, recurrence : (min(N - 1, n),), or empty without a residual term
         The variance along each sample mode, and the share of it in new snapshots.
-    sample_root : (r, K'), or None
-        Given for an automatic rank with a residual term. ``root`` then covers only the
-        centred modes, and this is the root of the whole sample covariance.
+    is_shrunk : bool
+        Whether that share is in the prior, as for an automatic rank with a residual.
     origins : list of Origin
         What models of the earlier snapshots met in the later ones, if that was asked.
     history : (m, K), or None
         The whitened coefficients of the latest snapshots, for dynamics and checks.
-    snapshot_coefficients : (N, r), or None
-        ``X @ modes``, kept for the default basis where it costs no pass over the data.
     are_functions : bool
         Whether the modes are basis functions, and no sample stands behind the rest.
     is_centred : bool
@@ -50,41 +43,39 @@ class Statistics:
         How the user's quantities of interest follow the whitened coefficients.
     persistence : Persistence, or None
         How long errors last, if there is a residual term.
+    sizes : (N,), or None
+        Each snapshot's squared length along the modes, where known. It is not saved.
     """
 
     n_snapshots: int
     mean: FloatArray
-    modes: FloatArray
-    root: FloatArray
-    projections: FloatArray
+    modes: Basis | PodFactor
     truncated: FloatArray
     cross_covariance: FloatArray
     out_of_span_variance: FloatArray
     eigenvalues: FloatArray
     recurrence: FloatArray
     scale: float
-    sample_root: FloatArray | None = None
+    is_shrunk: bool = False
     origins: Sequence[Origin] = ()
     history: FloatArray | None = None
-    is_orthonormal: bool = False
-    snapshot_coefficients: FloatArray | None = None
     are_functions: bool = False
     is_centred: bool = False
     quantities: QuantityStatistics | None = None
     persistence: Persistence | None = None
+    sizes: FloatArray | None = None
 
     @classmethod
     def of_functions(
         cls, modes: FloatArray, amplitudes: FloatArray, mean: FloatArray
     ) -> "Statistics":
         """For modes (n, r) with independent coefficients of these deviations (r,)."""
-        gram, nothing = modes.T @ modes, np.zeros(len(mean))
+        gram, nothing, root = modes.T @ modes, np.zeros(len(mean)), np.diag(amplitudes)
+        projections = np.sqrt(gram**2 @ amplitudes**2 + (mean @ modes) ** 2)
         return cls(
             n_snapshots=len(amplitudes),
             mean=mean,
-            modes=modes,
-            root=np.diag(amplitudes),
-            projections=np.sqrt(gram**2 @ amplitudes**2 + (mean @ modes) ** 2),
+            modes=Basis(modes, root, sample_root=root, projections=projections),
             truncated=nothing,
             cross_covariance=np.empty((len(mean), 0)),
             out_of_span_variance=nothing,
@@ -94,32 +85,14 @@ class Statistics:
             are_functions=True,
         )
 
-    def field(self, with_residual: bool) -> FieldModel:
-        """The model of new snapshots."""
-        residual = self.residual() if with_residual else np.zeros_like(self.mean)
-        return FieldModel(
-            mean=self.mean,
-            modes=self.modes,
-            root=self._expected_root(),
-            residual=residual,
-            is_orthonormal=self.is_orthonormal,
-            is_centred=self.is_centred,
-        )
+    @property
+    def shrinkage(self) -> FloatArray | float:
+        """The length (K,) of each column of G, over that in the training data."""
+        return shrinkage_of(self.recurrence, self.modes.rank) if self.is_shrunk else 1.0
 
     def drift(self) -> Drift:
-        """How much wider later snapshots are than the `field` with its residual."""
-        return drift_of(self.origins, self.root.shape[1], self.residual().sum())
-
-    def sample_covariance_root(self) -> FloatArray:
-        """The root of the coefficients' sample covariance."""
-        return self.root if self.sample_root is None else self.sample_root
-
-    def _expected_root(self) -> FloatArray:
-        """The root (r, K) of new snapshots' coefficients, if the rank was automatic."""
-        if self.sample_root is None:
-            return self.root
-        count = self.root.shape[1]
-        return self.root * np.sqrt(np.append(self.recurrence, np.ones(count))[:count])
+        """How much wider later snapshots are than the modes and the `residual`."""
+        return drift_of(self.origins, self.modes.rank, self.residual().sum())
 
     def residual(self) -> FloatArray:
         """rho: the variance that the basis misses on new snapshots."""
@@ -145,14 +118,16 @@ class Statistics:
 
     def narrowed(self, count: int | None) -> "Statistics":
         """The statistics of the first modes, or of all for None, without the data."""
-        if count is None or count == self.modes.shape[1]:
+        if count is None or count == self.modes.count:
             return self
-        if count > self.modes.shape[1]:
+        if count > self.modes.count:
             raise ArgumentError(
                 Argument("n_basis_modes", count),
-                f", but the basis has {self.modes.shape[1]} modes.",
+                f", but the basis has {self.modes.count} modes.",
             )
-        modes, factor = self.modes[:, :count], self.modes @ self.root
+        basis = self.modes.basis
+        modes = basis.vectors[:, :count]
+        factor = basis.vectors @ (basis.root / self.shrinkage)
         root = np.linalg.lstsq(modes, factor, rcond=None)[0]
         dropped = factor - modes @ root
         cross_covariance = (
@@ -164,18 +139,20 @@ class Statistics:
         # The columns become the principal axes again, which drift is measured along.
         upper = triangle(modes)
         right = compact_svd(np.copysign(1, upper.diagonal())[:, None] * upper @ root)[2]
-        coefficients = self.snapshot_coefficients
+        root = sample_root = root @ right.T
+        if self.is_shrunk:
+            root = root * shrinkage_of(self.recurrence, len(right))
+            sample_root = basis.sample_root[:count]
         return replace(
             self,
-            snapshot_coefficients=None
-            if coefficients is None
-            else coefficients[:, :count],
-            modes=modes,
-            root=root @ right.T,
-            projections=self.projections[:count],
+            modes=basis.leading(count, root, sample_root),
             truncated=np.maximum(self.truncated + gained, 0),
             cross_covariance=(cross_covariance + dropped) @ right.T,
             quantities=self.quantities and self.quantities.turned(right),
             history=None if self.history is None else self.history @ right.T,
-            sample_root=None if self.sample_root is None else self.sample_root[:count],
         )
+
+
+def shrinkage_of(recurrence: FloatArray, rank: int) -> FloatArray:
+    """The deviation (K,) of new snapshots along each mode, over the sample's."""
+    return np.sqrt(np.append(recurrence, np.ones(rank))[:rank])

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import FloatArray, Sensors, narrow, row_squares, spans
-from ..model import Candidates, times_root
+from ..arrays import FloatArray, Sensors, combine, narrow, row_squares, spans
+from ..functional import Candidates
+from ..model import times_root
 from .blocks import products
 
 
@@ -83,11 +84,15 @@ class SensingVectors:
 
     def dot(self, directions: FloatArray) -> FloatArray:
         """G_i u_k, of shape (m, k, candidates)."""
-        modes, scaled = self.modes.transpose(1, 2, 0), directions * self.prior
+        scaled = directions * self.prior
         if self._is_even:
-            return scaled / self.noise.flat[0] @ modes
-        along = scaled @ modes
-        along /= self.noise.T[:, None]
+            scaled = scaled / self.noise.flat[0]
+        if self.modes.shape[1] == 1:
+            along = combine(scaled, self.modes[:, 0])[None]
+        else:
+            along = scaled @ self.modes.transpose(1, 2, 0)
+        if not self._is_even:
+            along /= self.noise.T[:, None]
         return along
 
     def overlaps(self, directions: FloatArray) -> FloatArray:
@@ -112,9 +117,10 @@ class SensingVectors:
 
 def _weighted_squares(matrix: FloatArray, weights: FloatArray) -> FloatArray:
     """``matrix**2 @ weights`` for (n, K) and (K,), without copying the matrix."""
-    if np.all(weights == weights[0]):
+    if np.all(weights == weights[0]) and matrix.dtype == np.float64:
         return row_squares(matrix) * weights[0]
     if not matrix.flags.f_contiguous:
         return np.einsum("ij,ij,j->i", matrix, matrix, weights)
     columns = (slice(k, k + 8) for k in range(0, len(weights), 8))  # Stays in cache.
-    return np.asarray(sum(matrix[:, at] ** 2 @ weights[at] for at in columns))
+    squares = (np.square(matrix[:, at], dtype=float) @ weights[at] for at in columns)
+    return np.asarray(sum(squares))

@@ -89,15 +89,14 @@ class Past:
     """What the checks know of the training data, each if a model has kept it.
 
     ``extremes`` (2, n) are its range. ``history`` (m, K) are the whitened coefficients
-    of its latest snapshots, on the ``modes`` (n, r) times the ``root`` (r, K).
+    of its latest snapshots, of which the sensors read the ``read_factor`` (q, K).
     ``has_record`` (q,) says which readings they stand for.
     """
 
     extremes: FloatArray | None
     persistence: Persistence | None
     history: FloatArray | None
-    modes: FloatArray
-    root: FloatArray
+    read_factor: FloatArray
     has_record: BoolArray
 
 
@@ -187,8 +186,7 @@ class OutlierTests:
         past, observation = self.past, self.observation
         if past.history is None:
             return None
-        factor = observation.read(past.modes.T).T @ past.root
-        clean = past.history @ factor.T + self.trained.mean
+        clean = past.history @ past.read_factor.T + self.trained.mean
         return self.trained.scored(
             np.random.default_rng(0).normal(clean, observation.noise)
         )

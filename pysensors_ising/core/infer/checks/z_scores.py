@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import FloatArray, row_dots, solve_small
 from ..error_covariance import ErrorCovariance
-from ..linear_predictor import patterns
+from ..linear import patterns
 
 # A reading is wild beyond this z-score.
 LIMIT = 6

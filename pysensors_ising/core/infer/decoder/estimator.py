@@ -4,18 +4,27 @@ Each snapshot takes the first correction that it has the readings for and that t
 them: the one with a past, then the one without, and else none.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ....errors import warn
-from ...arrays import FloatArray, IntArray, product_row_squares, row_squares
-from ...model import FieldModel, Observation
+from ...arrays import (
+    FloatArray,
+    IntArray,
+    Locations,
+    combine,
+    product_row_squares,
+    row_squares,
+)
+from ...functional import Functional
+from ...model import Prior
 from ..conditioning import LinearMap, Whitened
-from ..estimator import FieldEstimator, TimeOrder
+from ..estimator import Conditional, FieldEstimator, TimeOrder
 from ..kalman.selection import CoefficientSeries
-from ..linear_predictor import SnapshotEstimator
+from ..linear import LinearEstimator
 from .correction import Correction, lagged
 from .selection import Record, select_corrections
 
@@ -35,15 +44,13 @@ class Decoder:
     @classmethod
     def of(
         cls,
-        field: FieldModel,
-        observation: Observation,
+        field: Prior,
+        observation: Functional,
         history: CoefficientSeries,
         lags: int | None,
     ) -> "Decoder | None":
         """The decoder for these readings, or None if no kernel helps them."""
-        series = history.series
-        if history.root is not None:  # The field is narrower than its sample.
-            series = series @ np.linalg.lstsq(field.root, history.root, rcond=None)[0].T
+        series = history.series / history.shrinkage
         snapshots = series, history.steps, np.sqrt(row_squares(field.factor.T))
         missed_share = min(history.missed / (field.residual.sum() or 1), 1)
         decoder = cls._learnt(field, observation, snapshots, lags, missed_share)
@@ -52,8 +59,8 @@ class Decoder:
     @classmethod
     def _learnt(
         cls,
-        field: FieldModel,
-        observation: Observation,
+        field: Prior,
+        observation: Functional,
         snapshots: tuple[FloatArray, IntArray, FloatArray],
         lags: int | None,
         missed_share: float,
@@ -64,7 +71,7 @@ class Decoder:
         record = Record(*snapshots, *_seen(field, observation, missed_share), gain)
         return cls(record, lags, missed_share, select_corrections(record, lags))
 
-    def for_readings(self, field: FieldModel, observation: Observation) -> "Decoder":
+    def for_readings(self, field: Prior, observation: Functional) -> "Decoder":
         """This decoder, or a new one if these are not the readings that it learnt."""
         record, seen = self.record, _seen(field, observation, self.missed_share)
         pairs = zip(seen, (record.read_factor, record.scatter), strict=True)
@@ -75,7 +82,7 @@ class Decoder:
 
 
 def _seen(
-    field: FieldModel, observation: Observation, missed_share: float
+    field: Prior, observation: Functional, missed_share: float
 ) -> tuple[FloatArray, FloatArray]:
     """The readings (q, K) of the coefficients, and the deviation (q,) of all else."""
     missed = (
@@ -91,41 +98,93 @@ def _is_same(first: FloatArray, second: FloatArray) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class KernelEstimator(FieldEstimator):
-    """A decoder on top of the linear estimator of the same readings."""
+    """A decoder on top of the linear estimator of the same readings.
 
-    linear: SnapshotEstimator
+    Its ``past`` (longest lag, q) is the readings before, a step apart, if it has any.
+    """
+
+    linear: LinearEstimator
     decoder: Decoder
+    #: The variance (c, n) under each correction, and at most the linear one if read.
+    variances: FloatArray
+    past: FloatArray | None = None
 
     @classmethod
-    def on_top_of(cls, linear: SnapshotEstimator, learnt: Decoder) -> "KernelEstimator":
+    def on_top_of(cls, linear: LinearEstimator, learnt: Decoder) -> "KernelEstimator":
         """For other readings than those learnt, this learns anew."""
-        observation = linear.predictor.linear_map(linear.rows).observation
-        return cls(
-            linear, learnt.for_readings(linear.predictor.method.field, observation)
-        )
+        prior, observation = linear.method.field, linear.error.linear_map.observation
+        decoder, read = learnt.for_readings(prior, observation), observation.locations
+        variances = np.empty((len(decoder.corrections), len(prior.mean)))
+        for variance, correction in zip(variances, decoder.corrections, strict=True):
+            variance[:] = product_row_squares(prior.factor, correction.error_root)
+            variance += prior.residual * decoder.missed_share
+            variance[read] = np.minimum(variance[read], linear.error.variance[read])
+        return cls(linear, decoder, variances)
+
+    def after(self, memory: FloatArray | None) -> "KernelEstimator":
+        nothing = np.full((self._depth, len(self.linear.rows)), np.nan)
+        return replace(self, past=nothing if memory is None else memory)
 
     def estimate(
         self, readings: FloatArray, in_time: TimeOrder, with_std: bool
     ) -> tuple[FloatArray, FloatArray | None]:
-        return self._estimate(readings, *self._corrected(readings, in_time), with_std)
+        shifts, shares = self._corrected(readings, in_time)
+        fields, std = self.linear.estimate(readings, in_time, with_std)
+        change, at = combine(shifts, self._field.factor), self._read
+        change[:, at] = self._map.less_residual_gain(change[:, at].T).T
+        fields += change
+        return fields, None if std is None else self._blended(std, shares)
 
     def update(
         self, memory: FloatArray | None, readings: FloatArray, in_time: TimeOrder
     ) -> tuple[FloatArray, FloatArray, FloatArray | None]:
-        """The memory (longest lag, q) is the latest readings, a step apart."""
-        depth, q = self._depth, readings.shape[1]
-        past = np.full((depth, q), np.nan) if memory is None else memory
-        steps = self._in_order(in_time, len(readings))[1]
-        both, steps = (
-            np.vstack([past, readings]),
-            np.append(np.ones(depth, np.intp), steps),
-        )
-        shifts, shares = self._corrected(both, lambda: (np.arange(len(both)), steps))
-        fields, std = self._estimate(readings, shifts[depth:], shares[depth:], True)
+        later, depth = self.after(memory), self._depth
+        fields, std = later.estimate(readings, in_time, with_std=True)
         assert std is not None
         if depth and len(readings):
-            memory = lagged(both, steps, np.arange(depth))[-1].reshape(depth, q)[::-1]
+            _, whole, steps = later._in_order(readings, in_time)
+            memory = lagged(whole, steps, np.arange(depth))[-1].reshape(depth, -1)[::-1]
         return fields, std, memory
+
+    def conditionals(
+        self, readings: FloatArray, in_time: TimeOrder
+    ) -> Iterator[Conditional]:
+        shifts, shares = self._corrected(readings, in_time)
+        kinds, kind_of = np.unique(shares, axis=0, return_inverse=True)
+        for kind, own in enumerate(kinds):
+            rows = np.flatnonzero(kind_of.ravel() == kind)
+            for alike, mean, variance in self.linear.conditionals(
+                readings[rows], in_time
+            ):
+                if own.any():  # Then no reading is down.
+                    mean = partial(self._mean, mean, shifts[rows[alike]])
+                    variance = partial(self._variance, own)
+                yield Conditional(rows[alike], mean, variance)
+
+    def _mean(
+        self,
+        linear: Callable[[Functional], FloatArray],
+        shifts: FloatArray,
+        functional: Functional,
+    ) -> FloatArray:
+        direct = functional.at(self._read) @ self._map.residual_gain
+        modes = functional.on_modes(self._field.whitened)
+        modes = modes - direct @ self.linear.error_without_drift.read_factor
+        return linear(functional) + shifts @ modes.T
+
+    def _variance(self, shares: FloatArray, functional: Functional) -> FloatArray:
+        """That (k,) of the errors that `draw_errors` gives, under these shares (c,)."""
+        linear, read, left = self.linear, self._read, max(1 - shares.sum(), 0)
+        weights, at_read = functional.at(read), self._field.factor[read]
+        unread = functional.on_modes(self._field.whitened) - weights @ at_read
+        own = np.sqrt(linear.error.variance[None])
+        weights *= self._blended(own, shares[None])[:, read] / own[:, read].clip(1e-300)
+        variance = linear.error.of_sums(left**0.5 * unread + weights @ at_read, weights)
+        variance += left * linear.unread_variance(functional, read)
+        missed = functional.beyond(read, self._field.residual) + functional.noise**2
+        for correction, share in zip(self.decoder.corrections, shares, strict=True):
+            variance += share * row_squares(unread @ correction.error_root)
+        return variance + shares.sum() * self.decoder.missed_share * missed
 
     def draw_errors(
         self,
@@ -136,7 +195,7 @@ class KernelEstimator(FieldEstimator):
     ) -> FloatArray:
         shares = self._corrected(readings, in_time)[1]
         errors = self.linear.draw_errors(readings, in_time, count, rng)
-        at, factor = self._map.observation.locations, self._field.factor
+        at, factor = self._read, self._field.factor
         where_read = errors[..., at]
         errors *= np.sqrt((1 - shares.sum(axis=1, keepdims=True)).clip(0))
         for correction, share in zip(self.decoder.corrections, shares.T, strict=True):
@@ -146,7 +205,7 @@ class KernelEstimator(FieldEstimator):
             drawn = white @ correction.error_root.T @ factor.T
             drawn += rng.standard_normal(errors.shape) * np.sqrt(self._missed)
             errors += drawn * np.sqrt(share)[:, None]
-        own = self.linear.predictor.deviations(readings, self.linear.rows)
+        own = self.linear.deviations(readings)
         shrink = self._blended(own, shares)[:, at] / own[:, at].clip(1e-300)
         errors[..., at] = where_read * shrink
         return errors
@@ -154,7 +213,7 @@ class KernelEstimator(FieldEstimator):
     def coefficients(
         self, readings: FloatArray, in_time: TimeOrder, with_covariance: bool
     ) -> tuple[FloatArray, FloatArray | None]:
-        on_basis = self.linear.predictor.method.on_basis
+        on_basis = self.linear.method.on_basis
         shifts, shares = self._corrected(readings, in_time)
         means, covariances = self.linear.coefficients(
             readings, in_time, with_covariance
@@ -173,61 +232,38 @@ class KernelEstimator(FieldEstimator):
     ) -> tuple[FloatArray, FloatArray]:
         """The shifts (m, K) of the coefficients, and each correction's share (m, c)."""
         corrections, field = self.decoder.corrections, self._field
-        order, steps = self._in_order(in_time, len(readings))
-        deviations = readings[order] - self._map.observation.read(field.mean[None])
+        order, whole, steps = self._in_order(readings, in_time)
+        deviations = whole - self._map.observation.read(field.mean[None])
         shifts = np.zeros((len(readings), field.factor.shape[1]))
         shares, left = np.zeros((len(readings), len(corrections))), 1.0
         for k, correction in enumerate(corrections):
-            own, trust = correction(lagged(deviations, steps, correction.lags))
+            stacked = lagged(deviations, steps, correction.lags)
+            own, trust = correction(stacked[len(whole) - len(readings) :])
             shares[order, k], left = left * trust, left * (1 - trust)
             shifts[order, : own.shape[1]] += shares[order, k, None] * own
         return shifts, shares
 
-    def _in_order(self, in_time: TimeOrder, count: int) -> tuple[IntArray, IntArray]:
-        """The rows' order and steps. Rows at irregular times stand alone."""
-        if self._depth and count:
+    def _in_order(
+        self, readings: FloatArray, in_time: TimeOrder
+    ) -> tuple[IntArray, FloatArray, IntArray]:
+        """The rows' order; and the past and then those rows, with the steps to each."""
+        order, steps = np.arange(len(readings)), np.zeros(len(readings), np.intp)
+        if self._depth and len(readings):
             try:
-                return in_time()
+                order, steps = in_time()
             except ValueError:
                 warn(
                     "The readings are not in time order at the training data's step, "
                     "so KernelDecoder takes each snapshot alone."
                 )
-        return _each_alone(count)
-
-    def _estimate(
-        self,
-        readings: FloatArray,
-        shifts: FloatArray,
-        shares: FloatArray,
-        with_std: bool,
-    ) -> tuple[FloatArray, FloatArray | None]:
-        alone = partial(_each_alone, len(readings))
-        fields, std = self.linear.estimate(readings, alone, with_std)
-        change, at = shifts @ self._field.factor.T, self._map.observation.locations
-        change[:, at] = self._map.less_residual_gain(change[:, at].T).T
-        fields += change
-        return fields, None if std is None else self._blended(std, shares)
+        past = readings[:0] if self.past is None else self.past
+        steps = np.append(np.ones(len(past), np.intp), steps)
+        return order, np.vstack([past, readings[order]]), steps
 
     def _blended(self, linear: FloatArray, shares: FloatArray) -> FloatArray:
         """The deviations (m, n), from the linear estimate's and the shares (m, c)."""
         left = (1 - shares.sum(axis=1, keepdims=True)).clip(0)
-        return np.sqrt(left * linear**2 + shares @ self._variances)
-
-    @cached_property
-    def _variances(self) -> FloatArray:
-        """The variance (c, n) under each correction, and at most the linear if read."""
-        factor, at = self._field.factor, self._map.observation.locations
-        variances = np.empty((len(self.decoder.corrections), len(factor)))
-        linear = self.linear.predictor.error_covariance(self.linear.rows).variance
-        for variance, correction in zip(
-            variances, self.decoder.corrections, strict=True
-        ):
-            variance[:] = (
-                product_row_squares(factor, correction.error_root) + self._missed
-            )
-            variance[at] = np.minimum(variance[at], linear[at])
-        return variances
+        return np.sqrt(left * linear**2 + shares @ self.variances)
 
     @property
     def _missed(self) -> FloatArray:
@@ -238,13 +274,13 @@ class KernelEstimator(FieldEstimator):
         return max((int(each.lags[-1]) for each in self.decoder.corrections), default=0)
 
     @property
-    def _field(self) -> FieldModel:
-        return self.linear.predictor.method.field
+    def _field(self) -> Prior:
+        return self.linear.method.field
 
     @property
     def _map(self) -> LinearMap:
-        return self.linear.predictor.linear_map(self.linear.rows)
+        return self.linear.error.linear_map
 
-
-def _each_alone(count: int) -> tuple[IntArray, IntArray]:
-    return np.arange(count), np.zeros(count, np.intp)
+    @property
+    def _read(self) -> Locations:
+        return self._map.observation.locations

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ....progress import progress
-from ...arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares
+from ...arrays import BoolArray, FloatArray, IntArray, row_dots
 from ...learn.dynamics import Dynamics
-from ...model import FieldModel
+from ...model import Prior
 from ..checks.z_scores import LIMIT
 from .smoother import Evidence, Posterior, each_alone, smoothed
 
@@ -33,9 +33,9 @@ class Estimator:
     units: FloatArray
 
     @classmethod
-    def of(cls, field: FieldModel) -> "Estimator":
+    def of(cls, field: Prior) -> "Estimator":
         """For this field."""
-        variances = row_squares(field.factor) + field.residual
+        variances = field.variance
         least = LEAST_RESIDUAL * np.maximum(
             variances, LEAST_RESIDUAL * variances.mean()
         )

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import FloatArray, IntArray
+from ...functional import Candidates
 from ...learn.dynamics import Dynamics
-from ...model import Candidates, FieldModel
+from ...model import Prior
 from ..kalman.state_space import StateSpace
 
 # A row, and the mean (K,) and covariance (K, K) of its coefficients.
@@ -90,6 +91,6 @@ def smoothed(
 
 def _unread(dynamics: Dynamics, rank: int) -> StateSpace:
     """The system of the coefficients alone."""
-    field = FieldModel(np.zeros(rank), np.eye(rank), np.ones(rank), np.zeros(rank))
+    field = Prior.of(np.zeros(rank), np.eye(rank), np.ones(rank), np.zeros(rank))
     nothing = Candidates(np.zeros(rank)).observation(np.empty(0, np.intp))
     return StateSpace(field, nothing, dynamics)

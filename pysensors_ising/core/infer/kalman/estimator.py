@@ -5,15 +5,17 @@ larger the recent innovations were than the filter expected.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ....progress import progress
-from ...arrays import FloatArray, IntArray
+from ...arrays import FloatArray, IntArray, row_dots
+from ...functional import Functional
 from ...learn.dynamics import Dynamics
-from ..estimator import FieldEstimator, TimeOrder
-from ..linear_predictor import SnapshotEstimator
+from ..estimator import Conditional, FieldEstimator, TimeOrder
+from ..linear import LinearEstimator
 from .filtering import FilterState, advance, condition, smoothed
 from .state_space import StateSpace
 
@@ -44,25 +46,31 @@ class FilterMemory:
 
 @dataclass(frozen=True, eq=False)
 class KalmanEstimator(FieldEstimator):
-    """A system, with the factor that drift puts on its variances."""
+    """A system, with the factor that drift puts on its variances.
+
+    It starts from the ``memory`` of earlier readings, if it has one.
+    """
 
     system: StateSpace
     drift: float
     smooth: bool = False
+    memory: FilterMemory | None = None
 
     @classmethod
     def on_top_of(
-        cls, linear: SnapshotEstimator, dynamics: Dynamics, smooth: bool
+        cls, linear: LinearEstimator, dynamics: Dynamics, smooth: bool
     ) -> "KalmanEstimator":
-        """The filter for the field and the readings of a linear estimator."""
-        predictor, rows = linear.predictor, linear.rows
-        later, trained = predictor.error_covariance(rows), predictor.without_drift(rows)
+        """The filter for the prior and the readings of a linear estimator."""
+        later, trained = linear.error, linear.error_without_drift
         trained_total = trained.variance.sum()
         drift = later.variance.sum() / trained_total if trained_total else 1
         observation = later.linear_map.observation
         return cls(
-            StateSpace(predictor.method.field, observation, dynamics), drift, smooth
+            StateSpace(linear.method.field, observation, dynamics), drift, smooth
         )
+
+    def after(self, memory: FilterMemory | None) -> "KalmanEstimator":
+        return replace(self, memory=memory, smooth=False)
 
     def estimate(
         self, readings: FloatArray, in_time: TimeOrder, with_std: bool
@@ -82,12 +90,9 @@ class KalmanEstimator(FieldEstimator):
     def update(
         self, memory: FilterMemory | None, readings: FloatArray, in_time: TimeOrder
     ) -> tuple[FloatArray, FloatArray, FilterMemory | None]:
-        system, (order, steps) = self.system, in_time()
-        state, inflation = self._resumed(memory)
+        system, state = self.system, None
         fields, deviations = np.empty((2, len(readings), len(system.field.mean)))
-        for row, elapsed in zip(order, steps, strict=True):
-            state = advance(system, state, readings[row], int(elapsed))
-            inflation = _inflation_after(inflation, state, elapsed)
+        for row, state, inflation in self.after(memory)._filtered(readings, in_time):
             fields[row] = system.fields(state.mean[None])[0] + system.field.mean
             deviations[row] = np.sqrt(state.update.variance * self._factor(inflation))
         if state is not None:
@@ -100,6 +105,25 @@ class KalmanEstimator(FieldEstimator):
                 state=state,
             )
         return fields, deviations, memory
+
+    def conditionals(
+        self, readings: FloatArray, in_time: TimeOrder
+    ) -> Iterator[Conditional]:
+        in_state = lru_cache(1)(self.system.in_state)
+
+        def mean_of(mean: FloatArray, functional: Functional) -> FloatArray:
+            offset, rows, _ = in_state(functional)
+            return offset + rows @ mean
+
+        def variance_of(
+            covariance: FloatArray, factor: float, functional: Functional
+        ) -> FloatArray:
+            _, rows, outside = in_state(functional)
+            return factor * (row_dots(rows @ covariance, rows).clip(0) + outside)
+
+        for row, mean, covariance, factor in self._states(readings, in_time, True):
+            variance = partial(variance_of, covariance, factor)
+            yield Conditional(np.array([row]), partial(mean_of, mean), variance)
 
     def draw_errors(
         self,
@@ -135,9 +159,9 @@ class KalmanEstimator(FieldEstimator):
                 covariances[row] = factor * root @ covariance[:rank, :rank] @ root.T
         return means, covariances
 
-    def _resumed(self, memory: FilterMemory | None) -> tuple[FilterState | None, float]:
+    def _resumed(self) -> tuple[FilterState | None, float]:
         """The last state and the inflation, also of a memory that a file held."""
-        if memory is None:
+        if (memory := self.memory) is None:
             return None, 1.0
         if memory.state is not None:
             return memory.state, memory.inflation
@@ -154,12 +178,12 @@ class KalmanEstimator(FieldEstimator):
         """The state of each row, given the earlier rows or, if smoothing, all."""
         states = self._filtered(readings, in_time)
         if not self.smooth:
-            for row, state, factor in states:
-                yield row, state.mean, state.update.filtered, factor
+            for row, state, inflation in states:
+                yield row, state.mean, state.update.filtered, self._factor(inflation)
             return
         held: list[tuple[int, FilterState, float]] = []
         size = 0
-        for row, state, factor in states:
+        for row, state, inflation in states:
             if not held or state.update is not held[-1][1].update:
                 size += 2 * state.update.filtered.size
             if size > MOST_HELD:
@@ -167,7 +191,7 @@ class KalmanEstimator(FieldEstimator):
                     f"With so many outages, smoothing more than {len(held):,} "
                     "snapshots would need over 4 GB. Predict them in shorter stretches."
                 )
-            held.append((row, state, factor))
+            held.append((row, state, self._factor(inflation)))
         backwards = smoothed(self.system, [each[1] for each in held], with_covariance)
         for (row, _, factor), (mean, covariance) in zip(
             held[::-1], backwards, strict=True
@@ -177,12 +201,14 @@ class KalmanEstimator(FieldEstimator):
     def _filtered(
         self, readings: FloatArray, in_time: TimeOrder
     ) -> Iterator[tuple[int, FilterState, float]]:
+        """Each row with its state, and the inflation after it."""
         order, steps = in_time()
-        state, inflation = None, 1.0
-        for row, elapsed in zip(progress(order, "Filtering"), steps, strict=True):
+        state, inflation = self._resumed()
+        rows = progress(order, "Filtering") if len(order) > 1 else order
+        for row, elapsed in zip(rows, steps, strict=True):
             state = advance(self.system, state, readings[row], int(elapsed))
             inflation = _inflation_after(inflation, state, elapsed)
-            yield row, state, self._factor(inflation)
+            yield row, state, inflation
 
 
 def _inflation_after(inflation: float, state: FilterState, steps: int) -> float:

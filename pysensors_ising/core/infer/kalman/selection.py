@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import FloatArray, IntArray, row_squares
+from ...functional import Candidates, Functional
 from ...learn.dynamics import Dynamics, learn_dynamics
 from ...learn.holdout import recurrence
 from ...learn.spectrum import RANK_FLOOR
-from ...model import Candidates, FieldModel, Observation
+from ...model import Prior
 from .filtering import filtered
 from .state_space import StateSpace
 
@@ -37,13 +38,13 @@ ROUGHLY_SETTLED = 1e-2
 class CoefficientSeries:
     """The whitened coefficients (m, K) in time order, and the steps (m,) before each.
 
-    0 steps start a run. ``root`` (r, K) turns them into the coefficients of the basis,
-    and ``missed`` is the total variance of the snapshots that this leaves out.
+    0 steps start a run. The prior's columns are ``shrinkage`` (K,) times as long as
+    the sample's, and ``missed`` is the total variance that they leave out.
     """
 
     series: FloatArray
     steps: IntArray
-    root: FloatArray | None = None
+    shrinkage: FloatArray | float = 1.0
     missed: float = 0.0
 
 
@@ -61,8 +62,8 @@ class _Errors:
 
 
 def select_dynamics(
-    field: FieldModel,
-    observation: Observation,
+    field: Prior,
+    observation: Functional,
     history: CoefficientSeries,
     lags: int | None,
 ) -> Dynamics | None:
@@ -112,8 +113,8 @@ class _Validation:
 
     def __init__(
         self,
-        field: FieldModel,
-        observation: Observation,
+        field: Prior,
+        observation: Functional,
         history: CoefficientSeries,
         cut: int,
     ) -> None:
@@ -133,9 +134,7 @@ class _Validation:
         read = observation.read(field.factor.T).T / np.where(lengths > 0, lengths, 1)
         residual = observation.matrix**2 @ field.residual[observation.locations]
         residual = np.maximum(residual, np.mean((missed @ read.T) ** 2, axis=0))
-        self.field = FieldModel(
-            0 * residual, read @ self.factor, np.ones(rank), residual
-        )
+        self.field = Prior.of(0 * residual, read @ self.factor, np.ones(rank), residual)
         every_reading = np.arange(len(read))
         self.observation = Candidates(observation.noise).observation(every_reading)
         rng = np.random.default_rng(0)

@@ -3,6 +3,9 @@
 The state is the whitened coefficients a (K,), the whitened part z (q,) of the residual
 that the readings see, and the leading coefficients' past. The field is
 mean + G a + Z^T z, plus a rest that no reading tells anything about.
+
+The modes follow their dynamics. Other blocks of G persist as the residual does, unless
+they last for good.
 """
 
 from dataclasses import replace
@@ -11,9 +14,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import FloatArray, row_dots, spans
+from ...arrays import FloatArray, combine, row_dots, row_squares, spans
+from ...functional import Functional
 from ...learn.dynamics import Dynamics
-from ...model import FieldModel, Observation
+from ...model import Prior
 from ..conditioning import Whitened
 
 LEAST_FOR_SINGLE = 2**23
@@ -30,7 +34,7 @@ class StateSpace:
         C, the readings' mean, and the diagonal of R.
     """
 
-    def __init__(self, field: FieldModel, observation: Observation, dynamics: Dynamics):
+    def __init__(self, field: Prior, observation: Functional, dynamics: Dynamics):
         self.field, self.observation = field, observation
         self.only_in_outages = dynamics.only_in_outages
         clean = Whitened(field, replace(observation, noise=0 * observation.noise))
@@ -41,9 +45,10 @@ class StateSpace:
         self.size = self.n_current + len(dynamics.transition) - n_leading
 
         persistence = np.zeros(self.size)
-        n_learnt = n_leading + len(dynamics.persistence)  # Any others are residuals.
-        persistence[n_leading:n_learnt] = dynamics.persistence
-        persistence[n_learnt : self.n_current] = dynamics.residual_persistence
+        persistence[: self.n_current] = dynamics.residual_persistence
+        n_modes = field.blocks["modes"].columns.rank
+        persistence[n_leading:n_modes] = dynamics.persistence
+        persistence[: self.rank][field.by_column("lasting") == 1] = 1
         transition = np.diag(persistence)
         self.process_noise = np.diag(1 - persistence**2)
         self.initial_covariance = np.eye(self.size)
@@ -76,9 +81,12 @@ class StateSpace:
 
     def fields(self, states: FloatArray) -> FloatArray:
         """The fields (m, n) of states (m, d), less the mean."""
-        factor = self._compact_factor if len(states) == 1 else self.field.factor
-        coefficients = states[:, : self.rank].astype(factor.dtype)
-        fields = np.asarray(coefficients @ factor.T, np.float64)
+        if len(states) == 1:
+            factor = self._compact_factor
+            coefficients = states[:, : self.rank].astype(factor.dtype)
+            fields = np.asarray(coefficients @ factor.T, np.float64)
+        else:
+            fields = combine(states[:, : self.rank], self.field.factor)
         residuals = states[:, self.rank : self.n_current] @ self.residual_factor
         fields[:, self.observation.locations] += residuals
         return fields
@@ -95,6 +103,19 @@ class StateSpace:
             where_read @ current, where_read
         )
         return variance.clip(0) + self.variance_outside
+
+    def in_state(
+        self, functional: Functional
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """k functionals: their mean (k,), their rows (k, d), and the variance left."""
+        prior, read = self.field, self.observation.locations
+        weights = functional.at(read)
+        rows = np.zeros((len(weights), self.size))
+        rows[:, : self.rank] = functional.on_modes(prior.whitened)
+        rows[:, self.rank : self.n_current] = seen = weights @ self.residual_factor.T
+        outside = (weights**2 @ prior.residual[read] - row_squares(seen)).clip(0)
+        outside += functional.beyond(read, prior.residual) + functional.noise**2
+        return functional.offset + functional.read(prior.mean[None])[0], rows, outside
 
     @cached_property
     def variance_outside(self) -> FloatArray:
@@ -114,4 +135,4 @@ class StateSpace:
         """G, in single precision if reading it is what a lone snapshot waits for."""
         factor = self.field.factor
         fits = factor.size > LEAST_FOR_SINGLE and 1e-20 < np.abs(factor).max() < 1e20
-        return factor.astype(np.float32) if fits else factor
+        return factor.astype(np.float32, copy=False) if fits else factor

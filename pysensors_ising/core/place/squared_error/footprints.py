@@ -14,8 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from ...arrays import FloatArray, Sensors, row_dots, row_squares, weighted_gram
-from ...infer.conditioning import Posterior
-from ...model import Candidates, FieldModel
+from ...functional import Candidates
+from ...infer.conditioning import ConditionalMean
+from ...model import Prior
 from ...sqrt_updates import root_given
 from ..blocks import trace_over
 from ..objectives import Objective
@@ -30,22 +31,22 @@ class FootprintError(Objective):
 
     diminishing: ClassVar[bool] = False
 
-    posterior: Posterior
+    method: ConditionalMean
     weights: FloatArray
     pool: Sensors
     placed: Sensors
 
     @classmethod
     def start(
-        cls, field: FieldModel, candidates: Candidates, weights: FloatArray
+        cls, field: Prior, candidates: Candidates, weights: FloatArray
     ) -> "FootprintError":
         """The state with no sensors."""
         everyone = np.arange(len(candidates))
-        return cls(Posterior(field, candidates), weights, everyone, everyone[:0])
+        return cls(ConditionalMean(field, candidates), weights, everyone, everyone[:0])
 
     def gains(self) -> FloatArray:
         """tr(Cov(y)^-1 Cov(y, x) diag(w) Cov(x, y)), for a candidate's readings y."""
-        field, candidates = self.posterior.field, self.posterior.candidates
+        field, candidates = self.method.field, self.method.candidates
         factor, residual_factor = self._given(self.placed)
         metric, matrix = weighted_gram(factor, self.weights), candidates.matrix
         assert matrix is not None
@@ -76,7 +77,7 @@ class FootprintError(Objective):
 
     def value(self, sensors: Sensors) -> float:
         factor, residual_factor = self._given(self.pool[sensors])
-        variance = row_squares(factor) + self.posterior.field.residual
+        variance = row_squares(factor) + self.method.field.residual
         return float((variance - (residual_factor**2).sum(axis=0)) @ self.weights)
 
     def add(self, sensors: Sensors) -> "FootprintError":
@@ -90,8 +91,8 @@ class FootprintError(Objective):
 
     def _given(self, sensors: Sensors) -> tuple[FloatArray, csr_array]:
         """F and Z."""
-        posterior, factor = self.posterior, self.posterior.field.factor
-        readings = posterior.whitened(posterior.candidates.rows(sensors))
+        method, factor = self.method, self.method.field.factor
+        readings = method.whitened(method.candidates.rows(sensors))
         spread = eye_array(len(factor), format="csr")[readings.observation.locations]
         residual_factor, vectors = readings.shared @ spread, readings.vectors
         return (factor - residual_factor.T @ vectors) @ root_given(

@@ -13,7 +13,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...arrays import FloatArray, Sensors, less_outer, row_squares, spans
-from ...model import Candidates, FieldModel
+from ...functional import Candidates
+from ...model import Prior
 from ...sqrt_updates import forget, observe, root_given
 from ..blocks import products, shrunk, trace_over
 from ..objectives import Objective
@@ -51,14 +52,14 @@ class PointError(Objective):
 
     @classmethod
     def start(
-        cls, field: FieldModel, candidates: Candidates, weights: FloatArray
+        cls, field: Prior, candidates: Candidates, weights: FloatArray
     ) -> "PointError":
         """The state with no sensors."""
         residual = candidates.read(field.residual)
         scatter = np.maximum(residual + candidates.noise**2, field.least_variance)
         scattered = replace(candidates, noise=np.sqrt(scatter))
-        white = field if field.root.ndim == 1 else field.whitened
-        vectors = SensingVectors.of(white.modes, white.root, scattered)
+        independent = field.independent
+        vectors = SensingVectors.of(independent.modes, independent.root, scattered)
         residual_gain, weighted_residual = (
             residual / scatter,
             candidates.read(weights) * residual,

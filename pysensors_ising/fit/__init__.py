@@ -1,1 +1,0 @@
-"""A fitted model: the pipeline that makes one, and what is asked of it."""

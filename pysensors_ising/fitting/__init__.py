@@ -1,0 +1,1 @@
+"""From the constructor's arguments and the training data to a `Fit`."""

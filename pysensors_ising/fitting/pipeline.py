@@ -1,0 +1,284 @@
+"""The stages of a fit. Each gives a frozen value, and the next one takes it.
+
+    container -> training data -> statistics -> problem -> placement -> Fit
+
+The data is not read again: `refits` starts from the statistics.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pysensors.basis import Custom, Identity
+from pysensors.optimizers import QR
+
+from ..basis import is_automatic, learn_basis, learn_with
+from ..compat import basis_functions
+from ..compat.stock_bases import as_snapshots
+from ..core.arrays import FloatArray
+from ..core.infer.kalman.selection import CoefficientSeries
+from ..core.learn.passes import Needs
+from ..core.learn.statistics import Statistics
+from ..data.layout import Layout
+from ..errors import Argument, ArgumentError, warn
+from ..model.field import FieldModel
+from ..model.problem import Problem
+from ..network.between_stations import Stations, kriging_of, with_interpolation_errors
+from ..network.candidates import Network, noise_at_locations
+from ..network.probes import network_of, reads_sums
+from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
+from ..reconstruction import Reconstruction
+from ..space.unmeasured import with_unmeasured
+from ..time.averaging import Spacing
+from ..training.mode_shapes import read_modes
+from ..training.quantities import learn_quantities, quantities_of_modes, quantity_model
+from ..training.snapshots import Training, open_training
+from ..typing import Snapshots
+from ..validation import quietly
+from . import advice
+from .placement import Placer
+from .spec import FitSpec, checked
+from .state import Fit
+from .timing import Timing, timing_of, warn_if_unordered
+
+
+def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fit:
+    """Learn the field's statistics from snapshots, and place the sensors."""
+    spec = checked(spec)
+    is_placeholder = isinstance(data, np.ndarray) and spec.prefit is not None
+    if is_placeholder and pd.isna(data).all():
+        data = as_snapshots(spec.prefit)
+    options = replace(spec.options, noise=partial(_noise_by_location, spec))
+    if options.transformation is None and reads_sums(spec.probes):
+        options = replace(options, transformation="none")  # It would be refused.
+    with quietly(quiet), open_training(data, snapshot_dim, options) as training:
+        layout, chain = training.layout, training.preprocessing
+        if spec.unmeasured is not None:
+            layout = with_unmeasured(layout, spec.unmeasured)
+        # Bad probes or noise fail here, before the long part.
+        network = _network(spec, layout, NO_PREPROCESSING if layout.measured else chain)
+        needs, timing = _needs(spec.reconstruction, training)
+        if _takes_rows_as_functions(spec, training):
+            basis = Identity().fit(training.snapshots.to_array())
+            statistics = basis_functions.as_functions(training)
+            spec = _with_stocks_optimizer(spec, network.sites is training.layout)
+        else:
+            basis, statistics = _learn_basis(spec, training, needs)
+        quantities = None
+        if spec.quantities:
+            found, own_chain = learn_quantities(spec.quantities, training, statistics)
+            statistics = replace(statistics, quantities=found)
+            quantities = quantity_model(spec.quantities, layout, found, own_chain)
+        stations = Stations(training.layout, training.snapshots, chain)
+        kriging = None
+        extremes = training.extremes
+        if layout.measured:
+            kriging, chain = kriging_of(layout, stations)
+            network = _network(spec, layout, chain)
+            extremes = extremes @ kriging.matrix.T
+        if not statistics.are_functions:
+            network = with_interpolation_errors(network, spec.probes, layout, stations)
+    field = FieldModel.of(
+        statistics,
+        n_snapshots=statistics.n_snapshots if is_automatic(basis) else 0,
+        preprocessing=chain,
+        extremes=extremes,
+        kriging=kriging,
+        quantities=quantities,
+    )
+    fit = _placed(spec, basis, statistics, Problem(layout, field, network), timing)
+    with quietly(quiet):
+        advice.warn_of_dominant_snapshot(fit, training.times[training.rows])
+        advice.warn_of_wide_drift(fit, training.times)
+    return fit
+
+
+def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, Timing]:
+    """What to learn for the reconstruction, and the timing of any history in it."""
+    needs, timing = reconstruction.needs(), Timing()
+    if needs.history:
+        timing, rows = timing_of(training.times, training.kept)
+        needs = replace(needs, history_rows=rows)
+    if needs.drift:
+        warn_if_unordered(training.times)
+    return needs, replace(timing, spacing=Spacing.of(training.times))
+
+
+def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fit:
+    """Place the sensors for a field that is a sum of given modes."""
+    spec = checked(spec)
+    reconstruction = spec.reconstruction
+    if reconstruction.needs().history:
+        raise ValueError(
+            f"{type(reconstruction).__name__} learns from snapshots, so it cannot "
+            "be used with fit_modes."
+        )
+    unsupported = spec.options.learnt_from_snapshots()
+    if spec.unmeasured is not None:
+        unsupported = ["unmeasured"]
+    if unsupported:
+        raise ArgumentError(
+            Argument(unsupported[0]),
+            " needs snapshots, so it cannot be used with fit_modes.",
+        )
+    if "basis" not in spec.defaults:
+        warn(
+            "fit_modes takes the modes that it is given, so the basis "
+            f"{type(spec.basis).__name__} plays no part."
+        )
+    shapes = read_modes(modes, amplitudes, mean, spec.options.standardize)
+    layout, preprocessing = shapes.layout, shapes.preprocessing
+    statistics = Statistics.of_functions(shapes.modes, shapes.amplitudes, shapes.mean)
+    statistics = replace(statistics, is_centred=True)
+    quantities = None
+    if spec.quantities:
+        found = quantities_of_modes(spec.quantities, layout, preprocessing, statistics)
+        statistics = replace(statistics, quantities=found)
+        quantities = quantity_model(spec.quantities, layout, found, NO_PREPROCESSING)
+    columns = layout.expand(
+        preprocessing.to_user_scale(shapes.modes.T), fill=0
+    ).T.copy()
+    basis = Custom(columns, columns.shape[1]).fit(None)
+    field = FieldModel.of(
+        statistics, preprocessing=preprocessing, quantities=quantities
+    )
+    problem = Problem(layout, field, _network(spec, layout, preprocessing))
+    return _placed(spec, basis, statistics, problem, Timing())
+
+
+def _placed(
+    spec: FitSpec, basis: Any, statistics: Statistics, problem: Problem, timing: Timing
+) -> Fit:
+    """Complete the problem from the statistics, and run the optimizer on it."""
+    reconstruction = spec.reconstruction
+    problem = replace(problem, budget=spec.budget, mode_prior=reconstruction.prior)
+    placer = Placer(
+        problem=learnt_from(problem, statistics.narrowed(spec.n_modes), reconstruction),
+        optimizer=spec.optimizer,
+        keywords=spec.keywords,
+        seed=spec.seed,
+        is_automatic=is_automatic(basis),
+        reconstruction=reconstruction,
+        chooses_modes=is_automatic(basis) and spec.n_modes is None,
+    )
+    asked = placer.asked(spec.n_sensors)
+    placement, count = placer.place(asked)
+    fit = Fit(basis, statistics, placer, asked, placement, count, timing=timing)
+    return adapt_to_sensors(fit)
+
+
+def learnt_from(
+    problem: Problem, statistics: Statistics, reconstruction: Reconstruction
+) -> Problem:
+    """The problem on the modes of these statistics."""
+    field = problem.field.learnt_from(statistics, reconstruction.needs().residual)
+    field.prior(problem.mode_prior)  # A bad one fails the fit, and no later prediction.
+    return replace(problem, field=field)
+
+
+def _takes_rows_as_functions(spec: FitSpec, training: Training) -> bool:
+    """Guess only if the user has named no basis, no rank, and no filter."""
+    is_silent = "basis" in spec.defaults and spec.n_modes is None
+    is_silent = is_silent and spec.unmeasured is None
+    if not is_silent or spec.prefit is not None or spec.reconstruction.needs().history:
+        return False
+    return basis_functions.look_like_functions(training, spec.n_sensors)
+
+
+def _with_stocks_optimizer(spec: FitSpec, is_on_cells: bool) -> FitSpec:
+    """Default to QR, since basis functions give no statistics to judge risk by."""
+    if "optimizer" in spec.defaults and is_on_cells and not spec.keywords:
+        return replace(spec, optimizer=QR())
+    return spec
+
+
+def _learn_basis(
+    spec: FitSpec, training: Training, needs: Needs
+) -> tuple[Any, Statistics]:
+    """The fitted basis, which is the earlier one if that is to be kept."""
+    if spec.prefit is not None:
+        if spec.prefit_on:
+            spec.prefit_on.check_same_cells(training.layout)
+        # Only a basis that one of our fits learnt is in the model's units.
+        is_standardized = bool(spec.prefit_on) and type(spec.prefit) is not Custom
+        return learn_with(spec.prefit, training, needs, is_standardized)
+    basis, statistics = learn_basis(spec.basis, spec.n_modes, training, needs)
+    count = spec.n_sensors or getattr(spec.optimizer, "n_sensors", None)
+    if "basis" in spec.defaults and is_automatic(basis):
+        basis_functions.warn_if_functions_are_lost(training, statistics, count)
+    elif type(basis) is Identity and basis_functions.look_like_functions(
+        training, count
+    ):
+        statistics = replace(statistics, are_functions=True)
+    return basis, statistics
+
+
+def _network(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Network:
+    """The candidates, each reading with its probe's noise or else the model's."""
+    if spec.probes is None:
+        network = Network.of_cells(layout, preprocessing)
+    else:
+        network = network_of(spec.probes, layout, preprocessing)
+    own = network.candidates.noise
+    given = network.with_noise(noise_at_locations(layout, spec.noise)).noise
+    noise = np.where(np.isnan(own), given, own)
+    if np.isnan(noise).any():
+        name = network.names[
+            0 if network.channel is None else network.channel[np.isnan(noise)][0]
+        ]
+        raise ArgumentError(
+            Argument("noise"),
+            f" has no entry for {name!r}, which sensors read. Add one, or say what "
+            "the sensors read with probes=Probes(...).",
+        )
+    return replace(network, candidates=replace(network.candidates, noise=noise))
+
+
+def _noise_by_location(spec: FitSpec, layout: Layout) -> FloatArray:
+    """The mean noise (n,) of each location's readings, or NaN where it has none."""
+    if spec.unmeasured is not None:
+        layout = with_unmeasured(layout, spec.unmeasured)
+    candidates = _network(spec, layout, Preprocessing()).candidates
+    if candidates.matrix is None:
+        return candidates.noise[layout.is_measured]
+    weights = abs(candidates.matrix[:, layout.is_measured]).T
+    totals = weights.sum(axis=1)
+    return weights @ candidates.noise / np.where(totals > 0, totals, np.nan)
+
+
+def adapt_to_sensors(fit: Fit) -> Fit:
+    """Let the reconstruction learn for the sensors, and drop any calibration."""
+    problem, reconstruction = fit.problem, fit.reconstruction
+    method = reconstruction.method(fit.field.prior(), problem.candidates, {})
+    advice.warn_if_ill_conditioned(fit, method)
+    learnt = learnt_by(reconstruction, fit)
+    if fit.calibration is not None:
+        warn(
+            "The calibration was for the earlier sensors, so it is dropped. Call "
+            "calibrate again."
+        )
+    # Last, since the earlier fit shares the optimizer and must outlast an error.
+    fit.placer.write_to_optimizer(fit.placement, fit.count)
+    return replace(fit, learnt=learnt, calibration=None)
+
+
+def learnt_by(reconstruction: Reconstruction, fit: Fit) -> Any:
+    """What a reconstruction learns for the sensors of a fit."""
+    prior = fit.field.prior(fit.problem.mode_prior)
+    observation = fit.problem.candidates.observation(fit.rows())
+    return reconstruction.learn(prior, observation, _history(fit))
+
+
+def _history(fit: Fit) -> CoefficientSeries | None:
+    """The coefficients of the latest training snapshots, if they were kept."""
+    if fit.timing.steps is None:
+        return None
+    statistics = fit.statistics.narrowed(fit.problem.n_modes)
+    if statistics.history is None:
+        return None
+    missed = float(statistics.truncated.sum())
+    return CoefficientSeries(
+        statistics.history, fit.timing.steps, statistics.shrinkage, missed
+    )

@@ -1,0 +1,49 @@
+"""The quantities of interest, as questions to the posterior of the field."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..core.arrays import BoolArray
+from ..core.learn.quantities import QuantityStatistics
+from ..core.learn.statistics import Statistics
+from ..core.model import Value
+from ..preprocessing.chain import Preprocessing
+
+
+@dataclass(frozen=True, eq=False)
+class QuantityModel(Value):
+    """k quantities. Each ``is_sum`` of the field, or follows from a regression.
+
+    Attributes
+    ----------
+    weights : (k, n)
+        Those of the sums, on the user's values. The others have none.
+    regression : QuantityStatistics
+        All of them on the columns of G, with their deviations.
+    chain : Preprocessing
+        The steps from their own units to the regression's.
+    """
+
+    names: list[Hashable]
+    weights: csr_array
+    is_sum: BoolArray
+    regression: QuantityStatistics
+    chain: Preprocessing
+
+    def learnt_from(self, statistics: Statistics) -> "QuantityModel":
+        """These quantities on the modes of some statistics."""
+        found = statistics.quantities
+        assert found is not None
+        regression = replace(found, along=found.along * statistics.shrinkage)
+        return replace(self, regression=regression)
+
+    @cached_property
+    def appended(self) -> QuantityStatistics:
+        """The regression, with zeros for the sums, which have no need of it."""
+        found = self.regression
+        mean, units = np.where(self.is_sum, 0, [found.mean, found.units])
+        return replace(found, mean=mean, units=units)

@@ -1,0 +1,1 @@
+"""A network in operation: the checks on its readings, and a tracker's state."""

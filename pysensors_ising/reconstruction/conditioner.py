@@ -1,0 +1,157 @@
+"""The one conditioning: a prior and a batch of readings give an `Estimate`.
+
+Nothing here knows what the prior's blocks stand for, or the user's units.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from ..core.arrays import FloatArray, Rows, spans
+from ..core.caching import RecentResults
+from ..core.functional import Candidates, Functional
+from ..core.infer.conditioning import Method
+from ..core.infer.estimator import Conditional, FieldEstimator
+from ..core.infer.linear import LinearEstimator
+from ..core.model import Prior, Value
+from ..model.batch import Batch
+from .base import Reconstruction
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What earlier batches have left: the estimator's ``memory``, or None at first."""
+
+    memory: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioner(Value):
+    """A reconstruction bound to a prior, with the factorizations that it has made.
+
+    ``learnt`` is what it has learnt for the selected sensors, such as a filter's
+    dynamics, or None if its linear method is all.
+    """
+
+    prior: Prior
+    reconstruction: Reconstruction
+    learnt: Any = None
+    solve_kws: dict[str, Any] = field(default_factory=dict)
+
+    def method(self, candidates: Candidates) -> Method:
+        """The linear rule for any readings of these candidates."""
+        return self.reconstruction.method(self.prior, candidates, self.solve_kws)
+
+    def linear(
+        self, candidates: Candidates, rows: Rows, is_recurring: bool = False
+    ) -> LinearEstimator:
+        """That rule for some of the readings."""
+        noise = candidates.noise[rows]
+        return self.recent(
+            (id(candidates.matrix), rows.tobytes(), noise.tobytes(), is_recurring),
+            lambda: LinearEstimator(self.method(candidates), rows, is_recurring),
+        )
+
+    def condition(self, batch: Batch, state: State | None = None) -> "Estimate":
+        """The field given a batch. With a ``state``, each row follows the last."""
+        linear = self.linear(batch.candidates, batch.rows, batch.is_recurring)
+        if self.learnt is None:
+            return Estimate(batch, linear, linear, state)
+        estimator = self.recent(
+            ("estimator", linear),
+            lambda: self.reconstruction.estimator(linear, self.learnt),
+        )
+        return Estimate(batch, linear, estimator, state)
+
+    @cached_property
+    def recent(self) -> RecentResults[Any]:
+        """The estimators and the checks of the latest sets of readings."""
+        return RecentResults(12)
+
+
+@dataclass(eq=False)
+class Estimate:
+    """The posterior of m snapshots, in the model's units and before calibration.
+
+    Its ``estimator`` builds on the ``linear`` one, or is it.
+    """
+
+    batch: Batch
+    linear: LinearEstimator
+    estimator: FieldEstimator
+    state: State | None = None
+
+    def mean(self) -> FloatArray:
+        """The fields (m, n) in an array of their own, at no cost for deviations."""
+        if self.state or "_conditioned" in vars(self):
+            return self.moments[0].copy()
+        return self.estimator.estimate(self.batch.values, self.batch.in_time, False)[0]
+
+    @property
+    def moments(self) -> tuple[FloatArray, FloatArray]:
+        """The fields and their deviations (m, n), which must not be changed."""
+        return self._conditioned[:2]
+
+    @property
+    def next_state(self) -> State:
+        """The state that follows this batch."""
+        return State(self._conditioned[2])
+
+    @cached_property
+    def _conditioned(self) -> tuple[Any, Any, Any]:
+        values, in_time = self.batch.values, self.batch.in_time
+        if self.state:
+            return self.estimator.update(self.state.memory, values, in_time)
+        return *self.estimator.estimate(values, in_time, True), None
+
+    def draw_errors(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Draws (count, m, n) of the truth less the fields, independent in time."""
+        batch = self.batch
+        return self._resumed.draw_errors(batch.values, batch.in_time, count, rng)
+
+    def coefficients(self, with_covariance: bool) -> tuple[FloatArray, Any]:
+        """The coefficients (m, r) of the prior's modes, and their covariances."""
+        batch = self.batch
+        return self._resumed.coefficients(batch.values, batch.in_time, with_covariance)
+
+    @cached_property
+    def knows_covariance(self) -> bool:
+        """If not, `of` gives what the linear estimator would."""
+        return type(self.estimator).conditionals is not FieldEstimator.conditionals
+
+    def of(self, functional: Functional) -> tuple[FloatArray, FloatArray]:
+        """The means and the deviations (m, k) of some functionals."""
+        means, variances = np.empty((2, len(self.batch.values), len(functional.noise)))
+        for rows, mean, variance in self._conditionals():
+            means[rows], variances[rows] = mean(functional), variance(functional)
+        return means, np.sqrt(variances)
+
+    def std_of_sums(self, weights: csr_array, std: FloatArray) -> FloatArray:
+        """The deviations (m, k) of sums with these weights (k, n), of values that have
+        other deviations (m, n) than the fields, but the same correlations.
+        """
+        is_own, (k, n) = self.knows_covariance, weights.shape
+        own = self.moments[1] if is_own else self.linear.deviations(self.batch.values)
+        slopes, variances = (
+            std / np.where(own > 0, own, np.inf),
+            np.empty((len(std), k)),
+        )
+        for rows, _, variance in self._conditionals():
+            for span in spans(
+                len(rows), k * (n + len(self.linear.method.trained.root))
+            ):
+                each = vstack([weights * slopes[row] for row in rows[span]], "csr")
+                variances[rows[span]] = variance(Functional.of(each)).reshape(-1, k)
+        return np.sqrt(variances)
+
+    def _conditionals(self) -> Iterator[Conditional]:
+        estimator = self._resumed if self.knows_covariance else self.linear
+        return estimator.conditionals(self.batch.values, self.batch.in_time)
+
+    @property
+    def _resumed(self) -> FieldEstimator:
+        return self.estimator.after(self.state.memory) if self.state else self.estimator

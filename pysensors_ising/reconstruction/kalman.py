@@ -1,0 +1,58 @@
+"""The reconstruction that follows the field in time."""
+
+from __future__ import annotations
+
+from ..core.functional import Functional
+from ..core.infer.kalman.selection import CoefficientSeries, select_dynamics
+from ..core.learn.dynamics import Dynamics
+from ..core.learn.passes import Needs
+from ..core.model import Prior
+from ..errors import Argument, ArgumentError
+from ..validation import positive_integer, switch
+from .base import MOST_LAGS
+from .linear import RegularizedBayes
+
+MOST_FILTERED = 2000
+
+
+class Kalman(RegularizedBayes):
+    """A Kalman filter, which takes the rows of ``predict`` as consecutive snapshots.
+
+    It learns the dynamics from the training snapshots, and tries them on the latest.
+    Where that shows no gain it uses none, and is `RegularizedBayes`; or it uses them
+    only for outages and forecasts. Its error bars widen while the readings differ
+    from its predictions by more than it expects.
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many past snapshots the leading modes depend on, at most 24. By default
+        validation chooses.
+    smooth : bool, default False
+        Use the later rows too. Otherwise no row depends on a later one.
+    """
+
+    drift = True
+    is_dynamic = True
+
+    def __init__(self, lags: int | None = None, *, smooth: bool = False) -> None:
+        self.lags = lags
+        self.smooth = smooth
+
+    def needs(self) -> Needs:
+        switch(self.smooth, "smooth")
+        if self.lags is not None and positive_integer(self.lags, "lags") > MOST_LAGS:
+            raise ArgumentError(
+                Argument("lags", self.lags), f", but at most {MOST_LAGS} are learnt."
+            )
+        return super().needs()
+
+    def dynamics(
+        self, field: Prior, observation: Functional, history: CoefficientSeries
+    ) -> Dynamics | None:
+        if (count := len(observation.noise)) > MOST_FILTERED:
+            raise ValueError(
+                f"Kalman follows at most {MOST_FILTERED:,} readings, but the sensors "
+                f"take {count:,}. Give a smaller n_sensors."
+            )
+        return select_dynamics(field, observation, history, self.lags)

@@ -1,0 +1,1 @@
+"""Answers in the user's containers: means over time, probabilities, and Datasets."""
