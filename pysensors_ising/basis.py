@@ -12,7 +12,7 @@ from pysensors.basis import Custom
 from pysensors.basis._base import InvertibleBasis, MatrixMixin
 from sklearn.base import BaseEstimator
 
-from .compat.parts import fresh
+from .compat.parts import fits_as, fresh
 from .compat.stock_bases import fit_stock, modes_of
 from .core.arrays import FloatArray
 from .core.learn.passes import Needs, learn, learn_pod
@@ -195,7 +195,7 @@ class POD(BaseEstimator, InvertibleBasis, MatrixMixin):
 
 def is_automatic(basis: Any) -> bool:
     """Whether this is the default basis, whose rank the user has left to us."""
-    return type(basis) is POD and basis.get_params()["n_basis_modes"] is None
+    return isinstance(basis, POD) and basis._rank is None
 
 
 def restore_basis(basis: Any, statistics: Statistics, layout: Layout) -> None:
@@ -222,10 +222,10 @@ def learn_basis(
     own: Any = getattr(basis, "n_basis_modes", None)
     if at_least and not (is_integer(own) and own >= at_least):
         basis.n_basis_modes = at_least
-    if type(basis) is POD:
+    if fits_as(basis, POD):
         return basis, basis.learn(training, needs)
     fit_stock(basis, training)
-    return learn_with(basis, training, needs, is_standardized=type(basis) is not Custom)
+    return learn_with(basis, training, needs, not fits_as(basis, Custom))
 
 
 def learn_with(

@@ -21,6 +21,14 @@ def fresh(part: Any) -> Any:
     return copy.deepcopy(part)
 
 
+def fits_as(basis: Any, kind: type) -> bool:
+    """Whether a basis is of this class, or of a subclass that finds the same modes."""
+    return isinstance(basis, kind) and all(
+        getattr(type(basis), name, None) is getattr(kind, name, None)
+        for name in ("fit", "learn", "matrix_representation")
+    )
+
+
 def arguments(part: Any) -> dict[str, Any]:
     """The constructor's arguments that make a part like this one."""
     if isinstance(part, Custom):

@@ -12,11 +12,12 @@ from ..data.layout import Layout
 from ..errors import Argument, warn
 from ..training.snapshots import Training
 from ..validation import is_count, real_array
+from .parts import fits_as
 
 
 def fit_stock(basis: Any, training: Training) -> None:
     """Fit a basis on all the data at once, unless it needs none."""
-    if type(basis) is Custom:
+    if fits_as(basis, Custom):
         basis.custom_basis_ = _by_cell(basis.custom_basis_, training.layout)
         basis.fit(None)
     else:

@@ -16,6 +16,7 @@ from pysensors.optimizers import QR
 
 from ..basis import is_automatic, learn_basis, learn_with
 from ..compat import basis_functions
+from ..compat.parts import fits_as
 from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
 from ..core.infer.kalman.selection import CoefficientSeries
@@ -202,13 +203,13 @@ def _learn_basis(
         if spec.prefit_on:
             spec.prefit_on.check_same_cells(training.layout)
         # Only a basis that one of our fits learnt is in the model's units.
-        is_standardized = bool(spec.prefit_on) and type(spec.prefit) is not Custom
+        is_standardized = bool(spec.prefit_on) and not fits_as(spec.prefit, Custom)
         return learn_with(spec.prefit, training, needs, is_standardized)
     basis, statistics = learn_basis(spec.basis, spec.n_modes, training, needs)
     count = spec.n_sensors or getattr(spec.optimizer, "n_sensors", None)
     if "basis" in spec.defaults and is_automatic(basis):
         basis_functions.warn_if_functions_are_lost(training, statistics, count)
-    elif type(basis) is Identity and basis_functions.look_like_functions(
+    elif fits_as(basis, Identity) and basis_functions.look_like_functions(
         training, count
     ):
         statistics = replace(statistics, are_functions=True)
