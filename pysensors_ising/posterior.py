@@ -326,12 +326,10 @@ class Posterior:
     @cached_property
     def _errors_in_time(self) -> PersistentErrors:
         fit, batch = self._fit, self._batch
+        in_steps = fit.timing.spacing.in_steps(batch.times_or_count)
+        linear, std = self._estimate.linear, self._estimate.moments[1]
         return PersistentErrors.of(
-            self._estimate.linear,
-            batch.values,
-            self._estimate.moments[1],
-            fit.timing.spacing.in_steps(batch.times_or_count),
-            fit.statistics.persistence,
+            linear, batch.values, std, in_steps, fit.statistics.persistence
         )
 
     def _as_field(self, values: FloatArray) -> Field:

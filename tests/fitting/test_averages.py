@@ -33,8 +33,10 @@ def model():
 def test_the_variance_of_a_mean_is_that_of_the_dense_covariance(seed):
     rng = np.random.default_rng(seed)
     times, std = rng.uniform(0, 50, 7), rng.uniform(1, 2, (7, 1))
-    weights = rng.dirichlet(np.ones(len(SCALES)), 7)
-    errors = PersistentErrors(times, np.zeros(7, int), std, weights, *np.zeros((3, 1)))
+    usual, unread = rng.dirichlet(np.ones(len(SCALES)), 2)
+    weights = (usual + (std**2 - 1) * unread) / std**2
+    parts = np.array([usual, 3 * unread])[..., None]
+    errors = PersistentErrors(times, np.zeros(7, int), std, np.zeros(7, bool), parts)
     lags = np.abs(times - times[:, None])
     kernels = [np.eye(7), *(np.exp(-lags / scale) for scale in SCALES[1:])]
     amplitudes = (std * np.sqrt(weights)).T
@@ -52,6 +54,20 @@ def test_a_mean_keeps_the_share_of_the_error_that_the_persistence_implies(persis
     kept = np.mean(persistence ** np.abs(np.arange(30) - np.arange(30)[:, None]))
     assert_allclose(mean.iloc[0], daily[0].mean())
     assert rms(std) / rms(daily[1]) == pytest.approx(np.sqrt(kept), rel=0.15)
+
+
+@pytest.mark.parametrize("noise", [0.3, 1, 3])
+@pytest.mark.parametrize("rough", [0.05, 0.7])
+def test_error_bars_of_means_hold_at_read_and_unread_places_under_noise(noise, rough):
+    """Noisy readings leave a share of the slow modes, however many there are."""
+    values = slow_field(10_000, 20, 3, persistence=0.95, rough=rough)
+    model = SSPOR(n_sensors=6, noise=noise).fit(values[:2000])
+    readings = model.observe(values[2000:], noisy=True, random_state=0)
+    mean, std = model.predict_average(readings, 50, outliers="ignore")
+    scores = (mean - values[2000:].reshape(-1, 50, 20).mean(axis=1)) / std
+    is_read = np.isin(np.arange(20), model.selected_sensors)
+    for part in scores[:, is_read], scores[:, ~is_read]:
+        assert 0.75 < rms(part) < 1.2
 
 
 @pytest.mark.parametrize("period", ["MS", "YS"])

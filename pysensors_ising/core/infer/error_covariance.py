@@ -25,6 +25,7 @@ from ..arrays import (
     row_dots,
     row_squares,
     scaled_columns,
+    spans,
 )
 from ..model import Prior, times_root
 from .conditioning import LinearMap
@@ -45,8 +46,27 @@ class ErrorCovariance:
         variance = product_row_squares(truth.modes, narrow(np.hstack(factors)))
         variance += truth.residual
         variance[observation.locations] = self.where_read(factors).sum(axis=0)
-        bias = linear_map.estimate(observation.read(truth.mean[None]))[0] - truth.mean
-        return variance + bias**2
+        return variance + self.bias**2
+
+    @cached_property
+    def bias(self) -> FloatArray:
+        """The error (n,) on the mean field, which only least squares has."""
+        linear_map, mean = self.linear_map, self.truth.mean
+        return linear_map.estimate(linear_map.observation.read(mean[None]))[0] - mean
+
+    def by_column(self, weights: FloatArray) -> FloatArray:
+        """The variance that each column of G causes, summed with weights (K, j).
+
+        The result is (j, n).
+        """
+        modes, unobserved = self.truth.modes, self.factors()[1]
+        sums = np.empty((len(modes), weights.shape[1]))
+        for span in spans(*modes.shape):
+            sums[span] = (modes[span] @ unobserved) ** 2 @ weights
+        read = self.linear_map.observation.locations
+        at_read = self.linear_map.less_residual_gain(modes[read])
+        sums[read] = (at_read @ unobserved) ** 2 @ weights
+        return sums.T
 
     def noise_variance(self) -> FloatArray:
         """The part (n,) of `variance` that the sensors' noise causes."""

@@ -7,14 +7,18 @@ variance 1.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, row_dots, weighted_gram
+from ..arrays import BoolArray, FloatArray, IntArray
 from ..learn.persistence import SCALES, Persistence, correlations
-from ..model import times_root
+from .conditioning import Method
 from .error_covariance import ErrorCovariance
-from .linear import LinearEstimator, patterns
+from .linear import LinearEstimator
+
+# Keeps a location without any error from a division by zero.
+TINY = 1e-250
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,22 +29,18 @@ class PersistentErrors:
     ----------
     times : (m,), and runs : (m,)
         In steps of the training data, within runs that have nothing in common.
-    std : (m, n), and weights : (m, scales)
-        The deviations, and how the field's own part of them divides among the scales.
-    independent, lasting : (n,)
-        The variances of the other two parts, in a lone snapshot with all its readings:
-        the sensors' noise, and what the prior says never changes.
-    usual : (n,)
-        The whole variance of such a snapshot. Noise keeps its share in a filter.
+    std : (m, n), and is_whole : (m,)
+        The deviations, and whether each snapshot has all its readings.
+    parts : (levels, scales, n)
+        The variance on each time scale in a lone snapshot that has. Further levels are
+        what the loss of more and more readings adds to that.
     """
 
     times: FloatArray
     runs: IntArray
     std: FloatArray
-    weights: FloatArray
-    independent: FloatArray
-    lasting: FloatArray
-    usual: FloatArray
+    is_whole: BoolArray
+    parts: FloatArray
 
     @classmethod
     def of(
@@ -51,18 +51,12 @@ class PersistentErrors:
         in_steps: tuple[FloatArray, IntArray],
         persistence: Persistence | None,
     ) -> "PersistentErrors":
-        """For readings (m, q) at these times and runs. Unmeasured errors all last."""
-        error, truth = linear.error, linear.method.truth
-        unchanging = truth.scaled(truth.by_column("lasting"), truth.residual_lasting)
-        independent = error.noise_variance()
-        lasting = ErrorCovariance(error.linear_map, unchanging).variance - independent
-        weights = np.tile(np.inf == SCALES, (len(readings), 1)).astype(float)
-        if persistence:
-            for alike, variances, left in _left_of_modes(linear, readings):
-                weights[alike] = persistence.of_error(variances, left)
-        return cls(
-            *in_steps, std, weights, independent, lasting.clip(0), error.variance
-        )
+        """For readings (m, q), at these times and runs."""
+        is_whole, every = ~np.isnan(readings).any(axis=1), np.arange(readings.shape[1])
+        losses = [every[:0]] if is_whole.all() else [every[:0], every[1::2], every]
+        weights = _weights(linear.method, persistence)
+        levels = [_by_scale(linear.without(lost), *weights) for lost in losses]
+        return cls(*in_steps, std, is_whole, np.diff(levels, axis=0, prepend=0).clip(0))
 
     def std_of_mean(self, rows: IntArray, sizes: FloatArray) -> FloatArray:
         """The deviation (n,) of the mean over some rows, if their own are ``sizes``.
@@ -80,10 +74,8 @@ class PersistentErrors:
     def drawn(self, independently: Callable[[], FloatArray]) -> FloatArray:
         """Draws (count, m, n), from a source of such that are independent in time."""
         in_order = list(self._in_order(np.arange(len(self.times))))
-        used = self.weights.sum(axis=0)
-        used[[0, -1]] += self.independent.sum(), self.lasting.sum()
         total = None
-        for scale in np.flatnonzero(used):
+        for scale in np.flatnonzero(self.parts.any(axis=(0, 2))):
             draws, state = independently(), 0.0
             for row, kept in in_order:
                 std = self.std[row]
@@ -91,8 +83,7 @@ class PersistentErrors:
                 state = kept[scale] * state + np.sqrt(1 - kept[scale] ** 2) * fresh
                 draws[:, row] = state * std * np.sqrt(self._shares(row)[scale])
             total = draws if total is None else np.add(total, draws, out=total)
-        assert total is not None
-        return total
+        return independently() if total is None else total
 
     def _in_order(self, rows: IntArray) -> Iterator[tuple[int, FloatArray]]:
         """Rows in time order, each with its correlations (scales,) to the last."""
@@ -103,32 +94,49 @@ class PersistentErrors:
 
     def _shares(self, row: int) -> FloatArray:
         """How one snapshot's variances divide (scales, n)."""
-        variance = np.maximum(self.std[row] ** 2, 1e-300)
-        lasting = np.minimum(self.lasting / variance, 1)
-        independent = self.independent / np.maximum(variance, self.usual)
-        independent = np.minimum(independent, 1 - lasting)
-        shares = np.outer(self.weights[row], (1 - lasting - independent).clip(0))
-        shares[0] += independent
-        shares[-1] += lasting
-        return shares
+        if self.is_whole[row]:
+            return self._usual_shares
+        sizes = self.parts.sum(axis=1)
+        beyond = self.std[row] ** 2 - np.cumsum(sizes, axis=0)[:-1]
+        reached = beyond.clip(0, sizes[1:]) / (sizes[1:] + TINY)
+        added = np.einsum("ln,lsn->sn", reached, self.parts[1:])
+        return _as_shares(self.parts[0] + added)
+
+    @cached_property
+    def _usual_shares(self) -> FloatArray:
+        return _as_shares(self.parts[0])
 
 
-def _left_of_modes(
-    linear: LinearEstimator, readings: FloatArray
-) -> Iterator[tuple[IntArray, FloatArray, FloatArray]]:
-    """For rows that have the same readings: the variance (K + 1,) of each mode and of
-    the residual over the whole field, and the squared error that each of them causes.
+def _as_shares(parts: FloatArray) -> FloatArray:
+    parts = parts + TINY
+    return parts / parts.sum(axis=0)
+
+
+def _by_scale(
+    error: ErrorCovariance, columns: FloatArray, residual: FloatArray
+) -> FloatArray:
+    """An error's variance (scales, n), under the `_weights` of its sources."""
+    parts = error.by_column(columns)
+    parts[0] += error.noise_variance()
+    parts[-1] += error.bias**2
+    return parts + residual * (error.variance - parts.sum(axis=0)).clip(0)
+
+
+def _weights(
+    method: Method, persistence: Persistence | None
+) -> tuple[FloatArray, FloatArray]:
+    """How the variance divides among the scales: of G (K, scales), and of the residual
+    (scales, n). What does not last of other blocks than the modes persists as the
+    residual does. If that was never measured, everything lasts.
     """
-    truth, rank = linear.method.truth, linear.method.field.blocks["modes"].columns.rank
-    gram = weighted_gram(truth.modes, np.ones(len(truth.mean)))
-    pulled = times_root(gram, truth.root)
-    variances = times_root(pulled.T, truth.root).diagonal()
-    residual = np.sum(truth.residual * (1 - truth.residual_lasting))
-    for alike, lost in patterns(readings):
-        error = linear.without(lost)
-        gain, read = error.linear_map.gain, error.read_factor
-        # The squared lengths of the columns of L B - S.
-        twice = read.T @ (gain.T @ gram @ gain) - 2 * pulled.T @ gain
-        left = (variances + row_dots(twice, read.T)).clip(0)
-        whole = np.append(variances[:rank], residual)
-        yield alike, whole, np.append(left[:rank], residual)
+    truth, for_good = method.truth, 1.0 * np.isinf(SCALES)
+    lasting = truth.by_column("lasting")
+    lasts = np.broadcast_to(truth.residual_lasting, len(truth.mean))
+    weights = np.tile(for_good, (len(lasting) + 1, 1))
+    if persistence:
+        rank = method.field.blocks["modes"].columns.rank
+        variances = truth.metric(np.ones(len(truth.mean))).diagonal()[:rank]
+        found = persistence.by_mode(variances, truth.residual @ (1 - lasts))
+        weights[:rank], weights[rank:] = found[:-1], found[-1]
+    columns = weights[:-1] * (1 - lasting[:, None]) + np.outer(lasting, for_good)
+    return columns, np.outer(weights[-1], 1 - lasts) + np.outer(for_good, lasts)

@@ -21,6 +21,9 @@ from .spectrum import RANK_FLOOR
 # In steps of the training data. 0 is an independent error, and the last never ends.
 SCALES = np.array([0, 1, 4, 16, 64, 256, 1024, np.inf])
 
+# Means over so many steps tell those scales apart.
+WINDOWS = 2 ** np.arange(12)
+
 EARLY_SHARE, LEAST_SNAPSHOTS = 0.6, 10
 
 
@@ -40,16 +43,20 @@ class Persistence:
         columns = (np.interp(counts, self.ranks, each) for each in self.weights.T)
         return np.column_stack(list(columns))
 
-    def of_error(self, variances: FloatArray, left: FloatArray) -> FloatArray:
-        """The weights (scales,) of an error that has ``left`` of each mode's variance.
+    def by_mode(self, variances: FloatArray, rest: float) -> FloatArray:
+        """The weights (K + 1, scales) of modes of these variances, and of the rest.
 
-        The share that is left rises from mode to mode. Each rise is a share of all the
-        modes from there on, and the weights of those were measured.
+        What a mean keeps of one mode is the difference between two measured tails.
         """
-        shares = left / np.where(variances > 0, variances, np.inf)
-        sizes = np.diff(shares, prepend=0) * np.cumsum(variances[::-1])[::-1]
-        weights = (sizes @ self.after(np.arange(len(sizes)))).clip(0)
-        return weights / weights.sum() if weights.any() else self.weights[-1]
+        tails = np.cumsum(np.append(variances, rest)[::-1])[::-1]
+        weights = self.after(np.arange(len(tails)))
+        expected = np.array([_kept_by_mean(window) for window in WINDOWS])
+        of_tails = weights @ expected.T
+        kept = -np.diff(tails[:, None] * of_tails, axis=0)
+        for k in np.flatnonzero(variances > RANK_FLOOR**2 * tails[0]):
+            found = (kept[k] / variances[k]).clip(1 / WINDOWS, 1)
+            weights[k] = _fitted(expected, found, np.maximum(found, of_tails[k]))
+        return weights
 
     def over_one_step(self, n_modes: int) -> FloatArray:
         """The correlation (n_modes,) over one step, of each mode with weaker ones."""
@@ -87,7 +94,8 @@ def measure_persistence(
     # The last few modes alone would tell too little.
     ranks = np.unique(np.geomspace(1, 1 + 0.75 * (count - 1), 16).astype(np.intp)) - 1
     expected = np.array([_kept_by_mean(window) for window in windows])
-    weights = np.array([_fitted(expected, beyond[:, k] / beyond[0, k]) for k in ranks])
+    shares = (beyond[:, ranks] / beyond[0, ranks]).T
+    weights = np.array([_fitted(expected, each, each) for each in shares])
     lasting = weights[:, 1:].sum(axis=1, keepdims=True)
     weights[:, 1:] /= np.maximum(1 - imputed_share, lasting)
     weights[:, 0] = (1 - weights[:, 1:].sum(axis=1)).clip(0)
@@ -102,8 +110,8 @@ def _kept_by_mean(window: int) -> FloatArray:
     return pairs @ correlations(lags) / window**2
 
 
-def _fitted(expected: FloatArray, found: FloatArray) -> FloatArray:
-    """The weights (scales,) that give each window's share, in relative terms."""
-    size = np.maximum(found, expected[:, 0])
+def _fitted(expected: FloatArray, found: FloatArray, size: FloatArray) -> FloatArray:
+    """The weights (scales,) that give each window's share, relative to a ``size``."""
+    size = np.maximum(size, expected[:, 0])
     weights = nnls(expected / size[:, None], found / size, maxiter=1000)[0]
     return weights / weights.sum()
