@@ -14,8 +14,8 @@ import xarray as xr
 
 from ..coordinates import is_level
 from ..core.arrays import IntArray
+from ..data.matching import text_of, texts_of
 from ..data.matrix import layout_like
-from ..data.text import text_of, texts_of
 from ..errors import warn
 from ..readers.contents import listed
 from ..readers.formats import TABLES, is_table

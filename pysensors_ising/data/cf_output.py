@@ -16,7 +16,7 @@ import xarray as xr
 from .. import coordinates
 from ..time.steps import as_timestamps
 from .cf_coordinates import AREA
-from .text import text_of
+from .matching import text_of
 
 LONGEST_NAME = 200  # In bytes. NetCDF allows 256, and a suffix may follow.
 

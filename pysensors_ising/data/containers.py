@@ -1,23 +1,37 @@
 """The first step for every input: any container, as one of the few that we know.
 
 Those are arrays, pandas' tables and xarray's. What a container declares missing comes
-out as NaN.
+out as NaN. Its order, its projection and its units are held against the training
+data's.
 """
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import Argument, ArgumentError
+from ..errors import Argument, ArgumentError, warn
 from ..validation import is_instance
 from .decoding import decoded
 from .matching import agree, as_series, index_of, positions
-from .units import check_units, units_of
 
 # Several snapshot dimensions become this one on the way in, and part again in results.
 STACKED = "stacked_snapshots"
+
+UNIT_SPELLINGS = {
+    r"(degrees?|deg|°)?[ _]?(celsius|centigrade)|(degrees?|deg|°)[ _]?c\b|^c$": "degc",
+    r"(degrees?|deg|°)?[ _]?fahrenheit|(degrees?|deg|°)[ _]?f\b": "degf",
+    r"(degrees?|deg|°)?[ _]?kelvins?|(degrees?|deg|°)[ _]?k\b": "k",
+    r"met(er|re)s?": "m",
+    r"seconds?|secs?": "s",
+    r"pascals?": "pa",
+    r"millibars?|mbar|\bmb\b": "hpa",
+    r"percent": "%",
+    r"\s*(/|\bper\b)\s*([a-z]+)": r"\2-1",
+    r"[\s*^._]": "",
+}
 
 
 def as_container(values: Any, name: str) -> Any:
@@ -150,6 +164,30 @@ def _check_projection(found: Any, wanted: Any, name: str) -> None:
                 f" is on another projection: its {key} is {found[key]}, and the "
                 f"training data's is {wanted[key]}.",
             )
+
+
+def units_of(values: Any) -> str | None:
+    """The units that a DataArray or a pandas table states, if any."""
+    units = getattr(values, "attrs", {}).get("units")
+    return str(units) if units is not None else None
+
+
+def check_units(expected: str | None, values: Any, name: str) -> None:
+    """Warn of other units. Spellings are too many to be sure enough to refuse."""
+    found = units_of(values)
+    if expected and found and _plain_units(expected) != _plain_units(found):
+        warn(
+            Argument(name),
+            f": the units are {found!r}, but the training data's are {expected!r}. "
+            "Nothing is converted, so convert the values yourself.",
+        )
+
+
+def _plain_units(units: str) -> str:
+    units = str(units).strip().lower()
+    for pattern, spelling in UNIT_SPELLINGS.items():
+        units = re.sub(pattern, spelling, units)
+    return units
 
 
 def without_repeated_coordinates(values: Any, dims: Any) -> Any:

@@ -10,9 +10,8 @@ import pandas as pd
 from ..core.arrays import BoolArray, Cells, FloatArray
 from ..errors import Argument, warn
 from ..time.axis import indexed_by_time
-from .containers import as_container, as_table, is_data_array
+from .containers import as_container, as_table, check_units, is_data_array
 from .matching import holds, select
-from .units import check_units
 
 # A row for each reading, and an index that tells them apart if their cells do not.
 About = tuple[pd.DataFrame, pd.Index | None]

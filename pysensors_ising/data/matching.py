@@ -3,8 +3,10 @@
 Labels that are equal match. Failing that, the matcher undoes what files and other
 programs do to them: it compares column levels by name, bytes and numerals as what they
 spell, coordinates up to their last digits, and longitudes in either convention.
+`text_of` spells a label as a file or a spreadsheet does.
 """
 
+import unicodedata
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -19,6 +21,9 @@ from ..validation import is_count
 # Shares of the largest coordinate, tried in turn: rounding in double precision, and in
 # single precision or in text of seven digits.
 TOLERANCES = 1e-12, 1e-6
+
+# An apostrophe keeps a spreadsheet from taking a label for a formula.
+ESCAPED = "'=", "'+", "'-", "'@", "'\t", "'\r", "'\n"
 
 
 class MissingLabels(ArgumentError):
@@ -118,6 +123,27 @@ def keys_of(labels: Iterable[Hashable]) -> pd.Index:
     if labels and all(isinstance(label, tuple) for label in labels):
         return pd.MultiIndex.from_tuples(labels)
     return pd.Index(labels, dtype=object)
+
+
+def text_of(cell: Any) -> str:
+    """A cell as text. Whole numbers lose the ".0" that a spreadsheet gives them."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        text = unicodedata.normalize("NFC", cell).strip()
+        return text[1:].strip() if text.startswith(ESCAPED) else text
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def texts_of(column: pd.Series) -> pd.Series:
+    """A column as text. Each distinct cell is converted once."""
+    codes, cells = pd.factorize(column)
+    texts = np.array([*map(text_of, cells), ""], dtype=object)
+    return pd.Series(texts[codes], column.index, dtype=object)
 
 
 def _named_alike(found: pd.Index, wanted: pd.Index) -> bool:

@@ -13,15 +13,16 @@ from ..validation import check_real, is_instance, real_array
 from .cf_coordinates import described
 from .containers import (
     as_container,
+    check_units,
     is_data_array,
     is_list_of,
     is_other_table,
     row_labels,
     stacked,
+    units_of,
 )
 from .labels import ColumnLabels, FrameLabels, Labels
 from .layout import Layout
-from .units import check_units, units_of
 from .variables import VariableLabels, is_by_variable, on_shared_rows
 
 

@@ -18,13 +18,14 @@ from .containers import (
     STACKED,
     as_container,
     as_table,
+    check_units,
     in_order_of,
     stacked,
+    units_of,
     without_repeated_coordinates,
 )
 from .labels import About, Labels
 from .matching import find, holds, index_of, positions, select
-from .units import check_units, units_of
 
 DESCRIBING = "standard_name", "long_name", "grid_mapping"
 

@@ -10,9 +10,8 @@ import pandas as pd
 from ..core.arrays import FloatArray, IntArray, Sensors, averaging
 from ..core.functional import Candidates
 from ..core.model import Value
-from ..data.containers import as_container, as_table, is_data_array
+from ..data.containers import as_container, as_table, check_units, is_data_array
 from ..data.layout import Layout
-from ..data.units import check_units
 from ..data.variables import VariableLabels, as_one_table, is_by_variable
 from ..errors import Advice, ArgumentError, warn
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing

@@ -20,7 +20,7 @@ import xarray as xr
 
 from ..data.cf_coordinates import described, own_positions
 from ..data.decoding import decoded
-from ..data.text import text_of
+from ..data.matching import text_of
 from ..time.axis import time_dims
 from .contents import INSTALL, FileError, Variable, check_fits, one_line, require
 from .hdf5 import foreign_filters, members, open_hdf5

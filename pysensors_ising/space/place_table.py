@@ -12,7 +12,7 @@ import pandas as pd
 from .. import coordinates
 from ..core.arrays import IntArray
 from ..data.cf_coordinates import AREA
-from ..data.text import texts_of
+from ..data.matching import texts_of
 from . import geometry
 from .nearest import nearest
 

@@ -11,8 +11,7 @@ from .. import coordinates
 from ..core.arrays import FloatArray
 from ..data.labels import ColumnLabels
 from ..data.layout import Layout
-from ..data.matching import find, index_of
-from ..data.text import texts_of
+from ..data.matching import find, index_of, texts_of
 from ..data.variables import VariableLabels
 from ..errors import Advice, Argument, ArgumentError
 from . import geometry, places

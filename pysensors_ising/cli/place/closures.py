@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ..messages import figure
 from ..sources import of
 from .summary import OVERALL, PlanSummary

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ... import __version__
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ...readers.contents import counted
 from ...space.place_table import label_columns, names_of, reading_names
 from ..mesh_files import mesh_of_model

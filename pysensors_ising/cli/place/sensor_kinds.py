@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...data.text import text_of
+from ...data.matching import text_of
 from ...probes import Probes
 from ...readers.contents import listed
 from ..arguments import USUAL_NOISE, path

@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ...core.arrays import IntArray
-from ...data.matching import MissingLabels
-from ...data.text import texts_of
-from ...data.units import check_units, units_of
+from ...data.containers import check_units, units_of
+from ...data.matching import MissingLabels, texts_of
 from ...readers.contents import listed
 from ...space.mesh import mesh_of
 from ...space.place_table import (

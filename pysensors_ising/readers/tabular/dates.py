@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ...coordinates import CALENDAR, PLAIN
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ...errors import Argument, Keyword, Message, warn
 from ..contents import require
 from ..options import MODEL_CALENDARS, TableOptions

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.text import ESCAPED
+from ...data.matching import ESCAPED
 from .numerals import PLAIN
 
 

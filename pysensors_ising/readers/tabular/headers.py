@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...coordinates import plain_name, tells_time
-from ...data.text import text_of
+from ...data.matching import text_of
 from ...errors import Keyword
 from ..contents import FileError, listed
 from ..options import TableOptions

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...coordinates import PLAIN, is_level
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ...time.axis import steps_evenly
 from .headers import Table
 

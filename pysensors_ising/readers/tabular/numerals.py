@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import FloatArray
-from ...data.text import text_of
+from ...data.matching import text_of
 from ...errors import Argument, Keyword, Message, warn
 from ..contents import listed
 from ..options import TableOptions

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ...errors import Keyword, warn
 from ...typing import PathLike
 from ..contents import FileError, listed

@@ -7,7 +7,7 @@ from itertools import takewhile
 import pandas as pd
 
 from ...coordinates import CALENDAR, PLAIN, TIME_STEPS, plain_name, prefixed_positions
-from ...data.text import text_of, texts_of
+from ...data.matching import text_of, texts_of
 from ...errors import Keyword
 from ..contents import FileError, listed
 from ..options import TableOptions

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ...coordinates import PLAIN, TIME_ZONE
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ...errors import Argument, Keyword, Message
 from ..contents import FileError, counted, listed, total_memory
 from ..options import ROUNDING, Part, ReadOptions, two_values

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...coordinates import PLAIN
-from ...data.text import texts_of
+from ...data.matching import texts_of
 from ...errors import warn
 from .headers import Table
 
