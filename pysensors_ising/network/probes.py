@@ -10,8 +10,9 @@ from scipy import sparse
 
 from ..core.arrays import Cells, FloatArray, IntArray, averaging
 from ..core.functional import Candidates
-from ..data.containers import as_container, as_table
+from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
+from ..data.matching import as_series, find, index_of
 from ..data.variables import VariableLabels, is_by_variable
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import Preprocessing
@@ -20,7 +21,6 @@ from ..space.interpolation import interpolation
 from ..space.nearest import nearest_cells
 from ..validation import check_real, is_count, real_array
 from .candidates import Network
-from .prices import amounts_of, by_place, in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Footprints:
         if (table := as_table(as_container(matrix, "matrix"))) is not None:
             matrix, index = table, table.index
             columns = None if is_count(table.axes[-1]) else table.axes[-1]
-            groups = in_order(groups, [index], "groups")
+            groups = _in_order(groups, [index], "groups")
         values = matrix if sparse.issparse(matrix) else real_array(matrix, "matrix")
         check_real(values.dtype, "matrix")
         if values.ndim != 2 or 0 in values.shape:
@@ -82,15 +82,29 @@ class _Kind:
     home: Cells
 
     def by_place(self, given: Any, at: Any, name: str) -> FloatArray:
-        """A price or a noise for each place."""
-        return by_place(given, at, self.about, self.grid, self.home, name)
+        """A price or a noise for each place: from a map, by label or by position."""
+        about, given = self.about, as_series(as_container(given, name))
+        if is_data_array(given) and given.ndim > 1:
+            given = self.grid.cells(given, name)[self.home]
+        elif (table := as_table(given)) is not None:
+            given = table
+        if isinstance(given, pd.Series):
+            keys = [[key] for key in about if about[key].is_unique]
+            if {*(levels := list(given.index.names))} <= {*about}:
+                keys.insert(0, levels)
+            choices = [index_of([about[key] for key in each], each) for each in keys]
+            own, count = getattr(at, "index", None), len(about)
+            if isinstance(own, pd.Index) and not is_count(own) and len(own) == count:
+                choices.insert(0, own)
+            given = _in_order(given, choices, name)
+        return _amounts(given, len(about), name)
 
 
 def network_of(
     probes: Sequence[Any], layout: Layout, preprocessing: Preprocessing
 ) -> Network:
     """The candidates of all kinds in turn. A noise that is left to the model is NaN."""
-    from .sites import sites_of
+    from ..data.xarray_labels import sites_of
 
     kinds = [_kind(each, layout) for each in probes]
     for given, kind in zip(probes, kinds, strict=True):
@@ -172,8 +186,8 @@ def _kind(probes: Any, layout: Layout) -> _Kind:
         home = grid.valid
         if probes.at is not None:
             is_mask = np.asarray(probes.at).dtype.kind == "b"
-            find = places.region if is_mask else places.sensors
-            home = grid.valid[find(grid, probes.at, "at")]
+            locate = places.region if is_mask else places.sensors
+            home = grid.valid[locate(grid, probes.at, "at")]
         about = grid.about(home)
         about = about if about.shape[1] else pd.DataFrame({"cell": home})
     if not len(home):
@@ -291,9 +305,8 @@ def _noise(probes: Any, kind: _Kind) -> FloatArray:
     """For each reading, in its units."""
     noise, given = np.full(len(kind.owner), np.nan), probes.noise
     if isinstance(probes.at, Footprints) and given is not None:
-        return amounts_of(
-            in_order(given, [probes.at.index], "noise"), len(noise), "noise"
-        )
+        by_row = _in_order(given, [probes.at.index], "noise")
+        return _amounts(by_row, len(noise), "noise")
     if not is_by_variable(given):
         given = {} if given is None else dict.fromkeys(kind.reads, given)
     for name, amount in given.items():
@@ -314,3 +327,35 @@ def _owned(owner: IntArray) -> IntArray | None:
     owned = np.full((owner.max() + 1, slot.max() + 1), -1)
     owned[owner, slot] = np.arange(len(owner))
     return owned
+
+
+def _in_order(given: Any, choices: Sequence[pd.Index | None], name: str) -> Any:
+    """A labelled Series in the order of the first of these labels that it holds."""
+    if not isinstance(given, pd.Series) or is_count(given.index):
+        return given
+    for labels in choices:
+        if labels is not None and ((at := find(given.index, labels)) >= 0).all():
+            return given.to_numpy()[at]
+    raise ArgumentError(
+        "The labels of the probes' ",
+        Argument(name),
+        f", such as {given.index[0]!r}, do not cover all the probes. Label it as they "
+        "are, or pass a plain array in their order.",
+    )
+
+
+def _amounts(given: Any, count: int, name: str) -> FloatArray:
+    """So many finite numbers that are not negative, from as many or from one."""
+    amounts = real_array(given, name).astype(np.float64)
+    if amounts.shape not in ((), (count,)):
+        raise ArgumentError(
+            "The probes' ",
+            Argument(name),
+            f" has shape {amounts.shape}. Give one number, or one for each of the "
+            f"{count:,}.",
+        )
+    if not np.all((amounts >= 0) & (amounts < np.inf)):
+        raise ArgumentError(
+            "The probes' ", Argument(name), " must be finite and not negative."
+        )
+    return np.full(count, amounts)

@@ -120,7 +120,7 @@ RECORDS = {
     "Runs": Record("core.infer.checks.stuck.Runs", "last lengths misses resolution"),
     "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(
-        "network.sites.SiteLabels", "template dim axis runs grid home"
+        "data.xarray_labels.SiteLabels", "template dim axis runs grid home"
     ),
     "Spacing": Record("time.averaging.Spacing", "step kind"),
     "Standardization": Record(
