@@ -43,6 +43,10 @@ class VariableLabels(Labels):
         ends = np.cumsum([0, *(part.size for part in self.parts.values())]).tolist()
         return dict(zip(self.parts, map(slice, ends, ends[1:]), strict=False))
 
+    def part(self, name: Hashable, masked: BoolArray) -> Layout:
+        """One variable's grid, with its share of a mask over all the cells."""
+        return self.parts[name].masking(masked[self.spans[name]])
+
     def check_known(self, names: Iterable[Hashable], subject: str) -> None:
         """Refuse a variable that the training data lacks."""
         if unknown := [name for name in names if name not in self.parts]:
@@ -98,10 +102,8 @@ class VariableLabels(Labels):
         if not self.is_dataset or not values.keys() & self.parts.keys():
             self.check_known(values or [None], name)
         given = {
-            key: part.masking(masked[self.spans[key]]).rows(
-                values[key], f"{name}[{key!r}]"
-            )
-            for key, part in self.parts.items()
+            key: self.part(key, masked).rows(values[key], f"{name}[{key!r}]")
+            for key in self.parts
             if key in values
         }
         return as_one_table(given, self.spans, len(masked), name)
@@ -115,7 +117,7 @@ class VariableLabels(Labels):
         self.check_known(values, name)
         cells = np.full(len(masked), np.nan)
         for key in values:
-            part = self.parts[key].masking(masked[self.spans[key]])
+            part = self.part(key, masked)
             cells[self.spans[key]] = part.cells(values[key], f"{name}[{key!r}]")
         return cells
 
@@ -145,7 +147,18 @@ class VariableLabels(Labels):
                 tables.append(table.set_index(at).assign(variable=name))
         return dict(pd.concat(tables).sort_index().items()) if tables else {}
 
-    def shared_grid(self, names: Sequence[Hashable]) -> Layout | None:
+    def on_one_grid(
+        self, names: Sequence[Hashable]
+    ) -> tuple[Layout, dict[Hashable, Cells]]:
+        """The grid that these variables share, or else the first one's.
+
+        With it comes, for each variable on it, its cell at each of the grid's, or -1.
+        """
+        if (grid := self._shared_grid(names)) is None:
+            grid, names = self.parts[names[0]], names[:1]
+        return grid, {name: self._cells_on(grid, name) for name in names}
+
+    def _shared_grid(self, names: Sequence[Hashable]) -> Layout | None:
         """The grid that these variables share, if any. Tables pool their columns."""
         first, *others = parts = [self.parts[name] for name in names]
         tables = [
@@ -167,25 +180,14 @@ class VariableLabels(Labels):
             return None
         return replace(first, labels=first.labels.without_units())
 
-    def cells_on(self, grid: Layout, name: Hashable) -> Cells:
+    def _cells_on(self, grid: Layout, name: Hashable) -> Cells:
         """A variable's cell at each cell of a shared grid, or -1."""
         part, start = self.parts[name], self.spans[name].start
-        if isinstance(part.labels, ColumnLabels) and isinstance(
-            grid.labels, ColumnLabels
-        ):
-            own = find(part.labels.columns, grid.labels.columns)
+        ours, theirs = part.labels, grid.labels
+        if isinstance(ours, ColumnLabels) and isinstance(theirs, ColumnLabels):
+            own = find(ours.columns, theirs.columns)
             return np.where(own < 0, -1, own + start)
         return grid.counterparts(part, "") + start
-
-    def on_one_grid(self, cells: Cells) -> tuple[Layout, Cells]:
-        """The grid of all the variables or else of the first, and these cells on it."""
-        names = list(self.parts)
-        shared = self.shared_grid(names)
-        grid = shared or self.parts[names[0]]
-        places = np.full(len(self.variable) + 1, -1)
-        for name in names if shared else names[:1]:
-            places[self.cells_on(grid, name)] = np.arange(grid.size)
-        return grid, places[cells]
 
 
 def _plain(values: Any, name: str) -> Any:

@@ -42,16 +42,12 @@ class Stations:
             moments = snapshots.fold_rows(partial(_moments, at), np.add)
         else:
             moments = snapshots.moments[np.ix_(at, at)]
-        chain, covariance = (
-            self.preprocessing.subset(at),
-            moments / snapshots.n_snapshots,
-        )
+        chain = self.preprocessing.subset(at)
+        covariance = moments / snapshots.n_snapshots
         if chain.timed:
             covariance += chain.timed_factor() @ chain.timed_factor().T
-        units, mean = (
-            chain.comparable_units(len(at)),
-            chain.comparable(snapshots.mean[at]),
-        )
+        units = chain.comparable_units(len(at))
+        mean = chain.comparable(snapshots.mean[at])
         return Kernel.fitted(points[some], mean, covariance * np.outer(units, units))
 
 

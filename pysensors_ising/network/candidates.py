@@ -59,22 +59,21 @@ class Network(Value):
         if not isinstance(labels, VariableLabels):
             return cls(layout, candidates, preprocessing)
         names = list(labels.parts)
-        if (grid := labels.shared_grid(names)) is None:
+        grid, on_grid = labels.on_one_grid(names)
+        if len(on_grid) < len(names):
             example = f"probes=[Probes({names[0]!r}), Probes({names[-1]!r})]."
             raise ArgumentError(
                 f"The variables {names} are not on one grid, so say what a sensor "
                 "reads: ",
                 Advice("probes", example),
             )
-        cells = np.column_stack([labels.cells_on(grid, name) for name in names])
+        cells = np.column_stack(list(on_grid.values()))
         owned = np.where(cells < 0, -1, layout.location_of[cells])
         sites = grid.masking(owned.max(axis=1) < 0)
         if len(names) > 1:
             candidates = replace(candidates, owned=owned[sites.valid])
-        channel = layout.compact(labels.variable)
-        return cls(
-            sites, candidates, preprocessing, names, channel, labels.units(names)
-        )
+        channel, units = layout.compact(labels.variable), labels.units(names)
+        return cls(sites, candidates, preprocessing, names, channel, units)
 
     def with_noise(self, noise: FloatArray) -> Candidates:
         """The candidates under a noise for each location, in the user's units.
@@ -104,14 +103,12 @@ class Network(Value):
         matched = self.sites.present_readings if may_lack else self.sites.readings
         if self.channel is None:
             check_units(next(iter(self.units), None), readings, "The readings")
-            matrix, leading = matched(readings, sensors, typical_size)
-        elif (given := self._by_channel(readings)) is not None:
-            matrix, leading = self._gathered(given, sensors, typical_size, may_lack)
-        elif len(rows) == len(sensors) and len(set(self.channel[rows])) == 1:
-            matrix, leading = matched(readings, sensors, typical_size)
-        else:
-            matrix, leading = _by_position(readings, len(rows), typical_size)
-        return matrix, leading
+            return matched(readings, sensors, typical_size)
+        if (given := self._by_channel(readings)) is not None:
+            return self._gathered(given, sensors, typical_size, may_lack)
+        if len(rows) == len(sensors) and len(set(self.channel[rows])) == 1:
+            return matched(readings, sensors, typical_size)
+        return _by_position(readings, len(rows), typical_size)
 
     def describe(self, sensors: Sensors) -> tuple[pd.DataFrame, pd.Index | None]:
         """A row for each reading, and an index of them unless cells are one."""
@@ -141,9 +138,8 @@ class Network(Value):
             }
             return {name: readings.isel(at) for name, at in along.items()}
         if (table := as_table(readings)) is not None and table.axes[-1].nlevels > 1:
-            for level, values in enumerate(
-                table.axes[-1].remove_unused_levels().levels
-            ):
+            levels = table.axes[-1].remove_unused_levels().levels
+            for level, values in enumerate(levels):
                 if set(values) <= set(self.names):
                     return {k: table.xs(k, table.ndim - 1, level) for k in values}
         return None

@@ -107,11 +107,10 @@ def network_of(
     from ..data.xarray_labels import sites_of
 
     kinds = [_kind(each, layout) for each in probes]
-    for given, kind in zip(probes, kinds, strict=True):
-        if isinstance(given.at, Footprints):
-            _check_linear(kind.matrix[:, layout.valid], preprocessing.curvature)
     tables, noises = [], []
     for k, (given, kind) in enumerate(zip(probes, kinds, strict=True)):
+        if isinstance(given.at, Footprints):
+            _check_linear(kind.matrix[:, layout.valid], preprocessing.curvature)
         prices = kind.by_place(given.price, given.at, "price")
         table = kind.about.reset_index(drop=True).assign(price=prices, _kind=k)
         table.insert(0, "kind", given.name or _default_name(given, k))
@@ -131,15 +130,14 @@ def network_of(
     noise = of_readings.noise_in_model(np.concatenate(noises))
     candidates = Candidates(noise, matrix, _owned(owner))
     channel, names = pd.factorize(pd.Series([n for kind in kinds for n in kind.reads]))
+    has_channels = len(names) > 1 or isinstance(layout.labels, VariableLabels)
     dim = getattr(kinds[0].grid.labels, "dim", "time")
     return Network(
         sites_of(about, kinds[0].grid, home, dim),
         candidates,
         of_readings,
         list(names),
-        channel
-        if len(names) > 1 or isinstance(layout.labels, VariableLabels)
-        else None,
+        channel if has_channels else None,
         _as_variables(layout).units(list(names)),
         about["price"].to_numpy(),
         position,
@@ -168,17 +166,14 @@ def _kind(probes: Any, layout: Layout) -> _Kind:
         return _from_matrix(probes.at, layout)
     labels = _as_variables(layout)
     reads = _variables(probes.reads, labels)
-    parts = {k: labels.parts[k].masking(layout.masked[labels.spans[k]]) for k in reads}
-    shared = labels.shared_grid(reads)
-    grid = shared or parts[reads[0]]
-    on_grid = {k: labels.cells_on(grid, k) for k in (reads if shared else reads[:1])}
+    grid, on_grid = labels.on_one_grid(reads)
     on_grid = {k: np.where(layout.masked[at], -1, at) for k, at in on_grid.items()}
     grid = grid.masking(np.max(list(on_grid.values()), axis=0) < 0)
 
     points = None if probes.at is None else places.as_points(probes.at, "at")
-    near = (
-        None if points is None else nearest_cells(grid, points, "at", warn_if_far=False)
-    )
+    near = None
+    if points is not None:
+        near = nearest_cells(grid, points, "at", warn_if_far=False)
     if points is not None and near is not None:
         home, on_grid = np.array([cells[0] for cells in near], np.intp), {}
         about = places.as_the_data_names(points, grid)
@@ -197,14 +192,15 @@ def _kind(probes: Any, layout: Layout) -> _Kind:
 
     blocks = []
     for name in reads:
+        part = labels.part(name, layout.masked)
         if name in on_grid:
             blocks.append(_picks(on_grid[name][home], layout.size))
-        elif (weights := interpolation(parts[name], about, "at")) is not None:
+        elif (weights := interpolation(part, about, "at")) is not None:
             blocks.append(weights @ _picks(np.r_[labels.spans[name]], layout.size))
         else:
             raise ValueError(
                 f"{name!r} cannot be read at places given by {list(about)}, since its "
-                f"own are given by {list(geometry.described(parts[name]))}. Name what "
+                f"own are given by {list(geometry.described(part))}. Name what "
                 "the sensor reads, and give a column for each of its coordinates."
             )
     readable = np.array([np.diff(block.indptr) > 0 for block in blocks]).T
@@ -237,9 +233,8 @@ def _variables(reads: Any, labels: VariableLabels) -> list[Hashable]:
 def _picks(cells: Cells, size: int) -> sparse.csr_array:
     """A row that picks each cell, and an empty one for -1."""
     (rows,) = np.nonzero(cells >= 0)
-    return sparse.csr_array(
-        (np.ones(len(rows)), (rows, cells[rows])), (len(cells), size)
-    )
+    entries = np.ones(len(rows)), (rows, cells[rows])
+    return sparse.csr_array(entries, (len(cells), size))
 
 
 def _check_readable(
@@ -261,9 +256,8 @@ def _check_readable(
 def _from_matrix(rows: Footprints, layout: Layout) -> _Kind:
     matrix, count = rows.matrix, rows.matrix.shape[0]
     if rows.columns is not None:
-        matrix = matrix @ _picks(
-            places.cells(layout, rows.columns, "matrix"), layout.size
-        )
+        weighed = places.cells(layout, rows.columns, "matrix")
+        matrix = matrix @ _picks(weighed, layout.size)
     if matrix.shape[1] != layout.size:
         raise ArgumentError(
             Argument("matrix"),
@@ -286,7 +280,11 @@ def _from_matrix(rows: Footprints, layout: Layout) -> _Kind:
     about.insert(0, "row" if rows.groups is None else "group", values)
     grid, labels = layout, layout.labels
     if isinstance(labels, VariableLabels):
-        grid, cells = labels.on_one_grid(cells)
+        grid, on_grid = labels.on_one_grid(list(labels.parts))
+        homes = np.full(layout.size + 1, -1)  # The last takes the cells that are -1.
+        for own in on_grid.values():
+            homes[own] = np.arange(grid.size)
+        cells = homes[cells]
     return _Kind(matrix, owner, reads, about, grid, cells)
 
 

@@ -30,7 +30,7 @@ def parts_of(layout: Layout) -> list[tuple[Layout, int]]:
     if not isinstance(labels, VariableLabels):
         return [(layout, 0)]
     return [
-        (labels.parts[name].masking(layout.masked[span]), span.start)
+        (labels.part(name, layout.masked), span.start)
         for name, span in labels.spans.items()
     ]
 
