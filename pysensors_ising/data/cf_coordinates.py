@@ -157,14 +157,15 @@ def _unrotated(
     lat: FloatArray, lon: FloatArray, pole_lat: float, pole_lon: float
 ) -> tuple[FloatArray, FloatArray]:
     """True degrees, for a grid whose own north pole lies at a true position."""
-    x, y, z = _on_unit_sphere(lat, lon)
+    x, y, z = on_unit_sphere(lat, lon)
     sine, cosine = np.sin(np.deg2rad(pole_lat)), np.cos(np.deg2rad(pole_lat))
     true_lat = np.rad2deg(np.arcsin(np.clip(cosine * x + sine * z, -1, 1)))
     true_lon = np.rad2deg(np.arctan2(y, sine * x - cosine * z)) + pole_lon
     return true_lat, true_lon % 360 - 180
 
 
-def _on_unit_sphere(lat: FloatArray, lon: FloatArray) -> FloatArray:
+def on_unit_sphere(lat: FloatArray, lon: FloatArray) -> FloatArray:
+    """The x, y and z (3, *cells) of positions in degrees."""
     lat, lon = np.deg2rad(lat), np.deg2rad(lon)
     return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
@@ -216,7 +217,7 @@ def _areas(
         return (*lat_dims, *lon_dims), bands * np.deg2rad(widths).T
     if lat_dims != lon_dims or lat.shape != lon.shape or lat.shape[-1] < 3:
         return None
-    corners = np.moveaxis(_on_unit_sphere(lat, lon), 0, -1)
+    corners = np.moveaxis(on_unit_sphere(lat, lon), 0, -1)
     # A fan of triangles from the first corner. Corners that a cell lacks are NaN.
     a, b, c = corners[..., :1, :], corners[..., 1:-1, :], corners[..., 2:, :]
     volumes = np.sum(a * np.cross(b, c), axis=-1)

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from .. import coordinates
 from ..coordinates import EARTH_RADIUS
 from ..core.arrays import Cells, FloatArray, row_squares
-from ..data.cf_coordinates import AREA
+from ..data.cf_coordinates import AREA, on_unit_sphere
 from ..data.layout import Layout
 from ..errors import Argument, ArgumentError
 from ..validation import real_array
@@ -141,9 +141,7 @@ def in_space(table: pd.DataFrame, name: str) -> FloatArray:
             "degrees. Latitude and longitude may be swapped, or the data's own be in "
             "radians.",
         )
-    lat, lon = np.deg2rad(points.T)
-    around = np.cos(lat) * np.array([np.cos(lon), np.sin(lon)])
-    return EARTH_RADIUS * np.column_stack([*around, np.sin(lat)])
+    return EARTH_RADIUS * np.column_stack([*on_unit_sphere(*points.T)])
 
 
 def chord(arc: float, radius: float = EARTH_RADIUS) -> float:

@@ -9,7 +9,7 @@ from ..core.arrays import Cells, FloatArray, scaled_columns
 from ..data.layout import Layout
 from ..validation import real_array
 from . import geometry
-from .mesh import NAME, interpolation_in
+from .mesh import has_mesh, interpolation_in
 
 # A point this close to a node, as a share of the coordinates' size, is at that node.
 SNAP = 1e-6
@@ -27,11 +27,10 @@ def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array |
     """
     known, table = geometry.described(layout), geometry.as_in(layout, table)
     template = getattr(layout.labels, "template", None)
-    if NAME in getattr(template, "coords", ()) and set("xyz") <= set(table):
+    if has_mesh(template) and set("xyz") <= set(table):
         points = real_array(table[[*"xyz"]], name).astype(np.float64)
         geometry.check_finite(points, name)
-        if (in_mesh := interpolation_in(template, points)) is not None:
-            return _on_valid_cells(in_mesh, layout)
+        return _on_valid_cells(interpolation_in(template, points), layout)
     dims = geometry.dimensions(layout)
     if len(dims) != len(layout.shape):
         dims = [f"axis_{k}" for k in range(len(layout.shape))]
@@ -44,19 +43,15 @@ def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array |
         cells, weights = _scattered(nodes.dropna(), table[axes], name)
     else:
         return None
-    points = np.indices(cells.shape)[0].ravel()
-    shape = len(table), layout.size
-    return _on_valid_cells(
-        csr_array((weights.ravel(), (points, cells.ravel())), shape), layout
-    )
+    entries = weights.ravel(), (np.indices(cells.shape)[0].ravel(), cells.ravel())
+    return _on_valid_cells(csr_array(entries, (len(table), layout.size)), layout)
 
 
 def _on_valid_cells(weights: csr_array, layout: Layout) -> csr_array:
     """Weights (points, cells) that leave out the masked cells, and still sum to 1."""
     weights = scaled_columns(weights, 1.0 * ~layout.masked)
-    weights.data /= np.maximum(weights.sum(axis=1), SNAP).repeat(
-        np.diff(weights.indptr)
-    )
+    totals = np.maximum(weights.sum(axis=1), SNAP)
+    weights.data /= totals.repeat(np.diff(weights.indptr))
     weights.eliminate_zeros()
     return weights
 
@@ -70,9 +65,8 @@ def _on_grid(
         axis = dims.index(dim)
         stride = int(np.prod(layout.shape[axis + 1 :]))
         nodes = real_array(known[dim].iloc[::stride][: layout.shape[axis]], dim)
-        at, shares = _between(
-            nodes, real_array(table[dim], name), dim in ("lon", "rlon")
-        )
+        points = real_array(table[dim], name)
+        at, shares = _between(nodes, points, is_longitude=dim in ("lon", "rlon"))
         cells = (cells[:, :, None] + stride * at[:, None]).reshape(len(table), -1)
         weights = (weights[:, :, None] * shares[:, None]).reshape(len(table), -1)
     return cells, weights

@@ -2,7 +2,7 @@
 
 A field on a mesh has a scalar coordinate whose attribute holds the mesh as a VTK file's
 bytes, as a map's holds its projection. So it lasts through fitting and saving.
-Everything here but `mesh_of` needs PyVista.
+Everything here but `has_mesh` and `mesh_of` needs PyVista.
 """
 
 import hashlib
@@ -43,34 +43,27 @@ def pyvista() -> Any:
 
 def mesh_of(field: Any) -> "Mesh | None":
     """The mesh of a DataArray that has all its points or cells, in their order."""
-    attrs = field.coords[NAME].attrs if NAME in getattr(field, "coords", ()) else {}
-    if coordinates.MESH_BYTES not in attrs or not set("xyz") <= set(field.coords):
+    if not has_mesh(field) or (own := _own_positions(field)) is None:
         return None
-    if not field["x"].ndim == field["y"].ndim == field["z"].ndim == 1:
-        return None
-    positions = np.column_stack([field[axis] for axis in "xyz"])
-    if _fingerprint(positions) != attrs["fingerprint"]:
-        return None
-    return _cached(
-        np.asarray(attrs[coordinates.MESH_BYTES]).tobytes(), attrs["location"]
-    )
+    is_whole = _fingerprint(own) == field.coords[NAME].attrs["fingerprint"]
+    return _attached(field) if is_whole else None
 
 
-def interpolation_in(field: Any, points: FloatArray) -> csr_array | None:
-    """`Mesh.interpolation` onto a field's own locations, or None if it has no mesh.
+def has_mesh(field: Any) -> bool:
+    """Whether a field carries a mesh, even if it lies on only a part of it."""
+    coords = getattr(field, "coords", {})
+    return NAME in coords and coordinates.MESH_BYTES in coords[NAME].attrs
+
+
+def interpolation_in(field: Any, points: FloatArray) -> csr_array:
+    """`Mesh.interpolation` onto a field's own locations.
 
     They may be some of the mesh's, in any order.
     """
     if mesh := mesh_of(field):
         return mesh.interpolation(points)
-    attrs = field.coords[NAME].attrs if NAME in getattr(field, "coords", ()) else {}
-    if coordinates.MESH_BYTES not in attrs:
-        return None
-    mesh = _cached(
-        np.asarray(attrs[coordinates.MESH_BYTES]).tobytes(), attrs["location"]
-    )
-    if all(axis in field.coords and field[axis].ndim == 1 for axis in "xyz"):
-        own = np.column_stack([field[axis] for axis in "xyz"])
+    if (own := _own_positions(field)) is not None:
+        mesh = _attached(field)
         distances, at = KDTree(mesh.positions).query(own)
         if not distances.any():
             return mesh.interpolation(points)[:, at]
@@ -81,15 +74,26 @@ def interpolation_in(field: Any, points: FloatArray) -> csr_array | None:
     )
 
 
+def _own_positions(field: Any) -> FloatArray | None:
+    if not all(axis in field.coords and field[axis].ndim == 1 for axis in "xyz"):
+        return None
+    return np.column_stack([field[axis] for axis in "xyz"])
+
+
+def _attached(field: Any) -> "Mesh":
+    attrs = field.coords[NAME].attrs
+    encoded = np.asarray(attrs[coordinates.MESH_BYTES]).tobytes()
+    return _cached(encoded, attrs["location"])
+
+
 @lru_cache(maxsize=2)
 def _cached(encoded: bytes, location: str) -> "Mesh":
     return Mesh(encoded, location)
 
 
 def _fingerprint(positions: FloatArray) -> str:
-    return hashlib.sha256(np.ascontiguousarray(positions, np.float64).data).hexdigest()[
-        :16
-    ]
+    numbers = np.ascontiguousarray(positions, np.float64)
+    return hashlib.sha256(numbers.data).hexdigest()[:16]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,16 +128,18 @@ class Mesh:
     def _with_values(self, arrays: dict[str, Any]) -> Any:
         grid = self._grid.copy(deep=False)
         for name, values in arrays.items():
-            getattr(grid, f"{self.location}_data")[name] = values
+            self._data_of(grid)[name] = values
         return grid
+
+    def _data_of(self, grid: Any) -> Any:
+        return grid.point_data if self.location == "point" else grid.cell_data
 
     def as_coordinates(self) -> dict[str, Any]:
         """For a DataArray: positions, sizes, the boundary, and the mesh itself."""
         dim, positions = self.location, self.positions
         coords: dict[str, Any] = {}
-        for axis, values, is_flat in zip(
-            "xyz", positions.T, self._is_flat(positions), strict=True
-        ):
+        flat = _is_flat(positions)
+        for axis, values, is_flat in zip("xyz", positions.T, flat, strict=True):
             attrs = {coordinates.CONSTANT: repr(float(values[0]))} if is_flat else {}
             coords[axis] = dim, values, attrs
         own = {
@@ -150,30 +156,26 @@ class Mesh:
     @cached_property
     def positions(self) -> FloatArray:
         """(n, 3): the points, or the cells' centres."""
-        grid = (
-            self._grid
-            if self.location == "point"
-            else self._grid.cell_centers(vertex=False)
-        )
-        return np.array(grid.points, np.float64)
+        points = self._grid.points if self.location == "point" else self.cell_centres()
+        return np.array(points, np.float64)
 
     @cached_property
     def dimension(self) -> int:
         """That of the largest cells: 3 for volumes, 2 for surfaces, and so on."""
-        return int(self._dimensions.max(initial=0))
+        first_of_each_type = np.unique(self._grid.celltypes, return_index=True)[1]
+        cells = (self._grid.GetCell(int(k)) for k in first_of_each_type)
+        return max((cell.GetCellDimension() for cell in cells), default=0)
 
     @cached_property
     def thin_axis(self) -> int | None:
         """The axis along which it is flat, or one cell thick as in 2-D OpenFOAM."""
         points = np.asarray(self._grid.points, np.float64)
-        slack = ROUNDING * np.ptp(points, axis=0).max()
         if self.dimension < 3:
-            flat = np.flatnonzero(self._is_flat(points))
+            flat = np.flatnonzero(_is_flat(points))
         else:
-            from_ends = np.minimum(
-                points - points.min(axis=0), points.max(axis=0) - points
-            )
-            flat = np.flatnonzero(from_ends.max(axis=0) <= slack)
+            low, high = points.min(axis=0), points.max(axis=0)
+            from_ends = np.minimum(points - low, high - points).max(axis=0)
+            flat = np.flatnonzero(from_ends <= ROUNDING * (high - low).max())
         return int(flat[-1]) if len(flat) else None
 
     def triangles(self, cut: BoolArray | None = None) -> tuple[FloatArray, IntArray]:
@@ -185,14 +187,11 @@ class Mesh:
         grid = grid if cut is None else grid.extract_cells(~cut)
         surface = _surface(grid).triangulate(pass_verts=False, pass_lines=False)
         corners = np.asarray(surface.faces).reshape(-1, 4)[:, 1:]
-        origins = np.asarray(
-            getattr(surface, f"{self.location}_data").get(ORIGIN, []), np.intp
-        )
-        sources = (
-            origins[corners]
-            if self.location == "point"
-            else origins.repeat(3).reshape(-1, 3)
-        )
+        origins = np.asarray(self._data_of(surface).get(ORIGIN, []), np.intp)
+        if self.location == "point":
+            sources = origins[corners]
+        else:
+            sources = origins.repeat(3).reshape(-1, 3)
         return np.asarray(surface.points, np.float64)[corners], sources
 
     def cell_centres(self) -> FloatArray:
@@ -209,9 +208,8 @@ class Mesh:
         grid, rows, columns, weights = self._grid, [], [], []
         is_curved = self.dimension < 3 and self.thin_axis is None
         cells, nearest = grid.find_closest_cell(points, return_closest_point=True)
-        for row, (number, spot) in enumerate(
-            zip(np.ravel(cells), np.reshape(nearest, (-1, 3)), strict=True)
-        ):
+        closest = zip(np.ravel(cells), np.reshape(nearest, (-1, 3)), strict=True)
+        for row, (number, spot) in enumerate(closest):
             cell = grid.GetCell(int(number))
             slack = (OFF_SURFACE if is_curved else OUTSIDE) * cell.GetLength2() ** 0.5
             if np.linalg.norm(spot - points[row]) > slack:
@@ -234,12 +232,13 @@ class Mesh:
         if not self.dimension:
             return np.ones(len(self.positions))
         name = ["Length", "Area", "Volume"][self.dimension - 1]
-        sizes = np.abs(
-            self._grid.compute_cell_sizes().cell_data[name], dtype=np.float64
-        )
+        signed = self._grid.compute_cell_sizes().cell_data[name]
+        sizes = np.abs(signed, dtype=np.float64)
         if self.location == "cell":
             return np.array(sizes)
-        members = self._members
+        points, starts = cell_points(self._grid)
+        shape = len(sizes), self._grid.n_points
+        members = csr_array((np.ones(len(points)), points, starts), shape)
         return members.T @ (sizes / np.maximum(members.sum(axis=1), 1))
 
     def _boundary(self) -> BoolArray:
@@ -260,10 +259,9 @@ class Mesh:
         elif thin is not None:  # Its front and back are no boundary of the flow.
             heights = outer.cell_centers(vertex=False).points[:, thin]
             low, high = outer.bounds[2 * thin : 2 * thin + 2]
-            outer = outer.extract_cells(
-                np.abs(heights - (low + high) / 2) < (high - low) / 4
-            )
-        found[getattr(outer, f"{self.location}_data")[ORIGIN]] = True
+            is_side = np.abs(heights - (low + high) / 2) < (high - low) / 4
+            outer = outer.extract_cells(is_side)
+        found[self._data_of(outer)[ORIGIN]] = True
         return found
 
     def _is_plane(self) -> bool:
@@ -275,26 +273,10 @@ class Mesh:
     def _numbered(self) -> Any:
         return self._with_values({ORIGIN: np.arange(len(self.positions))})
 
-    @cached_property
-    def _members(self) -> csr_array:
-        """(cells, points), which is 1 where a cell has a point."""
-        points, starts = cell_points(self._grid)
-        return csr_array(
-            (np.ones(len(points)), points, starts),
-            (len(starts) - 1, self._grid.n_points),
-        )
 
-    @cached_property
-    def _dimensions(self) -> IntArray:
-        first = np.unique(self._grid.celltypes, return_index=True)[1]
-        return np.array(
-            [self._grid.GetCell(int(k)).GetCellDimension() for k in first], np.intp
-        )
-
-    @staticmethod
-    def _is_flat(points: FloatArray) -> BoolArray:
-        extents = np.ptp(points, axis=0)
-        return extents <= ROUNDING * extents.max()
+def _is_flat(points: FloatArray) -> BoolArray:
+    extents = np.ptp(points, axis=0)
+    return extents <= ROUNDING * extents.max()
 
 
 def cell_points(grid: Any) -> tuple[IntArray, IntArray]:
@@ -304,9 +286,8 @@ def cell_points(grid: Any) -> tuple[IntArray, IntArray]:
     if not grid.n_cells:
         return np.empty(0, np.intp), np.zeros(1, np.intp)
     cells = grid.GetCells()
-    return vtk_to_numpy(cells.GetConnectivityArray()), vtk_to_numpy(
-        cells.GetOffsetsArray()
-    )
+    points, starts = cells.GetConnectivityArray(), cells.GetOffsetsArray()
+    return vtk_to_numpy(points), vtk_to_numpy(starts)
 
 
 def _encoded(grid: Any) -> bytes:
