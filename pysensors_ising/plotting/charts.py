@@ -23,6 +23,7 @@ from ..sspor import SSPOR
 from ..typing import PerCell, Places, Prior, Snapshots
 from ..validation import is_count, positive_integer, real_array
 from .domain_detection import as_text
+from .maps import pick
 from .style import (
     GUIDE,
     SEQUENTIAL,
@@ -34,7 +35,6 @@ from .style import (
     name_ticks,
     with_units,
 )
-from .variables import pick
 
 N_BINS = 60
 NORMAL = "Standard normal"
@@ -367,13 +367,9 @@ def _sensor_names(table: pd.DataFrame) -> list[str]:
 
 def _matched(errors: Any, std: Any) -> Any:
     """``std`` in the order of ``errors``, and NaN at the labels that it lacks."""
-    is_table = isinstance(std, pd.Series | pd.DataFrame)
-    if (
-        is_data_array(errors)
-        and is_table
-        and {a.name for a in std.axes} <= {*errors.dims}
-    ):
-        std = type(errors)(std)
+    if is_data_array(errors) and isinstance(std, pd.Series | pd.DataFrame):
+        has_their_dims = {axis.name for axis in std.axes} <= {*errors.dims}
+        std = type(errors)(std) if has_their_dims else std
     if is_data_array(errors) and is_data_array(std):
         labels, std = std.indexes, std.variable
         for dim in set(std.dims) & set(labels) & set(errors.indexes):

@@ -70,9 +70,7 @@ def _own_space(field: Any) -> Points | Space | None:
     """A field's own mesh, or its points if they fill three dimensions."""
     if (mesh := mesh_of(field)) and find_spec("pyvista"):
         return on_mesh(mesh)
-    known = (
-        {axis.name: axis for axis in _coordinates(field)} if np.ndim(field) == 1 else {}
-    )
+    known = _coordinates(field) if np.ndim(field) == 1 else {}
     if not set("xyz") <= set(known) or "lat" in known:
         return None
     points = np.column_stack([known[name].values for name in "xyz"])
@@ -110,7 +108,7 @@ def _in_one_piece(axis: Axis) -> Axis:
 
 def _plane(field: Any) -> list[Axis] | None:
     """The longitude and latitude, or x and y, that tell a field's cells apart."""
-    known = {axis.name: axis for axis in _coordinates(field)}
+    known = _coordinates(field)
     for pair in PLANES:
         if set(pair) <= set(known):
             x, y = (known[name] for name in pair)
@@ -122,8 +120,8 @@ def _plane(field: Any) -> list[Axis] | None:
     return None
 
 
-def _coordinates(field: Any) -> list[Axis]:
-    """The numeric coordinates or levels, each in the shape of the field."""
+def _coordinates(field: Any) -> dict[str, Axis]:
+    """By usual name, the numeric coordinates or levels, in the shape of the field."""
     found = {}
     if isinstance(field, pd.Series):
         found = {
@@ -135,21 +133,19 @@ def _coordinates(field: Any) -> list[Axis]:
         found = {
             k: c.variable.set_dims(sizes) for k, c in field.coords.items() if c.ndim
         }
-    found = {
-        name: values for name, values in found.items() if values.dtype.kind in "iuf"
-    }
+    found = {name: each for name, each in found.items() if each.dtype.kind in "iuf"}
     # A curvilinear pair is drawn before a nominal one, and of equals the last, as TLAT
     # is after ULAT on POP's grid.
     curved = [k for k, c in getattr(field, "coords", {}).items() if c.ndim > 1]
     own = own_positions(field) if is_data_array(field) else []
     attrs = {name: found[name].attrs for name in reversed(found)}
     names = usual_names(attrs, own or curved)
-    axes = []
+    axes = {}
     for name, values in found.items():
         label, numbers = with_units(str(name), values), real_array(values, str(name))
         if names[name] in ("lat", "lon") and is_in_radians(values.attrs):
             label, numbers = f"{name} (degrees)", in_degrees(numbers, values.attrs)
-        axes.append(Axis(label, numbers.astype(np.float64), names[name]))
+        axes[names[name]] = Axis(label, numbers.astype(np.float64), names[name])
     return axes
 
 

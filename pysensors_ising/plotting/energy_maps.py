@@ -15,12 +15,11 @@ from ..data.variables import is_by_variable
 from ..sspor import SSPOR
 from ..typing import Option, PerCell, Places, Prior
 from .domain_detection import as_text, domain_of
-from .domains import Bars, Domain, Points
-from .maps import field, prepared
+from .domains import Bars, Points
+from .maps import chosen, field, named, pick, prepared
 from .markers import cells_of, has_kinds, mark, places, spots
 from .meshes import Space
 from .style import Style, axes, checked, literal
-from .variables import chosen, named, pick
 
 # Candidates at a smaller share of the cells are dots, since lone cells are hard to see.
 SPARSE = 0.1
@@ -181,33 +180,28 @@ def _candidates(
             "is left to draw. Choose another kind, or fewer sensors."
         )
     like, array, layout = prepared(like, shape)
-    found = domain_of(like, array.shape, coordinates, triangles)
+    domain = domain_of(like, array.shape, coordinates, triangles)
     placed, at = places(placed, layout), cells_of(own, layout)
-    if isinstance(found, Space):
-        cloud = Space(found.labels, found.spots(own, layout))
+    if isinstance(domain, Space):
+        cloud = Space(domain.labels, domain.spots(own, layout))
         ax = cloud.draw(ax, energies, label, **style)
         if len(placed):
-            found.mark(ax, placed, layout, numbered)
+            domain.mark(ax, placed, layout, numbered)
         return ax
-    domain: Domain = found
     x, y = spots(own, layout, domain, array)
     is_sparse = isinstance(domain, Points) and len(at) < SPARSE * array.size
     if at.min() >= 0 and len(set(at)) == len(at) and not is_sparse:
         energies = pd.Series(energies, at).reindex(range(array.size)).to_numpy()
         energies = energies.reshape(array.shape)
         x, y = spots(placed, layout, domain, energies)
-    elif isinstance(domain, Points) and len(set((x + 1j * y)[~np.isnan(y)])) == len(
-        own
-    ):
+    elif isinstance(domain, Points) and _lie_apart(x, y):
         dots = Points(replace(domain.x, values=x), replace(domain.y, values=y))
         x, y = spots(placed, layout, domain, array)
         domain.frame(ax := axes(ax), array)
         domain = dots
     else:
-        keys = [
-            k for k in ("group", "row", "label") if k in own and own[k].notna().all()
-        ]
-        key = next(iter(keys), "sensor")
+        keys = "group", "row", "label", "sensor"
+        key = next(k for k in keys if k in own and own[k].notna().all())
         domain = Bars(key, list(map(as_text, own[key])))
         at = pd.Index(own["sensor"]).get_indexer(placed.iloc[:, 0])
         x, y = at, np.where(at < 0, np.nan, 0)
@@ -216,3 +210,8 @@ def _candidates(
     if len(placed):
         mark(ax, placed, x, y, domain, numbered)
     return ax
+
+
+def _lie_apart(x: FloatArray, y: FloatArray) -> bool:
+    """Whether each point has a position, and one of its own."""
+    return len(set((x + 1j * y)[~np.isnan(y)])) == len(y)

@@ -1,4 +1,4 @@
-"""Fields, with sensors on them."""
+"""Fields, one variable at a time and in the model's order, with sensors on them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,7 @@ from ..core.arrays import FloatArray
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
 from ..data.matrix import layout_like
+from ..data.variables import is_by_variable
 from ..errors import Argument, ArgumentError
 from ..sspor import SSPOR
 from ..typing import Coordinates, Option, Places, Readings, Snapshots
@@ -21,8 +23,7 @@ from ..validation import real_array
 from .domain_detection import domain_of
 from .markers import mark, places, spots
 from .meshes import Space
-from .style import DIVERGING, SPREAD, Style, axes, checked, four_axes
-from .variables import caption, check_matchable, layout_of, named, pick
+from .style import DIVERGING, SPREAD, Style, axes, checked, four_axes, with_units
 
 # The share of error bars at each end that the colours leave to the bar's tips, since a
 # few large ones would take the whole scale.
@@ -181,9 +182,8 @@ def reconstruction(
             "readings is a table of snapshots, but the panels show one snapshot. "
             f"Pass shape {np.shape(model.observe(truth, sensors))}."
         )
-    actual, estimate, std = (
-        pick(named(model, f), variable)[0] for f in (truth, *answer)
-    )
+    fields = (named(model, each) for each in (truth, *answer))
+    actual, estimate, std = (pick(each, variable)[0] for each in fields)
     error = estimate - _drawable(actual, None, "truth")
     rmse = np.sqrt(np.nanmean(np.asarray(error) ** 2))
 
@@ -208,6 +208,63 @@ def reconstruction(
         panels[k] = field(values, marked, ax=panels[k], **style)
         panels[k].set_title(title)
     return panels
+
+
+def chosen(names: list[Any], name: Any, what: str) -> Any:
+    """One of the names, by default the first."""
+    if name is not None and name not in names:
+        raise ValueError(f"{what}={name!r}, but the choices are {names}.")
+    return names[0] if name is None else name
+
+
+def pick(values: Any, variable: Hashable | None) -> tuple[Any, Hashable | None]:
+    """One variable's values, and its name if it has one."""
+    if is_by_variable(values) and any(map(np.ndim, values.values())):
+        name = chosen(list(values), variable, "variable")
+        return values[name], name
+    name = getattr(values, "name", None)
+    if variable is not None and variable != name:
+        has = "with no name" if name is None else repr(name)
+        raise ValueError(
+            f"variable={variable!r}, but there is only one variable, {has}. Leave "
+            "variable out."
+        )
+    return values, name if isinstance(name, str) else None
+
+
+def caption(values: Any, variable: Hashable | None, quantity: str = "") -> str:
+    """Such as "Error of t (K)"."""
+    values, name = pick(values, variable)
+    parts = [str(part) for part in (quantity, name) if part not in ("", None)]
+    return with_units(" of ".join(parts) or "Value", values)
+
+
+def named(model: SSPOR, field: Any) -> Any:
+    """One of the model's fields, with the column names that a plain array lacks."""
+    if isinstance(field, np.ndarray) and hasattr(model, "feature_names_in_"):
+        return pd.Series(field, model.feature_names_in_)
+    return field
+
+
+def layout_of(field: Any) -> Layout:
+    """The layout of one of a model's fields, which is masked where that is NaN."""
+    layout = layout_like(field)
+    return layout.masking(np.isnan(layout.rows(field, "The field")[0][0]))
+
+
+def check_matchable(model: SSPOR, given: Any, name: str) -> None:
+    """Refuse labels that the model goes by, if its fields do not show their order."""
+    like = model.mean_
+    if isinstance(like, dict) and "label" in model.sensor_table():
+        for key in like.keys() & given.keys() if is_by_variable(given) else ():
+            is_table = as_table(as_container(given[key], name)) is not None
+            if is_table and isinstance(like[key], np.ndarray):
+                raise ArgumentError(
+                    Argument(name),
+                    f"[{key!r}] has labels, but the model's fields have none to "
+                    "match. Fit on pandas tables, or pass arrays in the training "
+                    "order.",
+                )
 
 
 def prepared(

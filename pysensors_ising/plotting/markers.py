@@ -12,10 +12,11 @@ from scipy.spatial.distance import cdist
 
 from ..core.arrays import FloatArray, IntArray
 from ..data.layout import Layout
+from ..data.matching import find, index_of
 from ..errors import Argument, ArgumentError
 from ..space import geometry
 from ..space.nearest import nearest_cells
-from ..space.places import as_points, cells, exact_cells
+from ..space.places import as_points, cells
 from .domains import Bars, Domain, Line, Points
 from .style import Style, below, legend, literal, note
 
@@ -32,16 +33,18 @@ INDEX = "_index"
 SHAPES = "o^sDvP*X"
 SENSOR: Style = {"fc": "w", "ec": "k", "lw": 0.8, "zorder": 3, "clip_on": False}
 RING: Style = SENSOR | {"fc": "none", "lw": 1.2, "s": 120}
-NUMBER: Style = {
-    "textcoords": "offset points",
+NUMBER_FONT: Style = {
     "fontsize": 8,
     "fontweight": "bold",
+    "zorder": 4,
+    "path_effects": [withStroke(linewidth=2.2, foreground="w")],
+}
+NUMBER: Style = NUMBER_FONT | {
+    "textcoords": "offset points",
     "color": "k",
     "ha": "center",
     "va": "center",
-    "zorder": 4,
     "in_layout": False,
-    "path_effects": [withStroke(linewidth=2.2, foreground="w")],
 }
 
 
@@ -71,7 +74,17 @@ def cells_of(table: pd.DataFrame, layout: Layout) -> IntArray:
             f"The sensors lie on a grid of {len(axes[1])} dimensions, but the field "
             f"has {len(axes[0])}. Pass their indices in this field."
         )
-    found = exact_cells(layout, table, table.get("cell" if has_kinds(table) else INDEX))
+    found = np.full(len(table), -1)
+    if (indices := table.get("cell" if has_kinds(table) else INDEX)) is not None:
+        found = indices.fillna(-1).to_numpy(np.intp, copy=True)
+    shared, along = [key for key in known if key in table], geometry.dimensions(layout)
+    for keys in ([key for key in shared if key in along], shared):
+        if keys and not known[keys].dropna().duplicated().any():
+            is_named = table[keys].notna().all(axis=1).to_numpy()
+            own = index_of([known[key] for key in keys], keys)
+            wanted = index_of([table[key][is_named] for key in keys], keys)
+            found[is_named] = find(own, wanted) if len(wanted) else -1
+            break
     if found.max(initial=-1) >= layout.size:
         raise ArgumentError(
             Argument("sensors"),

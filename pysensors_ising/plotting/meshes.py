@@ -14,7 +14,7 @@ from ..data.layout import Layout
 from ..space import geometry
 from ..space.mesh import Mesh
 from .domains import Axis, Points
-from .markers import MOST_NUMBERED, NUMBER, SENSOR, cells_of
+from .markers import MOST_NUMBERED, NUMBER_FONT, SENSOR, cells_of
 from .style import MASKED, SEQUENTIAL, Style, axes, colour_bar, literal
 
 # Beyond these Matplotlib takes long, and a sample of the points shows as much.
@@ -49,11 +49,8 @@ class Space:
 
     def draw(self, ax: Any, values: FloatArray, label: str, **style: Any) -> Axes:
         """In 3-D axes, which take the place of flat ones. Those are returned."""
-        ax, style, values = (
-            _in_three_dimensions(ax),
-            {"cmap": SEQUENTIAL} | style,
-            values.ravel(),
-        )
+        ax, values = _in_three_dimensions(ax), values.ravel()
+        style = {"cmap": SEQUENTIAL} | style
         if self.corners is None or not 0 < len(self.corners) <= MOST_TRIANGLES:
             shown = np.flatnonzero(~np.isnan(values))
             shown = np.random.default_rng(0).permutation(shown)[:MOST_DOTS]
@@ -62,21 +59,16 @@ class Space:
                 *self.points[shown].T, c=values[shown], depthshade=False, **dots | style
             )
         else:
-            colours = _coloured(
-                Poly3DCollection, self.corners, values[self.sources], style
-            )
+            at_corners = values[self.sources]
+            colours = _coloured(Poly3DCollection, self.corners, at_corners, style)
             ax.add_collection3d(colours)
         low, high = np.nanmin(self.points, axis=0), np.nanmax(self.points, axis=0)
         extents = np.maximum(high - low, (high - low).max() / 8)
-        for axis, name, middle, extent in zip(
-            "xyz", self.labels, (low + high) / 2, extents, strict=True
-        ):
-            ax.set(
-                **{
-                    f"{axis}label": literal(name),
-                    f"{axis}lim": (middle - extent / 2, middle + extent / 2),
-                }
-            )
+        middle = (low + high) / 2
+        xlim, ylim, zlim = zip(middle - extents / 2, middle + extents / 2, strict=True)
+        xlabel, ylabel, zlabel = map(literal, self.labels)
+        ax.set(xlim=xlim, ylim=ylim, zlim=zlim)
+        ax.set(xlabel=xlabel, ylabel=ylabel, zlabel=zlabel)
         ax.set_box_aspect(extents, zoom=0.85)
         ax.locator_params(nbins=3, prune="lower")
         ax.tick_params(labelsize="small")
@@ -97,22 +89,12 @@ class Space:
         spots = self.spots(table, layout)
         ax.computed_zorder = False
         size = np.clip(700 / len(table), 8, 36)
-        ax.scatter(
-            *spots.T,
-            s=size,
-            depthshade=False,
-            facecolors="w",
-            edgecolors="k",
-            zorder=SENSOR["zorder"],
-        )
+        dots = {"facecolors": "w", "edgecolors": "k", "zorder": SENSOR["zorder"]}
+        ax.scatter(*spots.T, s=size, depthshade=False, **dots)
         if len(table) <= MOST_NUMBERED if numbered is None else numbered:
-            text = {
-                k: NUMBER[k]
-                for k in ("fontsize", "fontweight", "zorder", "path_effects")
-            }
             for rank, spot in enumerate(spots, 1):
                 if np.isfinite(spot).all():
-                    ax.text(*spot, f"  {rank}", va="bottom", **text)
+                    ax.text(*spot, f"  {rank}", va="bottom", **NUMBER_FONT)
 
 
 def on_mesh(mesh: Mesh) -> Points | Space:

@@ -20,8 +20,8 @@ from ..typing import Places, Readings, Snapshots
 from ..validation import is_count, quietly
 from .domain_detection import as_text
 from .domains import lone_dots
+from .maps import caption, check_matchable, layout_of, named, pick
 from .style import Style, axes, checked, legend, literal
-from .variables import caption, check_matchable, layout_of, named, pick
 
 # A sensor between four cells takes at least this share of its reading from the nearest.
 NEARBY = 0.25
@@ -199,10 +199,8 @@ def _readings_at(
     tests[0, span], tests[1, span], tests[1, cell] = 1, 1, 1 + NUDGE
     fields = layout.restore(layout.compact(tests), [pd.RangeIndex(2)])
     read = model.reading_table(model.observe(fields, sensors), sensors=sensors)
-    (total, nudged), values = (
-        read.to_numpy(),
-        model.reading_table(readings, sensors=sensors),
-    )
+    total, nudged = read.to_numpy()
+    values = model.reading_table(readings, sensors=sensors)
     share = (nudged - total) / NUDGE
     ranks = pd.factorize(values.columns.get_level_values("sensor"))[0] + 1
     return [
@@ -227,8 +225,7 @@ def _broken(x: Any, *curves: Any) -> list[Any]:
     """The curves in time order, with NaN wherever the times skip a step."""
     order = np.argsort(x, kind="stable")
     steps = np.diff(x := x[order]).astype(float)
-    jumps = (
-        np.flatnonzero(steps > 1.5 * np.median(steps)) + 1 if len(steps) else order[:0]
-    )
+    usual = np.median(steps) if len(steps) else 0
+    jumps = np.flatnonzero(steps > 1.5 * usual) + 1
     gapped = (np.insert(np.asarray(each)[order], jumps, np.nan) for each in curves)
     return [np.insert(x, jumps, x[jumps]), *gapped]

@@ -177,25 +177,6 @@ def _warn_of_levels(
             return
 
 
-def exact_cells(layout: Layout, table: pd.DataFrame, indices: Any) -> Cells:
-    """The cell that each row is exactly at, or -1. Labels count before ``indices``."""
-    known, table = geometry.described(layout), geometry.as_in(layout, table)
-    found = np.full(len(table), -1)
-    if indices is not None:
-        found = indices.fillna(-1).to_numpy(np.intp, copy=True)
-    shared, along = [key for key in known if key in table], geometry.dimensions(layout)
-    for keys in ([key for key in shared if key in along], shared):
-        if keys and not known[keys].dropna().duplicated().any():
-            is_named = table[keys].notna().all(axis=1).to_numpy()
-            own, wanted = (
-                index_of([each[key] for key in keys], keys)
-                for each in (known, table[is_named])
-            )
-            found[is_named] = find(own, wanted) if len(wanted) else -1
-            break
-    return found
-
-
 def as_points(given: Any, name: str) -> pd.DataFrame | None:
     """A table with a row for each place, if that is what was given."""
     if isinstance(given, Mapping):
