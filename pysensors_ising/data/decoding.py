@@ -233,9 +233,8 @@ def _limits(
         for end, default in zip(ends, (-np.inf, np.inf), strict=True)
     )
     if is_unpacked:
-        lowest, highest = np.sort(packing.pack([lowest, highest])) + np.array(
-            [-0.5, 0.5]
-        )
+        lowest, highest = np.sort(packing.pack([lowest, highest]))
+        return lowest - 0.5, highest + 0.5
     return lowest, highest
 
 

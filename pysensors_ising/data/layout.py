@@ -126,10 +126,8 @@ class Layout:
                 Argument(name),
                 f" has snapshots of shape {other.shape}, not {self.shape}.",
             )
-        numbers = other.labels.wrap(
-            np.arange(other.size).reshape(other.shape) + 0.0, []
-        )
-        return self.cells(numbers, name).astype(np.intp)
+        numbers = np.arange(other.size, dtype=np.float64).reshape(other.shape)
+        return self.cells(other.labels.wrap(numbers, []), name).astype(np.intp)
 
     def cells(self, values: Any, name: str) -> FloatArray:
         """One number per cell, from a number, a flat array or the grid's shape."""

@@ -131,9 +131,7 @@ def _is_runs(X: Any, snapshot_dim: Any) -> bool:
     if is_list_of(X, is_data_array):
         named = snapshot_dim is not None and set(np.ravel(snapshot_dim)) & {*X[0].dims}
         return bool(named or time_dims(X[0]))
-    if is_list_of(
-        X, lambda item: isinstance(item, pd.DataFrame) or is_other_table(item)
-    ):
+    if is_list_of(X, lambda run: isinstance(run, pd.DataFrame) or is_other_table(run)):
         return True
     if is_list_of(X, is_by_variable) and not isinstance(X[0], dict):
         return True

@@ -180,9 +180,8 @@ class XarrayLabels(Labels):
 
     def _by_position(self, readings: xr.DataArray) -> xr.DataArray:
         counting = {self.dim, *self.runs}
-        last = [d for d in readings.dims if d not in counting][-1:] or readings.dims[
-            -1:
-        ]
+        others = [dim for dim in readings.dims if dim not in counting]
+        last = (others or readings.dims)[-1:]
         if unknown := [k for k, c in readings.coords.items() if c.dims == (*last,)]:
             warn(
                 f"The readings are matched by position, since their labels {unknown} "

@@ -45,8 +45,11 @@ class PlaceTable:
     def points(self) -> pd.DataFrame:
         """The coordinates in their usual names, of the places that have them."""
         known = geometry.in_usual_names(self.places)
-        is_mesh = coordinates.ON_BOUNDARY in self.table and "z" in known
-        return known[[*"xyz"] if is_mesh else axes_of(known)].dropna()
+        if coordinates.ON_BOUNDARY in self.table and "z" in known:  # A mesh.
+            return known[[*"xyz"]].dropna()
+        numeric = {name for name in known if known[name].dtype.kind in "iuf"}
+        planes = (xy for xy in (geometry.SPHERE, ["x", "y"]) if {*xy} <= numeric)
+        return known[next(planes, [])].dropna()
 
     def named(self, labels: pd.Index) -> pd.Series:
         """The positions of the labels that name a sensor, under that sensor.
@@ -132,28 +135,20 @@ def cell_properties(table: pd.DataFrame) -> list[str]:
     return [k for k in table if coordinates.usual_name(k, attrs.get(k)) in kinds]
 
 
-def axes_of(known: pd.DataFrame) -> list[str]:
-    """The two columns, in the usual names, that a map is drawn on; or none."""
-    numeric = {name for name in known if known[name].dtype.kind in "iuf"}
-    return next((xy for xy in (geometry.SPHERE, ["x", "y"]) if {*xy} <= numeric), [])
-
-
 def label_columns(places: pd.DataFrame) -> list[str]:
     """The columns that hold names or stations' numbers, and not coordinates."""
+    attrs, is_lone = places.attrs.get("coordinates", {}), places.shape[1] == 1
     return [
         name
         for name, column in places.items()
         if column.dtype.kind in "OSUT"
-        or coordinates.is_identifier(
-            name, places.attrs.get("coordinates", {}).get(name)
-        )
-        or (places.shape[1] == 1 and not _is_position(places, name))
+        or coordinates.is_identifier(name, attrs.get(name))
+        or (is_lone and not _is_position(name, attrs.get(name)))
     ]
 
 
-def _is_position(places: pd.DataFrame, name: str) -> bool:
+def _is_position(name: str, attrs: coordinates.Attributes | None) -> bool:
     """Whether this is a position, as node_x is. A plain x may number the places."""
-    attrs = places.attrs.get("coordinates", {}).get(name)
     usual = coordinates.usual_name(name, attrs)
     return usual in coordinates.KINDS and usual != str(name).lower()
 

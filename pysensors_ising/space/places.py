@@ -70,9 +70,8 @@ def costs(layout: Layout, given: Any, name: str) -> FloatArray:
         return layout.cells(given, name)
     values = np.zeros(layout.size)
     amounts = real_array(list(given.values()), name)
-    for found, amount in zip(
-        _named(layout, keys_of(given), name), amounts, strict=True
-    ):
+    named = _named(layout, keys_of(given), name)
+    for found, amount in zip(named, amounts, strict=True):
         values[found] = amount
     return values
 
@@ -204,11 +203,10 @@ def as_the_data_names(points: pd.DataFrame, grid: Layout) -> pd.DataFrame:
         if is_in_degrees and coordinates.is_in_radians(attrs.get(spelt[name], {})):
             points[name] = np.deg2rad(points[name])
     points = points.rename(columns=spelt)
-    for name in (
-        k for k in attrs if coordinates.CONSTANT in attrs[k] and k not in points
-    ):
-        points[name] = float(attrs[name][coordinates.CONSTANT])
-    return points.drop(columns=["sensor", "kind", "price", "variable"], errors="ignore")
+    for name, stated in attrs.items():
+        if coordinates.CONSTANT in stated and name not in points:
+            points[name] = float(stated[coordinates.CONSTANT])
+    return points.drop(columns=["sensor", *NOT_PLACES], errors="ignore")
 
 
 def _listed(layout: Layout, table: pd.DataFrame, name: str) -> list[Cells]:

@@ -12,8 +12,6 @@ from ..validation import is_count, positive_integer
 from .calendar import Phases, kind_of, plain_times
 from .steps import as_dates, runs_and_times, usual_gap
 
-PERIOD = Argument("period")
-
 
 @dataclass(frozen=True)
 class Spacing:
@@ -27,14 +25,16 @@ class Spacing:
         """Unknown, if the labels are no times."""
         if (times := _complete(labels, digits=len(labels) > 12)) is None:
             return cls()
-        return cls(usual_gap(np.diff(np.unique(_elapsed(times)))), kind_of(times))
+        return cls(_usual_step(_elapsed(times)), kind_of(times))
 
     def are_times(self, labels: pd.Index | None) -> bool:
         """Whether these are dates or durations, or numbers as in training."""
+        return self._times(labels) is not None
+
+    def _times(self, labels: pd.Index | None) -> pd.Index | None:
         times = _complete(labels, digits=self.kind == "dates")
-        if times is None:
-            return False
-        return kind_of(times) != "numbers" or self.kind == "numbers"
+        is_numbers = times is not None and kind_of(times) == "numbers"
+        return None if is_numbers and self.kind != "numbers" else times
 
     def in_steps(self, labels: pd.Index) -> tuple[FloatArray, IntArray]:
         """The time (m,) of each snapshot in steps, and its run (m,).
@@ -42,13 +42,11 @@ class Spacing:
         Without times like the training's, the usual gap between them is one step.
         """
         runs = runs_and_times(as_dates(labels, self.kind == "dates"))[0]
-        if not self.are_times(labels):
+        if (times := self._times(labels)) is None:
             return pd.Series(runs).groupby(runs).cumcount().to_numpy(float), runs
-        times = _complete(labels, digits=self.kind == "dates")
-        assert times is not None
         elapsed = _elapsed(times)
         step = self.step if kind_of(times) == self.kind else None
-        return elapsed / (step or usual_gap(np.diff(np.unique(elapsed))) or 1), runs
+        return elapsed / (step or _usual_step(elapsed) or 1), runs
 
 
 def _complete(labels: pd.Index | None, digits: bool) -> pd.Index | None:
@@ -58,6 +56,10 @@ def _complete(labels: pd.Index | None, digits: bool) -> pd.Index | None:
 
 def _elapsed(times: pd.Index) -> FloatArray:
     return Phases(times, times[0]).elapsed
+
+
+def _usual_step(elapsed: FloatArray) -> float | None:
+    return usual_gap(np.diff(np.unique(elapsed)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,7 @@ class Periods:
                 "it would count twice. Drop one."
             )
         groups = _grouped(times, period)
-        own = usual_gap(np.diff(np.unique(_elapsed(times))))
+        own = _usual_step(_elapsed(times))
         trained = spacing.step if spacing.kind == kind_of(times) else None
         step = min(filter(None, [own, trained]), default=1.0)
         lengths = [
@@ -121,7 +123,7 @@ def _grouped(times: pd.Index, period: Any) -> dict[Any, IntArray]:
         return {label: each.to_numpy() for label, each in groups if len(each)}
     except (TypeError, ValueError, AttributeError) as error:
         raise ArgumentError(
-            PERIOD,
+            Argument("period"),
             ' must be a count of snapshots, or a pandas frequency such as "MS" or '
             f'"YS", but is {period!r:.60} ({error}).',
         ) from None

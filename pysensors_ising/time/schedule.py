@@ -6,7 +6,7 @@ each New Year. Dates may be pandas' or those of a climate model's calendar.
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 from statistics import mode
@@ -41,9 +41,7 @@ class Schedule:
             if (numbers := schedule.numbers(times)) is not None:
                 steps = np.diff(numbers)
                 if steps.min() > 0 and np.mean(steps == 1) >= LEAST_CONSECUTIVE:
-                    return replace(
-                        schedule, seconds=_seconds(times, numbers, len(days))
-                    )
+                    return cls(schedule.days, _seconds(times, numbers, len(days)))
         return None
 
     def numbers(self, times: Sequence[Any]) -> list[int] | None:
@@ -67,9 +65,8 @@ class Schedule:
         if self.seconds:
             like = _date(like) + timedelta(seconds=self.seconds[at])
         first = like.replace(year=year, month=month or 1, day=1)
-        return first + timedelta(
-            days=(min(day, month_length(first)) if month else day) - 1
-        )
+        day = min(day, month_length(first)) if month else day
+        return first + timedelta(days=day - 1)
 
 
 def month_length(time: Any) -> int:

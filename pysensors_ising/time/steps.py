@@ -13,7 +13,7 @@ from .. import coordinates
 from ..core.arrays import FloatArray, IntArray
 from ..validation import is_count
 from .axis import TIME_TYPES
-from .schedule import Schedule, month_length
+from .schedule import MONTH_END, Schedule, month_length
 
 # Months differ in length, and days when clocks change. A step may be off a whole
 # number of steps by the first share of a step, and by the second of itself.
@@ -153,10 +153,8 @@ def _months_after(time: Any, months: int) -> Any:
     """The same day of a later month, or its last. A month's end stays one."""
     year, month = divmod(12 * time.year + time.month - 1 + months, 12)
     first = time.replace(year=year, month=month + 1, day=1)
-    is_end = time.day == month_length(time)
-    return first.replace(
-        day=month_length(first) if is_end else min(time.day, month_length(first))
-    )
+    day = MONTH_END if time.day == month_length(time) else time.day
+    return first.replace(day=min(day, month_length(first)))
 
 
 def _local(times: pd.Index) -> pd.Index:
@@ -269,11 +267,7 @@ def runs_and_times(times: pd.Index) -> tuple[IntArray, pd.Index]:
     if times.nlevels > 1:
         levels = [times.get_level_values(k) for k in range(times.nlevels)]
         claims = [
-            (
-                level.inferred_type in TIME_TYPES,
-                coordinates.is_time(level.name),
-                k,
-            )
+            (level.inferred_type in TIME_TYPES, coordinates.is_time(level.name), k)
             for k, level in enumerate(levels)
         ]
         at = max(claims)[2]
@@ -329,6 +323,5 @@ def usual_gap(gaps: FloatArray) -> float | None:
 def _whole(ratios: FloatArray) -> FloatArray:
     """The nearest whole numbers, or NaN for what is not near one."""
     rounded = ratios.round()
-    return np.where(
-        np.abs(ratios - rounded) <= SLACK + CREEP * rounded, rounded, np.nan
-    )
+    is_near = np.abs(ratios - rounded) <= SLACK + CREEP * rounded
+    return np.where(is_near, rounded, np.nan)
