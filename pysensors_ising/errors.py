@@ -12,11 +12,13 @@ the user's own is never altered::
 
 import inspect
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 # Frames of these packages lie between the user's call and ours.
 INSIDE = "pysensors_ising", "pysensors", "contextlib", "functools"
+MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -115,3 +117,26 @@ def warn(*parts: Part, category: type[UserWarning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(category(Message(*parts)), stacklevel=level)
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first of many choices, with commas between."""
+    words = list(map(str, items))
+    if len(words) > MOST_LISTED:
+        words[MOST_LISTED:] = [f"and {len(words) - MOST_LISTED} more"]
+    return ", ".join(words) or "nothing"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 sensor" or "1,200 sensors"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def shape_in_words(shape: tuple[int, ...]) -> str:
+    """A shape as ``89 x 180``."""
+    return " x ".join(map(str, shape)) or "scalar"
+
+
+def one_line(error: BaseException) -> str:
+    """The start of an error's message, or its type if it has none."""
+    return " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..comparison import METHODS, benchmark, report
 from ..comparison.split import Split
-from ..readers.contents import listed
+from ..errors import listed
 from ..validation import generator
 from .outputs import staged
 from .place.sensor_kinds import noise_share, noise_stds

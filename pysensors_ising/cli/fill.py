@@ -9,9 +9,9 @@ import xarray as xr
 
 from ..basis import POD
 from ..data.cf_output import cf_dataset
+from ..errors import counted
 from ..probes import Probes
 from ..readers import read_snapshots
-from ..readers.contents import counted
 from ..sspor import SSPOR
 from ..time.steps import TimeStep
 from .field_files import check_suffix, write_fields

@@ -16,8 +16,7 @@ from ..coordinates import is_level
 from ..core.arrays import IntArray
 from ..data.matching import text_of, texts_of
 from ..data.matrix import layout_like
-from ..errors import warn
-from ..readers.contents import listed
+from ..errors import listed, warn
 from ..readers.formats import TABLES, is_table
 from ..readers.masks import masked
 from ..readers.options import TableOptions

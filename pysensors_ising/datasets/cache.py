@@ -8,8 +8,9 @@ from http.client import HTTPException
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..errors import one_line
 from ..progress import progress
-from ..readers.contents import FileError, MissingPackage, one_line
+from ..readers.errors import FileError, MissingPackage
 from ..readers.formats import open_file
 from ..typing import PathLike
 

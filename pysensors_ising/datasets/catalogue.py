@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..readers.contents import MissingPackage
+from ..readers.errors import MissingPackage
 from ..typing import PathLike
 from ..validation import one_of
 from .cache import DataUnavailableError

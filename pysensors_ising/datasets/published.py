@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sklearn.datasets
 
-from ..readers.contents import shape_in_words
+from ..errors import shape_in_words
 from ..readers.formats import open_file
 from ..readers.reading import read_snapshots, read_variable
 from ..typing import PathLike

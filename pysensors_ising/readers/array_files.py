@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import counted, listed, shape_in_words
 from . import choices
-from .contents import Contents, Variable, counted, listed, shape_in_words
+from .contents import Contents, Variable
 from .formats import open_file
 from .options import Part, ReadOptions
 

@@ -3,12 +3,9 @@
 import re
 
 from ..coordinates import is_auxiliary
-from ..errors import Keyword
-from .contents import Contents, FileError, Variable, listed
-
-
-class NoTime(FileError):
-    """No dimension looks like time, so the file may hold a single snapshot."""
+from ..errors import Keyword, listed
+from .contents import Contents, Variable
+from .errors import FileError, NoTime
 
 
 def snapshot_variables(

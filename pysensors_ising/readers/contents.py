@@ -1,10 +1,7 @@
-"""What a file holds, as far as its headers tell, and the guards on loading it."""
+"""The variables that a file holds, as its headers tell, and how each is loaded."""
 
-import importlib
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.util import find_spec
@@ -13,25 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ArgumentError
+from ..errors import shape_in_words
 from ..validation import check_real
-
-CONTAINER_LIMITS = "memory.max", "memory/memory.limit_in_bytes"
-ASSUMED_MEMORY = 16 * 2**30  # Where the system does not tell.
-INSTALL = "pip install 'pysensors-ising[files]'"
-MOST_LISTED = 20
+from . import memory
+from .errors import FileError, parsing, require
 
 LAZY_SHARE = 0.25  # Of the machine's memory. Larger variables go through Dask.
 # Deflate reaches about 1,000. A file that declares far more was never written.
 MOST_COMPRESSION = 10_000
-
-
-class FileError(ArgumentError):
-    """A file cannot be read as asked. The message is ready for the user."""
-
-
-class MissingPackage(FileError):
-    """The format needs an optional package."""
 
 
 @dataclass(frozen=True)
@@ -105,103 +91,24 @@ class Contents:
 
     def is_large(self, variable: Variable) -> bool:
         """Whether a variable should stay in its file, and can."""
-        size, memory = variable.nbytes, total_memory()
-        if variable.fetch_lazily is None or size <= LAZY_SHARE * memory:
+        size, total = variable.nbytes, memory.total_memory()
+        if variable.fetch_lazily is None or size <= LAZY_SHARE * total:
             return False
-        if size <= memory:
+        if size <= total:
             return find_spec("dask") is not None
         return self.path.is_dir() or size <= MOST_COMPRESSION * self.path.stat().st_size
 
     def load(self, variable: Variable, chunked_along: int | None = None) -> Any:
         """The values: an array, or for NetCDF a ``DataArray``."""
         self.check(variable)
+        subject = self.subject(variable)
         fetch = variable.fetch
         if chunked_along is not None and variable.fetch_lazily:
             require("dask.array", self.path, extra="dask")
             fetch = partial(variable.fetch_lazily, chunked_along)
         else:
-            check_fits(variable.shape, np.dtype(variable.dtype), self.subject(variable))
+            memory.check_fits(variable.shape, np.dtype(variable.dtype), subject)
         with parsing(self.path, self.kind):
             values = fetch()
-        check_real(values.dtype, self.subject(variable))
+        check_real(values.dtype, subject)
         return values
-
-
-def require(package: str, path: Path, extra: str = "files") -> Any:
-    """Import an optional package that is needed to read ``path``."""
-    try:
-        return importlib.import_module(package)
-    except ImportError:
-        raise MissingPackage(
-            f"Reading {path} needs the package {package.partition('.')[0]}. Install it "
-            f"with: {INSTALL.replace('files', extra)}"
-        ) from None
-
-
-def one_line(error: BaseException) -> str:
-    """The start of an error's message, or its type if it has none."""
-    return " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
-
-
-@contextmanager
-def parsing(path: Path, kind: str) -> Iterator[None]:
-    """Blame the file for a parser's failure, which can be of almost any type."""
-    try:
-        yield
-    except FileError:
-        raise
-    except MemoryError as error:
-        raise FileError(f"{path} does not fit in the free memory.") from error
-    except Exception as error:
-        raise FileError(
-            f"{path} is truncated, damaged or not a {kind} file ({one_line(error)})."
-        ) from error
-
-
-def listed(items: Iterable[object]) -> str:
-    """The first of many choices, with commas between."""
-    words = list(map(str, items))
-    if len(words) > MOST_LISTED:
-        words[MOST_LISTED:] = [f"and {len(words) - MOST_LISTED} more"]
-    return ", ".join(words) or "nothing"
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 sensor" or "1,200 sensors"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def shape_in_words(shape: tuple[int, ...]) -> str:
-    """A shape as ``89 x 180``."""
-    return " x ".join(map(str, shape)) or "scalar"
-
-
-def total_memory() -> int:
-    """Bytes of memory in the machine or container, as far as the system tells."""
-    limits = [_installed_memory()]
-    for name in CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limit for limit in limits if limit > 0)
-
-
-def _installed_memory() -> int:
-    with suppress(AttributeError, OSError, ValueError):
-        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
-            return pages * os.sysconf("SC_PAGE_SIZE")
-    with suppress(AttributeError, ImportError, OSError):  # As on Windows.
-        import psutil
-
-        return int(psutil.virtual_memory().total)
-    return ASSUMED_MEMORY
-
-
-def check_fits(shape: tuple[int, ...], dtype: np.dtype[Any], subject: str) -> None:
-    """Refuse a declared size beyond the machine's memory."""
-    needed, total = math.prod(map(int, shape)) * dtype.itemsize, total_memory()
-    if needed > total:
-        raise FileError(
-            f"{subject} declares {needed / 1e9:,.1f} GB, which cannot fit in "
-            f"{total / 1e9:,.1f} GB of memory. Save a part of it. Only NetCDF and .npy "
-            "files that hold what they declare can be read in chunks."
-        )

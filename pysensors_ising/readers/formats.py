@@ -11,7 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ..typing import PathLike
-from .contents import Contents, FileError, Variable, parsing
+from .contents import Contents, Variable
+from .errors import FileError, parsing
 from .matlab import list_mat, list_mat73
 from .mesh_series import is_mesh
 from .netcdf import list_cdf5, list_netcdf, list_netcdf4

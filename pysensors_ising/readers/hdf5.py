@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from .contents import FileError, require
+from .errors import FileError, require
 
 # Deflate, shuffle, checksums, szip, n-bit, scale-offset and LZF come with h5py.
 BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import Keyword
-from .contents import FileError, check_fits, listed, one_line, shape_in_words
-from .options import ROUNDING, Part, two_values
+from ..errors import Keyword, listed, one_line, shape_in_words
+from .errors import FileError, two_values
+from .memory import check_fits
+from .options import ROUNDING, Part
 
 NAMELESS = "value"  # The variable of a wide table.
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.arrays import BoolArray
 from ..data.matching import find
-from ..errors import Keyword
+from ..errors import Keyword, shape_in_words
 from . import choices
 from .array_files import origin
-from .contents import FileError, shape_in_words
+from .errors import FileError
 from .formats import is_table, open_file
 from .mesh_series import is_mesh
 from .meshes import read_meshes

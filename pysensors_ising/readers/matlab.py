@@ -17,8 +17,9 @@ import numpy as np
 from scipy.io.matlab import loadmat, matfile_version, whosmat
 from scipy.sparse import csc_array, issparse
 
-from .contents import Variable, total_memory
+from .contents import Variable
 from .hdf5 import open_hdf5
+from .memory import total_memory
 
 Header = tuple[str, tuple[int, ...], str]  # The name, the shape and the class.
 

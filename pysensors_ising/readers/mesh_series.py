@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from .contents import FileError, parsing, require
+from .errors import FileError, parsing, require
 
 VTK_SUFFIXES = {
     ".vtk",

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..coordinates import ON_BOUNDARY
-from ..errors import Keyword
+from ..errors import Keyword, counted, listed
 from ..progress import progress
 from ..space.mesh import NAME, ROUNDING, Mesh, cell_points
-from .contents import FileError, check_fits, counted, listed
+from .errors import FileError
+from .memory import check_fits
 from .mesh_series import Frame, frames_of, time_in
 from .options import Part, ReadOptions
 

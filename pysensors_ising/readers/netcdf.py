@@ -21,9 +21,12 @@ import xarray as xr
 from ..data.cf_coordinates import described, own_positions
 from ..data.decoding import decoded
 from ..data.matching import text_of
+from ..errors import one_line
 from ..time.axis import time_dims
-from .contents import INSTALL, FileError, Variable, check_fits, one_line, require
+from .contents import Variable
+from .errors import INSTALL, FileError, require
 from .hdf5 import foreign_filters, members, open_hdf5
+from .memory import check_fits
 from .ragged import on_common_times
 
 OPTIONS: dict[str, dict[str, Any]] = {"h5netcdf": {"phony_dims": "sort"}}

@@ -11,7 +11,8 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from .contents import FileError, Variable
+from .contents import Variable
+from .errors import FileError
 
 
 def list_npy(path: Path, stack: ExitStack) -> Iterator[Variable]:

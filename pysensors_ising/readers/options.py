@@ -6,9 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import Keyword
 from ..validation import one_of
-from .contents import FileError
 
 # Two values of one station and time that differ by less are the same value.
 ROUNDING = 1e-12
@@ -61,14 +59,3 @@ class Part:
     description: str
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)  # A row a station.
     value_columns: tuple[str, ...] = ()  # Beside a column that names the variables.
-
-
-def two_values(where: str, more: str = "") -> FileError:
-    """The error about values that contradict each other."""
-    return FileError(
-        f"{where}. Settle it with ",
-        Keyword("duplicates"),
-        " mean, first or last",
-        more,
-        ".",
-    )

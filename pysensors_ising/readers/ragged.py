@@ -15,7 +15,8 @@ from .. import coordinates
 from ..core.arrays import IntArray
 from ..data.decoding import decoded
 from ..time.axis import time_dims
-from .contents import FileError, check_fits
+from .errors import FileError
+from .memory import check_fits
 
 
 def on_common_times(dataset: xr.Dataset, path: Path) -> xr.Dataset:

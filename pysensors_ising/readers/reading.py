@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Keyword
+from ..errors import Keyword, listed
 from ..typing import Field, PathLike
 from . import choices
 from .array_files import read_arrays
-from .contents import FileError, listed, require
+from .errors import FileError, require
 from .formats import is_table, open_file
 from .joining import join_files, side_by_side
 from .masks import masked

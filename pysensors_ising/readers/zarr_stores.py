@@ -9,7 +9,8 @@ from typing import Any
 
 import xarray as xr
 
-from .contents import FileError, Variable, require
+from .contents import Variable
+from .errors import FileError, require
 from .netcdf import variables_of
 
 GROUP_FILES = "zarr.json", ".zgroup", ".zmetadata"

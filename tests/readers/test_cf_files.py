@@ -15,7 +15,7 @@ from support import may_warn_of
 from support.fields import command, slow_field
 
 from pysensors_ising import SSPOR, Constraints, RiskGreedy
-from pysensors_ising.readers import contents, read_snapshots
+from pysensors_ising.readers import memory, read_snapshots
 
 pytestmark = may_warn_of.anything_on_stderr
 
@@ -213,11 +213,11 @@ def test_a_zarr_store_is_read_unless_it_holds_a_pickle(monkeypatch):
 def test_memory_has_a_limit_without_sysconf(monkeypatch, has_psutil):
     pytest.importorskip("psutil")
     monkeypatch.delattr(os, "sysconf")
-    monkeypatch.setattr(contents, "CONTAINER_LIMITS", ())
+    monkeypatch.setattr(memory, "CONTAINER_LIMITS", ())
     if not has_psutil:
         monkeypatch.setitem(sys.modules, "psutil", None)
     with pytest.raises(ValueError, match="cannot fit"):
-        contents.check_fits((10**7, 10**7), np.dtype(float), "It")
+        memory.check_fits((10**7, 10**7), np.dtype(float), "It")
 
 
 def test_a_temperature_called_t_is_no_time():

@@ -541,7 +541,7 @@ def test_a_lazy_field_has_its_text_coordinates_in_memory():
 
 @pytest.mark.parametrize("name", ["plain.npy", "v3.nc", "v4.nc", "cdf5.nc"])
 def test_a_file_too_large_for_memory_stays_on_disk(name, monkeypatch):
-    monkeypatch.setattr("pysensors_ising.readers.contents.total_memory", lambda: 500)
+    monkeypatch.setattr("pysensors_ising.readers.memory.total_memory", lambda: 500)
     found = read_snapshots(written(name)).snapshots
     assert dask.is_dask_collection(found)
     assert_array_equal(found, FIELD)
@@ -689,7 +689,7 @@ def test_a_small_file_that_declares_terabytes_is_refused():
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_is_held_to_the_memory_limit(name, monkeypatch):
     monkeypatch.setattr(
-        "pysensors_ising.readers.contents.total_memory", lambda: FIELD.nbytes - 1
+        "pysensors_ising.readers.memory.total_memory", lambda: FIELD.nbytes - 1
     )
     assert "cannot fit" in refusal(written(name), chunks=False)
 

@@ -385,9 +385,7 @@ def test_a_grid_that_cannot_fit_is_refused(monkeypatch):
 
 
 def test_a_small_archive_of_a_huge_table_is_refused(monkeypatch):
-    monkeypatch.setattr(
-        "pysensors_ising.readers.tabular.delimited.total_memory", lambda: 10**6
-    )
+    monkeypatch.setattr("pysensors_ising.readers.memory.total_memory", lambda: 10**6)
     Path("a.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 10**5))
     with pytest.raises(ValueError, match="too large"):
         read_snapshots("a.csv.gz")

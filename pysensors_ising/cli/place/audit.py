@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...readers.contents import counted
+from ...errors import counted
 from ...sspor import SSPOR
 from ..messages import figure
 from .planning import PlanSpec

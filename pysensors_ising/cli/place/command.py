@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...errors import counted
 from ...readers import Reading
-from ...readers.contents import counted
 from ...readers.tabular.exports import write_csv
 from ...sspor import load
 from ..mesh_files import mesh_of_model, write_plan

@@ -12,9 +12,9 @@ import pandas as pd
 from ...basis import POD
 from ...coordinates import ON_BOUNDARY
 from ...core.arrays import IntArray
+from ...errors import counted
 from ...optimizers import Constraints, RiskGreedy
 from ...probes import Probes
-from ...readers.contents import counted
 from ...reconstruction import Kalman, RegularizedBayes
 from ...space.place_table import PlaceTable, names_of
 from ...sspor import SSPOR

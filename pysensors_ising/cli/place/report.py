@@ -8,7 +8,7 @@ import pandas as pd
 
 from ... import __version__
 from ...data.matching import texts_of
-from ...readers.contents import counted
+from ...errors import counted
 from ...space.place_table import label_columns, names_of, reading_names
 from ..mesh_files import mesh_of_model
 from ..messages import figure

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...data.matching import text_of
+from ...errors import listed
 from ...probes import Probes
-from ...readers.contents import listed
 from ..arguments import USUAL_NOISE, path
 from ..messages import figure
 from ..place_lists import read_places

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...coordinates import ON_BOUNDARY, TIME_ZONE
-from ...readers.contents import counted, listed
+from ...errors import counted, listed
 from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
 from ..messages import figure

@@ -16,10 +16,9 @@ from ...coordinates import TIME_ZONE
 from ...core.arrays import IntArray
 from ...data.cf_coordinates import time_attrs
 from ...data.cf_output import netcdf_name, storable
-from ...errors import warn
+from ...errors import counted, listed, warn
 from ...readers import read_snapshots
-from ...readers.choices import NoTime
-from ...readers.contents import counted, listed
+from ...readers.errors import NoTime
 from ...readers.formats import is_table
 from ...readers.mesh_series import is_mesh
 from ...readers.options import MODEL_CALENDARS

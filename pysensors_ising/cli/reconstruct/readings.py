@@ -10,7 +10,7 @@ import xarray as xr
 from ...core.arrays import IntArray
 from ...data.containers import check_units, units_of
 from ...data.matching import MissingLabels, texts_of
-from ...readers.contents import listed
+from ...errors import listed
 from ...space.mesh import mesh_of
 from ...space.place_table import (
     PlaceTable,

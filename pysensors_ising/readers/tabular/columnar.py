@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..contents import listed, parsing, require
-from .delimited import check_size
+from ...errors import listed
+from ..errors import parsing, require
+from ..memory import check_size
 
 
 def columnar_table(path: Path, is_parquet: bool) -> tuple[pd.DataFrame, int, list[str]]:

@@ -11,7 +11,7 @@ import xarray as xr
 from ...coordinates import CALENDAR, PLAIN
 from ...data.matching import texts_of
 from ...errors import Argument, Keyword, Message, warn
-from ..contents import require
+from ..errors import require
 from ..options import MODEL_CALENDARS, TableOptions
 from .cells import CLOCK, COMPACT, DATE
 from .headers import Table

@@ -15,11 +15,11 @@ from typing import Any
 import charset_normalizer
 import pandas as pd
 
-from ...errors import Argument, Keyword
-from ..contents import FileError, one_line, parsing, total_memory
+from ...errors import Argument, Keyword, one_line
+from ..errors import FileError, parsing
+from ..memory import check_size
 from ..options import TableOptions
 
-BYTES_PER_BYTE = 40  # Of memory, for each byte of text that is split into cells.
 OPENERS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,
@@ -70,15 +70,6 @@ def text_cells(
     check_size(len(rows) * width, path)
     cells = [row + [None] * (width - len(row)) for row in rows.values()]
     return pd.DataFrame(cells, list(rows), dtype=object), separator, notes
-
-
-def check_size(size: int, path: Path) -> None:
-    """Refuse a table of so many bytes or cells that it would exhaust the memory."""
-    if size * BYTES_PER_BYTE > total_memory():
-        raise FileError(
-            f"{path} is too large a table for {total_memory() / 1e9:,.1f} GB of "
-            "memory. Save a part of it, or convert it to NetCDF."
-        )
 
 
 def opener_for(start: bytes) -> Any:

@@ -14,8 +14,8 @@ import pandas as pd
 
 from ...coordinates import plain_name, tells_time
 from ...data.matching import text_of
-from ...errors import Keyword
-from ..contents import FileError, listed
+from ...errors import Keyword, listed
+from ..errors import FileError
 from ..options import TableOptions
 from .cells import DATE, NUMBER_START, is_data, is_number, is_unit, is_word
 from .columnar import columnar_table

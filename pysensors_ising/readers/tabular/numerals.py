@@ -9,8 +9,7 @@ import pandas as pd
 
 from ...core.arrays import FloatArray
 from ...data.matching import text_of
-from ...errors import Argument, Keyword, Message, warn
-from ..contents import listed
+from ...errors import Argument, Keyword, Message, listed, warn
 from ..options import TableOptions
 from .cells import is_missing
 from .headers import Table

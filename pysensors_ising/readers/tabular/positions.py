@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.matching import texts_of
-from ...errors import Keyword, warn
+from ...errors import Keyword, listed, warn
 from ...typing import PathLike
-from ..contents import FileError, listed
+from ..errors import FileError
 from ..formats import is_table
 from ..options import TableOptions
 from .cells import is_missing

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...coordinates import CALENDAR, PLAIN, TIME_STEPS, plain_name, prefixed_positions
 from ...data.matching import text_of, texts_of
-from ...errors import Keyword
-from ..contents import FileError, listed
+from ...errors import Keyword, listed
+from ..errors import FileError
 from ..options import TableOptions
 from .cells import CLOCK, COMPACT, DATE, is_missing, is_word
 from .headers import Table

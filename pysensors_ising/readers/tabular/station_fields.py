@@ -11,9 +11,10 @@ import xarray as xr
 
 from ...coordinates import PLAIN, TIME_ZONE
 from ...data.matching import texts_of
-from ...errors import Argument, Keyword, Message
-from ..contents import FileError, counted, listed, total_memory
-from ..options import ROUNDING, Part, ReadOptions, two_values
+from ...errors import Argument, Keyword, Message, counted, listed
+from ..errors import FileError, two_values
+from ..memory import total_memory
+from ..options import ROUNDING, Part, ReadOptions
 from .cells import is_number
 from .dates import times
 from .headers import Table, open_table

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import Keyword
-from ..contents import FileError, listed, parsing, require
-from .delimited import check_size
+from ...errors import Keyword, listed
+from ..errors import FileError, parsing, require
+from ..memory import check_size
 
 
 def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list[str]]:
