@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from support.fields import command
 
 from pysensors_ising.readers import read_snapshots
 
@@ -461,3 +463,72 @@ def test_a_century_of_dates_with_named_months_keeps_its_years(spelling, tmp_path
     table.to_csv(tmp_path / "in.csv", index=False)
     found = read_snapshots(tmp_path / "in.csv").snapshots
     assert list(found.indexes["time"]) == list(times)
+
+
+# Remote dates
+
+
+def yearly(first, last, step=1):
+    return [f"{year:04}-02-01" for year in range(first, last, step)]
+
+
+def saved_with_times(times, form):
+    """Four stations, in a CSV file or in a Parquet file with this type of time."""
+    values = np.random.default_rng(0).normal(size=(len(times), 4))
+    frame = pd.DataFrame(values, columns=list("abcd"))
+    if form == "text":
+        return write(frame.assign(time=times), "a.csv")
+    if form == "day of year":
+        years = [int(time[:4]) for time in times]
+        return write(frame.assign(year=years, doy=32), "a.csv")
+    stamps = pa.array(np.array(times, "M8[s]")).cast(form)
+    return write(frame.assign(time=pd.arrays.ArrowExtensionArray(stamps)), "a.parquet")
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["text", "day of year", pa.date32(), pa.timestamp("ms"), pa.timestamp("s", "CET")],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "years", [(1950, 2010), (1700, 2100, 8), (850, 910), (1659, 2020, 8), (2250, 2310)]
+)
+def test_dates_of_any_century_are_read(years, form):
+    field = read_snapshots(saved_with_times(yearly(*years), form)).snapshots
+    assert [str(time)[:10] for time in field.time.values] == yearly(*years)
+    assert (field.time.dtype == "M8[ns]") == (years[0] in (1700, 1950))
+
+
+@pytest.mark.filterwarnings("default::UserWarning")
+@pytest.mark.parametrize("form", ["text", pa.timestamp("us")], ids=str)
+@pytest.mark.parametrize("first", [1659, 1700])
+def test_a_plan_from_centuries_of_records_takes_modern_readings(first, form):
+    records = saved_with_times(yearly(first, 2020, 4), form)
+    assert command("place", records, "--sensors", 2, "-o", "plan") == 0
+    readings = saved_with_times(yearly(2021, 2024), form)
+    assert command("reconstruct", "plan/model.npz", readings, "-o", "field.nc") == 0
+    found = xr.load_dataset("field.nc").time.dt.year
+    assert found.values.tolist() == [2021, 2022, 2023]
+
+
+@pytest.mark.parametrize("form", ["text", pa.timestamp("ms")], ids=str)
+@pytest.mark.parametrize("stray", ["0202-02-01", "9999-12-31"])
+def test_a_stray_year_is_refused_unless_a_calendar_is_named(stray, form):
+    name = saved_with_times([*yearly(2001, 2020), stray], form)
+    with pytest.raises(ValueError, match=f"{stray[1:]}.*100 years from the rest"):
+        read_snapshots(name)
+    field = read_snapshots(name, calendar="proleptic_gregorian").snapshots
+    assert int(stray[:4]) in field.time.dt.year
+
+
+def test_remote_dates_in_another_spelling_are_asked_for_in_iso():
+    message = refusal("date,a,b\n13/01/1500,1,2\n14/01/1500,3,4\n")
+    assert "Line 2" in message
+    assert "outside the years 1678 to 2261" in message
+
+
+def test_durations_of_centuries_are_refused_in_words():
+    durations = np.array([0, 10**9, 10**10], "m8[s]")
+    name = write(pd.DataFrame({"time": durations, "a": 1.5, "b": 2.5}), "a.parquet")
+    with pytest.raises(ValueError, match=r"Row 3 .* durations end at 292 years"):
+        read_snapshots(name)

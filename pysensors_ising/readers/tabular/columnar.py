@@ -31,6 +31,10 @@ def columnar_table(path: Path, is_parquet: bool) -> tuple[pd.DataFrame, int, lis
         nested = [field.name for field in table.schema if is_nested(field.type)]
         # Without pandas' metadata, the types are NumPy's whatever wrote the file.
         frame = table.drop_columns(nested).to_pandas(ignore_metadata=True)
+        for name in frame.select_dtypes("datetimetz"):
+            # pandas 2.2 crashes the interpreter on a local time from before 1678.
+            if (in_utc := frame[name].dt.tz_convert("UTC")).min().year < 1678:
+                frame[name] = in_utc
         levels = [level for each in index if (level := _level(frame, each)) is not None]
     notes = [f"left out the nested {listed(map(repr, nested))}"] if nested else []
     frame = pd.concat([*levels, frame], axis=1)

@@ -2,11 +2,13 @@
 
 import re
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.errors import OutOfBoundsDatetime, OutOfBoundsTimedelta
 
 from ...coordinates import CALENDAR, PLAIN
 from ...data.matching import texts_of
@@ -24,6 +26,11 @@ ZONE = r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
 SERIAL_DAYS = 20_000, 60_000  # How a spreadsheet counts the days of 1954 to 2064.
 CENTURY_BEGINS = 69  # As in C's strptime: 69 is 1969, and 68 is 2068.
 
+# The whole years that nanoseconds can count. Others need cftime, as in a NetCDF file.
+FIRST_YEAR, LAST_YEAR = 1678, 2261
+YEAR = r"(^\d{4,}(?=[-/.])|(?<=[-/. ])\d{4}(?=$|[ ,]))"
+LONGEST_BREAK = 100  # Years. A date that lies farther from the rest is likely a typo.
+
 
 def times(table: Table, columns: list[int], options: TableOptions) -> pd.Index:
     """The time of each row: dates (in UTC if they have zones), durations or numbers.
@@ -31,35 +38,83 @@ def times(table: Table, columns: list[int], options: TableOptions) -> pd.Index:
     Several columns are a date and a time of day, or a year, a month, a day and so on.
     """
     column = table.body[columns[0]]
-    if len(columns) == 1 and column.dtype.kind in "mM":
+    if len(columns) > 1 or column.dtype.kind not in "mM":
+        text = _joined(_parts(table, columns))
+        found = _from_text(text, table, columns[0], options)
+        is_local = not text.drop_duplicates().str.contains(f"{CLOCK}.*{ZONE}").any()
+    else:
         found = pd.Index(column)
         is_local = getattr(found, "tz", None) is None
         if not is_local:
             found = found.tz_convert(None)
             table.notes.append("times converted to UTC")
+        _check_all_timed(found, table, columns[0])
+    if found.dtype.kind not in "mM":
+        return found
+    try:
+        found = found.as_unit("ns")
+    except OutOfBoundsDatetime:
+        text = pd.Series(np.datetime_as_string(found, "auto"), column.index, object)
+        return _from_text(text, table, columns[0], options)
+    except OutOfBoundsTimedelta:
+        trouble = ", but durations end at 292 years. Save them as dates or as numbers."
+        raise table.error_at(column.abs().idxmax(), columns[0], trouble) from None
+    # A day is a day in every zone, so plain dates stay as they are.
+    if found.dtype.kind == "M" and is_local and not _are_days(found, table, columns):
+        return in_utc(found, table, columns)
+    return found
+
+
+def _from_text(
+    text: pd.Series, table: Table, column: int, options: TableOptions
+) -> pd.Index:
+    """The time of each cell. Each distinct cell is read once."""
+    distinct = text.drop_duplicates()
+    is_iso = distinct.str.match(ISO).all()
+    years = distinct.str.extract(YEAR)[0].astype(float)
+    is_remote = (years < FIRST_YEAR) | (years > LAST_YEAR)
+    if is_iso and options.calendar in MODEL_CALENDARS:
+        parsed = _in_calendar(distinct, table, options.calendar)
+    elif is_iso and is_remote.any():
+        if options.calendar is None:
+            _check_no_stray_year(years, table, column)
+        calendar = options.calendar or "proleptic_gregorian"
+        table.notes.append(f"dates kept as written, in the {calendar} calendar")
+        parsed = _in_calendar(distinct, table, calendar)
     else:
-        text = _joined(_parts(table, columns))
-        distinct = text.drop_duplicates()
-        is_local = not distinct.str.contains(f"{CLOCK}.*{ZONE}").any()
-        if options.calendar in MODEL_CALENDARS and distinct.str.match(ISO).all():
-            parsed = _in_calendar(distinct, table, options.calendar)
-        else:
-            parsed = _parsed(distinct, table, columns[0], options.date_order)
-        found = pd.Index(parsed)[pd.Index(distinct).get_indexer(text)]
+        parsed = _parsed(distinct, table, column, options.date_order)
+        if (is_unread := is_remote & parsed.isna()).any():
+            trouble = (
+                f", outside the years {FIRST_YEAR} to {LAST_YEAR}. Correct that line "
+                "or, if it is right, write every time as 1500-12-31 or as "
+                "1500-12-31 23:59:59."
+            )
+            raise table.error_at(is_unread.idxmax(), column, trouble)
+    found = pd.Index(parsed)[pd.Index(distinct).get_indexer(text)]
+    _check_all_timed(found, table, column)
+    return found
+
+
+def _check_all_timed(found: pd.Index, table: Table, column: int) -> None:
     if found.hasnans:
         trouble = Message(
             ", where a time belongs. Correct that line, or give ",
             Keyword("time_column"),
             ".",
         )
-        raise table.error_at(column.index[found.isna()][0], columns[0], trouble)
-    if found.dtype.kind not in "mM":
-        return found
-    found = found.as_unit("ns")
-    # A day is a day in every zone, so plain dates stay as they are.
-    if found.dtype.kind == "M" and is_local and not _are_days(found, table, columns):
-        return in_utc(found, table, columns)
-    return found
+        raise table.error_at(table.body.index[found.isna()][0], column, trouble)
+
+
+def _check_no_stray_year(years: pd.Series, table: Table, column: int) -> None:
+    """Refuse a year such as 0202 or 9999 in a record of this century."""
+    if np.diff(np.unique(years)).max(initial=0) > LONGEST_BREAK:
+        trouble = Message(
+            f", over {LONGEST_BREAK} years from the rest of the record. Correct that "
+            "line or, if it is right, add ",
+            Argument("calendar", "proleptic_gregorian"),
+            ".",
+        )
+        raise table.error_at((years - years.median()).abs().idxmax(), column, trouble)
 
 
 def _are_days(found: pd.DatetimeIndex, table: Table, columns: list[int]) -> bool:
@@ -70,7 +125,7 @@ def _are_days(found: pd.DatetimeIndex, table: Table, columns: list[int]) -> bool
 
 
 def _in_calendar(text: pd.Series, table: Table, calendar: str) -> pd.Series:
-    """ISO dates as those of a climate model's calendar, or None where they are none."""
+    """ISO dates as cftime's in this calendar, or None where they are none."""
     require("cftime", table.path)
     kind = xr.date_range(
         "2000", periods=1, calendar=calendar, use_cftime=True
@@ -92,17 +147,23 @@ def _parts(table: Table, columns: list[int]) -> list[pd.Series]:
     if len(parts) > 1 and columns[-1] in table.named("hhmm|hourminute"):
         parts[-1] = parts[-1].str.zfill(4)
     if len(parts) > 1 and columns[1] in table.named(PLAIN["day of year"]):
-        days = pd.to_datetime(
-            parts[0] + " " + parts[1], format="%Y %j", errors="coerce"
-        )
-        parts[:2] = [days.dt.strftime("%Y-%m-%d").fillna("").astype(object)]
+        days = parts[0] + " " + parts[1]
+        dates = {day: _date_of_day(day) for day in days.unique()}
+        parts[:2] = [days.map(dates).astype(object)]
     return parts
 
 
+def _date_of_day(year_and_day: str) -> str:
+    """The ISO date, or "". Before version 3, pandas gives none for a remote year."""
+    with suppress(ValueError):
+        return datetime.strptime(year_and_day, "%Y %j").date().isoformat()
+    return ""
+
+
 def _whole_year(text: str) -> str:
-    if not re.fullmatch(r"\d\d?", text):
-        return text
-    return str(int(text) + (1900 if int(text) >= CENTURY_BEGINS else 2000))
+    if re.fullmatch(r"\d\d?", text):
+        return str(int(text) + (1900 if int(text) >= CENTURY_BEGINS else 2000))
+    return text.zfill(4) if text.isdigit() else text
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
@@ -182,9 +243,7 @@ def _dates(text: pd.Series, order: str) -> pd.Series:
         part = dict(
             zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=False)
         )
-        year, month, day = (int(part[letter]) for letter in "ymd")
-        if len(part["y"]) == 2:
-            year += 1900 if year >= CENTURY_BEGINS else 2000
+        year, month, day = _whole_year(part["y"]), int(part["m"]), int(part["d"])
         # pandas would swap a month above 12 with the day.
         is_valid = month <= 12 and len(part["y"]) in (2, 4)
         return f"{year}-{month:02}-{day:02} {match[4]}".strip() if is_valid else ""
@@ -204,7 +263,7 @@ def _dates(text: pd.Series, order: str) -> pd.Series:
     dates = dates.mask(retry, _in_utc(text[retry], "mixed"))
     dates = dates + pd.to_timedelta(is_next_day.astype(int), "D")
     dates = _in_one_stretch(dates) if is_short else dates
-    return dates.where(dates.dt.year.between(1678, 2261))
+    return dates.where(dates.dt.year.between(FIRST_YEAR, LAST_YEAR))
 
 
 def _in_one_stretch(dates: pd.Series) -> pd.Series:
