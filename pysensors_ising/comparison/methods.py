@@ -5,24 +5,23 @@ The paper's methods share one set of POD modes, which `SSPOR.fit_modes` hands to
 
 import copy
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pysensors.optimizers import QR, TPGR
 from sklearn.base import clone
 
 from ..basis import POD
 from ..compat.parts import fresh
-from ..core.arrays import IntArray
 from ..data.layout import Layout
 from ..optimizers import Constraints, IsingGreedy, RandomPlacement
 from ..reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
 from ..space.geometry import chord
 from ..sspor import SSPOR
+from .baselines import Baselines, Entry, at_each_count
 from .split import Split
 
 ENERGIES = {"1-point": "one_point", "2-point": "two_point", "exact": "exact"}
@@ -32,18 +31,6 @@ RECONSTRUCTIONS = {"risk": RegularizedBayes, "kalman": Kalman, "kernel": KernelD
 
 # The paper places under an isotropic prior this many times the data's scale.
 PLACEMENT_PRIOR = 1e3
-
-# With a prior this many times the noise, greedy search on the exact energy is pivoting.
-WIDE_PRIOR = 1e7
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """A method at one count: what reconstructs, from which sensors, and its time."""
-
-    model: Any
-    sensors: IntArray
-    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,74 +94,40 @@ class Methods:
         return model
 
     def _papers(self, name: str, counts: Sequence[int]) -> Iterator[Entry]:
-        constraints = self.constraints
-        optimizer: Any
         if name == "random":
-            optimizer = RandomPlacement(random_state=self.seed, constraints=constraints)
-        elif name in ENERGIES:
+            return self._baselines.random(counts, self.seed)
+        if name in ENERGIES:
             optimizer = IsingGreedy(
-                prior=self.prior, energy=ENERGIES[name], constraints=constraints
+                prior=self.prior, energy=ENERGIES[name], constraints=self.constraints
             )
-        elif constraints is not None:
-            return self._constrained_qr(constraints, counts)
-        else:
-            return (replace(self._qr, sensors=self._qr.sensors[:p]) for p in counts)
-        return _at_each_count(partial(self._fit_on_modes, optimizer), counts)
+            return self._baselines.placed(optimizer, counts)
+        if self.constraints is not None:
+            required = self.constraints.rules(self.split.layout).required
+            return self._baselines.qr(counts, self.seed, len(required))
+        return (replace(self._qr, sensors=self._qr.sensors[:p]) for p in counts)
 
     @cached_property
     def _qr(self) -> Entry:
         """PySensors' own ranking, in which all past one sensor a mode are random."""
-        model = self._fit_on_modes(RandomPlacement(random_state=0), 1)
+        model = next(self._baselines.placed(RandomPlacement(random_state=0), [1])).model
         layout, start = self.split.layout, time.perf_counter()
         ranking = QR().fit(model.basis_matrix_[layout.valid]).get_sensors()
         tail = np.random.default_rng(self.seed).permutation(ranking[self.rank :])
         ranking = layout.valid[np.append(ranking[: self.rank], tail)]
         return Entry(model, ranking, time.perf_counter() - start)
 
-    def _constrained_qr(
-        self, constraints: Constraints, counts: Sequence[int]
-    ) -> Iterator[Entry]:
-        """Each pivot is the best that the constraints allow, after required sensors.
-
-        As in PySensors, the sensors beyond one for each mode are random.
-        """
-        pivoting = IsingGreedy(
-            prior=WIDE_PRIOR, noise=1.0, energy="exact", constraints=constraints
-        )
-        n_required = len(constraints.rules(self.split.layout).required)
-        for entry in _at_each_count(partial(self._fit_on_modes, pivoting), counts):
-            pivots, count = (
-                entry.sensors[: max(self.rank, n_required)],
-                len(entry.sensors),
-            )
-            if len(pivots) < count:
-                rest = replace(constraints, required=pivots)
-                tail = RandomPlacement(random_state=self.seed, constraints=rest)
-                sensors = self._fit_on_modes(tail, count).selected_sensors
-                entry = replace(entry, sensors=sensors)
-            yield entry
-
-    def _fit_on_modes(self, optimizer: Any, count: int) -> SSPOR:
-        """The paper's reconstruction, with the sensors of this optimizer."""
-        model = SSPOR(
-            optimizer=optimizer,
-            n_sensors=count,
-            reconstruction=RegularizedBayes(residual=False),
-            noise=self.split.noise,
-        )
-        return model.fit_modes(*self._modes)
-
     @cached_property
-    def _modes(self) -> tuple[Any, Any]:
-        """The modes on the user's grid, and the deviations of their coefficients."""
-        model, layout, count = (
-            self.on_modes.model,
-            self.split.layout,
-            len(self.split.train),
+    def _baselines(self) -> Baselines:
+        """The paper's reconstruction on its modes."""
+        model, split = self.on_modes.model, self.split
+        template = SSPOR(
+            reconstruction=RegularizedBayes(residual=False), noise=split.noise
         )
-        rows = layout.compact(model.basis_matrix_.T)
-        modes = layout.restore(rows, [pd.RangeIndex(len(rows), name="mode")])
-        return modes, model.singular_values * np.sqrt(count / (count - 1))
+        count = len(split.train)
+        amplitudes = model.singular_values * np.sqrt(count / (count - 1))
+        return Baselines(
+            template, split.layout, model.basis_matrix_, self.constraints, amplitudes
+        )
 
     def _own(self, model: SSPOR, counts: Sequence[int]) -> Iterator[Entry]:
         model, split = clone(model), self.split
@@ -200,7 +153,7 @@ class Methods:
             dim = getattr(split.layout.labels, "dim", None)
             return model.fit(data, seed=self.seed, quiet=True, snapshot_dim=dim)
 
-        return _at_each_count(fit, counts)
+        return at_each_count(fit, counts)
 
     def _stock(self, model: Any, count: int) -> Entry:
         """PySensors' own model, which gets only the locations that hold data."""
@@ -217,26 +170,6 @@ class Methods:
         model.fit(split.train, seed=self.seed)
         sensors = split.layout.valid[model.selected_sensors]
         return Entry(model, sensors, time.perf_counter() - start)
-
-
-def _at_each_count(
-    fit: Callable[[int], SSPOR], counts: Sequence[int]
-) -> Iterator[Entry]:
-    """One fit, and then `SSPOR.set_n_sensors`.
-
-    Each time includes that of the fit, and that of the sensors which it builds on.
-    """
-    start = time.perf_counter()
-    model = fit(counts[0])
-    seconds = first = time.perf_counter() - start
-    for count in counts:
-        earlier, start = model.selected_sensors, time.perf_counter()
-        model.set_n_sensors(count)
-        sensors = model.selected_sensors
-        if not np.array_equal(sensors[: len(earlier)], earlier):
-            seconds = first
-        seconds += time.perf_counter() - start
-        yield Entry(model, sensors, seconds)
 
 
 def _by_location(constraints: Constraints, layout: Layout) -> Constraints:

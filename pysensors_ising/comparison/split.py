@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from ..core.arrays import CERTAIN, BoolArray, FloatArray, IntArray
 from ..data.layout import Layout
@@ -16,6 +15,7 @@ from ..errors import Advice, Argument, ArgumentError
 from ..sspor import SSPOR
 from ..training.snapshots import PreprocessingOptions, open_training
 from ..validation import is_count, one_of
+from .scores import score
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,34 +154,18 @@ class Split:
         )
         return self._scores(self._matrix(fields) - self.usual, self._matrix(std))
 
-    @cached_property
-    def _has_gaps(self) -> bool:
-        return bool(np.isnan(self.test).any())
-
     def _matrix(self, fields: Any) -> FloatArray:
         return self.layout.compact(self.layout.rows(fields, "The field")[0])
 
-    def _scores(self, fields: FloatArray, deviations: FloatArray) -> dict[str, float]:
-        """A snapshot at a time, which stays in the cache."""
-        inverse = self.varies / np.maximum(deviations, CERTAIN * self.scale) ** 2
-        inverses = np.broadcast_to(inverse, fields.shape)
-        sums, limit = [], norm.ppf(0.975) ** 2
-        for field, truth, weights in zip(fields, self.test, inverses, strict=True):
-            squares, varies = np.square(field - truth), self.varies
-            if self._has_gaps:
-                seen = ~np.isnan(truth)
-                squares, weights, varies = squares[seen], weights[seen], varies[seen]
-            if len(z := squares * weights):
-                counts = np.count_nonzero(z > limit), np.count_nonzero(varies)
-                sums.append((squares.mean(), z.sum(), *counts))
-        mean_squares, *totals = np.transpose(sums)
-        rmse, (z, outside, count) = np.sqrt(mean_squares), np.sum(totals, axis=1)
+    def _scores(self, fields: FloatArray, std: FloatArray) -> dict[str, float]:
+        scores = score(self.test, fields, std, self.scale, varies=self.varies)
+        rmse = scores.rmse_by_snapshot
         return {
             "rmse": float(rmse.mean()),
             "rmse_std": float(rmse.std()),
             "relative_rmse": float(rmse.mean()) / self.scale,
-            "z_rms": float(np.sqrt(z / count)),
-            "coverage": float(1 - outside / count),
+            "z_rms": scores.z_rms,
+            "coverage": scores.coverage,
         }
 
 

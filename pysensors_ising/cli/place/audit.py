@@ -42,17 +42,7 @@ def is_audit(model: SSPOR, spec: PlanSpec) -> bool:
 
 def from_scratch(model: SSPOR, spec: PlanSpec) -> PlanSpec:
     """The spec of a network with as many sensors of each kind, and none in place."""
-    kinds = model.sensor_table()["kind"].value_counts() if spec.kinds[1:] else None
-    quotas = None
-    if kinds is not None:
-        quotas = [(str(k.name), None, int(kinds.get(k.name, 0))) for k in spec.kinds]
-    return replace(
-        spec,
-        existing=np.empty(0, np.intp),
-        count=model.n_sensors_,
-        budget=None,
-        quotas=quotas,
-    )
+    return replace(spec.sized_like(model), existing=np.empty(0, np.intp))
 
 
 def audit(model: SSPOR, spec: PlanSpec, records: Records) -> Audit | None:

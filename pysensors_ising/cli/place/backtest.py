@@ -5,22 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
+from ...comparison.baselines import Baselines
+from ...comparison.scores import score
 from ...coordinates import MEASURED
 from ...core.arrays import IntArray
+from ...data.matrix import layout_like
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
+from ...typing import PerCell
 from ..messages import rendered
-from ..sources import bounds_of, fields_and_stds
+from ..sources import by_variable
 from .audit import from_scratch, is_audit
-from .baselines import Baselines
 from .planning import PlanSpec
 from .records import Records
 
 OURS, PIVOTS, CHANCE = "This method", "QR pivoting", "Random sites"
 UNREAD, EXISTING, BEST = "No sensors", "This network", "The best of its size"
-LEVEL, DRAWS = 0.95, 5
+DRAWS = 5
 FEWEST_SNAPSHOTS = 10
 MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
 
@@ -82,38 +84,67 @@ def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
 
 def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.DataFrame:
     """All networks share their kinds, anomalies, reconstruction and draws of noise."""
-    model, rng = spec.fitted(train), np.random.default_rng(seed)
+    model = spec.fitted(train)
     networks = [(OURS, model.selected_sensors)]
     if is_audit(model, spec):
         spec = from_scratch(model, spec)
         best = spec.fitted(train).selected_sensors
         networks = [(EXISTING, model.selected_sensors), (BEST, best)]
-    baselines = Baselines(model, spec, train)
-    networks += [(PIVOTS, baselines.pivots())]
-    networks += [(CHANCE, baselines.random(rng)) for _ in range(DRAWS)]
+    networks += _baselines(model, spec, train, seed)
     rows = [_judged(model, sensors, test, seed) for _, sensors in networks]
     rows.append(_judged(model, model.selected_sensors, test, seed, is_read=False))
     scores = pd.DataFrame(rows, [*(name for name, _ in networks), UNREAD])
     return scores.groupby(level=0, sort=False).mean()
 
 
+def _baselines(
+    model: SSPOR, spec: PlanSpec, train: Records, seed: int
+) -> list[tuple[str, IntArray]]:
+    """QR's network and some random ones, with the model's rules, count and kinds."""
+    spec, counts = spec.sized_like(model), [model.n_sensors_]
+    # A least distance may leave room for fewer, and a budget makes the count a limit.
+    template = SSPOR(
+        probes=[replace(kind, price=1) for kind in spec.kinds] or None,
+        budget=model.n_sensors_ if spec.min_distance else None,
+    )
+    layout = layout_like(model.mean_)
+    layout = layout.masking(np.isnan(layout.rows(model.mean_, "The mean")[0][0]))
+    n_readings = model.observe(model.mean_).size
+    modes = model.basis_matrix_[:, :n_readings]
+    baselines = Baselines(template, layout, modes, spec.constraints)
+
+    units: PerCell = 1.0
+    if train.has_several_variables:
+        units = {name: each or 1.0 for name, each in train.deviations.items()}
+    pivots = next(baselines.qr(counts, seed, len(spec.existing), units)).sensors
+    networks = [(PIVOTS, pivots)]
+
+    baselines = replace(baselines, modes=modes[:, :1])  # Chance looks at no mode.
+    for draw in np.random.default_rng(seed).integers(2**32, size=DRAWS):
+        networks.append((CHANCE, next(baselines.random(counts, draw)).sensors))
+    return networks
+
+
 def _judged(
     model: SSPOR, sensors: IntArray, test: Records, seed: int, is_read: bool = True
 ) -> pd.Series:
+    """Each variable's error and coverage, from noisy readings of these sensors."""
     readings = model.observe(test.data, sensors, noisy=True, random_state=seed)
     readings = readings if is_read else readings.where(False)
-    estimate = model.predict_dataset(readings, sensors=sensors, outliers="ignore")
-    scores, bounds = {}, bounds_of(estimate, test.names)
-    is_unread = test.is_unread(model, sensors)
-    for name, (field, std) in fields_and_stds(estimate, test.names).items():
-        truth = test.fields[name].transpose(*field.dims)
-        error = abs(truth - field.to_numpy())
+    posterior = model.posterior(readings, sensors=sensors, outliers="ignore")
+    results = [posterior.std, posterior.mean]
+    if {*by_variable(model.transformation_).values()} != {"none"}:
+        results += posterior.interval()
+    is_unread, row = test.is_unread(model, sensors), {}
+    for name in test.names:
+        std, mean, *interval = (test.matrix(each, name) for each in results)
+        weights = test.cell_weights(name)
         if is_unread:
-            error = error.where(is_unread[name].variable)
-        inside = error <= norm.ppf(0.5 + LEVEL / 2) * std.to_numpy()
-        if bounds[name]:
-            low, high = (bound.to_numpy() for bound in bounds[name])
-            inside = (low <= truth) & (truth <= high)
-        scores["error", name] = test.mean(error**2) ** 0.5
-        scores["coverage", name] = test.mean(inside.where(error.notnull()))
-    return pd.Series(scores)
+            weights = weights * is_unread[name].to_numpy()
+        truth, scale = test.matrix(test.data, name), model.scale_
+        scores = score(
+            truth, mean, std, scale, weights=weights, interval=interval or None
+        )
+        row["error", name] = scores.rmse
+        row["coverage", name] = scores.coverage
+    return pd.Series(row)

@@ -52,16 +52,28 @@ class PlanSpec:
     forbidden: IntArray = field(default_factory=_none)
     quotas: list[tuple[str, None, int]] | None = None
 
-    def fitted(self, records: Records, may_refine: bool = True) -> SSPOR:
-        """The model with its sensors."""
-        rules = Constraints(
+    @property
+    def constraints(self) -> Constraints:
+        """Where sensors may and must go."""
+        return Constraints(
             self.forbidden, self.existing, self.quotas, self.min_distance
         )
+
+    def sized_like(self, model: SSPOR) -> PlanSpec:
+        """The spec of a network with as many sensors of each kind as this model."""
+        quotas = None
+        if len(self.kinds) > 1:
+            kinds = model.sensor_table()["kind"].tolist()
+            quotas = [(str(k.name), None, kinds.count(k.name)) for k in self.kinds]
+        return replace(self, count=model.n_sensors_, budget=None, quotas=quotas)
+
+    def fitted(self, records: Records, may_refine: bool = True) -> SSPOR:
+        """The model with its sensors."""
         refine = "swap" if may_refine and self.is_quick(records) else None
         return SSPOR(
             basis=POD(),  # Records are snapshots, whatever they look like.
             optimizer=RiskGreedy(
-                weights=records.weights, refine=refine, constraints=rules
+                weights=records.weights, refine=refine, constraints=self.constraints
             ),
             n_sensors=self.count,
             reconstruction=Kalman()

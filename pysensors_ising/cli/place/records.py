@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from ... import coordinates
-from ...core.arrays import IntArray
+from ...core.arrays import FloatArray, IntArray
+from ...data.layout import Layout
 from ...data.matrix import layout_like
 from ...space import geometry
 from ...sspor import SSPOR
@@ -112,10 +113,7 @@ class Records:
     @cached_property
     def weights(self) -> str | None:
         """What the model takes for ``weights``."""
-        has_areas = all(
-            geometry.has_areas(layout_like(self._grid(field)))
-            for field in self.fields.values()
-        )
+        has_areas = all(map(geometry.has_areas, self._layouts.values()))
         if self.weighing == "area" and not has_areas:
             raise ValueError(
                 "--weights area needs a grid of latitude and longitude, or the cells' "
@@ -123,17 +121,28 @@ class Records:
             )
         return "area" if has_areas and self.weighing != "equal" else None
 
-    def _grid(self, values: xr.DataArray) -> xr.DataArray:
-        first = values.isel(dict.fromkeys(self.dims, 0), missing_dims="ignore")
-        return first.copy(data=np.zeros(first.shape, bool))
+    def cell_weights(self, name: str) -> FloatArray:
+        """How much each cell (n,) of a variable counts in the model's error."""
+        layout = self._layouts[name]
+        return geometry.areas(layout) if self.weights else np.ones(layout.size)
 
-    def mean(self, values: xr.DataArray) -> float:
-        """The mean of what is not NaN, weighted as the model weighs its error."""
+    @cached_property
+    def _layouts(self) -> dict[str, Layout]:
+        first = self.fields.isel(dict.fromkeys(self.dims, 0))
+        return {k: layout_like(xr.zeros_like(first[k], bool)) for k in self.names}
+
+    def matrix(self, fields: Any, name: str) -> FloatArray:
+        """One variable of fields that are laid out like `data`, as snapshots (m, n)."""
+        values = fields[name] if self.has_several_variables else fields
+        values = values.transpose(*self.dims, ...).to_numpy()
+        return values.reshape(-1, self._layouts[name].size)
+
+    def rms(self, name: str, values: xr.DataArray) -> float:
+        """The weighted root mean square of a variable's map, where it is not NaN."""
         if not self.weights:
-            return float(values.mean())
-        grid = self._grid(values)
-        areas = geometry.areas(layout_like(grid)).reshape(grid.shape)
-        return float(values.weighted(xr.DataArray(areas, dims=grid.dims)).mean())
+            return float((values**2).mean()) ** 0.5
+        areas = values.copy(data=self.cell_weights(name).reshape(values.shape))
+        return float((values**2).weighted(areas).mean()) ** 0.5
 
     def is_unread(
         self, model: SSPOR, sensors: IntArray

@@ -124,7 +124,7 @@ class PlanSummary:
         without = self.errors(0)
         for name, error in self.errors(self.model.n_sensors_).items():
             units = records.units[name]
-            spread = records.mean(records.spread[name] ** 2) ** 0.5
+            spread = records.rms(name, records.spread[name])
             where, over, overall, blind = "", how, "", without[name]
             if self.is_unread:
                 overall = (
@@ -133,7 +133,7 @@ class PlanSummary:
                 is_unread, where = self.is_unread[name], " where nothing is read"
                 over += f" over {counted(int(is_unread.sum()), 'place')}"
                 error, blind = (
-                    records.mean(each[name].where(is_unread) ** 2) ** 0.5
+                    records.rms(name, each[name].where(is_unread))
                     for each in (self.error_maps, self.unread)
                 )
             lines.append(
@@ -190,6 +190,6 @@ class PlanSummary:
         for name in records.names if records.has_several_variables else ():
             alone = {name: records.weights or 1}
             shares = self.model.expected_error(counts, weights=alone)
-            unit = records.mean(self.unread[name] ** 2) ** 0.5 / (shares[0] or 1)
+            unit = records.rms(name, self.unread[name]) / (shares[0] or 1)
             columns[f"{OVERALL}_{name}"] = shares * unit
         return pd.DataFrame(columns, counts)
