@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray, spans
-from ..core.infer.filling.estimates import Estimator
+from ..core.infer.filling.estimates import ScaledPrior
 from ..core.infer.filling.selection import Filler, select_filler
 from ..core.model import Prior
 from ..errors import warn
@@ -45,7 +45,7 @@ def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
 
     prior, statistics = _prior(fit, times), fit.statistics
     filler = select_filler(
-        Estimator.of(prior),
+        ScaledPrior.of(prior),
         values,
         steps,
         statistics.persistence,
@@ -53,7 +53,7 @@ def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
     )
     if filler is None:  # Nothing shows how the record behaves, so it is any later data.
         filler = Filler(
-            Estimator.of(prior.whitened.with_drift),
+            ScaledPrior.of(prior.whitened.with_drift),
             None,
             widening=fit.widening,
             widening_if_empty=fit.widening,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import FloatArray, IntArray, compact_svd, row_squares
+from ..core.learn.holdout import contiguous_folds
 from ..data.variables import VariableLabels
 from ..errors import Advice, Argument, ArgumentError, warn
 from .sample import PreprocessingOptions, TrainingSample
@@ -195,7 +196,7 @@ class _Trial:
         )
         values, readings = (step.forward(x, None) for x in (self.series, self.readings))
         rng, squares, scores = np.random.default_rng(0), 0.0, 0.0
-        for rows in np.array_split(np.arange(count), N_FOLDS):
+        for rows in contiguous_folds(count, N_FOLDS):
             read, unread = np.split(rng.permutation(s), [np.clip(s // 3, 1, MOST_READ)])
             means, deviations = _regressed(values[:, unread], readings[:, read], rows)
             own, truth = step.subset(unread), self.series[rows][:, unread]

@@ -34,7 +34,7 @@ def judged(filled, std, truth, is_gap):
 
 @given(st.integers(0, 999))
 def test_the_smoother_is_dense_conditioning(seed):
-    rng, empty = np.random.default_rng(seed), np.empty((0, 0))
+    rng = np.random.default_rng(seed)
     persistence, vectors = rng.uniform(0, 0.99, 2), rng.normal(size=(3, 2))
     steps = np.append(0, rng.integers(0, 4, 5))
     values = np.where(rng.random((6, 3)) < 0.4, np.nan, rng.normal(size=(6, 3)))
@@ -49,7 +49,7 @@ def test_the_smoother_is_dense_conditioning(seed):
     covariance = np.linalg.inv(np.linalg.inv(prior) + read.T @ read)
     means = (covariance @ read.T @ values.ravel()[seen]).reshape(6, 2)
 
-    dynamics = Dynamics(empty, empty, empty, 0, persistence, 0.0)
+    dynamics = Dynamics.persisting(persistence)
     for row, mean, found in smoothed(Evidence.of(vectors, values), dynamics, steps):
         own = slice(2 * row, 2 * row + 2)
         assert_allclose(mean, means[row], atol=1e-8)
@@ -80,7 +80,7 @@ def test_the_sensors_the_noise_the_order_of_rows_and_windows_do_not_matter(monke
     found = other.fill(shuffled.iloc[:, ::-1])[0]
     assert found.index.equals(shuffled.index)
     assert_allclose(found.sort_index(), expected, atol=1e-6)
-    monkeypatch.setattr(estimates.Estimator, "window", 150)
+    monkeypatch.setattr(estimates.ScaledPrior, "window", 150)
     assert rms(other.fill(record)[0] - expected) < 0.03
 
 

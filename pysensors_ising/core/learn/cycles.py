@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, row_dots, row_squares
+from .holdout import contiguous_folds
 
 N_FOLDS, N_PARTS, N_SWEEPS = 5, 10, 2
 
@@ -33,7 +34,7 @@ class CrossValidation:
 
     def __init__(self, regressors: FloatArray, series: FloatArray) -> None:
         design = np.column_stack([np.ones(len(series)), regressors])
-        folds = np.array_split(np.arange(len(series)), N_FOLDS)
+        folds = contiguous_folds(len(series), N_FOLDS)
         self.grams = np.array([design[at].T @ design[at] for at in folds])
         self.products = np.array([design[at].T @ series[at] for at in folds])
         self.totals = np.array([np.vdot(series[at], series[at]) for at in folds])
@@ -47,9 +48,8 @@ class CrossValidation:
         grams, products = self.grams[:, at[:, None], at], self.products[:, at]
         others = grams.sum(axis=0) - grams + RIDGE * self.count * np.eye(len(at))
         fitted = np.linalg.solve(others, products.sum(axis=0) - products)
-        return self.totals + np.sum(
-            fitted * (grams @ fitted - 2 * products), axis=(1, 2)
-        )
+        changes = fitted * (grams @ fitted - 2 * products)
+        return self.totals + changes.sum(axis=(1, 2))
 
     def best(self, families: Sequence[Family]) -> tuple[list[int], float]:
         """How many terms of each family to keep, and the error with those."""
@@ -64,11 +64,10 @@ class CrossValidation:
             for count in sorted({min(k, len(family)) for k in COUNTS} | {len(family)}):
                 trial = [*counts[:at], count, *counts[at + 1 :]]
                 found = self.errors(columns(trial))
-                is_better = found.sum() < (1 - MARGIN) * least.sum()
+                if not found.sum() < (1 - MARGIN) * least.sum():
+                    continue
                 added = len(columns(trial)) - len(columns(counts))
-                if is_better and (
-                    counts[at] or self._is_no_chance(found, least, added)
-                ):
+                if counts[at] or self._is_no_chance(found, least, added):
                     counts, least = trial, found
         return counts, float(least.sum())
 
@@ -99,7 +98,7 @@ def shrinkage(regressors: FloatArray, series: FloatArray) -> FloatArray:
     """
     coefficients = regressors.T @ series / len(series)
     anomalies = series - regressors @ coefficients
-    parts = np.array_split(np.arange(len(series)), N_PARTS)
+    parts = contiguous_folds(len(series), N_PARTS)
     chance = np.sum([row_squares(regressors[at].T @ anomalies[at]) for at in parts], 0)
     chance *= N_PARTS / (N_PARTS - 1) / len(series) ** 2
     found = row_squares(coefficients)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import FloatArray, row_squares
 from .climatology import inflation
-from .holdout import recurrence
+from .holdout import contiguous_folds, recurrence
 from .spectrum import RANK_FLOOR, with_tail
 
 ORIGINS = 0.6, 0.8
@@ -62,18 +62,15 @@ class Origin:
 
     def met(self, rank: int) -> tuple[FloatArray, float]:
         """The factor for each rank, and the variance that the early modes missed."""
-        own = min(
-            rank, max(rank * self.cut // self.count, self.cut // 2), len(self.held)
-        )
+        comparable = max(rank * self.cut // self.count, self.cut // 2)
+        own = min(rank, comparable, len(self.held))
         ratios = np.log(self.held / self.expected + 1e-12)[:own]
         # The mean is off by that much, and the variance about it is low by as much.
         # That it is uncertain too lengthens the tails by as much again as those two.
         least = 1 + 4 * by_rank(self.wander[:own], BANDWIDTH)
-        along = (
-            np.exp(by_rank(ratios, BANDWIDTH)).clip(least, WIDEST)
-            if own
-            else np.ones(1)
-        )
+        along = np.ones(1)
+        if own:
+            along = np.exp(by_rank(ratios, BANDWIDTH)).clip(least, WIDEST)
         return Drift(along, 1).widened(rank), max(self.total - self.held[:own].sum(), 0)
 
 
@@ -129,7 +126,7 @@ def _measured(
         return Origin(cut, len(scores), total, *np.empty((3, 0)))
     every = with_tail(variances, rest[:cut].mean(), freedom - len(variances))
     held = np.mean((later @ axes[:, :rank]) ** 2, axis=0)
-    means = [part.mean(axis=0) for part in np.array_split(early, N_PARTS)]
+    means = [early[rows].mean(axis=0) for rows in contiguous_folds(cut, N_PARTS)]
     wander = (means @ axes[:, :rank]).var(axis=0, ddof=1) / N_PARTS / variances[:rank]
     expected = (every * recurrence(every, cut - 1 - used))[:rank] * inflation(cut, used)
     return Origin(cut, len(scores), total, held, expected, wander)

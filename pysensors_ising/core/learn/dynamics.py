@@ -20,7 +20,7 @@ MOST_VARIANCE = 2
 
 # A smooth record can be predicted almost exactly, and its future cannot. So the process
 # noise gets this share of what persistence alone would have.
-FLOOR = 0.03
+NOISE_FLOOR = 0.03
 
 BANDWIDTH = 0.2
 
@@ -47,6 +47,12 @@ class Dynamics:
     residual_persistence: float
     only_in_outages: bool = False
 
+    @classmethod
+    def persisting(cls, persistence: FloatArray) -> "Dynamics":
+        """No autoregression: each coefficient keeps its share (K,) of itself."""
+        empty = np.empty((0, 0))
+        return cls(empty, empty, empty, 0, persistence, 0.0)
+
 
 def learn_dynamics(
     series: FloatArray, steps: IntArray, lags: int, n_leading: int
@@ -58,30 +64,20 @@ def learn_dynamics(
     if np.sum(run_lengths >= lags) <= max(lags * n_leading // 2, n_leading):
         return None
     persistence = _persistence(series, run_lengths)
-    transition, process_noise, initial = _autoregression(
-        series[:, :n_leading], run_lengths, lags
-    )
-    process_noise[:n_leading, :n_leading] += FLOOR * np.diag(
-        1 - persistence[:n_leading] ** 2
-    )
+    of_leading, of_others = np.split(persistence, [n_leading])
+    leading = series[:, :n_leading]
+    transition, noise, initial = _autoregression(leading, run_lengths, lags)
+    noise[:n_leading, :n_leading] += NOISE_FLOOR * np.diag(1 - of_leading**2)
     of_residual = float(persistence[len(persistence) // 3 :].mean())
-    return Dynamics(
-        transition,
-        process_noise,
-        initial,
-        n_leading,
-        persistence[n_leading:],
-        of_residual,
-    )
+    return Dynamics(transition, noise, initial, n_leading, of_others, of_residual)
 
 
 def _persistence(series: FloatArray, run_lengths: IntArray) -> FloatArray:
     """The lag-1 correlation (K,) of series (m, K), averaged over nearby ranks."""
     at = np.flatnonzero(run_lengths)
     now, before = series[at], series[at - 1]
-    found = (
-        2 * np.sum(now * before, axis=0) / (np.sum(now**2 + before**2, axis=0) + 1e-300)
-    )
+    squares = np.sum(now**2 + before**2, axis=0) + 1e-300
+    found = 2 * np.sum(now * before, axis=0) / squares
     return by_rank(found, BANDWIDTH).clip(0, 1 - 1 / len(series))
 
 

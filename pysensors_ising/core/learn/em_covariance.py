@@ -12,6 +12,7 @@ import numpy as np
 
 from ...progress import progress
 from ..arrays import BoolArray, FloatArray, IntArray, spans
+from .holdout import within_share
 
 RIDGES = 100 / 3.0 ** np.arange(16)
 TRIAL_STEPS, FINAL_STEPS = 6, 30
@@ -103,8 +104,7 @@ def hidden_like(missing: BoolArray, rng: np.random.Generator) -> BoolArray:
     donors = missing[:, rng.choice(gappy, n)]
     shifted = (np.arange(count)[:, None] + rng.integers(count, size=n)) % count
     hidden = np.take_along_axis(donors, shifted, axis=0) & ~missing
-    # A location gives up at most a fifth of its record, from one end of the stretch.
-    return hidden & (np.cumsum(hidden, axis=0) <= np.sum(~missing, axis=0) // 5)
+    return within_share(hidden, ~missing, one_in=5)
 
 
 def impute_by_em(data: FloatArray) -> Imputed:

@@ -1,4 +1,4 @@
-"""What new snapshots hold outside the span of the training set.
+"""Holding data out, and so finding what new snapshots hold outside the training set.
 
 With K the centred Gram matrix, the residuals of a block B of snapshots, regressed on
 all the others, are (K^-1)_BB^-1 (K^-1 X)_B. So nothing is refitted. A climatology that
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import EPS, FloatArray, IntArray, row_squares, spans
+from ..arrays import EPS, BoolArray, FloatArray, IntArray, row_squares, spans
 from .spectrum import Spectrum
 
 N_BLOCKS = 7
@@ -22,6 +22,16 @@ RIDGE = 1e-13
 
 # Snapshots with this leverage are all that a part of the climatology was fitted on.
 ALONE = 0.95
+
+
+def contiguous_folds(count: int, n_folds: int) -> list[IntArray]:
+    """The rows of each fold. Neighbours in time would give a held-out row away."""
+    return np.array_split(np.arange(count), n_folds)
+
+
+def within_share(hidden: BoolArray, is_present: BoolArray, one_in: int) -> BoolArray:
+    """The earliest values (N, n) to hide: at most one in so many of each record's."""
+    return hidden & (np.cumsum(hidden, axis=0) <= is_present.sum(axis=0) // one_in)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +48,8 @@ class Holdout:
 
     def __call__(self, block: FloatArray) -> FloatArray:
         """The variance (b,) of the far residuals, for a block (N, b) of locations."""
-        return row_squares(
-            (self.combinations.astype(block.dtype, copy=False) @ block).T
-        ) / max(len(self.combinations), 1)
+        residuals = self.combinations.astype(block.dtype, copy=False) @ block
+        return row_squares(residuals.T) / max(len(residuals), 1)
 
     def blend(self, far: FloatArray) -> FloatArray:
         """Rescale ``far`` (n,) for a snapshot as likely to be near as to be far."""
@@ -82,14 +91,13 @@ def _holdout(vectors: FloatArray, values: FloatArray, fitted: FloatArray) -> Hol
     held_out = np.zeros(n_snapshots, dtype=bool)
     held_out[np.linspace(0, n_snapshots - 1, MOST_HELD_OUT).round().astype(int)] = True
     by_block = []
-    for block in np.array_split(np.arange(n_snapshots), min(N_BLOCKS, n_snapshots)):
+    for block in contiguous_folds(n_snapshots, min(N_BLOCKS, n_snapshots)):
         rows = root[block]
         chosen = np.eye(len(block))[:, held_out[block]]
         gram = rows @ rows.T
         if fitted.size:  # What only this block tells of the climatology stays as it is.
-            shares, axes = np.linalg.eigh(
-                fitted[block] @ fitted[block].T + 1 / n_snapshots
-            )
+            leverages = fitted[block] @ fitted[block].T + 1 / n_snapshots
+            shares, axes = np.linalg.eigh(leverages)
             own = axes[:, shares > ALONE]
             gram += own @ own.T * max(gram.diagonal().mean(), 1)
         by_block.append(np.linalg.solve(gram, chosen).T @ rows)

@@ -11,65 +11,61 @@ from ...arrays import BoolArray, FloatArray, IntArray, row_dots
 from ...learn.dynamics import Dynamics
 from ...model import Prior
 from ..checks.z_scores import LIMIT
-from .smoother import Evidence, Posterior, each_alone, smoothed
+from .smoother import Evidence, RowMoments
 
 # No residual is less than this share of a location's variance, which keeps J finite.
 LEAST_RESIDUAL = 1e-6
 
 # The smoother takes as many snapshots at once as have so many numbers in their
 # covariances, and this share of them on each side only lends its information.
-MOST_HELD, LEAST_WINDOW, MARGIN = 20_000_000, 40, 0.125
+MOST_ENTRIES, LEAST_WINDOW, OVERLAP = 20_000_000, 40, 0.125
 
 # The spans, in snapshots, of the running means of a location's own misses.
 SPANS = 0.5, 2, 8, 32, 128
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
-    """A field in units of the root of its residual: G (n, K), and those units (n,)."""
+class ScaledPrior:
+    """A prior whose ``vectors``, G (n, K), are in ``units`` (n,) of the root of D."""
 
     vectors: FloatArray
     mean: FloatArray
     units: FloatArray
 
     @classmethod
-    def of(cls, field: Prior) -> "Estimator":
-        """For this field."""
-        variances = field.variance
-        least = LEAST_RESIDUAL * np.maximum(
-            variances, LEAST_RESIDUAL * variances.mean()
-        )
-        units = np.sqrt(np.maximum(field.residual, least))
-        return cls(
-            np.divide(field.factor, units[:, None], order="C"), field.mean, units
-        )
+    def of(cls, prior: Prior) -> "ScaledPrior":
+        """For this prior."""
+        variances = np.maximum(prior.variance, LEAST_RESIDUAL * prior.variance.mean())
+        units = np.sqrt(np.maximum(prior.residual, LEAST_RESIDUAL * variances))
+        vectors = np.divide(prior.factor, units[:, None], order="C")
+        return cls(vectors, prior.mean, units)
 
     @property
     def window(self) -> int:
         """How many snapshots to hold at once."""
         n, rank = self.vectors.shape
-        return max(MOST_HELD // (3 * (rank + 40) ** 2 + n), LEAST_WINDOW)
+        return max(MOST_ENTRIES // (3 * (rank + 40) ** 2 + n), LEAST_WINDOW)
 
     def evidence(self, values: FloatArray) -> Evidence:
         """That of snapshots (m, n) with NaN for their gaps."""
         return Evidence.of(self.vectors, (values - self.mean) / self.units)
 
-    def posteriors(
+    def moments(
         self, values: FloatArray, steps: IntArray, dynamics: Dynamics | None
-    ) -> Iterator[Posterior]:
-        """Those of any number of snapshots, a window at a time."""
-        margin = int(MARGIN * self.window) if dynamics else 0
+    ) -> Iterator[RowMoments]:
+        """The coefficients' in any number of snapshots, a window at a time."""
+        margin = int(OVERLAP * self.window) if dynamics else 0
         length = self.window - 2 * margin if len(values) > self.window else self.window
         for start in progress(range(0, len(values), length), "Filling"):
             first = max(start - margin, 0)
             rows = slice(first, start + length + margin)
             evidence = self.evidence(values[rows])
-            for row, mean, covariance in given(evidence, dynamics, steps[rows]):
+            for row, mean, covariance in evidence.moments(dynamics, steps[rows]):
                 if start <= first + row < start + length:
                     yield first + row, mean, covariance
 
     def at_gaps(
-        self, values: FloatArray, posteriors: Iterable[Posterior], with_misses: bool
+        self, values: FloatArray, moments: Iterable[RowMoments], with_misses: bool
     ) -> tuple[FloatArray, FloatArray]:
         """Estimates and deviations (m, n) at the gaps.
 
@@ -78,7 +74,7 @@ class Estimator:
         the snapshot has a value that lies far from the fit.
         """
         estimates, std = np.zeros((2, *values.shape))
-        for row, mean, covariance in posteriors:
+        for row, mean, covariance in moments:
             is_gap = np.isnan(values[row])
             residuals = (values[row] - self.mean) / self.units - self.vectors @ mean
             is_wild = (np.abs(residuals) > LIMIT).any()
@@ -91,13 +87,6 @@ class Estimator:
             estimates[row, at] = np.where(is_gap[at], fitted, misses)
             std[row, at] = is_gap[at] * units * np.sqrt(1 + variance)
         return estimates, std
-
-
-def given(
-    evidence: Evidence, dynamics: Dynamics | None, steps: IntArray
-) -> Iterator[Posterior]:
-    """The posteriors under these dynamics, or none."""
-    return smoothed(evidence, dynamics, steps) if dynamics else each_alone(evidence)
 
 
 def running_misses(misses: FloatArray, is_present: BoolArray) -> Iterator[FloatArray]:

@@ -13,11 +13,11 @@ from scipy.optimize import nnls
 from ....progress import progress
 from ...arrays import BoolArray, FloatArray, IntArray, spans
 from ...learn.dynamics import Dynamics, learn_dynamics
+from ...learn.holdout import within_share
 from ...learn.persistence import Persistence
 from ..conformal import normal_width
 from ..kalman.selection import MARGIN, SETTINGS
-from .estimates import SPANS, Estimator, given, running_misses
-from .smoother import each_alone
+from .estimates import SPANS, ScaledPrior, running_misses
 
 # Shifts are added until they hide this share of the values, or there are so many.
 LEAST_SHARE, MOST_SHIFTS = 0.05, 20
@@ -29,7 +29,7 @@ LEAST_HIDDEN, MOST_HIDDEN = 100, 200_000
 MOST_LEARNT, MOST_TRIED = 3000, 1500
 
 # Faint modes are shrunk, so at most this share of the training snapshots is used up.
-MOST_FITTED = 0.1
+MOST_FITTED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Filler:
     deviations: where a location has other values, and where it has none.
     """
 
-    estimator: Estimator
+    prior: ScaledPrior
     dynamics: Dynamics | None = None
     weights: FloatArray = field(default_factory=lambda: np.zeros(len(SPANS)))
     widening: float = 1.0
@@ -47,17 +47,15 @@ class Filler:
     def __call__(
         self, values: FloatArray, steps: IntArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Estimates and deviations (m, n) at the gaps, as `Estimator.at_gaps`."""
-        posteriors = self.estimator.posteriors(values, steps, self.dynamics)
+        """Estimates and deviations (m, n) at the gaps, as `ScaledPrior.at_gaps`."""
+        moments = self.prior.moments(values, steps, self.dynamics)
         uses_misses = bool(self.weights.any())
-        estimates, std = self.estimator.at_gaps(values, posteriors, uses_misses)
+        estimates, std = self.prior.at_gaps(values, moments, uses_misses)
         for at in spans(values.shape[1], 8 * len(values)):
             is_present = ~np.isnan(values[:, at])
             if uses_misses:
                 means = running_misses(estimates[:, at], is_present)
-                shift = sum(
-                    w * each for w, each in zip(self.weights, means, strict=True)
-                )
+                shift = sum(map(np.multiply, self.weights, means))
                 estimates[:, at] += std[:, at] * shift
             has_any = is_present.any(axis=0)
             std[:, at] *= np.where(has_any, self.widening, self.widening_if_empty)
@@ -65,30 +63,28 @@ class Filler:
 
 
 def select_filler(
-    estimator: Estimator,
+    prior: ScaledPrior,
     values: FloatArray,
     steps: IntArray,
     persistence: Persistence | None,
     n_trained: int,
 ) -> Filler | None:
     """For a record (m, n) in time order. None if too little of it can be hidden."""
-    rows, hidden = _trial(np.isnan(values), min(estimator.window, MOST_TRIED))
+    rows, hidden = _trial(np.isnan(values), min(prior.window, MOST_TRIED))
     if hidden.sum() < LEAST_HIDDEN:
         return None
     truth, trial = values[rows][hidden], np.where(hidden, np.nan, values[rows])
-    evidence, best, least = estimator.evidence(trial), None, np.inf
-    candidates = [None, *_candidates(estimator, values, steps, persistence)]
+    evidence, best, least = prior.evidence(trial), None, np.inf
+    candidates = [None, *_candidates(prior, values, steps, persistence)]
     for dynamics in progress(candidates, "Trying dynamics"):
-        means = np.empty(evidence.pulls.shape)
-        for row, mean, _ in given(evidence, dynamics, steps[rows]):
-            means[row] = mean
-        fields = estimator.mean + estimator.units * (means @ estimator.vectors.T)
+        means = evidence.means(dynamics, steps[rows])
+        fields = prior.mean + prior.units * (means @ prior.vectors.T)
         error = float(np.mean((fields[hidden] - truth) ** 2))
         if error < (1 - MARGIN) * least:
             best, least = dynamics, error
 
-    posteriors = given(evidence, best, steps[rows])
-    estimates, std = estimator.at_gaps(trial, posteriors, with_misses=True)
+    moments = evidence.moments(best, steps[rows])
+    estimates, std = prior.at_gaps(trial, moments, with_misses=True)
     errors, std = truth - estimates[hidden], std[hidden]
     running = running_misses(estimates, ~np.isnan(trial))
     shifts = np.column_stack([each[hidden] * std for each in running])
@@ -100,10 +96,10 @@ def select_filler(
     gain = np.sqrt(np.mean(left**2) / np.mean(errors**2)) if weights.any() else 1
     # The model may have been trained on the hidden values, which flatters it by
     # Akaike's factor. Its own error bars allow for that.
-    fitted = min(estimator.vectors.shape[1] / n_trained, MOST_FITTED)
+    fitted = min(prior.vectors.shape[1] / n_trained, MOST_FITTED_SHARE)
     optimism = np.sqrt((1 + fitted) / (1 - fitted))
     widening = max(optimism * _widening(left / std), gain)
-    return Filler(estimator, best, weights, widening, max(_widening(errors / std), 1))
+    return Filler(prior, best, weights, widening, max(_widening(errors / std), 1))
 
 
 def _widening(scores: FloatArray) -> float:
@@ -120,37 +116,31 @@ def _trial(is_gap: BoolArray, most: int) -> tuple[slice, BoolArray]:
     is_present, hidden = ~is_gap[rows], np.zeros(is_gap[rows].shape, bool)
     for k in range(1, MOST_SHIFTS + 1):
         shift = round(count * (k * 0.618034 % 1))  # The golden ratio spreads them best.
-        hidden |= (
-            is_gap[(np.arange(start, start + length) + shift) % count] & is_present
-        )
+        hidden |= is_gap[(np.arange(start, rows.stop) + shift) % count] & is_present
         if hidden.sum() > LEAST_SHARE * is_present.sum():
             break
-    # No location gives up more than half of what it has.
-    return rows, hidden & (np.cumsum(hidden, axis=0) <= is_present.sum(axis=0) // 2)
+    return rows, within_share(hidden, is_present, one_in=2)
 
 
 def _candidates(
-    estimator: Estimator,
+    prior: ScaledPrior,
     values: FloatArray,
     steps: IntArray,
     persistence: Persistence | None,
 ) -> Iterator[Dynamics]:
     """The persistence of the training data, and what the record itself shows."""
-    rank, empty = estimator.vectors.shape[1], np.empty((0, 0))
+    rank = prior.vectors.shape[1]
     if persistence:
-        yield Dynamics(
-            empty, empty, empty, 0, persistence.over_one_step(rank).clip(max=0.999), 0.0
-        )
+        yield Dynamics.persisting(persistence.over_one_step(rank).clip(max=0.999))
     counts = np.sum(~np.isnan(values), axis=1)
     rows = np.flatnonzero(counts > np.quantile(counts, 0.9) / 3)
-    rows = rows[-min(MOST_LEARNT, 4 * estimator.window) :]
+    rows = rows[-min(MOST_LEARNT, 4 * prior.window) :]
     if len(rows) < 2:
         return
-    series = np.empty((len(rows), rank))
-    for start in range(0, len(rows), estimator.window):
-        evidence = estimator.evidence(values[rows[start : start + estimator.window]])
-        for row, mean, _ in each_alone(evidence):
-            series[start + row] = mean
+    windows = np.split(rows, range(prior.window, len(rows), prior.window))
+    series = np.vstack(
+        [prior.evidence(values[at]).means(None, steps[at]) for at in windows]
+    )
     follows = np.append(False, np.diff(rows) == 1) & (steps[rows] == 1)
     for lags, n_leading in SETTINGS:
         if dynamics := learn_dynamics(series, follows.astype(np.intp), lags, n_leading):

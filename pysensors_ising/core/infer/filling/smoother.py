@@ -5,6 +5,8 @@ A snapshot may hold thousands of values, so it enters only through
     J = G^T D^-1 G      h = G^T D^-1 v      over the locations that it has.
 
 The smoother is de Jong's, on that information. It inverts no covariance of the state.
+The filter's own backward pass would serve, but J sees only the K coefficients, so here
+slices take the place of its products with C.
 """
 
 from collections.abc import Iterator
@@ -16,10 +18,11 @@ from ...arrays import FloatArray, IntArray
 from ...functional import Candidates
 from ...learn.dynamics import Dynamics
 from ...model import Prior
+from ..kalman.filtering import motion, predict
 from ..kalman.state_space import StateSpace
 
 # A row, and the mean (K,) and covariance (K, K) of its coefficients.
-Posterior = tuple[int, FloatArray, FloatArray]
+RowMoments = tuple[int, FloatArray, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,21 @@ class Evidence:
             precisions[row] = whole - fewer.T @ fewer if has_most else fewer.T @ fewer
         return cls(precisions, np.nan_to_num(values) @ vectors)
 
+    def moments(
+        self, dynamics: Dynamics | None, steps: IntArray
+    ) -> Iterator[RowMoments]:
+        """Those of each row: smoothed under these dynamics, or else alone."""
+        return smoothed(self, dynamics, steps) if dynamics else _each_alone(self)
 
-def each_alone(evidence: Evidence) -> Iterator[Posterior]:
+    def means(self, dynamics: Dynamics | None, steps: IntArray) -> FloatArray:
+        """Only the means (m, K) of those `moments`."""
+        means = np.empty(self.pulls.shape)
+        for row, mean, _ in self.moments(dynamics, steps):
+            means[row] = mean
+        return means
+
+
+def _each_alone(evidence: Evidence) -> Iterator[RowMoments]:
     """With no use of time."""
     identity = np.eye(evidence.pulls.shape[1])
     for row, precision in enumerate(evidence.precisions):
@@ -51,19 +67,17 @@ def each_alone(evidence: Evidence) -> Iterator[Posterior]:
 
 def smoothed(
     evidence: Evidence, dynamics: Dynamics, steps: IntArray
-) -> Iterator[Posterior]:
+) -> Iterator[RowMoments]:
     """Given all the snapshots, from the last back. 0 ``steps`` (m,) start a run."""
     rank = evidence.pulls.shape[1]
     system, identity = _unread(dynamics, rank), np.eye(rank)
-    moves = {1: (system.transition, system.process_noise)}
-    moves[0] = 0 * system.transition, system.initial_covariance
-    moves |= {k: system.over(k) for k in map(int, np.unique(steps)) if k > 1}
+    motions = {k: motion(system, int(k)) for k in {0, *np.unique(steps)}}
 
     mean, covariance, held = np.zeros(system.size), system.initial_covariance, []
     for row, precision in enumerate(evidence.precisions):
-        transition, noise = moves[steps[row] if row else 0]
+        transition, noise = motions[steps[row] if row else 0]
         mean = transition @ mean
-        covariance = transition @ (transition @ covariance).T + noise
+        covariance = predict(covariance, transition, noise)
         cross = covariance[:rank]
         innovation = evidence.pulls[row] - precision @ mean[:rank]
         solved = np.linalg.solve(
@@ -91,6 +105,6 @@ def smoothed(
 
 def _unread(dynamics: Dynamics, rank: int) -> StateSpace:
     """The system of the coefficients alone."""
-    field = Prior.of(np.zeros(rank), np.eye(rank), np.ones(rank), np.zeros(rank))
+    prior = Prior.of(np.zeros(rank), np.eye(rank), np.ones(rank), np.zeros(rank))
     nothing = Candidates(np.zeros(rank)).observation(np.empty(0, np.intp))
-    return StateSpace(field, nothing, dynamics)
+    return StateSpace(prior, nothing, dynamics)

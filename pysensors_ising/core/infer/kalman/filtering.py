@@ -14,7 +14,7 @@ from ...arrays import FloatArray, IntArray
 from .state_space import StateSpace
 
 # The covariance has settled once no variance changes by more than this share.
-SETTLED = 1e-6
+TOLERANCE = 1e-6
 
 # Clean readings that repeat each other leave their covariance singular, but for this.
 JITTER = 1e-12
@@ -67,15 +67,19 @@ class FilterState:
         return float(np.sum((self.update.whitener @ self.innovation) ** 2))
 
 
-def predict(system: StateSpace, covariance: FloatArray, steps: int) -> FloatArray:
-    """The covariance (d, d) so many steps later.
-
-    P' = F P F^T + Q
-    """
+def motion(system: StateSpace, steps: int) -> tuple[FloatArray, FloatArray]:
+    """The F and Q (d, d) of so many steps. 0 steps forget the state: a fresh start."""
+    if steps == 0:
+        return 0 * system.transition, system.initial_covariance
     if steps == 1:
-        transition, noise = system.transition, system.process_noise
-    else:
-        transition, noise = system.over(steps)
+        return system.transition, system.process_noise
+    return system.over(steps)
+
+
+def predict(
+    covariance: FloatArray, transition: FloatArray, noise: FloatArray
+) -> FloatArray:
+    """The covariance (d, d) after a `motion`: P' = F P F^T + Q."""
     return transition @ (transition @ covariance).T + noise
 
 
@@ -111,7 +115,7 @@ def advance(
     last: FilterState | None,
     reading: FloatArray,
     steps: int = 1,
-    tolerance: float = SETTLED,
+    tolerance: float = TOLERANCE,
 ) -> FilterState:
     """Move on by so many steps, and take the readings (q,). 0 steps start afresh.
 
@@ -122,7 +126,7 @@ def advance(
     if last is None or steps == 0 or stands_alone:
         steps, predicted = 0, np.zeros(system.size)
     else:
-        predicted = _transition(system, steps) @ last.mean
+        predicted = motion(system, steps)[0] @ last.mean
     update, is_settled = _update(system, last, steps, up, tolerance)
     innovation = (reading - system.offset)[up] - update.observation_matrix @ predicted
     mean = predicted + update.gain @ innovation
@@ -146,16 +150,9 @@ def _update(
     repeats = has_same_readings and steps == 1
     if repeats and last.is_settled:
         return last.update, True
-    predicted = predict(system, last.update.filtered, steps)
+    predicted = predict(last.update.filtered, *motion(system, steps))
     is_settled = repeats and _is_close(predicted, last.update.predicted, tolerance)
     return condition(system, predicted, up), is_settled
-
-
-def _transition(system: StateSpace, steps: int) -> FloatArray:
-    """The F (d, d) of so many steps. It is zero for a fresh start."""
-    if steps > 1:
-        return system.over(steps)[0]
-    return system.transition if steps else 0 * system.transition
 
 
 def _is_close(new: FloatArray, old: FloatArray, tolerance: float) -> bool:
@@ -167,7 +164,7 @@ def filtered(
     system: StateSpace,
     readings: FloatArray,
     steps: IntArray,
-    tolerance: float = SETTLED,
+    tolerance: float = TOLERANCE,
 ) -> Iterator[FilterState]:
     """The state after each row of readings (m, q), with the steps (m,) before each."""
     state = None
@@ -187,15 +184,14 @@ def smoothed(
     adjoint, information = np.zeros(system.size), np.zeros((system.size,) * 2)
     covariance, settled_on = information, None
     for state in reversed(states):
-        update, matrix = state.update, state.update.observation_matrix
+        update = state.update
+        matrix, own = update.observation_matrix, update.filtered
         is_new = with_covariance and (update is not settled_on or state.steps != 1)
         if is_new:
-            covariance = (
-                update.filtered - update.filtered @ information @ update.filtered
-            )
-        yield state.mean + update.filtered @ adjoint, covariance
+            covariance = own - own @ information @ own
+        yield state.mean + own @ adjoint, covariance
 
-        transition = _transition(system, state.steps)
+        transition = motion(system, state.steps)[0]
         whitener = update.whitener
         weights = whitener @ state.innovation @ whitener - adjoint @ update.gain
         adjoint = transition.T @ (adjoint + weights @ matrix)
@@ -203,5 +199,5 @@ def smoothed(
             kept = information - information @ update.gain @ matrix
             kept += matrix.T @ (whitener.T @ (whitener @ matrix) - update.gain.T @ kept)
             later, information = information, transition.T @ (transition.T @ kept).T
-            has_settled = state.steps == 1 and _is_close(information, later, SETTLED)
+            has_settled = state.steps == 1 and _is_close(information, later, TOLERANCE)
             settled_on = update if has_settled else None

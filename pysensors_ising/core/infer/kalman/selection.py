@@ -31,7 +31,7 @@ STANDARD_ERRORS, MOST_CHI_SQUARE = 2, 2
 OUTAGE_SHARE = 0.05
 
 LEAST_PAIRS, MOST_VALIDATED = 12, 400
-ROUGHLY_SETTLED = 1e-2
+TRIAL_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class _Errors:
 
 
 def select_dynamics(
-    field: Prior,
+    prior: Prior,
     observation: Functional,
     history: CoefficientSeries,
     lags: int | None,
@@ -72,7 +72,7 @@ def select_dynamics(
     cut = max(3 * len(series) // 4, len(series) - MOST_VALIDATED)
     if min(np.sum(steps[:cut] == 1), 3 * np.sum(steps[cut:] == 1)) < LEAST_PAIRS:
         return None
-    validation = _Validation(field, observation, history, cut)
+    validation = _Validation(prior, observation, history, cut)
     static = validation.errors(validation.no_dynamics)
     settings = SETTINGS if lags is None else sorted({(lags, n) for _, n in SETTINGS})
 
@@ -92,13 +92,10 @@ def select_dynamics(
             )
     if best is not None:
         return learn_dynamics(series, steps, *best)
-    if not helps_in_outages:
-        return None
-    # No help while sensors read, but better than the mean when they do not.
-    persistence = learn_dynamics(series, steps, lags=1, n_leading=0)
-    if persistence is None:
-        return None
-    return replace(persistence, only_in_outages=True)
+    if helps_in_outages and (found := learn_dynamics(series, steps, 1, n_leading=0)):
+        # No help while sensors read, but better than the mean when they do not.
+        return replace(found, only_in_outages=True)
+    return None
 
 
 def _is_better(errors: FloatArray, static: FloatArray, least: float) -> bool:
@@ -113,12 +110,12 @@ class _Validation:
 
     def __init__(
         self,
-        field: Prior,
+        prior: Prior,
         observation: Functional,
         history: CoefficientSeries,
         cut: int,
     ) -> None:
-        lengths = np.sqrt(row_squares(field.factor.T))
+        lengths = np.sqrt(row_squares(prior.factor.T))
         scores = history.series * lengths
         mean = scores[:cut].mean(axis=0)
         left, values, axes = np.linalg.svd(scores[:cut] - mean, full_matrices=False)
@@ -131,29 +128,26 @@ class _Validation:
         missed = self.truth - self.truth @ axes[:rank].T @ axes[:rank]
 
         # Each reading is a location of a small field, which is all that a filter needs.
-        read = observation.read(field.factor.T).T / np.where(lengths > 0, lengths, 1)
-        residual = observation.matrix**2 @ field.residual[observation.locations]
+        read = observation.read(prior.factor.T).T / np.where(lengths > 0, lengths, 1)
+        residual = observation.matrix**2 @ prior.residual[observation.locations]
         residual = np.maximum(residual, np.mean((missed @ read.T) ** 2, axis=0))
-        self.field = Prior.of(0 * residual, read @ self.factor, np.ones(rank), residual)
+        self.prior = Prior.of(0 * residual, read @ self.factor, np.ones(rank), residual)
         every_reading = np.arange(len(read))
         self.observation = Candidates(observation.noise).observation(every_reading)
         rng = np.random.default_rng(0)
         self.readings = rng.normal(self.truth @ read.T, observation.noise)
-        empty = np.empty((0, 0))
-        self.no_dynamics = Dynamics(empty, empty, empty, 0, np.zeros(rank), 0.0)
+        self.no_dynamics = Dynamics.persisting(np.zeros(rank))
 
     def errors(self, dynamics: Dynamics) -> _Errors:
         """How the filter does on the later snapshots, under these dynamics."""
-        system = StateSpace(self.field, self.observation, dynamics)
+        system = StateSpace(self.prior, self.observation, dynamics)
         after, before = np.empty((2, len(self.truth), system.rank))
         chi_square = 0.0
-        states = filtered(system, self.readings, self.steps, ROUGHLY_SETTLED)
+        states = filtered(system, self.readings, self.steps, TRIAL_TOLERANCE)
         for row, state in enumerate(states):
             predicted = state.mean - state.update.gain @ state.innovation
-            after[row], before[row] = (
-                state.mean[: system.rank],
-                predicted[: system.rank],
-            )
+            after[row] = state.mean[: system.rank]
+            before[row] = predicted[: system.rank]
             chi_square += state.chi_square
         return _Errors(
             filtered=row_squares(after @ self.factor.T - self.truth),
