@@ -16,13 +16,13 @@ from ..training.snapshots import Training
 MOST_FUNCTIONS = 64
 
 # Noise levels the end of a spectrum. A fall by this factor at each step shows none.
-STEEP = 1.5
+LEAST_DECAY_RATIO = 1.5
 
 # Rows that vary by less than this share of their common part are samples of one field.
 LEAST_VARIATION = 0.1
 
 # A row is lost if the modes miss this share of its sum of squares.
-LOST = 0.1
+MOST_MISSED_SHARE = 0.1
 
 
 def look_like_functions(training: Training, n_sensors: int | None) -> bool:
@@ -41,15 +41,10 @@ def look_like_functions(training: Training, n_sensors: int | None) -> bool:
         return False
     units = rows / np.linalg.norm(rows, axis=1, keepdims=True)
     is_orthogonal = np.mean((units @ units.T)[np.triu_indices(count, 1)] ** 2) < 0.1 / n
-    fades = (
-        np.all(values[1:][-3:] * STEEP < values[:-1][-3:])
-        and values[-1] < values[1] / 100
-    )
-    return bool(
-        fades
-        or (is_orthogonal and count > 4)
-        or (_is_smooth(shapes[-1]) and (n_sensors or 0) >= count)
-    )
+    is_steep = np.all(values[1:][-3:] * LEAST_DECAY_RATIO < values[:-1][-3:])
+    fades = is_steep and values[-1] < values[1] / 100
+    are_resolved = _is_smooth(shapes[-1]) and (n_sensors or 0) >= count
+    return bool(fades or (is_orthogonal and count > 4) or are_resolved)
 
 
 def as_functions(training: Training) -> Statistics:
@@ -86,7 +81,7 @@ def warn_if_functions_are_lost(
     if not 1e-10 < mean @ mean / row_squares(rows).mean() < 0.5:
         return
     kept = row_squares(rows @ statistics.modes.basis.vectors)
-    if np.any(kept < (1 - LOST) * row_squares(rows)):
+    if np.any(kept < (1 - MOST_MISSED_SHARE) * row_squares(rows)):
         warn(
             f"The {count} rows of X are taken as snapshots, and the default basis "
             f"keeps {rank} modes of them. If they are mode shapes or basis functions, "

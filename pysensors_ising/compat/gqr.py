@@ -69,7 +69,7 @@ def translate(
 ) -> tuple[Any, BoolArray | None]:
     """The constraints ``base`` with the keywords', and a region to rank last."""
     given = {name: value for name, value in keywords.items() if value is not None}
-    option = _checked_option(given)
+    option = _constraint_option(given)
     if "all_sensors" in given:
         # GQR plans ahead from the unconstrained ranking; a search here needs none.
         places.cells(layout, given["all_sensors"], "all_sensors")
@@ -91,7 +91,7 @@ def translate(
     return constraints, inside if option == "predetermined" else None
 
 
-def _checked_option(given: dict[str, Any]) -> str:
+def _constraint_option(given: dict[str, Any]) -> str:
     if unknown := sorted(given.keys() - KNOWN):
         raise TypeError(
             f"fit got unknown keywords {unknown}. It takes GQR's: {sorted(KNOWN)}. "

@@ -18,7 +18,7 @@ from ..validation import generator
 from . import gqr
 
 # Padding is this share of the modes' size, so that it only counts once they are spent.
-FAINT = 1e-6
+PADDING_SHARE = 1e-6
 
 
 def stock_plan(
@@ -91,7 +91,9 @@ class Pivots:
         if not (self.pad and problem.n_modes < count < len(modes)):
             return modes
         shape = len(modes), count - problem.n_modes
-        faint = np.random.default_rng(0).normal(0, FAINT * np.abs(modes).max(), shape)
+        faint = np.random.default_rng(0).normal(
+            0, PADDING_SHARE * np.abs(modes).max(), shape
+        )
         return np.hstack([modes, faint])
 
     def _ranked(self, modes: FloatArray) -> Sensors:
@@ -137,16 +139,14 @@ def _two_point(optimizer: TPGR, problem: Problem, count: int) -> Sensors:
                 "IsingGreedy."
             )
         optimizer.noise = noise[0]
-    modes, given = problem.candidates.read(problem.field.basis.vectors), optimizer.prior
+    basis, given = problem.field.basis, optimizer.prior
+    modes = problem.candidates.read(basis.vectors)
     try:
-        if (
-            isinstance(given, np.ndarray)
-            and given.shape != problem.field.basis.projections.shape
-        ):
+        if isinstance(given, np.ndarray) and given.shape != basis.projections.shape:
             optimizer.prior = root = problem.root(given)
             if root.ndim == 2:  # TPGR takes only independent coefficients.
                 modes, optimizer.prior = modes @ root, np.ones(root.shape[1])
-        optimizer.fit(modes, problem.field.basis.projections)
+        optimizer.fit(modes, basis.projections)
     finally:
         optimizer.prior = given
     return np.array(optimizer.get_sensors(), dtype=np.intp)

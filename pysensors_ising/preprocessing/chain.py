@@ -2,7 +2,7 @@
 
 Snapshots and readings go `forward`. Means, deviations, quantiles and samples come back.
 No other code knows which steps there are. To add one, subclass `Step`, list what learns
-it in `learning.LEARNERS`, and name it in `storage.records.RECORDS`.
+it in `training.snapshots.LEARNERS`, and name it in `storage.records.RECORDS`.
 
 Values are (m, n) or (n,), with a column for each location or reading. ``times`` labels
 the m rows, and is None if they carry no time.

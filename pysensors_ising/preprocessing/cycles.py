@@ -14,6 +14,7 @@ from ..errors import warn
 from ..time.calendar import Phases, Term
 from ..time.periods import Request
 from .chain import Step, TimedStep, Times
+from .imputation import completed, nonempty_rows
 from .sample import PreprocessingOptions, TrainingSample
 
 # Terms are chosen on so many locations and snapshots at most.
@@ -21,11 +22,11 @@ MOST_LOCATIONS, MOST_SNAPSHOTS = 500, 10_000
 LEAST_SNAPSHOTS = 12
 
 # A time is unlike all in training if its regressors are this many times as long.
-UNSEEN = 2
+UNSEEN_LENGTH_RATIO = 2
 
 # A record has only some seasons if the mean of its regressors has this squared length.
 # It is 0 for a whole record, and 0.8 for one half of each year.
-ONE_SIDED = 0.5
+MOST_ONE_SIDEDNESS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,29 +74,12 @@ class Calendar:
             is_monthly=self.is_monthly,
         )
 
-    def regressors(self, times: Times) -> FloatArray | None:
-        """(m, j), or None without times. Between the times seen, they stay bounded."""
-        if (phases := self.phases(times)) is None:
-            return None
-        regressors, excess = self._unbounded(phases)
-        return regressors / np.maximum(excess, 1)[:, None]
-
-    def warn_if_unseen(self, times: Times) -> None:
-        """Say so if the training data never had this part of a cycle."""
-        if (phases := self.phases(times)) is not None:
-            is_unseen = self._unbounded(phases)[1] > 1
-            if self.weekdays is not None:
-                is_unseen |= ~np.isin(phases.weekdays, self.weekdays)
-            for at in np.flatnonzero(is_unseen)[:1]:
-                warn(
-                    f"The training data has no times like {phases.times[at]} in its "
-                    "cycles, so the field there is a guess, and its error bars are too "
-                    "narrow."
-                )
-
-    def _unbounded(self, phases: Phases) -> tuple[FloatArray, FloatArray]:
+    def unbounded(self, phases: Phases) -> tuple[FloatArray, FloatArray]:
+        """The regressors (m, j), and their lengths (m,) over the longest allowed."""
         regressors = (phases.columns(self.terms) - self.centre) @ self.mixing
-        return regressors, np.sqrt(row_squares(regressors)) / (UNSEEN * self.reach)
+        return regressors, np.sqrt(row_squares(regressors)) / (
+            UNSEEN_LENGTH_RATIO * self.reach
+        )
 
 
 def _are_bare_integers(times: Times) -> bool:
@@ -119,10 +103,24 @@ class Cycles(TimedStep):
         return {"cycles": self.calendar.names}
 
     def regressors(self, times: Times) -> FloatArray | None:
-        return self.calendar.regressors(times)
+        """(m, j), or None without times. Between the times seen, they stay bounded."""
+        if (phases := self.calendar.phases(times)) is None:
+            return None
+        regressors, excess = self.calendar.unbounded(phases)
+        return regressors / np.maximum(excess, 1)[:, None]
 
     def warn_if_unseen(self, times: Times) -> None:
-        self.calendar.warn_if_unseen(times)
+        """Say so if the training data never had this part of a cycle."""
+        if (phases := self.calendar.phases(times)) is not None:
+            is_unseen = self.calendar.unbounded(phases)[1] > 1
+            if self.calendar.weekdays is not None:
+                is_unseen |= ~np.isin(phases.weekdays, self.calendar.weekdays)
+            for at in np.flatnonzero(is_unseen)[:1]:
+                warn(
+                    f"The training data has no times like {phases.times[at]} in its "
+                    "cycles, so the field there is a guess, and its error bars are too "
+                    "narrow."
+                )
 
     def subset(self, columns: Rows) -> "Cycles":
         return replace(self, coefficients=self.coefficients[:, columns])
@@ -138,7 +136,7 @@ def learn_cycles(sample: TrainingSample, options: PreprocessingOptions) -> Step 
     columns, groups = sample.some_columns(MOST_LOCATIONS)
     units = sample.units(options.standardize)[columns]
     series = sample.taken(columns)
-    rows = np.flatnonzero(~np.isnan(series).all(axis=1))
+    rows = nonempty_rows(series)
     if len(rows) < LEAST_SNAPSHOTS:
         return None
     rows = rows[np.argsort(request.elapsed[rows], kind="stable")]
@@ -147,7 +145,7 @@ def learn_cycles(sample: TrainingSample, options: PreprocessingOptions) -> Step 
     if not terms:
         return None
 
-    with sample.completed(options.standardize) as (whole, kept, variance):
+    with completed(sample, options.standardize) as (whole, kept, variance):
         if whole is not sample.values:  # Its gaps are filled.
             series = np.asarray(whole[:, columns], np.float64)
         raw = phases.columns(terms)[kept]
@@ -156,12 +154,8 @@ def learn_cycles(sample: TrainingSample, options: PreprocessingOptions) -> Step 
         regressors = (raw - centre) @ mixing
         order = np.argsort(request.elapsed[kept], kind="stable")
         centred = ((series - series.mean(axis=0)) / units)[order]
-        shares = np.array(
-            [
-                shrinkage(regressors[order], centred[:, groups == group])
-                for group in range(groups.max() + 1)
-            ]
-        )
+        by_variable = (centred[:, groups == k] for k in range(groups.max() + 1))
+        shares = np.array([shrinkage(regressors[order], each) for each in by_variable])
         if not (is_kept := shares.any(axis=0)).any():
             return None
         regressors, shares = regressors[:, is_kept], shares[:, is_kept]
@@ -212,11 +206,11 @@ def _guessed(
     unlike = np.zeros(len(one_sidedness))
     for group in np.unique(sample.variables):
         own = sample.variables == group
-        if (is_whole := own & (one_sidedness < ONE_SIDED)).any():
+        if (is_whole := own & (one_sidedness < MOST_ONE_SIDEDNESS)).any():
             usual = coefficients[:, is_whole].mean(axis=1)
             apart = row_squares(coefficients.T - usual)
             unlike[own] = apart[own] + apart[is_whole].mean()
-    if len(partial := np.flatnonzero(one_sidedness > ONE_SIDED)):
+    if len(partial := np.flatnonzero(one_sidedness > MOST_ONE_SIDEDNESS)):
         worst = sample.layout.valid[one_sidedness.argmax()]
         warn(
             f"The records of {len(partial):,} of {len(unlike):,} locations, such as "

@@ -1,28 +1,21 @@
 """What a step of the chain is learnt from: the data, and the user's options."""
 
 from collections.abc import Callable, Hashable, Mapping
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray, spans
+from ..core.arrays import FloatArray, IntArray
 from ..data.layout import Layout
 from ..data.variables import VariableLabels
 from ..time.periods import checked_cycles
 from ..validation import one_of
-from .chain import Step
 from .column_summary import ColumnSummary
 
 TRANSFORMATIONS = "log", "sqrt", "auto", "none", None
-
-# The snapshots (N', n) with their gaps filled, the N' rows that hold any value, and the
-# variance (n,) that the filling leaves.
-Completed = AbstractContextManager[tuple[Any, IntArray, Any]]
 
 
 def _no_noise(layout: Layout) -> FloatArray:
@@ -73,15 +66,11 @@ class TrainingSample:
         until a step needs a copy anyway.
     summary : ColumnSummary
         Of those columns.
-    summarize, impute : callable
-        What makes such a summary of this kind of array, and what fills its gaps.
     """
 
     matrix: Any
     columns: IntArray
     summary: ColumnSummary
-    summarize: Callable[[Any], ColumnSummary]
-    impute: Callable[["TrainingSample", FloatArray], Completed]
     layout: Layout
     times: pd.Index
 
@@ -128,66 +117,6 @@ class TrainingSample:
         spread, groups = self.summary.spread, self.variables
         if standardize != "location":
             groups = groups if standardize else np.zeros_like(groups)
-            spread = np.sqrt(np.bincount(groups, spread**2) / np.bincount(groups))[
-                groups
-            ]
+            squares = np.bincount(groups, spread**2) / np.bincount(groups)
+            spread = np.sqrt(squares)[groups]
         return np.where(spread > 0, spread, 1)
-
-    def completed(self, standardize: str | None) -> Completed:
-        """The snapshots without gaps, for as long as this is open."""
-        if self.summary.count.min() == len(self.matrix):
-            return nullcontext((self.values, np.arange(len(self.matrix)), 0.0))
-        return self.impute(self, self.units(standardize))
-
-    def after(self, step: Step) -> "TrainingSample":
-        """The sample that a step leaves."""
-        if step.broadcasts:
-            values = step.forward(self.values, self.times)
-        else:
-            values = forward_in_blocks(step, self.values, self.times)
-        summary = step.summary_after(self.summary) or self.summarize(values)
-        columns = np.arange(len(self.columns))
-        return replace(self, matrix=values, columns=columns, summary=summary)
-
-
-def forward_in_blocks(step: Step, values: Any, times: pd.Index) -> Any:
-    """A step on a large matrix (N, n), which may be in Dask. Single precision stays."""
-    dtype = np.float32 if values.dtype == np.float32 else np.float64
-    if isinstance(times, pd.RangeIndex):  # A slice of it must not look like a count.
-        times = pd.Index(times.to_numpy())
-    if isinstance(values, np.ndarray):
-        result = np.empty(values.shape, dtype)
-        for rows in spans(*values.shape):
-            result[rows] = step.forward(values[rows], times[rows])
-        return result
-
-    import dask.array as da
-    from dask.delayed import delayed
-
-    starts, lefts = (np.cumsum([0, *lengths]) for lengths in values.chunks)
-    steps = [
-        delayed(step.subset(np.arange(*ends)), traverse=False)
-        for ends in pairwise(lefts)
-    ]
-    blocks = []
-    for chunks, (start, stop) in zip(
-        values.to_delayed(), pairwise(starts), strict=True
-    ):
-        labels = delayed(times[start:stop], traverse=False)
-        blocks.append(
-            [
-                da.from_delayed(
-                    delayed(_forward)(own, chunk, labels, dtype),
-                    (stop - start, width),
-                    dtype,
-                )
-                for own, chunk, width in zip(
-                    steps, chunks, values.chunks[1], strict=True
-                )
-            ]
-        )
-    return da.block(blocks)
-
-
-def _forward(step: Step, chunk: Any, times: pd.Index, dtype: Any) -> FloatArray:
-    return step.forward(np.asarray(chunk), times).astype(dtype, copy=False)

@@ -16,7 +16,7 @@ from .column_summary import ColumnSummary
 from .sample import PreprocessingOptions, TrainingSample
 
 # A location that varies this many times less than others counts for nothing.
-NEGLIGIBLE = 20
+MIXED_UNITS_RATIO = 20
 MOST_VARIABLES = 30
 
 
@@ -110,12 +110,12 @@ def _warn_of_mixed_units(layout: Layout, spread: FloatArray) -> None:
     for name in names:
         if known[name].nunique() <= MOST_VARIABLES:
             typical = pd.Series(spread).groupby(known[name]).median()
-            if len(small := typical.index[typical * NEGLIGIBLE < typical.max()]):
+            if len(small := typical.index[typical * MIXED_UNITS_RATIO < typical.max()]):
                 return _warn(str(list(small)), typical.max() / typical[small].max())
     ordered = np.sort(spread)
     if len(layout.shape) == 1 and len(ordered) > 1:
         count = int(np.argmax(jumps := ordered[1:] / ordered[:-1])) + 1
-        if jumps.max() > NEGLIGIBLE and count >= len(ordered) / 10:
+        if jumps.max() > MIXED_UNITS_RATIO and count >= len(ordered) / 10:
             _warn(f"{count:,} of its {len(ordered):,} columns", jumps.max())
 
 

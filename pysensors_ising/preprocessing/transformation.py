@@ -19,10 +19,10 @@ from .chain import Step, Times
 POWERS = {"log": 0.0, "sqrt": 0.5, "none": 1.0}
 
 # A Gaussian has no weight so many deviations from its mean.
-FAR = 7
+TAIL_DEVIATIONS = 7
 
 # Even an exact pattern leaves the rest of this share as an error to measure.
-FITTED = 0.95
+FITTED_SHARE = 0.95
 
 # A size stays within this factor of the location's mean.
 MOST_FACTOR = 30
@@ -64,9 +64,8 @@ class Transformation(Step):
             return np.sum(each, axis=0, where=seen) / counts
 
         centre = mean(model)
-        fitted = centre + FITTED * patterns @ (
-            patterns.T @ np.where(seen, model - centre, 0)
-        )
+        weights = patterns.T @ np.where(seen, model - centre, 0)
+        fitted = centre + FITTED_SHARE * patterns @ weights
         variance, medians = mean((model - fitted) ** 2), self.inverse(fitted, None)
         bias = mean(values - medians)
         squares = mean((values - medians - bias) ** 2)
@@ -75,17 +74,12 @@ class Transformation(Step):
         with np.errstate(divide="ignore", invalid="ignore"):
             of_log = np.sqrt(squares / -np.expm1(-relative)) / self.size
             of_root = squares / variance + relative / 8
-        factor = np.where(self.power == 0, of_log, of_root).clip(
-            1 / MOST_FACTOR, MOST_FACTOR
-        )
-        factor = np.where((self.power < 1) & (relative > 1e-20), factor, 1)
-        typical = np.where(
-            seen.any(axis=0), self.inverse(centre, None) + self.offset, 0
-        )
-        size = self.size * factor
-        return replace(
-            self, size=size, typical=np.maximum(typical, self.size / MOST_FACTOR) / size
-        )
+        factor = np.where(self.power == 0, of_log, of_root)
+        factor = factor.clip(1 / MOST_FACTOR, MOST_FACTOR)
+        size = self.size * np.where((self.power < 1) & (relative > 1e-20), factor, 1)
+        level = np.where(seen.any(axis=0), self.inverse(centre, None) + self.offset, 0)
+        typical = np.maximum(level, self.size / MOST_FACTOR) / size
+        return replace(self, size=size, typical=typical)
 
     @property
     def noise_factor(self) -> FloatArray:
@@ -179,9 +173,8 @@ class Transformation(Step):
     def _inverse(self, is_log: bool, values: FloatArray) -> list[FloatArray]:
         shaped = values / self.size
         u = _exp(shaped - 1) if is_log else np.maximum((shaped + 1) / 2, 0) ** 2
-        return [
-            np.where(values <= self._zero, 0, (self.size * u - self.offset).clip(0))
-        ]
+        user = (self.size * u - self.offset).clip(0)
+        return [np.where(values <= self._zero, 0, user)]
 
     def _moments(
         self, is_log: bool, means: FloatArray, deviations: FloatArray
@@ -192,16 +185,14 @@ class Transformation(Step):
         least = np.broadcast_to(self.offset / self.size, m.shape)
         if is_log:
             mean = _exp(m + s**2 / 2)
-            variance, above = (
-                mean**2 * np.expm1(np.minimum(s**2, 200)),
-                m - np.log(least),
-            )
+            variance = mean**2 * np.expm1(np.minimum(s**2, 200))
+            above = m - np.log(least)
         else:
             mean, variance = m**2 + s**2, 4 * m**2 * s**2 + 2 * s**4
             above = m - np.sqrt(least)
         mean = np.where(above > 0, mean - least, 0)
         variance = np.where(above > 0, variance, 0)
-        if (near := np.abs(above) < FAR * s).any():
+        if (near := np.abs(above) < TAIL_DEVIATIONS * s).any():
             censored = _censored_log if is_log else _censored_square
             first, second = censored(above[near], s[near], least[near])
             mean[near], variance[near] = first, second - first**2

@@ -29,13 +29,13 @@ OFFSETS = {"log": (0.001, 0.01, 0.03, 0.1, 0.3), "sqrt": (0.0,), "none": (0.0,)}
 
 # "auto" takes one that lowers the loss by the first share, and the second is worth a
 # hint. A user's choice gets a warning if it raises the loss by the third.
-MARGIN, HELPFUL, HARMFUL = 0.02, 0.05, 0.1
+MARGIN, HINT_MARGIN, WARNING_MARGIN = 0.02, 0.05, 0.1
 
 # Data may be skewed if its highs lie this many times as far from the mean as its lows.
-LOPSIDED = 3
+SKEW_RATIO = 3
 
 # The share by which correlations are shrunk, and the width of a 95% interval.
-RIDGE, WIDTH = 0.01, 1.96
+RIDGE, NORMAL_QUANTILE = 0.01, 1.96
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,8 @@ def learn_transformation(
     for group, name, kind in tried:
         at, own = groups == group, series[:, of_columns == group]
         known = noise[at & ~np.isnan(noise)]
-        trial = _Trial.of(
-            own,
-            float(known.mean()) if len(known) else 0.0,
-            sample.summary.mean[at].mean(),
-        )
+        typical_noise = float(known.mean()) if len(known) else 0.0
+        trial = _Trial.of(own, typical_noise, sample.summary.mean[at].mean())
         choice = _chosen(trial, kind, "" if len(asked) == 1 else f" of {name!r}")
         power[at], offset[at] = POWERS[choice.name], choice.offset
     if power.min() == 1:
@@ -88,9 +85,8 @@ def learn_transformation(
 def _patterns(series: FloatArray) -> FloatArray:
     """The leading principal series (m, k) of records (m, s), each standardized."""
     seen = ~np.isnan(series)
-    centred = np.nan_to_num(
-        series - np.nansum(series, axis=0) / seen.sum(axis=0).clip(1)
-    )
+    mean = np.nansum(series, axis=0) / seen.sum(axis=0).clip(1)
+    centred = np.nan_to_num(series - mean)
     lengths = np.sqrt(row_squares(centred.T))
     left = compact_svd(centred / np.where(lengths > 0, lengths, 1))[0]
     return left[:, : min(MOST_READ, min(series.shape) // 8)]
@@ -126,14 +122,14 @@ def _is_lopsided(sample: TrainingSample, at: IntArray) -> bool:
     own = sample.summary.subset(at[sample.summary.spread[at] > 0])
     if not len(own.count) or own.count.max() < 2 * LEAST_SNAPSHOTS:
         return False
-    return bool(np.mean(own.high - own.mean > LOPSIDED * (own.mean - own.low)) > 0.5)
+    return bool(np.mean(own.high - own.mean > SKEW_RATIO * (own.mean - own.low)) > 0.5)
 
 
 def _chosen(trial: "_Trial", kind: str | None, of: str) -> _Choice:
     plain = trial.best("none")
     if kind in ("log", "sqrt"):
         choice = trial.best(kind)
-        if choice.loss > (1 + HARMFUL) * plain.loss:
+        if choice.loss > (1 + WARNING_MARGIN) * plain.loss:
             warn(
                 Argument("transformation", kind),
                 f" suits the values{of} worse than none: in validation, errors and "
@@ -144,7 +140,7 @@ def _chosen(trial: "_Trial", kind: str | None, of: str) -> _Choice:
     choice = min(map(trial.best, ("sqrt", "log")), key=lambda each: each.loss)
     if kind == "auto":
         return choice if choice.loss < (1 - MARGIN) * plain.loss else plain
-    if choice.loss < (1 - HELPFUL) * plain.loss:
+    if choice.loss < (1 - HINT_MARGIN) * plain.loss:
         warn(
             f"The values{of} are skewed and never negative, so the intervals will be "
             "too narrow where they are high, and reach below zero. In validation the "
@@ -171,10 +167,8 @@ class _Trial:
     def of(cls, series: FloatArray, noise: float, level: float) -> "_Trial":
         series = series[~np.isnan(series).all(axis=1)]
         series = series[:: 1 + len(series) // MOST_SNAPSHOTS | 1]
-        varies = np.fmax.reduce(series, initial=0) > np.fmin.reduce(
-            series, initial=1e308
-        )
-        series = series[:, varies]
+        low = np.fmin.reduce(series, initial=1e308)
+        series = series[:, np.fmax.reduce(series, initial=0) > low]
         return cls(series, np.random.default_rng(0).normal(series, noise), noise, level)
 
     def best(self, name: str) -> _Choice:
@@ -189,20 +183,16 @@ class _Trial:
     def _loss(self, name: str, offset: float) -> float:
         """The geometric mean of the root mean square error and the interval score."""
         count, s = self.series.shape
-        step = Transformation.rough(
-            np.nanmean(self.series, axis=0),
-            np.full(s, POWERS[name]),
-            np.full(s, offset),
-        )
+        powers, offsets = np.full(s, POWERS[name]), np.full(s, offset)
+        step = Transformation.rough(np.nanmean(self.series, axis=0), powers, offsets)
         values, readings = (step.forward(x, None) for x in (self.series, self.readings))
         rng, squares, scores = np.random.default_rng(0), 0.0, 0.0
         for rows in contiguous_folds(count, N_FOLDS):
             read, unread = np.split(rng.permutation(s), [np.clip(s // 3, 1, MOST_READ)])
             means, deviations = _regressed(values[:, unread], readings[:, read], rows)
             own, truth = step.subset(unread), self.series[rows][:, unread]
-            low, high = (
-                own.inverse(means + k * deviations, None) for k in (-WIDTH, WIDTH)
-            )
+            low = own.inverse(means - NORMAL_QUANTILE * deviations, None)
+            high = own.inverse(means + NORMAL_QUANTILE * deviations, None)
             misses = (low - truth).clip(0) + (truth - high).clip(0)
             scores += np.nansum(high - low + 40 * misses)
             errors = own.inverse_moments(means, deviations, None)[0] - truth
@@ -218,9 +208,8 @@ def _regressed(
     (y, mean), (x, _) = _centred(targets, is_train), _centred(readings, is_train)
     seen = ~np.isnan(targets) & is_train[:, None]
     grams = np.einsum("tj,ta,tb->jab", seen, x, x, optimize=True)
-    grams += np.eye(x.shape[1]) * (
-        RIDGE * np.mean(x**2, axis=0) * seen.sum(0)[:, None, None] + 1e-300
-    )
+    ridges = RIDGE * np.mean(x**2, axis=0) * seen.sum(0)[:, None, None] + 1e-300
+    grams += np.eye(x.shape[1]) * ridges
     weights = np.linalg.solve(grams, ((y * seen).T @ x)[..., None])[..., 0]
     fitted = x @ weights.T
     freedom = np.maximum(seen.sum(axis=0) - 2 * x.shape[1], 1)

@@ -4,41 +4,43 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 from dask.delayed import Delayed, delayed
 
 from ..core.arrays import FloatArray, IntArray
-from ..core.learn.snapshots import (
-    BlockFunction,
-    CentredData,
-    Combine,
-    centred,
-)
+from ..core.learn.snapshots import BlockFunction, CentredData, Combine, centred
+from ..data.rechunking import along
+from ..preprocessing.chain import Step
 from ..preprocessing.column_summary import ColumnSummary
 from ..validation import real_array
-from .rechunking import whole_rows
-
-
-def along(data: da.Array, axis: int, stack: ExitStack) -> da.Array:
-    """The matrix in chunks that span an axis, for as long as the stack is open."""
-    rows = stack.enter_context(whole_rows(data if axis else data.T))
-    return rows if axis else rows.T
 
 
 def summarize(data: da.Array) -> ColumnSummary:
-    """ColumnSummary the array in one pass over its own chunks."""
-    chunks = _nonempty(data).to_delayed()
-    columns = [
-        _tree(
-            ColumnSummary.below, [delayed(_summarize_chunk)(chunk) for chunk in column]
-        )
-        for column in chunks.T
-    ]
+    """Summarize the array in one pass over its own chunks."""
+    columns = []
+    for chunks in _nonempty(data).to_delayed().T:
+        parts = [delayed(_summarize_chunk)(chunk) for chunk in chunks]
+        columns.append(_tree(ColumnSummary.below, parts))
     return ColumnSummary.side_by_side(list(dask.compute(*columns)))
+
+
+def forward(step: Step, data: da.Array, times: pd.Index, dtype: Any) -> da.Array:
+    """A step on each chunk, which is sent only its own columns and times."""
+    rows, columns = (pairwise(np.cumsum([0, *lengths])) for lengths in data.chunks)
+    steps = [delayed(step.subset(np.arange(*ends)), traverse=False) for ends in columns]
+    labels = [delayed(times[start:stop], traverse=False) for start, stop in rows]
+    blocks: list[list[da.Array]] = [[] for _ in labels]
+    for (i, j), chunk in np.ndenumerate(data.to_delayed()):
+        task = delayed(_forward_chunk)(steps[j], chunk, labels[i], dtype)
+        shape = data.chunks[0][i], data.chunks[1][j]
+        blocks[i].append(da.from_delayed(task, shape, dtype))
+    return da.block(blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +122,10 @@ def _apply(
 
 def _summarize_chunk(chunk: Any) -> ColumnSummary:
     return ColumnSummary.of(real_array(chunk, "X"))
+
+
+def _forward_chunk(step: Step, chunk: Any, times: pd.Index, dtype: Any) -> FloatArray:
+    return step.forward(np.asarray(chunk), times).astype(dtype, copy=False)
 
 
 def _tree(combine: Callable[[Any, Any], Any], tasks: list[Delayed]) -> Delayed:

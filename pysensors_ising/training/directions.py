@@ -20,7 +20,7 @@ NAMES = re.compile(
 )
 
 # Directions that no name gives away come this close to north from both sides.
-NEAR_NORTH, FULL_CIRCLE = 10, 360
+DEGREES_FROM_NORTH, FULL_CIRCLE = 10, 360
 
 # What a warning calls some locations, all the words that describe them, and their mask.
 Group = tuple[str | Argument, str, BoolArray]
@@ -33,7 +33,11 @@ def warn_of_directions(layout: Layout, summary: ColumnSummary) -> None:
     may_wrap = is_angle & (high - low > FULL_CIRCLE / 2) & (high - low <= FULL_CIRCLE)
     if not may_wrap.any():
         return
-    is_round = (low >= 0) & (low < NEAR_NORTH) & (high > FULL_CIRCLE - NEAR_NORTH)
+    is_round = (
+        (low >= 0)
+        & (low < DEGREES_FROM_NORTH)
+        & (high > FULL_CIRCLE - DEGREES_FROM_NORTH)
+    )
     for subject, words, cells in chain(_variables(layout), _named_columns(layout)):
         is_named = NAMES.search(words) and may_wrap[cells].any()
         fills_circle = (

@@ -1,6 +1,6 @@
 """Training data in any container, checked and ready for the mathematics."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,25 +8,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import FloatArray, IntArray, spans
 from ..core.learn.climatology import Climatology
 from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
 from ..data.matrix import as_matrix, too_few_snapshots
 from ..errors import Advice, Argument, ArgumentError, warn
-from ..preprocessing.chain import Preprocessing
+from ..preprocessing.chain import Preprocessing, Step
 from ..preprocessing.column_summary import ColumnSummary
-from ..preprocessing.learning import learn_preprocessing
+from ..preprocessing.cycles import learn_cycles
+from ..preprocessing.imputation import distinct_snapshots, impute, nonempty_rows
 from ..preprocessing.sample import PreprocessingOptions, TrainingSample
+from ..preprocessing.standardization import learn_standardization
+from ..preprocessing.transformation_choice import learn_transformation
 from ..time.periods import yearly_groupings
-from ..validation import check_ordinary, quietly
+from ..validation import check_ordinary
 from .directions import warn_of_directions
-from .imputation import distinct_snapshots, impute
 
 # A record is too short to learn from if it has fewer values than the first number, and
 # less than the second as a share of the longest.
 LEAST_VALUES, LEAST_SHARE = 10, 0.1
 MOST_NAMED = 5
+
+# In the order of the chain. Each gives its step, or None if it has nothing to do.
+LEARNERS: list[Callable[[TrainingSample, PreprocessingOptions], Step | None]] = [
+    learn_transformation,
+    learn_cycles,
+    learn_standardization,
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +71,8 @@ def open_training(
     X: Any, snapshot_dim: Any = None, options: PreprocessingOptions | None = None
 ) -> Iterator[Training]:
     """Check the snapshots, mask what is never observed, preprocess, and fill gaps."""
-    given = _checked_sample(X, snapshot_dim)
-    preprocessing, sample = learn_preprocessing(
-        given, options or PreprocessingOptions()
-    )
+    given = _summarized_sample(X, snapshot_dim)
+    preprocessing, sample = _preprocessed(given, options or PreprocessingOptions())
     # Without their times, so that a value that a sensor repeats stays one value.
     extremes = preprocessing.forward(np.array([given.summary.low, given.summary.high]))
     del given
@@ -76,9 +83,8 @@ def open_training(
             regressors = timed.regressors(times)
             assert regressors is not None
             climatology = Climatology(regressors, timed.used).only(rows)
-            variance = (
-                variance + preprocessing.after_timed().to_model_scale(timed.guess) ** 2
-            )
+            guessed = preprocessing.after_timed().to_model_scale(timed.guess)
+            variance = variance + guessed**2
         snapshots = replace(
             snapshots,
             spread=sample.summary.spread.max(),
@@ -91,7 +97,7 @@ def open_training(
         )
 
 
-def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
+def _summarized_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
     """The user's container as a matrix, after one pass over it."""
     matrix = as_matrix(X, snapshot_dim)
     data = matrix.values
@@ -99,39 +105,41 @@ def _checked_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
         raise too_few_snapshots((len(data), *matrix.layout.shape))
     summary = _summarize(data)
     layout = _long_enough(_observed(data, summary, matrix.layout), summary)
-    columns = layout.valid
-    warn_of_directions(layout, summary.subset(columns))
-    return TrainingSample(
-        data,
-        columns,
-        summary.subset(columns),
-        _summarize,
-        _completed,
-        layout,
-        matrix.times,
-    )
+    summary = summary.subset(layout.valid)
+    warn_of_directions(layout, summary)
+    return TrainingSample(data, layout.valid, summary, layout, matrix.times)
 
 
-@contextmanager
-def _completed(
-    sample: TrainingSample, units: FloatArray
-) -> Iterator[tuple[Any, IntArray, Any]]:
-    """`TrainingSample.impute`. Warnings are left to the imputation of the anomalies."""
-    data, summary = sample.values, sample.summary
-    kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
-    if summary.count.min() == len(kept):
-        yield data[kept], kept, 0.0
-        return
-    with ExitStack() as stack:
-        with quietly(True):
-            filled, variance, _ = impute(
-                data[kept] / units,
-                summary.mean / units,
-                summary.count,
-                sample.layout,
-                stack,
-            )
-        yield filled * units, kept, variance * units**2
+def _preprocessed(
+    sample: TrainingSample, options: PreprocessingOptions
+) -> tuple[Preprocessing, TrainingSample]:
+    """The chain, each step learnt from what the last left, and the data at its end."""
+    steps = []
+    for learn in LEARNERS:
+        if step := learn(sample, options):
+            steps.append(step)
+            values = _forward(step, sample.values, sample.times)
+            summary = step.summary_after(sample.summary) or _summarize(values)
+            columns = np.arange(len(sample.columns))
+            sample = replace(sample, matrix=values, columns=columns, summary=summary)
+    return Preprocessing(tuple(steps)), sample
+
+
+def _forward(step: Step, values: Any, times: pd.Index) -> Any:
+    """A step on a large matrix (N, n). In blocks, single precision stays."""
+    if step.broadcasts:
+        return step.forward(values, times)
+    dtype = np.float32 if values.dtype == np.float32 else np.float64
+    if isinstance(times, pd.RangeIndex):  # A slice of it must not look like a count.
+        times = pd.Index(times.to_numpy())
+    if not isinstance(values, np.ndarray):
+        from . import dask_arrays
+
+        return dask_arrays.forward(step, values, times, dtype)
+    result = np.empty(values.shape, dtype)
+    for rows in spans(*values.shape):
+        result[rows] = step.forward(values[rows], times[rows])
+    return result
 
 
 def _without_gaps(
@@ -144,7 +152,7 @@ def _without_gaps(
         return _snapshots(sample.matrix, sample.columns, mean, stack), every, every
 
     data, columns = sample.values, np.arange(len(mean))
-    kept = np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
+    kept = nonempty_rows(data)
     _warn_of_gaps(total - len(kept), len(kept), counts)
     if len(kept) < total:
         data = data[kept]
@@ -159,14 +167,11 @@ def _without_gaps(
     data, variance, imputed = impute(data, mean, counts, sample.layout, stack)
     mean = imputed.mean if imputed else _summarize(data).mean
     snapshots = _snapshots(data, columns, mean, stack)
-    moments = imputed.covariance * (len(data) - 1) if imputed else None
-    snapshots = replace(
-        snapshots,
-        imputation_variance=variance,
-        imputed_share=1 - counts.mean() / len(data) if imputed else 0.0,
-        moments=moments,
-    )
-    return snapshots, kept, rows
+    if imputed:
+        moments = imputed.covariance * (len(data) - 1)
+        share = 1 - counts.mean() / len(data)
+        snapshots = replace(snapshots, moments=moments, imputed_share=share)
+    return replace(snapshots, imputation_variance=variance), kept, rows
 
 
 def _summarize(data: Any) -> ColumnSummary:

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from support import oracles
 
 from pysensors_ising import SSPOR, Kalman
-from pysensors_ising.preprocessing import learning
 from pysensors_ising.preprocessing.chain import Step
+from pysensors_ising.training import snapshots
 
 TIMES = pd.date_range("2000", periods=60, freq="MS")
 PLAIN = pd.DataFrame(oracles.snapshots(count=60, n=12) / 10, TIMES).add_prefix("s")
@@ -58,8 +58,8 @@ def up(values, times=TIMES[50:]):
 @pytest.fixture(params=[None, Kalman()], ids=["static", "kalman"])
 def models(request, monkeypatch):
     plain = SSPOR(n_sensors=4, reconstruction=request.param).fit(PLAIN[:50])
-    learners = [lambda *_: Logarithm(), lambda *_: Season(), *learning.LEARNERS]
-    monkeypatch.setattr(learning, "LEARNERS", learners)
+    learners = [lambda *_: Logarithm(), lambda *_: Season(), *snapshots.LEARNERS]
+    monkeypatch.setattr(snapshots, "LEARNERS", learners)
     chained = SSPOR(n_sensors=4, reconstruction=request.param)
     return plain, chained.fit(up(PLAIN[:50], TIMES[:50]))
 

@@ -11,7 +11,7 @@ from pysensors.basis import SVD, Custom, Identity
 from support import may_warn_of, oracles
 
 from pysensors_ising import POD, SSPOR, benchmark
-from pysensors_ising.training import rechunking
+from pysensors_ising.data import rechunking
 
 
 def masked(count, grid):

@@ -16,7 +16,7 @@ from ..arrays import BoolArray, FloatArray, IntArray, row_dots, row_squares, spa
 from .em_covariance import VALUES_PER_MODE, hidden_like, is_staggered
 
 # So many locations teach the series, and so many of those choose the ridge.
-SAMPLE, TRIALS = 2000, 200
+SAMPLED_LOCATIONS, TRIALS = 2000, 200
 MOST_SERIES, MOST_ROUNDS, MOST_STEPS = 64, 30, 40
 
 # Filling has settled once it changes by this share of the noise's variance.

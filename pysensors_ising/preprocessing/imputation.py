@@ -1,6 +1,7 @@
 """Training records with gaps: choosing the method, and telling the user."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,28 +14,37 @@ from ..core.learn.em_covariance import (
     shrunk_variances,
     unsampled_variance,
 )
-from ..core.learn.em_low_rank import SAMPLE, learn_imputer
+from ..core.learn.em_low_rank import SAMPLED_LOCATIONS, learn_imputer
 from ..core.learn.repeats import distinct_despite_gaps
 from ..data.layout import Layout
 from ..errors import Argument, warn
-from ..preprocessing.standardization import sums_of_squares
+from ..validation import quietly
+from .sample import TrainingSample
+from .standardization import sums_of_squares
 
 # A Dask array gives at most so many values to learn the filling from.
-MOST_SAMPLED = 30_000_000
+MOST_SAMPLED_VALUES = 30_000_000
 
 # Snapshots are compared with each other at so many locations.
-COMPARED = 500
+COMPARED_LOCATIONS = 500
+
+
+def nonempty_rows(data: Any) -> IntArray:
+    """The rows of data (N, n) that hold any value."""
+    return np.flatnonzero(~np.asarray(np.isnan(data).all(axis=1)))
 
 
 def distinct_snapshots(data: Any, counts: IntArray) -> IntArray | None:
     """The rows of data (N, n) with gaps that repeat no other, if many do repeat."""
-    return distinct_despite_gaps(_sampled(data, counts, COMPARED)[1], data.shape[1])
+    return distinct_despite_gaps(
+        _sampled(data, counts, COMPARED_LOCATIONS)[1], data.shape[1]
+    )
 
 
 def _sampled(data: Any, counts: IntArray, most: int) -> tuple[IntArray, FloatArray]:
     """Some locations at random, among them some with gaps, and their records (N, s)."""
     count, n = data.shape
-    size, at = max(min(most, MOST_SAMPLED // count), 50), np.arange(n)
+    size, at = max(min(most, MOST_SAMPLED_VALUES // count), 50), np.arange(n)
     if n > size:
         order = np.random.default_rng(0).permutation(n)
         at = np.union1d(order[:size], order[counts[order] < count][: size // 10])
@@ -49,7 +59,7 @@ def impute(
     Last comes the `Imputed` of EM on the full covariance, or None after low-rank EM.
     """
     n = data.shape[1]
-    at, sample = _sampled(data, counts, SAMPLE)
+    at, sample = _sampled(data, counts, SAMPLED_LOCATIONS)
     missing = np.isnan(sample)
     _warn_of_groups(missing, layout, layout.valid[at])
     variances = shrunk_variances(sums_of_squares(data, mean), counts)
@@ -61,13 +71,35 @@ def impute(
     imputation_variance = imputer.imputation_variance(variances, counts) + unsampled
     if isinstance(data, np.ndarray):
         return imputer(data), imputation_variance, None
-    from .dask_arrays import along
+    from ..data.rechunking import along
 
-    return (
-        along(data, 0, stack).map_blocks(imputer, meta=np.empty((0, 0))),
-        imputation_variance,
-        None,
-    )
+    filled = along(data, 0, stack).map_blocks(imputer, meta=np.empty((0, 0)))
+    return filled, imputation_variance, None
+
+
+@contextmanager
+def completed(
+    sample: TrainingSample, standardize: str | None
+) -> Iterator[tuple[Any, IntArray, Any]]:
+    """The snapshots (N', n) with their gaps filled, for as long as this is open.
+
+    With them come the N' rows that hold any value, and the variance (n,) that the
+    filling leaves. Warnings are left to the imputation at the end of the chain.
+    """
+    data, counts = sample.values, sample.summary.count
+    if counts.min() == len(data):
+        yield data, np.arange(len(data)), 0.0
+    elif counts.min() == len(kept := nonempty_rows(data)):
+        yield data[kept], kept, 0.0
+    else:
+        units = sample.units(standardize)
+        mean = sample.summary.mean / units
+        with ExitStack() as stack:
+            with quietly(True):
+                filled, variance, _ = impute(
+                    data[kept] / units, mean, counts, sample.layout, stack
+                )
+            yield filled * units, kept, variance * units**2
 
 
 def _connected_to_first(observed: BoolArray) -> BoolArray:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,6 +20,12 @@ from ..validation import is_instance, real_array
 LEAST_ROWS = 512
 
 
+def along(data: da.Array, axis: int, stack: ExitStack) -> da.Array:
+    """The matrix in chunks that span an axis, for as long as the stack is open."""
+    rows = stack.enter_context(whole_rows(data if axis else data.T))
+    return rows if axis else rows.T
+
+
 @contextmanager
 def whole_rows(data: da.Array) -> Iterator[da.Array]:
     """The matrix in chunks of whole rows, of about the size that its chunks have now.
@@ -29,9 +35,8 @@ def whole_rows(data: da.Array) -> Iterator[da.Array]:
     cannot see those files uses Dask's own exchange, on every pass.
     """
     n_rows, length = data.shape
-    height = max(
-        int(np.prod(data.chunksize)) // length, min(LEAST_ROWS, n_rows // 16), 1
-    )
+    same_size = int(np.prod(data.chunksize)) // length
+    height = max(same_size, min(LEAST_ROWS, n_rows // 16), 1)
     if data.numblocks[1] == 1 or data.chunksize[0] <= 2 * height:
         yield data.rechunk({1: -1}, method="tasks")
         return
@@ -53,12 +58,8 @@ def _workers_see(folder: str) -> bool:
 
 
 def _through_files(data: da.Array, height: int, folder: Path) -> da.Array:
-    dask.compute(
-        *(
-            delayed(_write)(folder / f"{i}-{j}", chunk)
-            for (i, j), chunk in np.ndenumerate(data.to_delayed())
-        )
-    )
+    chunks, write = np.ndenumerate(data.to_delayed()), delayed(_write)
+    dask.compute(*(write(folder / f"{i}-{j}", chunk) for (i, j), chunk in chunks))
     parts = []
     for i, n_rows in enumerate(data.chunks[0]):
         for start in range(0, n_rows, height):
