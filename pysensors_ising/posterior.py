@@ -130,13 +130,12 @@ class Posterior:
         """
         fit, batch = self._fit, self._batch
         count = validation.positive_integer(n_samples, "n_samples")
-        draw = partial(
-            self._estimate.draw_errors, count, validation.generator(random_state)
-        )
+        rng = validation.generator(random_state)
+        draw = partial(self._estimate.draw_errors, count, rng)
         has_times = fit.timing.spacing.are_times(batch.times)
         is_in_time = fit.reconstruction.is_dynamic or has_times
         if is_in_time and fit.statistics.persistence and len(batch.values) > 1:
-            errors = self._errors_in_time.drawn(draw)
+            errors = self._errors_in_time.drawn(draw, rng)
         else:
             errors = draw()
         samples = errors * fit.widening + self._estimate.mean()

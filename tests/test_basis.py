@@ -4,12 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from pysensors.basis import SVD
+from pysensors.basis import SVD, Custom, Identity
 from sklearn.base import clone
 from support import oracles
 from support.oracles import seeds
 
-from pysensors_ising import POD, SSPOR
+from pysensors_ising import POD, SSPOR, IsingGreedy
+from pysensors_ising.core.learn import decomposition
 
 
 def with_spectrum(values, count, n, seed=0):
@@ -109,3 +110,49 @@ def test_an_automatic_rank_survives_fitting_and_cloning():
 def test_a_bad_rank_is_named(rank):
     with pytest.raises(ValueError, match="n_basis_modes"):
         SSPOR(POD(rank)).fit(oracles.snapshots())
+
+
+@pytest.mark.parametrize(
+    ("kind", "arguments"),
+    [(POD, ()), (POD, (5,)), (Identity, ()), (Custom, (oracles.basis(n=60)[0], 6))],
+)
+def test_an_empty_subclass_fits_as_its_parent(kind, arguments):
+    X = oracles.snapshots(count=50, rank=30)
+    plain, named = (
+        SSPOR(each(*arguments), IsingGreedy(), 4, noise=0.01).fit(X[:40])
+        for each in (kind, type("Named", (kind,), {}))
+    )
+    assert_array_equal(named.selected_sensors, plain.selected_sensors)
+    assert_allclose(named.uncertainty(), plain.uncertainty())
+
+
+def test_a_subclass_that_finds_its_own_modes_is_asked_for_them():
+    class Reversed(POD):
+        def fit(self, X, y=None):
+            return super().fit(X[:, ::-1])
+
+    X = oracles.snapshots()
+    found = SSPOR(Reversed(3), n_sensors=3).fit(X).basis_matrix_
+    assert_allclose(np.abs(found[::-1]), np.abs(oracles.modes_of(POD(3), X)), atol=1e-9)
+
+
+def test_a_clone_keeps_the_count_of_modes_that_was_set_later():
+    X = oracles.snapshots()
+    model = SSPOR(n_sensors=3).fit(X)
+    model.update_n_basis_modes(2)
+    assert clone(model).fit(X).basis_matrix_.shape == (60, 2)
+
+
+def test_a_fit_in_single_precision_differs_only_by_rounding(monkeypatch):
+    X = oracles.snapshots(count=30, n=400, rough=0.2)
+    double = SSPOR(n_sensors=5, noise=0.1).fit(X)
+    monkeypatch.setattr(decomposition, "LEAST_FOR_SINGLE", 0)
+    single = SSPOR(n_sensors=5, noise=0.1).fit(X)
+    modes, readings = single.basis_matrix_, single.observe(X)
+
+    assert_allclose(modes.T @ modes, np.eye(modes.shape[1]), atol=1e-11)
+    assert 0 < np.abs(modes - double.basis_matrix_).max() < 1e-3
+    assert_array_equal(single.selected_sensors, double.selected_sensors)
+    assert_allclose(single.residual_std_, double.residual_std_, 1e-3)
+    assert single.predict(readings).dtype == np.float64
+    assert_allclose(single.predict(readings), double.predict(readings), atol=1e-4)

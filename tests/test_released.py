@@ -24,6 +24,8 @@ CORRECTED = {
     ("0.1.0", "clean"): ["std"],
     ("0.1.0", "tall-clean"): ["std"],
     ("0.1.0", "every-location"): ["std"],
+    # Samples of least squares left its bias out of their spread.
+    **{(each, "qr-least-squares"): ["sample"] for each in RELEASES},
     # Stand-ins ignored the costs of CCQR and the constraints of GQR.
     **{
         (each, name): ["replacements"]

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
 from support.fields import command, rms, slow_field
 
-from pysensors_ising import load
+from pysensors_ising import SSPOR, load
 from pysensors_ising.cli.place import backtest, figures
 from pysensors_ising.cli.reconstruct import state
 from pysensors_ising.storage import archive
@@ -211,6 +211,26 @@ def test_a_state_is_refused_for_another_model_and_never_replaces_a_model(capsys)
     errors = capsys.readouterr().err
     for words in "holds a model", "one of the results", "from another model":
         assert words in errors
+
+
+@pytest.mark.parametrize("change", ["name", "labels", "drift"])
+def test_a_state_is_refused_if_the_new_plan_differs_in_any_way(change, capsys):
+    growing = xr.DataArray(PAST.rename_axis(columns="station"), name="value")
+    growing = growing * np.linspace(1, 3, len(PAST))[:, None]
+    Path("plan").mkdir()
+    model = SSPOR(n_sensors=3, noise=0.5).fit(growing)
+    model.save("plan/model.npz")
+    assert job(NOW[:3]) == 0
+    if change == "drift":
+        model.set_params(reconstruction__drift=False)
+    elif change == "name":
+        growing = growing.rename("level")
+    else:
+        growing = growing.assign_coords(station=np.roll(PAST.columns, 1))
+    model.fit(growing).save("plan/model.npz")
+
+    assert job(NOW[3:6]) == 1
+    assert "from another model" in capsys.readouterr().err
 
 
 @pytest.mark.slow

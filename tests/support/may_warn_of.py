@@ -15,7 +15,7 @@ wide_drift = ignoring("The last training snapshots differ")
 ill_conditioning = ignoring(".* ill-conditioned")
 random_tail = ignoring("(CCQR|GQR) places only")
 
-BY_CHANCE = outliers, basis_functions, wide_drift, ill_conditioning, random_tail
+BY_CHANCE = basis_functions, wide_drift, ill_conditioning, random_tail
 
 # The command prints warnings itself, and its tests read them from stderr.
 anything_on_stderr = pytest.mark.filterwarnings("default::UserWarning")

@@ -163,6 +163,9 @@ class ErrorCovariance:
         return times_root(self.linear_map.observation.read(modes.T).T, root)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
-        """Draws (count, n) of the truth less the estimate."""
+        """Draws (count, n) about 0, with the second moments of the error."""
         fields, linear_map = self.truth.draw(count, rng), self.linear_map
-        return fields - linear_map.estimate(linear_map.observation.measure(fields, rng))
+        fields -= linear_map.estimate(linear_map.observation.measure(fields, rng))
+        if self.bias.any():  # The error bars count it, so it has to spread the draws.
+            fields += self.bias * rng.normal(1, 1, (count, 1))
+        return fields

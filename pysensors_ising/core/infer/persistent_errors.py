@@ -20,6 +20,9 @@ from .linear import LinearEstimator
 # Keeps a location without any error from a division by zero.
 TINY = 1e-250
 
+# A deviation below this share of the largest at its location is only rounding.
+KNOWN_SHARE = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class PersistentErrors:
@@ -52,7 +55,8 @@ class PersistentErrors:
         persistence: Persistence | None,
     ) -> "PersistentErrors":
         """For readings (m, q), at these times and runs."""
-        is_whole, every = ~np.isnan(readings).any(axis=1), np.arange(readings.shape[1])
+        is_whole = np.asarray(~np.isnan(readings).any(axis=1))
+        every = np.arange(readings.shape[1])
         losses = [every[:0]] if is_whole.all() else [every[:0], every[1::2], every]
         weights = _weights(linear.method, persistence)
         levels = [_by_scale(linear.without(lost), *weights) for lost in losses]
@@ -71,15 +75,20 @@ class PersistentErrors:
             carried = carried + amplitudes
         return np.sqrt(variance) / len(rows)
 
-    def drawn(self, independently: Callable[[], FloatArray]) -> FloatArray:
+    def drawn(
+        self, independently: Callable[[], FloatArray], rng: np.random.Generator
+    ) -> FloatArray:
         """Draws (count, m, n), from a source of such that are independent in time."""
         in_order = list(self._in_order(np.arange(len(self.times))))
+        # A clean reading leaves no error to carry on into its sensor's next outage.
+        is_known = self.std <= KNOWN_SHARE * self.std.max(axis=0)
         total = None
         for scale in np.flatnonzero(self.parts.any(axis=(0, 2))):
             draws, state = independently(), 0.0
             for row, kept in in_order:
-                std = self.std[row]
-                fresh = draws[:, row] / np.where(std > 0, std, 1)
+                std, known = self.std[row], is_known[row]
+                fresh = draws[:, row] / np.where(known, 1, std)
+                fresh[:, known] = rng.standard_normal((len(fresh), known.sum()))
                 state = kept[scale] * state + np.sqrt(1 - kept[scale] ** 2) * fresh
                 draws[:, row] = state * std * np.sqrt(self._shares(row)[scale])
             total = draws if total is None else np.add(total, draws, out=total)

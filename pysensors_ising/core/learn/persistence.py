@@ -50,7 +50,7 @@ class Persistence:
         """
         tails = np.cumsum(np.append(variances, rest)[::-1])[::-1]
         weights = self.after(np.arange(len(tails)))
-        expected = np.array([_kept_by_mean(window) for window in WINDOWS])
+        expected = np.array([_kept_by_mean(window) for window in WINDOWS.tolist()])
         of_tails = weights @ expected.T
         kept = -np.diff(tails[:, None] * of_tails, axis=0)
         for k in np.flatnonzero(variances > RANK_FLOOR**2 * tails[0]):

@@ -40,6 +40,10 @@ class Spectrum:
 def gram_spectrum(snapshots: CentredData) -> Spectrum:
     """The spectrum through the Gram matrix of the rows."""
     gram = snapshots.fold(_bordered_gram, np.add, snapshots.mean)
+    if snapshots.dtype == np.float32:
+        # Holding snapshots out needs the constant series exactly in the null space.
+        gram[:-1] -= gram[:-1].mean(axis=0)
+        gram[:, :-1] -= gram[:, :-1].mean(axis=1, keepdims=True)
     squares, vectors = np.linalg.eigh(gram[:-1, :-1])
     values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1]
     resolved = values > GRAM_FLOOR * values[0]
