@@ -125,7 +125,9 @@ class Landscape:
         float
             Without E_b.
         """
-        return energy.set_energy(self._vectors, self._sensors(sensors), _checked(order))
+        return energy.set_energy(
+            self._vectors, self._sensors(sensors), _checked_order(order)
+        )
 
     def prefix_energies(
         self, sensors: Places | None = None, order: int | str = "exact"
@@ -134,10 +136,8 @@ class Landscape:
 
         Parameters
         ----------
-        sensors : indices, labels or mask, optional
-            By default the selected sensors.
-        order : "exact" or int
-            The log-determinant itself, or that many terms of its series.
+        sensors, order
+            As for `energy`.
 
         Returns
         -------
@@ -145,7 +145,7 @@ class Landscape:
             Without E_b.
         """
         chosen = self._sensors(sensors)
-        return energy.prefix_energies(self._vectors, chosen, _checked(order))
+        return energy.prefix_energies(self._vectors, chosen, _checked_order(order))
 
     def lower_bound(self, p: int) -> float:
         """An exact energy that no set of p sensors can go below.
@@ -269,7 +269,7 @@ class Enumeration:
         return self._landscape.energy(sensors)
 
 
-def _checked(order: int | str) -> energy.Order:
+def _checked_order(order: int | str) -> energy.Order:
     if is_integer(order) and 1 <= int(order) <= HIGHEST_ORDER:
         return int(order)
     if isinstance(order, str) and order == "exact":

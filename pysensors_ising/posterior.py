@@ -189,9 +189,8 @@ class Posterior:
         means = [fields[rows].mean(axis=0) for rows in periods.rows]
         stds = [self._errors_in_time.std_of_mean(rows, std) for rows in periods.rows]
         warn_if_partial(periods)
-        return by_period(fit.layout, means, periods), by_period(
-            fit.layout, stds, periods
-        )
+        restored = partial(by_period, fit.layout, periods=periods)
+        return restored(means), restored(stds)
 
     def weighted_sum(self, weights: PerCell) -> tuple[Field, Field]:
         """A sum over the field, such as a regional mean, with no need to refit.
@@ -229,20 +228,21 @@ class Posterior:
             The estimates and the standard deviations of their errors, each in its
             quantity's units. A lone snapshot has one row.
         """
-        field, times = self._fit.field, self._batch.times
+        field = self._fit.field
         quantities = field.defined_quantities()
-        is_sum, found = quantities.is_sum, quantities.appended
+        regression = quantities.appended
         functional = field.quantities_under(self._estimate.linear.method.field)
-        sums = self._of(functional, found.units[:, None] * found.timed)
-        optimism = found.optimism(len(self._batch.rows), field.modes.count)
-        std = sums[1] * (1 if field.are_functions else optimism)
-        results = np.array(quantities.chain.inverse_moments(sums[0].copy(), std))
-        if is_sum.any() and not self._is_linear:
-            sums = self._sums(quantities.weights, functional)
-        results[:, :, is_sum] = np.array(sums)[:, :, is_sum]
-        columns = pd.Index(quantities.names, name="quantity", tupleize_cols=False)
-        values, stds = (pd.DataFrame(each, times, columns) for each in results)
-        return values, stds
+        value, std = self._of(functional, regression.units[:, None] * regression.timed)
+        sums = np.array([value, std])
+        if quantities.is_sum.any() and not self._is_linear:
+            sums = np.array(self._sums(quantities.weights, functional))
+
+        if not field.are_functions:
+            std *= regression.optimism(len(self._batch.rows), field.modes.count)
+        regressed = quantities.chain.inverse_moments(value, std)
+        return quantities.tables(
+            np.where(quantities.is_sum, sums, regressed), self._batch.times
+        )
 
     def coefficients(
         self, return_cov: bool = False

@@ -385,10 +385,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
-            The readings, in the order of the sensors unless they carry labels.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
+        y, sensors
+            As for `posterior`.
 
         Returns
         -------
@@ -442,10 +440,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        x : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, also accepted as ``y``. They are in the order of the sensors
-            unless they carry labels. NaN means that a sensor is down. With several
-            variables: what `observe` gives, or a Dataset or dict by variable.
+        x, sensors, outliers
+            As for `posterior`. The readings are also accepted as ``y``.
         method : {None, "unregularized"}
             The model's own reconstruction, or least squares. Either's error bars are
             widened for drift if the model's are.
@@ -454,13 +450,8 @@ class SSPOR(pysensors.SSPOR):
             or with ``method``, `Kalman` treats each snapshot alone.
         noise : float or one value per cell, optional
             Used in place of the model's, in the data's units.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
         return_std : bool, default False
             Also return the standard deviation of the error.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about readings that are wild, stuck or in other units. "drop"
-            takes them as down.
         **solve_kws
             For SciPy's ``solve`` or ``lstsq``, in least squares.
 
@@ -496,15 +487,10 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
+        y, sensors, outliers
+            As for `posterior`.
         return_cov : bool, default False
             Also return the covariance of the estimate's error.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -523,13 +509,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
+        y, sensors, outliers
+            As for `posterior`.
 
         Returns
         -------
@@ -550,13 +531,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
+        y, sensors, outliers
+            As for `posterior`.
 
         Returns
         -------
@@ -574,19 +550,14 @@ class SSPOR(pysensors.SSPOR):
         sensors: Places | None = None,
         outliers: str = "warn",
     ) -> tuple[Field, Field]:
-        """Bounds that hold each value of the field with a given probability.
+        """Bounds on each value of the field, as `Posterior.interval` gives them.
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
+        y, sensors, outliers
+            As for `posterior`.
         level : float, default 0.95
             The probability, strictly between 0 and 1.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -608,15 +579,10 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
+        y, sensors, outliers
+            As for `posterior`.
         period : str or int
             A pandas frequency such as "MS" or "YS", or a count of snapshots.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -633,21 +599,14 @@ class SSPOR(pysensors.SSPOR):
         sensors: Places | None = None,
         outliers: str = "warn",
     ) -> Field:
-        """The probability that each value of the field lies above a threshold.
-
-        For skewed values, fit with a ``transformation``.
+        """The chance of passing a threshold, as `Posterior.exceedance` gives it.
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
+        y, sensors, outliers
+            As for `posterior`.
         threshold : float, one value per cell, or a dict of those by variable
             In the data's units. A variable that has none gets NaN.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -690,17 +649,12 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
+        y, sensors, outliers
+            As for `posterior`.
         n_samples : int, default 1
             How many fields to draw for each snapshot.
         random_state : int or numpy.random.Generator, optional
             The seed.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
 
         Returns
         -------
@@ -718,13 +672,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "ignore"
-            What to do about wild or stuck readings. With "drop" they get NaN.
+        y, sensors, outliers
+            As for `posterior`. A reading that is dropped gets NaN.
 
         Returns
         -------
@@ -746,13 +695,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        y : array-like of shape (n_readings,) or (n_snapshots, n_readings)
-            The readings, in the order of the sensors unless they carry labels. NaN
-            means that a sensor is down.
-        sensors : indices, labels or mask, optional
-            The sensors that were read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            The rule that ``action`` follows. "ignore" finds nothing.
+        y, sensors, outliers
+            As for `posterior`. Under "ignore" nothing is found.
 
         Returns
         -------
@@ -773,10 +717,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        sensors : indices, labels or mask, optional
-            The sensors that will be read, if not the selected ones.
-        outliers : {"warn", "drop", "ignore"}, default "warn"
-            What to do about wild or stuck readings. "drop" takes them as down.
+        sensors, outliers
+            As for `posterior`.
 
         Returns
         -------
@@ -971,13 +913,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        sensor_range : sequence of int, optional
-            The numbers of sensors, by default 1 to n_sensors. 0 gives the error with
-            none.
-        sensors : indices or labels, optional
-            A ranking to use in place of the model's.
-        weights : one value per cell, optional
-            How much each cell's error counts. By default all alike.
+        sensor_range, sensors, weights
+            As for `expected_error`.
 
         Returns
         -------
@@ -1043,10 +980,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        sensors : indices, labels or mask, optional
-            The network, by default the selected sensors.
-        weights : one value per cell, optional
-            How much each cell's error counts. By default all alike.
+        sensors, weights
+            As for `failure_impact`.
 
         Returns
         -------
@@ -1124,15 +1059,10 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        sensors : indices, labels or mask, optional
-            By default the selected sensors.
-        order : "exact" or int
-            The log-determinant itself, or that many terms of its series.
-        prior : "decreasing", "isotropic", float or array of shape (n_modes,), optional
-            The standard deviation of the modes' coefficients. By default the
-            optimizer's if it has one, or else the reconstruction's.
-        noise : float or one value per cell, optional
-            In the data's units. By default the optimizer's, or else the model's.
+        sensors, order
+            As for `Landscape.energy`.
+        prior, noise
+            As for `landscape`.
 
         Returns
         -------
@@ -1148,10 +1078,8 @@ class SSPOR(pysensors.SSPOR):
 
         Parameters
         ----------
-        prior : "decreasing", "isotropic", float or array of shape (n_modes,)
-            The standard deviation of the modes' coefficients, with PySensors' default.
-        noise : float or one value per cell, optional
-            In the data's units. By default the optimizer's, or else the model's.
+        prior, noise
+            As for `landscape`, but with PySensors' default prior.
 
         Returns
         -------
@@ -1172,10 +1100,8 @@ class SSPOR(pysensors.SSPOR):
         ----------
         selected_sensors : indices, labels or mask
             The sensors that repel another.
-        prior : "decreasing", "isotropic", float or array of shape (n_modes,)
-            The standard deviation of the modes' coefficients, with PySensors' default.
-        noise : float or one value per cell, optional
-            In the data's units. By default the optimizer's, or else the model's.
+        prior, noise
+            As for `landscape`, but with PySensors' default prior.
 
         Returns
         -------

@@ -121,12 +121,8 @@ class Tracker:
 
         Parameters
         ----------
-        readings : array-like of shape (n_readings,) or (n_snapshots, n_readings)
+        readings, outliers, may_repeat
             As for `update`.
-        outliers : {"warn", "drop", "ignore"}, optional
-            What to do about wild or stuck readings, in place of the tracker's own rule.
-        may_repeat : bool, default False
-            Let them replace rows of the last batch.
 
         Returns
         -------

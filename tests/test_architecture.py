@@ -72,3 +72,13 @@ def test_a_tool_uses_the_model_as_a_user_would(tool):
     assert not INSIDE & packages(set(imported(tool)) - HELPERS)
     for path in files(tool):
         assert not re.findall(r"\bmodel\._[a-z]\w*", path.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "part", ["core/infer", "core/place", "reconstruction", "monitoring/checks"]
+)
+def test_conditioning_placement_and_checks_know_no_feature_by_name(part):
+    for path in files(part):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        names = {getattr(n, "id", getattr(n, "attr", "")) for n in ast.walk(tree)}
+        assert not re.findall("cycle|timed|krig|quantit", " ".join(names), re.I), path

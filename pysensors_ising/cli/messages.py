@@ -12,20 +12,11 @@ from ..errors import Advice, Argument, parts_of
 from ..readers.options import TableOptions
 
 # Keywords whose flag has their own name, as --date-order for date_order.
-OWN_FLAGS = (
-    *(
-        "budget",
-        "cycles",
-        "transformation",
-        "min_distance",
-        "variable",
-        "snapshot_axis",
-        "mask_variable",
-        "stations",
-        "unmeasured",
-    ),
+OWN_FLAGS = [
+    *("budget", "cycles", "transformation", "min_distance", "unmeasured"),
+    *("variable", "snapshot_axis", "mask_variable", "stations"),
     *(field.name for field in fields(TableOptions)),
-)
+]
 FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
     "n_sensors": "--sensors",
     "n_basis_modes": "--modes",

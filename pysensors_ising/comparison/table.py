@@ -92,7 +92,7 @@ def benchmark(
     names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for name in names:
         one_of(name, "Each of methods", (*METHODS, "kalman", "kernel", "none"))
-    models = _checked(models or {}, names)
+    models = _checked_models(models or {}, names)
     rank = n_basis_modes
     if rank is None:
         rank = max(1, min(MOST_MODES, min(data.train.shape) // 3))
@@ -161,7 +161,7 @@ def _counts(given: Any, rank: int, rules: Any) -> list[int]:
     return counts
 
 
-def _checked(models: Any, built_in: Sequence[str]) -> dict[str, Any]:
+def _checked_models(models: Any, built_in: Sequence[str]) -> dict[str, Any]:
     if not isinstance(models, Mapping):
         raise ArgumentError(
             Argument("models"), ' must be a dict, such as {"mine": SSPOR(...)}.'

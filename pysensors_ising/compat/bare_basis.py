@@ -37,7 +37,7 @@ def bare_problem(basis_matrix: ArrayLike, values: ArrayLike | None) -> Problem:
             "basis_matrix must be finite and not all zero. For data with missing "
             "values, use pysensors_ising.SSPOR."
         )
-    lengths = squares if values is None else _checked(values, len(squares))
+    lengths = squares if values is None else _checked_values(values, len(squares))
     root = lengths / np.where(squares > 0, squares, np.inf)
     scale = float(np.sqrt(root**2 @ squares / n))
 
@@ -95,7 +95,7 @@ class ComplexBasis(BareBasis):
         return np.tile(super().weights(weights), 2) / 2
 
 
-def _checked(values: ArrayLike, count: int) -> FloatArray:
+def _checked_values(values: ArrayLike, count: int) -> FloatArray:
     lengths = real_array(values, "singular_values").astype(np.float64)
     if lengths.shape != (count,) or not (lengths.min() >= 0 < lengths.max() < np.inf):
         raise ValueError(

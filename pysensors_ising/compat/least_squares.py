@@ -9,7 +9,7 @@ from pysensors.optimizers import QR
 from scipy.linalg import lstsq, solve
 
 from ..core.arrays import FloatArray
-from ..core.infer.amplification import excess_amplification
+from ..core.infer.conditioning import excess_amplification
 from ..errors import IllConditionedWarning, warn
 
 

@@ -6,9 +6,10 @@ D and R are diagonal. The columns of G come in named blocks, such as the modes a
 error of kriging. Whoever conditions, places or checks sees only G.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -19,6 +20,8 @@ from .arrays import FloatArray, Locations, combine, row_squares, weighted_gram
 # noise is the limit of small noise and no division by zero.
 CLEANEST = 1e-10
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True, eq=False)
 class Value:
@@ -26,6 +29,20 @@ class Value:
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+class RecentResults(Generic[T]):
+    """A small cache, for factorizations that are likely to be needed again."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.kept: dict[Hashable, T] = {}
+
+    def __call__(self, key: Hashable, compute: Callable[[], T]) -> T:
+        kept = self.kept.copy()  # Replaced whole, so that threads need no lock.
+        kept[key] = value = kept.pop(key) if key in kept else compute()
+        self.kept = dict(list(kept.items())[-self.size :])
+        return value
 
 
 def times_root(modes: FloatArray, root: FloatArray) -> FloatArray:

@@ -120,7 +120,7 @@ class ColumnLabels(Labels):
         return replace(self, units=None)
 
     def snapshots(self, values: Any, name: str, masked: BoolArray) -> Any:
-        return self.per_cell(self._checked(values, name), name, masked)
+        return self.per_cell(self._opened(values, name), name, masked)
 
     def per_cell(self, values: Any, name: str, masked: BoolArray) -> Any:
         table = as_table(values := as_container(values, name))
@@ -133,7 +133,7 @@ class ColumnLabels(Labels):
         return values if table is None else select(table, self.columns, name, masked)
 
     def readings(self, readings: Any, cells: Cells) -> Any:
-        table = as_table(readings := self._checked(readings, "The readings"))
+        table = as_table(readings := self._opened(readings, "The readings"))
         if table is None or _is_unnamed(table.axes[-1], cells, self.columns):
             return readings
         is_numbered = table.axes[-1].name == "sensor" != self.columns.name
@@ -143,7 +143,7 @@ class ColumnLabels(Labels):
             return table.take(cells, axis=table.ndim - 1)
         return select(table, self.columns[cells], "The readings")
 
-    def _checked(self, values: Any, name: str) -> Any:
+    def _opened(self, values: Any, name: str) -> Any:
         values = as_container(values, name)
         check_units(self.units, values, name)
         if is_data_array(values) and values.ndim == 2:

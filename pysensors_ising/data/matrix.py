@@ -79,6 +79,12 @@ def layout_like(field: Any) -> Layout:
     return Layout(np.shape(field), np.arange(np.size(field)), labels)
 
 
+def layout_of(field: Any) -> Layout:
+    """The layout of one of a model's fields, which is masked where that is NaN."""
+    layout = layout_like(field)
+    return layout.masking(np.isnan(layout.rows(field, "The field")[0][0]))
+
+
 def _of_array(
     X: Any, labels: Labels, times: pd.Index | None, name: str, least_ndim: int = 2
 ) -> Matrix:

@@ -100,7 +100,7 @@ class XarrayLabels(Labels):
         return replace(self, template=self.template.drop_attrs(deep=False).rename(None))
 
     def snapshots(self, values: Any, name: str, masked: BoolArray) -> Any:
-        values, grid = self._checked(values, name), self.template
+        values, grid = self._opened(values, name), self.template
         if not isinstance(values, xr.DataArray):
             return self.per_cell(values, name, masked)
         if not set(grid.dims) <= set(values.dims):
@@ -126,7 +126,10 @@ class XarrayLabels(Labels):
         return values.transpose(..., *grid.dims)
 
     def readings(self, readings: Any, cells: Cells) -> Any:
-        readings, grid = self._checked(readings, "The readings"), self.template
+        readings, grid = (
+            self._opened(readings, "The readings"),
+            self.template,
+        )
         if not isinstance(readings, xr.DataArray):
             table = as_table(readings)
             if table is None:
@@ -162,7 +165,7 @@ class XarrayLabels(Labels):
                 return {"sensor": cells}
         return {k: v for k, v in shared.items() if k in self.template.dims} or shared
 
-    def _checked(self, values: Any, name: str) -> Any:
+    def _opened(self, values: Any, name: str) -> Any:
         values = indexed_by_time(as_container(values, name))
         check_units(self.stated_units, values, name)
         return values

@@ -40,14 +40,14 @@ from ..typing import Snapshots
 from ..validation import quietly
 from . import advice
 from .placement import Placer
-from .spec import FitSpec, checked
+from .spec import FitSpec, checked_spec
 from .state import Fit
 from .timing import Timing, timing_of, warn_if_unordered
 
 
 def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fit:
     """Learn the field's statistics from snapshots, and place the sensors."""
-    spec = checked(spec)
+    spec = checked_spec(spec)
     is_placeholder = isinstance(data, np.ndarray) and spec.prefit is not None
     if is_placeholder and pd.isna(data).all():
         data = as_snapshots(spec.prefit)
@@ -109,7 +109,7 @@ def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, T
 
 def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fit:
     """Place the sensors for a field that is a sum of given modes."""
-    spec = checked(spec)
+    spec = checked_spec(spec)
     reconstruction = spec.reconstruction
     if reconstruction.needs().history:
         raise ValueError(

@@ -54,7 +54,7 @@ class FitSpec:
         return replace(self, prefit=earlier.basis, prefit_on=earlier.layout.as_trained)
 
 
-def checked(spec: FitSpec) -> FitSpec:
+def checked_spec(spec: FitSpec) -> FitSpec:
     """The spec with copies of its parts, so that the user's are never changed."""
     optimizer, reconstruction = spec.optimizer, spec.reconstruction
     count, noise = spec.n_sensors, spec.noise

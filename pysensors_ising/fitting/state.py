@@ -10,11 +10,10 @@ import pandas as pd
 
 from .. import typing
 from ..core.arrays import FloatArray, IntArray, Rows, Sensors
-from ..core.caching import RecentResults
 from ..core.infer.conformal import Calibration
 from ..core.infer.mean_error import saturated
 from ..core.learn.statistics import Statistics
-from ..core.model import Prior, Value
+from ..core.model import Prior, RecentResults, Value
 from ..core.place.greedy import Search
 from ..core.place.plans import Placement
 from ..data.layout import Layout

@@ -17,13 +17,12 @@ from scipy.sparse import csr_array
 
 from .. import typing
 from ..core.arrays import BoolArray, FloatArray, Locations, narrow, row_squares
-from ..core.caching import RecentResults
 from ..core.functional import Functional
 from ..core.learn.basis import Basis, PodFactor
 from ..core.learn.drift import NO_DRIFT, Drift
 from ..core.learn.kriging import Kriging
 from ..core.learn.statistics import Statistics
-from ..core.model import Block, Factor, Modes, Prior, Value, times_root
+from ..core.model import Block, Factor, Modes, Prior, RecentResults, Value, times_root
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing, Times
 from .mode_priors import is_learnt, root_of

@@ -3,15 +3,17 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
 from ..core.arrays import BoolArray
 from ..core.learn.quantities import QuantityStatistics
 from ..core.learn.statistics import Statistics
 from ..core.model import Value
-from ..preprocessing.chain import Preprocessing
+from ..preprocessing.chain import Preprocessing, Times
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +49,9 @@ class QuantityModel(Value):
         found = self.regression
         mean, units = np.where(self.is_sum, 0, [found.mean, found.units])
         return replace(found, mean=mean, units=units)
+
+    def tables(self, moments: Any, times: Times) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Their values and their deviations, each (m, k), under their names."""
+        names = pd.Index(self.names, name="quantity", tupleize_cols=False)
+        values, stds = (pd.DataFrame(each, times, names) for each in moments)
+        return values, stds

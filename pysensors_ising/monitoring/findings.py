@@ -22,7 +22,7 @@ FAILING = "model no longer holds"
 
 # Real fields have heavy tails. In m snapshots, a wild reading is news if its z-score is
 # beyond LIMIT m^GROWTH, or if more than this share of the snapshots have one.
-GROWTH, CHANCE, LONGEST = 0.15, 0.1, 1000
+GROWTH, MOST_WILD_SHARE, LONGEST = 0.15, 0.1, 1000
 
 
 def beyond_chance(n_snapshots: int) -> float:
@@ -157,7 +157,10 @@ class Checked:
                 ADVICE,
             )
         is_failing, sizes = bool(found.failing.any()), np.abs(found.wild) * ~found.stuck
-        is_many = sizes.any(axis=1).sum() > 1 + CHANCE * len(sizes) and not is_failing
+        is_many = (
+            sizes.any(axis=1).sum() > 1 + MOST_WILD_SHARE * len(sizes)
+            and not is_failing
+        )
         if (self.gross(is_failing) & ~found.stuck).any() or is_many:
             row, column = map(int, np.unravel_index(sizes.argmax(), sizes.shape))
             count = np.count_nonzero(sizes)

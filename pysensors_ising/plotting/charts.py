@@ -28,8 +28,8 @@ from .style import (
     GUIDE,
     SEQUENTIAL,
     axes,
-    checked,
     colour_bar,
+    fitted_model,
     legend,
     literal,
     name_ticks,
@@ -60,12 +60,8 @@ def energies(
         A fitted model of this package.
     sensors : array-like of shape (n_sensors,), optional
         Sensor indices or labels, or a boolean mask. By default the selected sensors.
-    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
-        The deviation of the modes' coefficients, in the data's units. By default that
-        of the placement.
-    noise : float or array-like of shape (n_cells,), optional
-        The deviation of a reading's noise, in the data's units. By default that of the
-        placement.
+    prior, noise
+        As for `SSPOR.landscape`.
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -74,7 +70,7 @@ def energies(
     Axes
         With one line for each energy. Energies have no units.
     """
-    landscape = checked(model).landscape(prior, noise)
+    landscape = fitted_model(model).landscape(prior, noise)
     exact, two, one = (landscape.prefix_energies(sensors, k) for k in ("exact", 2, 1))
     ax, counts = axes(ax), np.arange(1, len(exact) + 1)
     ax.plot(counts, exact, "-", label="Exact")
@@ -183,10 +179,8 @@ def failure_impact(
     ----------
     model : SSPOR
         A fitted model of this package.
-    sensors : array-like of shape (n_sensors,), optional
-        Sensor indices or labels, or a boolean mask. By default the selected sensors.
-    weights : array-like of shape (n_cells,), optional
-        How much each cell's squared error counts. By default all count alike.
+    sensors, weights
+        As for `SSPOR.failure_impact`.
     variable : str, optional
         The one variable whose error counts. By default all do.
     ax : Axes, optional
@@ -199,7 +193,7 @@ def failure_impact(
         the error of the whole network. That is in the data's units, or in deviations
         if the model is standardized.
     """
-    mean, name = pick(checked(model).mean_, variable)
+    mean, name = pick(fitted_model(model).mean_, variable)
     several = is_by_variable(model.mean_) and len(model.mean_) > 1
     label = "Expected RMSE"
     if several and variable is not None:
@@ -290,12 +284,8 @@ def energy_histogram(
     sets : dict of name to sensors, optional
         Sets to mark beside the optimum, by default the selected one. The legend gives
         Q, the share of all sets that are no better, rounded down.
-    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
-        The deviation of the modes' coefficients, in the data's units. By default that
-        of the placement.
-    noise : float or array-like of shape (n_cells,), optional
-        The deviation of a reading's noise, in the data's units. By default that of the
-        placement.
+    prior, noise
+        As for `SSPOR.landscape`.
     ax : Axes, optional
         Where to draw. By default a new figure.
 
@@ -304,7 +294,7 @@ def energy_histogram(
     Axes
         With the number of sets in colour. Energies have no units.
     """
-    landscape = checked(model).landscape(prior, noise)
+    landscape = fitted_model(model).landscape(prior, noise)
     sets = {"Selected": model.selected_sensors} if sets is None else sets
     if not isinstance(sets, Mapping):
         raise TypeError('sets must be a dict, such as {"QR": sensors}.')

@@ -19,7 +19,7 @@ from .domains import Bars, Points
 from .maps import chosen, field, named, pick, prepared
 from .markers import cells_of, has_kinds, mark, places, spots
 from .meshes import Space
-from .style import Style, axes, checked, literal
+from .style import Style, axes, fitted_model, literal
 
 # Candidates at a smaller share of the cells are dots, since lone cells are hard to see.
 SPARSE = 0.1
@@ -41,12 +41,8 @@ def one_point_landscape(
     ----------
     model : SSPOR
         A fitted model of this package.
-    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
-        The deviation of the modes' coefficients, in the data's units. By default that
-        of the placement.
-    noise : float or array-like of shape (n_cells,), optional
-        The deviation of a reading's noise, in the data's units. By default that of the
-        placement.
+    prior, noise
+        As for `SSPOR.landscape`.
     kind : str, optional
         With probes, the kind whose candidates to draw. By default the first, or the
         first that reads ``variable``.
@@ -63,7 +59,7 @@ def one_point_landscape(
     Axes
         With the map of h, which has no units.
     """
-    h = checked(model).landscape(prior, noise).h
+    h = fitted_model(model).landscape(prior, noise).h
     options.setdefault("label", "1-point energy h")
     return _draw(model, h, [], kind, variable, ax, options)
 
@@ -91,29 +87,15 @@ def two_point_landscape(
     total : bool, default=False
         Draw h + 2 sum J, the landscape whose lowest point the 2-point rule takes next,
         in place of the sum of J.
-    prior : {"decreasing", "isotropic"}, float or array of shape (n_modes,), optional
-        The deviation of the modes' coefficients, in the data's units. By default that
-        of the placement.
-    noise : float or array-like of shape (n_cells,), optional
-        The deviation of a reading's noise, in the data's units. By default that of the
-        placement.
-    kind : str, optional
-        With probes, the kind whose candidates to draw. By default the first, or the
-        first that reads ``variable``.
-    variable : str, optional
-        With probes, the variable on whose grid to draw. By default the first.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    **options
-        The grid's ``shape``, the cells' ``coordinates`` and ``triangles``, the colour
-        bar's ``label``, and Matplotlib's keywords such as ``cmap``.
+    prior, noise, kind, variable, ax, **options
+        As for `one_point_landscape`.
 
     Returns
     -------
     Axes
         With the map, which has no units, and the sensors on it.
     """
-    landscape = checked(model).landscape(prior, noise)
+    landscape = fitted_model(model).landscape(prior, noise)
     placed = model.sensor_table(sensors)
     if total:
         values, label = landscape.given(sensors), "Added energy h + 2ΣJ"

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.arrays import FloatArray
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
-from ..data.matrix import layout_like
+from ..data.matrix import layout_like, layout_of
 from ..data.variables import is_by_variable
 from ..errors import Argument, ArgumentError
 from ..sspor import SSPOR
@@ -23,7 +23,7 @@ from ..validation import real_array
 from .domain_detection import domain_of
 from .markers import mark, places, spots
 from .meshes import Space
-from .style import DIVERGING, SPREAD, Style, axes, checked, four_axes, with_units
+from .style import DIVERGING, SPREAD, Style, axes, fitted_model, four_axes, with_units
 
 # The share of error bars at each end that the colours leave to the bar's tips, since a
 # few large ones would take the whole scale.
@@ -108,17 +108,10 @@ def uncertainty(
     ----------
     model : SSPOR
         A fitted model of this package.
-    sensors : array-like of shape (n_sensors,), optional
-        Sensor indices or labels, or a boolean mask. By default the selected sensors.
-    kind : {"total", "noise"}, default="total"
-        The whole error, or the part that the sensors' noise causes.
-    variable : str, optional
-        Which of several variables to draw. By default the first.
-    ax : Axes, optional
-        Where to draw. By default a new figure.
-    **options
-        The grid's ``shape``, the cells' ``coordinates`` and ``triangles``, the colour
-        bar's ``label``, and Matplotlib's keywords such as ``cmap``.
+    sensors, kind
+        As for `SSPOR.uncertainty`.
+    variable, ax, **options
+        As for `field`.
 
     Returns
     -------
@@ -126,7 +119,7 @@ def uncertainty(
         With the map of the error's standard deviation, in the data's units. The colours
         span all but the lowest and highest 2% of its values.
     """
-    std = named(model, checked(model).uncertainty(kind, sensors))
+    std = named(model, fitted_model(model).uncertainty(kind, sensors))
     label = caption(std, variable, f"{kind.capitalize()} uncertainty")
     std = pick(std, variable)[0]
     style: Style = {"label": label, "cmap": SPREAD} | options
@@ -172,7 +165,7 @@ def reconstruction(
     ndarray of shape (4,)
         The Axes of the truth, the reconstruction, the error and the uncertainty.
     """
-    like, placed = named(model, checked(model).mean_), model.sensor_table(sensors)
+    like, placed = named(model, fitted_model(model).mean_), model.sensor_table(sensors)
     options.setdefault("label", caption(like, variable))
     truth = _snapshot(model, truth, layout_of(like))
     readings = model.observe(truth, sensors) if readings is None else readings
@@ -244,12 +237,6 @@ def named(model: SSPOR, field: Any) -> Any:
     if isinstance(field, np.ndarray) and hasattr(model, "feature_names_in_"):
         return pd.Series(field, model.feature_names_in_)
     return field
-
-
-def layout_of(field: Any) -> Layout:
-    """The layout of one of a model's fields, which is masked where that is NaN."""
-    layout = layout_like(field)
-    return layout.masking(np.isnan(layout.rows(field, "The field")[0][0]))
 
 
 def check_matchable(model: SSPOR, given: Any, name: str) -> None:

@@ -13,6 +13,7 @@ from matplotlib.dates import ConciseDateFormatter
 from ..core.arrays import FloatArray
 from ..data.layout import Layout
 from ..data.matching import find
+from ..data.matrix import layout_of
 from ..errors import Argument, ArgumentError
 from ..space import places
 from ..sspor import SSPOR
@@ -20,8 +21,8 @@ from ..typing import Places, Readings, Snapshots
 from ..validation import is_count, quietly
 from .domain_detection import as_text
 from .domains import lone_dots
-from .maps import caption, check_matchable, layout_of, named, pick
-from .style import Style, axes, checked, legend, literal
+from .maps import caption, check_matchable, named, pick
+from .style import Style, axes, fitted_model, legend, literal
 
 # A sensor between four cells takes at least this share of its reading from the nearest.
 NEARBY = 0.25
@@ -80,7 +81,7 @@ def time_series(
     Axes
         In the data's units. Curves and bands break where the times jump.
     """
-    like = named(model, checked(model).mean_)
+    like = named(model, fitted_model(model).mean_)
     layout, (part, name) = layout_of(like), pick(like, variable)
     grid = layout_of(part)
     cell = _one_cell(grid, where)

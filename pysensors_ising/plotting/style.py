@@ -97,7 +97,7 @@ def _notes(ax: Axes) -> list[Text]:
     return [each for each in ax.texts if each.get_gid() == "note"]
 
 
-def checked(model: Any) -> SSPOR:
+def fitted_model(model: Any) -> SSPOR:
     """Refuse anything but this package's estimator."""
     if not isinstance(model, SSPOR):
         kind = type(model)

@@ -77,9 +77,8 @@ class Calendar:
     def unbounded(self, phases: Phases) -> tuple[FloatArray, FloatArray]:
         """The regressors (m, j), and their lengths (m,) over the longest allowed."""
         regressors = (phases.columns(self.terms) - self.centre) @ self.mixing
-        return regressors, np.sqrt(row_squares(regressors)) / (
-            UNSEEN_LENGTH_RATIO * self.reach
-        )
+        longest = UNSEEN_LENGTH_RATIO * self.reach
+        return regressors, np.sqrt(row_squares(regressors)) / longest
 
 
 def _are_bare_integers(times: Times) -> bool:

@@ -105,12 +105,8 @@ class Reconstruction(BaseEstimator, ABC):
 
         Parameters
         ----------
-        field : Prior
-            The field, under this rule's prior.
-        observation : Functional
-            What the selected sensors read.
-        history : CoefficientSeries
-            The training snapshots' coefficients, in time order.
+        field, observation, history
+            As for `learn`.
 
         Returns
         -------

@@ -12,12 +12,11 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ..core.arrays import FloatArray, Rows, spans
-from ..core.caching import RecentResults
 from ..core.functional import Candidates, Functional
 from ..core.infer.conditioning import Method
 from ..core.infer.estimator import Conditional, FieldEstimator
 from ..core.infer.linear import LinearEstimator
-from ..core.model import Prior, Value
+from ..core.model import Prior, RecentResults, Value
 from ..model.batch import Batch
 from .base import Reconstruction
 
@@ -136,10 +135,8 @@ class Estimate:
         """
         is_own, (k, n) = self.knows_covariance, weights.shape
         own = self.moments[1] if is_own else self.linear.deviations(self.batch.values)
-        slopes, variances = (
-            std / np.where(own > 0, own, np.inf),
-            np.empty((len(std), k)),
-        )
+        slopes = std / np.where(own > 0, own, np.inf)
+        variances = np.empty((len(std), k))
         for rows, _, variance in self._conditionals():
             for span in spans(
                 len(rows), k * (n + len(self.linear.method.trained.root))

@@ -132,11 +132,9 @@ def _decoded(
 
 
 def _fit(content: dict[str, Any]) -> Fit:
-    layout, field, statistics = (
-        content["layout"],
-        content["field"],
-        content["statistics"],
-    )
+    layout = content["layout"]
+    field = content["field"]
+    statistics = content["statistics"]
     reconstruction, ranking = content["reconstruction"], content["ranking"]
     problem = Problem(
         layout, field, content["candidates"], content["budget"], reconstruction.prior

@@ -4,8 +4,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from ..basis import is_automatic
 from ..core.learn.basis import Basis
 from ..core.learn.drift import NO_DRIFT
@@ -45,10 +43,8 @@ def statistics_of(given: dict[str, Any]) -> Statistics:
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
     """The content that format 4 has for the same model."""
-    statistics, automatic = (
-        statistics_of(content["statistics"]),
-        is_automatic(content["basis"]),
-    )
+    statistics = statistics_of(content["statistics"])
+    automatic = is_automatic(content["basis"])
     model, sample = content["model"], content["sample"]
     basis = replace(
         statistics.modes.basis.leading(
@@ -71,15 +67,15 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         kriging=content["kriging"],
         quantities=content["quantities"] and _quantities(content, statistics),
     )
-    learnt = content["learnt"]  # That of a user's own class is of no use to its parent.
+    learnt, tracker = content["learnt"], content["tracker"]
+    if not isinstance(learnt, content["reconstruction"].learns):
+        learnt = None  # That of a user's own class is of no use to its parent.
     return content | {
         "field": field,
         "statistics": statistics,
-        "learnt": learnt
-        if isinstance(learnt, content["reconstruction"].learns)
-        else None,
+        "learnt": learnt,
         "ranking": content["ranking"] | {"is_automatic": automatic},
-        "tracker": content["tracker"] and _tracker(content["tracker"], content),
+        "tracker": tracker and _tracker(tracker, content, field),
     }
 
 
@@ -99,23 +95,18 @@ def _quantities(content: dict[str, Any], statistics: Statistics) -> QuantityMode
     return quantity_model(dict.fromkeys(names, UnsavedFunction()), *rest)
 
 
-def _tracker(given: dict[str, Any], content: dict[str, Any]) -> Any:
+def _tracker(given: dict[str, Any], content: dict[str, Any], field: FieldModel) -> Any:
     """The last quantities were kept without their cycles, and before their chain."""
     given = dict(given)
     given.pop("quantity_memory", None)
     times, rows = given.pop("quantity_times", None), content["quantities"]
-    if given.get("quantities") is not None:
+    if field.quantities and given.get("quantities") is not None:
         values, std = given["quantities"]
         if (regressors := content["preprocessing"].regressors(times)) is not None:
             values = values + regressors @ rows["timed"].T * rows["units"]
         std = std * (content["calibration"].factor if content["calibration"] else 1)
-        names = pd.Index(
-            content["quantity_names"], name="quantity", tupleize_cols=False
-        )
-        moments = content["quantity_chain"].inverse_moments(values.copy(), std)
-        given["quantities"] = tuple(
-            pd.DataFrame(each, times, names) for each in moments
-        )
+        moments = field.quantities.chain.inverse_moments(values.copy(), std)
+        given["quantities"] = field.quantities.tables(moments, times)
     if given.get("earlier"):
-        given["earlier"] = _tracker(given["earlier"], content)
+        given["earlier"] = _tracker(given["earlier"], content, field)
     return records.build("Tracking", given)

@@ -37,10 +37,10 @@ def checked_cycles(given: Any) -> str | list[Any]:
         raise ArgumentError(
             Argument("cycles"), f" lists {len(cycles):,}, but takes {MOST_CYCLES}."
         )
-    return list(dict.fromkeys(map(_checked, cycles)))
+    return list(dict.fromkeys(map(_checked_cycle, cycles)))
 
 
-def _checked(cycle: Any) -> Any:
+def _checked_cycle(cycle: Any) -> Any:
     if isinstance(cycle, str) and cycle in LENGTHS:
         return str(cycle)
     if isinstance(cycle, timedelta | np.timedelta64) or (

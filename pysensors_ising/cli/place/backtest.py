@@ -10,7 +10,7 @@ from ...comparison.baselines import Baselines
 from ...comparison.scores import score
 from ...coordinates import MEASURED
 from ...core.arrays import IntArray
-from ...data.matrix import layout_like
+from ...data.matrix import layout_of
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
 from ...typing import PerCell
@@ -20,7 +20,7 @@ from .audit import from_scratch, is_audit
 from .planning import PlanSpec
 from .records import Records
 
-OURS, PIVOTS, CHANCE = "This method", "QR pivoting", "Random sites"
+OURS, PIVOTS, RANDOM = "This method", "QR pivoting", "Random sites"
 UNREAD, EXISTING, BEST = "No sensors", "This network", "The best of its size"
 DRAWS = 5
 FEWEST_SNAPSHOTS = 10
@@ -107,8 +107,7 @@ def _baselines(
         probes=[replace(kind, price=1) for kind in spec.kinds] or None,
         budget=model.n_sensors_ if spec.min_distance else None,
     )
-    layout = layout_like(model.mean_)
-    layout = layout.masking(np.isnan(layout.rows(model.mean_, "The mean")[0][0]))
+    layout = layout_of(model.mean_)
     n_readings = model.observe(model.mean_).size
     modes = model.basis_matrix_[:, :n_readings]
     baselines = Baselines(template, layout, modes, spec.constraints)
@@ -121,7 +120,7 @@ def _baselines(
 
     baselines = replace(baselines, modes=modes[:, :1])  # Chance looks at no mode.
     for draw in np.random.default_rng(seed).integers(2**32, size=DRAWS):
-        networks.append((CHANCE, next(baselines.random(counts, draw)).sensors))
+        networks.append((RANDOM, next(baselines.random(counts, draw)).sensors))
     return networks
 
 

@@ -13,7 +13,7 @@ from ...space.place_table import label_columns, names_of, reading_names
 from ..mesh_files import mesh_of_model
 from ..messages import figure
 from ..sources import of
-from .backtest import BEST, CHANCE, DRAWS, PIVOTS, UNREAD, Backtest
+from .backtest import BEST, DRAWS, PIVOTS, RANDOM, UNREAD, Backtest
 from .closures import CLOSED, NEVER, TO_CLOSE, unread_stations
 from .records import Records
 from .summary import OVERALL, PlanSummary, if_little
@@ -75,7 +75,7 @@ def findings(test: Backtest | str, records: Records) -> list[str]:
         lines.append(
             f"{title.format(name)} on {test.held_out}{where}: "
             f"error {figure(error.iloc[0], records.units[name])}, against {best}"
-            f"{figure(error[PIVOTS])} for QR, {figure(error[CHANCE])} for random sites "
+            f"{figure(error[PIVOTS])} for QR, {figure(error[RANDOM])} for random sites "
             f"and {figure(error[UNREAD])} with no sensors. "
             f"The 95% intervals held {coverage[name]:.0%} of the values."
         )

@@ -88,11 +88,9 @@ class ErrorCovariance:
     def where_read(self, factors: list[FloatArray]) -> FloatArray:
         """The variance (3, s) from each source, at the locations that are read."""
         linear_map, observation = self.linear_map, self.linear_map.observation
-        gain, residual_gain, matrix = (
-            linear_map.gain,
-            linear_map.residual_gain,
-            observation.matrix,
-        )
+        gain = linear_map.gain
+        residual_gain = linear_map.residual_gain
+        matrix = observation.matrix
         at = observation.locations
         noise, residual = observation.noise**2, self.truth.residual[at]
         modes = linear_map.less_residual_gain(self.truth.modes[at])

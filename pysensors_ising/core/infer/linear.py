@@ -7,8 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, Rows, spans
-from ..caching import RecentResults
 from ..functional import Functional
+from ..model import RecentResults
 from .conditioning import LinearMap, Method
 from .error_covariance import ErrorCovariance
 from .estimator import Conditional, FieldEstimator, TimeOrder

@@ -170,7 +170,6 @@ class _ErrorOnFields:
         total = self.least + 2 * np.vdot(step, self.slope)
         total += np.sum((step @ self.mean_error.metric.T) ** 2)
         misfit = linear_map.modes[read] @ coefficients.T - there
-        mended = row_squares(misfit) - row_squares(
-            linear_map.less_residual_gain(misfit)
-        )
+        left = linear_map.less_residual_gain(misfit)
+        mended = row_squares(misfit) - row_squares(left)
         return max(float(total - mended @ self.mean_error.weights[read]), 0) / len(step)

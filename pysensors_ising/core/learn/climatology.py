@@ -22,7 +22,7 @@ ROUNDING = 1e-6
 LEAST_SNAPSHOTS, MOST_SERIES, MOST_ENTRIES = 12, 48, 20_000_000
 
 # Sums vanish if their squares are below this share of the usual, at these odds.
-VANISHED, CHANCE = 0.3, 1e-9
+VANISHING_SHARE, FALSE_ALARM_RATE = 0.3, 1e-9
 
 # A smooth field has small sums over any short period. Its usual share is below this.
 SMOOTH = 0.1
@@ -117,7 +117,9 @@ def in_group_sums(
 
 
 def _vanishes(share: FloatArray, freedom: FloatArray) -> FloatArray:
-    return (share < VANISHED) & (chi2.cdf(share * freedom, freedom) < CHANCE)
+    return (share < VANISHING_SHARE) & (
+        chi2.cdf(share * freedom, freedom) < FALSE_ALARM_RATE
+    )
 
 
 def _periodic(series: FloatArray) -> Iterator[tuple[float, IntArray]]:

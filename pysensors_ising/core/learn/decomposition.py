@@ -81,25 +81,21 @@ def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposit
             else None
         )
         return replace(_from_moments(data, data.moments), scores=scores)
-    if n_modes is not None and solver != "exact":
-        width = min(n_modes + max(20, round(SPARE * n_modes)), count, n)
-        if solver == "randomized" or min(count, n) > max(MOST_FOR_EXACT, 3 * width):
-            found = _sketched(data, width)
-            scores = _leading_scores(found, count)
-            found, distinct = (
-                replace(found, scores=scores),
-                without_repeats(data, scores),
-            )
-            return found if distinct is None else decompose(distinct, n_modes, solver)
-    if count > n:
+    width = n_modes and min(n_modes + max(20, round(SPARE * n_modes)), count, n)
+    is_large = width and min(count, n) > max(MOST_FOR_EXACT, 3 * width)
+    if width and (solver == "randomized" or (is_large and solver != "exact")):
+        found = _sketched(data, width)
+        scores = _leading_scores(found, count)
+    elif count > n:
         found, scores = _tall(data, n_modes or n)
-        found, distinct = replace(found, scores=scores), without_repeats(data, scores)
-        return found if distinct is None else decompose(distinct, n_modes, solver)
-    # Whoever gives double precision and a count gets its modes to all their digits.
-    may_round = data.stored == np.float32 or n_modes == MAX_MODES
-    return _wide(
-        data, may_round and solver != "exact" and count * n >= LEAST_FOR_SINGLE
-    )
+    else:
+        # Whoever gives double precision and a count gets its modes to all their digits.
+        may_round = data.stored == np.float32 or n_modes == MAX_MODES
+        is_worth_it = solver != "exact" and count * n >= LEAST_FOR_SINGLE
+        return _wide(data, try_single=may_round and is_worth_it)
+    if (distinct := without_repeats(data, scores)) is not None:
+        return decompose(distinct, n_modes, solver)
+    return replace(found, scores=scores)
 
 
 def _leading_scores(found: Decomposition, count: int) -> FloatArray:

@@ -26,10 +26,10 @@ STILL_MOVING, LONGEST_LEAP = 0.1, 64
 OFF_CENTRE = 0.05
 
 # This share of the ridge is independent, which keeps the covariance invertible.
-ALONE = 0.01
+INDEPENDENT_SHARE = 0.01
 
 # A location's own variance is blended with the typical one, as if of so many values.
-BORROWED = 3
+PRIOR_COUNT = 3
 
 # A record tells apart one mode for each so many values.
 VALUES_PER_MODE = 3
@@ -71,7 +71,7 @@ def shrunk_variances(squares: FloatArray, counts: IntArray) -> FloatArray:
     typical = np.median(
         (squares / np.maximum(counts - 1, 1))[counts >= np.median(counts)]
     )
-    borrowed = BORROWED * (1 - counts / counts.max()) ** 4
+    borrowed = PRIOR_COUNT * (1 - counts / counts.max()) ** 4
     return (squares + borrowed * typical) / np.maximum(counts - 1 + borrowed, 1e-9)
 
 
@@ -159,10 +159,8 @@ def _chosen_ridge(
     units: FloatArray, hidden: BoolArray, fit: Callable[..., Gaussian]
 ) -> tuple[float, Gaussian, float]:
     """The ridge that fills hidden values best, its estimate, and their chi-square."""
-    trial, state = (
-        _Records(np.where(hidden, np.nan, units)),
-        _independent(units.shape[1]),
-    )
+    trial = _Records(np.where(hidden, np.nan, units))
+    state = _independent(units.shape[1])
     least, best = np.inf, (RIDGES[0], state, 1.0)
     for ridge in progress(RIDGES if hidden.any() else [], "Completing records"):
         state = fit(trial, state, ridge, TRIAL_STEPS)
@@ -190,7 +188,7 @@ def _localized(covariance: FloatArray) -> FloatArray:
     """Cubed correlations (n, n): the strong stay, and those that may be chance go."""
     deviations = np.sqrt(np.diag(covariance))
     cubed = (covariance / deviations / deviations[:, None]) ** 3
-    return (1 - ALONE) * cubed + ALONE * np.eye(len(cubed))
+    return (1 - INDEPENDENT_SHARE) * cubed + INDEPENDENT_SHARE * np.eye(len(cubed))
 
 
 def _distinct(missing: BoolArray) -> tuple[BoolArray, IntArray]:

@@ -21,7 +21,7 @@ MOST_HELD_OUT = 256
 RIDGE = 1e-13
 
 # Snapshots with this leverage are all that a part of the climatology was fitted on.
-ALONE = 0.95
+MOST_LEVERAGE = 0.95
 
 
 def contiguous_folds(count: int, n_folds: int) -> list[IntArray]:
@@ -85,7 +85,7 @@ def _holdout(vectors: FloatArray, values: FloatArray, fitted: FloatArray) -> Hol
         root -= root @ known @ known.T
 
     spread = np.einsum("tk,tk,k->t", root, root, squares / (squares + RIDGE))
-    is_free = row_squares(fitted) + 1 / n_snapshots < ALONE
+    is_free = row_squares(fitted) + 1 / n_snapshots < MOST_LEVERAGE
     near = np.mean(spread[is_free] / row_squares(root[is_free]) ** 2) * values[0] ** 2
 
     held_out = np.zeros(n_snapshots, dtype=bool)
@@ -98,7 +98,7 @@ def _holdout(vectors: FloatArray, values: FloatArray, fitted: FloatArray) -> Hol
         if fitted.size:  # What only this block tells of the climatology stays as it is.
             leverages = fitted[block] @ fitted[block].T + 1 / n_snapshots
             shares, axes = np.linalg.eigh(leverages)
-            own = axes[:, shares > ALONE]
+            own = axes[:, shares > MOST_LEVERAGE]
             gram += own @ own.T * max(gram.diagonal().mean(), 1)
         by_block.append(np.linalg.solve(gram, chosen).T @ rows)
     return Holdout(np.vstack(by_block) @ root.T, float(near))

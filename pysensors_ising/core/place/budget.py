@@ -50,16 +50,8 @@ class BudgetPlan(GreedyPlan):
         kinds = [budget.kinds == kind for kind in np.unique(budget.kinds)]
         for among in [rules.allowed, *kinds * (len(kinds) > 1)]:
             allowed = replace(rules, allowed=rules.allowed & among)
-            alike = (
-                len(
-                    np.unique(
-                        np.delete(budget.prices, rules.required)[
-                            np.delete(among, rules.required)
-                        ]
-                    )
-                )
-                < 2
-            )
+            prices = np.delete(budget.prices, rules.required)
+            alike = len(np.unique(prices[np.delete(among, rules.required)])) < 2
             for power in [0] if alike else POWERS + (CHEAPEST,) * rules.has_minimums:
                 yield replace(self._price_weighted(power), rules=allowed)
 

@@ -63,13 +63,10 @@ class SensingVectors:
 
         Orthogonal modes, evenly weighed, need no product.
         """
-        metric, diagonal = (
-            self.prior[:, None] * metric * self.prior,
-            metric.diagonal() * self.prior**2,
-        )
-        if np.all(
-            (metric - np.diag(diagonal)) ** 2 <= 1e-20 * np.outer(diagonal, diagonal)
-        ):
+        metric = self.prior[:, None] * metric * self.prior
+        diagonal = metric.diagonal()
+        off_diagonal = metric - np.diag(diagonal)
+        if np.all(off_diagonal**2 <= 1e-20 * np.outer(diagonal, diagonal)):
             return self._weighted(diagonal)
         blocks = np.empty_like(self.units)
         for span in spans(len(self), self.rank * len(blocks)):

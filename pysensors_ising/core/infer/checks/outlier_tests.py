@@ -22,7 +22,7 @@ MOST_CHI_SQUARE, OVER_TRAINING = 2.5, 1.5
 
 # Drift widens error bars most where the field is leaving its states. So the chi-square
 # is that without drift, but at most this many times that with it.
-EXCUSED = 3
+MOST_DRIFT_RATIO = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ class OutlierTests:
             sound = np.where((wild != 0) & few[:, None], np.nan, readings)
             later = self.later.scored(sound).chi_squares
         trained = self.trained.scored(sound)
-        chi_squares = np.minimum(trained.chi_squares, EXCUSED * later)
+        chi_squares = np.minimum(trained.chi_squares, MOST_DRIFT_RATIO * later)
         chi_squares[together] = np.nan
 
         stuck, runs = np.zeros(readings.shape, bool), state.runs

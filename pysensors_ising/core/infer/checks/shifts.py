@@ -21,7 +21,7 @@ LONGEST, SHORTEST = max(RECENT) + BEFORE, min(RECENT) + BEFORE // 2
 LEAST_TRAINED = 2 * LONGEST
 
 # Some of the stretch before is chance, so only this share of it is expected to last.
-LASTING = 0.5
+PERSISTING_SHARE = 0.5
 
 # The limit, in usual moves. It rises slowly with the number of snapshots tested.
 LIMIT = 5
@@ -30,16 +30,16 @@ LIMIT = 5
 LEAST_SHARE = 2 / 3
 
 # A series may be rougher than in training by this factor, by chance.
-ROUGHER = 1.1
+MOST_SPREAD_RATIO = 1.1
 
 # All sensors wander more than usual if they do so by this many standard errors.
-CHANCE = 2
+STANDARD_ERRORS = 2
 
 # One snapshot counts as a z-score of at most this size.
-CLIPPED = 3
+MOST_Z_SCORE = 3
 
 # The spread of a snapshot's z-scores is judged as if so many more of them were 1.
-BORROWED = 3
+PRIOR_COUNT = 3
 
 
 def signals(scores: Scores) -> FloatArray:
@@ -48,10 +48,10 @@ def signals(scores: Scores) -> FloatArray:
     On rough days all sensors miss by more, so each z-score is over those of the others.
     """
     is_up, z = ~np.isnan(scores.z), scores.z
-    squares = np.where(is_up, np.minimum(z**2, CLIPPED**2), 0)
-    others = squares.sum(axis=1, keepdims=True) - squares + BORROWED
-    counts = is_up.sum(axis=1, keepdims=True) - is_up + BORROWED
-    offsets = (z / np.sqrt(others / counts)).clip(-CLIPPED, CLIPPED)
+    squares = np.where(is_up, np.minimum(z**2, MOST_Z_SCORE**2), 0)
+    others = squares.sum(axis=1, keepdims=True) - squares + PRIOR_COUNT
+    counts = is_up.sum(axis=1, keepdims=True) - is_up + PRIOR_COUNT
+    offsets = (z / np.sqrt(others / counts)).clip(-MOST_Z_SCORE, MOST_Z_SCORE)
     # Cut off, so that the product has no heavy tails, and back at a variance near 1.
     predicted = np.sqrt(2) * (scores.values - z * scores.spreads).clip(-1, 1)
     return np.hstack([offsets, offsets * predicted])
@@ -89,7 +89,9 @@ class _RunningMeans:
 
     def moves(self) -> FloatArray:
         """(stretches, count, k): each recent mean, less what lasts of the earlier."""
-        return np.array([self(0, k) - LASTING * self(k, BEFORE) for k in RECENT])
+        return np.array(
+            [self(0, k) - PERSISTING_SHARE * self(k, BEFORE) for k in RECENT]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,7 @@ class ShiftTest:
         means = _RunningMeans(series, count)
         # A sensor that was noisier than in training all along moves by more too.
         earlier = [means.variances(k, BEFORE) for k in RECENT]
-        rougher = np.sqrt(np.fmax(earlier / (ROUGHER**2 * self.variances), 1))
+        rougher = np.sqrt(np.fmax(earlier / (MOST_SPREAD_RATIO**2 * self.variances), 1))
         moves = np.nan_to_num(np.abs(means.moves())) * np.isfinite(self.usual[:, None])
         usual = self.usual[:, None] * np.maximum(rougher, self._common_excess(means))
         plain, sizes = (
@@ -163,12 +165,12 @@ class ShiftTest:
         counts = np.maximum(np.isfinite(steps).sum(axis=2, keepdims=True), 1)
         squares = np.nansum(np.minimum(steps**2, LIMIT**2), axis=2, keepdims=True)
         excess = np.sqrt(squares / counts)
-        return np.where(excess > 1 + CHANCE / np.sqrt(2 * counts), excess, 1)
+        return np.where(excess > 1 + STANDARD_ERRORS / np.sqrt(2 * counts), excess, 1)
 
 
 def _kept(recent: int, weights: FloatArray) -> float:
     """The variance of a move, in a series of variance 1 that persists so."""
-    contrast = np.repeat([-LASTING / BEFORE, 1 / recent], [BEFORE, recent])
+    contrast = np.repeat([-PERSISTING_SHARE / BEFORE, 1 / recent], [BEFORE, recent])
     by_lag = correlations(np.arange(len(contrast), dtype=float)) @ weights
     steps = np.arange(len(contrast))
     return float(contrast @ by_lag[np.abs(steps - steps[:, None])] @ contrast)

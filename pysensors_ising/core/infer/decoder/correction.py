@@ -46,10 +46,8 @@ class Correction:
         It is 0 where a reading is missing, and falls to 0 for readings unlike any seen.
         So it does for rows that jump, after training on a sweep that was sorted.
         """
-        shifts, trust = (
-            np.zeros((len(stacked), self.weights.shape[1])),
-            np.zeros(len(stacked)),
-        )
+        shifts = np.zeros((len(stacked), self.weights.shape[1]))
+        trust = np.zeros(len(stacked))
         whole = np.flatnonzero(~np.isnan(stacked).any(axis=1))
         for span in spans(len(whole), len(self.centres)):
             inputs = stacked[whole[span]] @ self.projection

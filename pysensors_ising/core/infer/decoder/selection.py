@@ -184,9 +184,8 @@ class _Trial:
         errors[:, :MOST_MODES] -= held_out[best] * units
         # Later data is like the last fold, if that was the harder.
         by_sample = errors**2 @ self.lengths**2
-        by_fold = np.bincount(self.samples.folds, by_sample) / np.bincount(
-            self.samples.folds
-        )
+        folds = self.samples.folds
+        by_fold = np.bincount(folds, by_sample) / np.bincount(folds)
         errors *= np.sqrt(max(by_fold[-1] / by_fold.mean(), 1))
         return ratio, Correction(
             lags=self.lags,

@@ -141,9 +141,8 @@ class KalmanEstimator(FieldEstimator):
                 last_covariance = covariance
             along_axes = rng.normal(0, np.sqrt(variances.clip(0)), (count, len(axes)))
             rest = rng.normal(0, outside, (count, len(outside)))
-            errors[:, row] = (system.fields(along_axes @ axes.T) + rest) * np.sqrt(
-                factor
-            )
+            errors[:, row] = system.fields(along_axes @ axes.T) + rest
+            errors[:, row] *= np.sqrt(factor)
         return errors
 
     def coefficients(
@@ -193,9 +192,8 @@ class KalmanEstimator(FieldEstimator):
                 )
             held.append((row, state, self._factor(inflation)))
         backwards = smoothed(self.system, [each[1] for each in held], with_covariance)
-        for (row, _, factor), (mean, covariance) in zip(
-            held[::-1], backwards, strict=True
-        ):
+        for mean, covariance in backwards:
+            row, _, factor = held.pop()
             yield row, mean, covariance, factor
 
     def _filtered(

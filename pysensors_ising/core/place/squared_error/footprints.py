@@ -70,9 +70,8 @@ class FootprintError(Objective):
         variance, numerator = np.empty((2, len(reads), len(reads), len(self.pool)))
         for a, b in product(range(len(reads)), repeat=2):
             variance[a, b] = row_dots(seen[a], seen[b]) + (rest[a] * reads[b]).sum(1)
-            numerator[a, b] = row_dots(seen[a], pulls[b]) + (rest[a] * weighted[b]).sum(
-                1
-            )
+            numerator[a, b] = row_dots(seen[a], pulls[b])
+            numerator[a, b] += (rest[a] * weighted[b]).sum(1)
         return trace_over(variance, numerator)
 
     def value(self, sensors: Sensors) -> float:
@@ -95,6 +94,5 @@ class FootprintError(Objective):
         readings = method.whitened(method.candidates.rows(sensors))
         spread = eye_array(len(factor), format="csr")[readings.observation.locations]
         residual_factor, vectors = readings.shared @ spread, readings.vectors
-        return (factor - residual_factor.T @ vectors) @ root_given(
-            vectors
-        ), residual_factor
+        unexplained = factor - residual_factor.T @ vectors
+        return unexplained @ root_given(vectors), residual_factor

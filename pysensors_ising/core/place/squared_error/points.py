@@ -60,10 +60,8 @@ class PointError(Objective):
         scattered = replace(candidates, noise=np.sqrt(scatter))
         independent = field.independent
         vectors = SensingVectors.of(independent.modes, independent.root, scattered)
-        residual_gain, weighted_residual = (
-            residual / scatter,
-            candidates.read(weights) * residual,
-        )
+        residual_gain = residual / scatter
+        weighted_residual = candidates.read(weights) * residual
         residual_terms = np.array(
             [
                 candidates.by_sensor(weighted_residual * t).T
