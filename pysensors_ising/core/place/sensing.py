@@ -84,10 +84,8 @@ class SensingVectors:
         scaled = directions * self.prior
         if self._is_even:
             scaled = scaled / self.noise.flat[0]
-        if self.modes.shape[1] == 1:
-            along = combine(scaled, self.modes[:, 0])[None]
-        else:
-            along = scaled @ self.modes.transpose(1, 2, 0)
+        by_reading = [combine(scaled, each) for each in self.modes.swapaxes(0, 1)]
+        along = by_reading[0][None] if len(by_reading) == 1 else np.array(by_reading)
         if not self._is_even:
             along /= self.noise.T[:, None]
         return along
