@@ -12,7 +12,7 @@ modes of the earlier ones. So a mean that has moved counts as an error that last
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from ..arrays import FloatArray, IntArray
 from .drift import early_anomalies
@@ -113,5 +113,9 @@ def _kept_by_mean(window: int) -> FloatArray:
 def _fitted(expected: FloatArray, found: FloatArray, size: FloatArray) -> FloatArray:
     """The weights (scales,) that give each window's share, relative to a ``size``."""
     size = np.maximum(size, expected[:, 0])
-    weights = nnls(expected / size[:, None], found / size, maxiter=1000)[0]
+    matrix, shares = expected / size[:, None], found / size
+    try:
+        weights = nnls(matrix, shares, maxiter=100)[0]
+    except RuntimeError:  # That of SciPy 1.13 can go round in circles. This is slower.
+        weights = lsq_linear(matrix, shares, (0, np.inf), "bvls").x.clip(0)
     return weights / weights.sum()
