@@ -18,12 +18,17 @@ RANKS = {
 }
 
 
-def stored_field(name):
-    """The snapshots of a field in the data folder, at the cells that hold data."""
+def stored_file(name):
+    """The arrays of a field in the data folder."""
     path = Path(os.environ.get("PYSENSORS_ISING_DATA", "."), f"{name}.npz")
     if not path.is_file():
         sys.exit(f"Set PYSENSORS_ISING_DATA to a folder that holds {path.name}.")
-    X = np.load(path)["snapshots"].astype(np.float64)
+    return np.load(path)
+
+
+def stored_field(name):
+    """Its snapshots, at the cells that hold data."""
+    X = stored_file(name)["snapshots"].astype(np.float64)
     X = X.reshape(len(X), -1)
     return X[:, ~np.isnan(X).any(axis=0)]
 

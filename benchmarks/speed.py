@@ -7,6 +7,7 @@ import argparse
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 from functools import partial
 from itertools import cycle
 
@@ -123,9 +124,32 @@ def options(X, test, eta, timed):
         ),
         "log": partial(default_fit, np.exp(X / 2), eta / 5, transformation="log"),
         "10 quantities": partial(default_fit, X, eta, quantities=quantities),
-        "IsingGreedy": partial(default_fit, X, eta, optimizer=IsingGreedy()),
     }
     t = timed(jobs)
+    yield from (longer(t, name, "default fit") for name in list(jobs)[1:])
+
+
+def leading_modes(X, test, eta, timed):
+    """Optimizers that choose their modes: with a count, with none, and seeking one."""
+
+    def uncounted(optimizer):
+        return SSPOR(optimizer=optimizer, noise=eta).fit(X)
+
+    def refusal():
+        with suppress(ValueError):
+            next(pivoted).sensors_needed(eta / 100)
+
+    # Each refusal gets a model that has kept nothing from an earlier one.
+    pivoted = iter([default_fit(X, eta, optimizer=QR()) for _ in range(3)])
+    jobs = {
+        "default fit": partial(default_fit, X, eta),
+        "IsingGreedy": partial(default_fit, X, eta, optimizer=IsingGreedy()),
+        "IsingGreedy, no count": partial(uncounted, IsingGreedy()),
+        "exact, no count": partial(uncounted, IsingGreedy(energy="exact")),
+        "QR, no count": partial(uncounted, QR()),
+        "sensors_needed refuses under QR": refusal,
+    }
+    t = timed(jobs, 3)
     yield from (longer(t, name, "default fit") for name in list(jobs)[1:])
 
 
@@ -219,7 +243,10 @@ def time_steps(X, test, eta, timed):
 
 SECTIONS = {
     f.__name__: f
-    for f in (placement, fits, options, shapes, snapshots, uses, operation, time_steps)
+    for f in (
+        *(placement, fits, options, leading_modes, shapes, snapshots),
+        *(uses, operation, time_steps),
+    )
 }
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .posterior import Posterior
     from .probes import Probes
     from .reconstruction import Kalman, KernelDecoder, LeastSquares, RegularizedBayes
+    from .sspoc import SSPOC
     from .sspor import SSPOR, load
     from .tracker import Tracker
 
@@ -26,6 +27,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "POD",
+    "SSPOC",
     "SSPOR",
     "Constraints",
     "Exhaustive",
@@ -62,6 +64,7 @@ _HOMES = {
     "posterior": ["Posterior"],
     "probes": ["Probes"],
     "reconstruction": ["Kalman", "KernelDecoder", "LeastSquares", "RegularizedBayes"],
+    "sspoc": ["SSPOC"],
     "sspor": ["SSPOR", "load"],
     "tracker": ["Tracker"],
 }

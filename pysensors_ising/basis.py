@@ -206,13 +206,8 @@ def restore_basis(basis: Any, statistics: Statistics, layout: Layout) -> None:
         basis.basis_matrix_ = layout.expand(statistics.modes.basis.vectors.T, fill=0).T
 
 
-def learn_basis(
-    basis: Any,
-    at_least: int | None,
-    training: Training,
-    needs: Needs,
-) -> tuple[Any, Statistics]:
-    """A fitted copy of any basis, with at least so many modes, and its statistics."""
+def unfitted_copy(basis: Any, at_least: int | None) -> Any:
+    """That of any basis, set to find at least so many modes."""
     if isinstance(basis, type) or not hasattr(basis, "matrix_representation"):
         raise ArgumentError(
             Argument("basis"),
@@ -222,6 +217,17 @@ def learn_basis(
     own: Any = getattr(basis, "n_basis_modes", None)
     if at_least and not (is_integer(own) and own >= at_least):
         basis.n_basis_modes = at_least
+    return basis
+
+
+def learn_basis(
+    basis: Any,
+    at_least: int | None,
+    training: Training,
+    needs: Needs,
+) -> tuple[Any, Statistics]:
+    """A fitted copy of any basis, with at least so many modes, and its statistics."""
+    basis = unfitted_copy(basis, at_least)
     if fits_as(basis, POD):
         return basis, basis.learn(training, needs)
     fit_stock(basis, training)

@@ -111,6 +111,10 @@ class IllConditionedWarning(UserWarning):
     """Least squares on these sensors will amplify errors."""
 
 
+class ApproximationWarning(UserWarning):
+    """The 2-point energy has placed far worse sensors than the exact one would."""
+
+
 def warn(*parts: Part, category: type[UserWarning] = UserWarning) -> None:
     """Give a warning, from the first frame outside this package and PySensors."""
     frame, level = inspect.currentframe(), 1

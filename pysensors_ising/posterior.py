@@ -15,6 +15,7 @@ from .core.functional import Functional
 from .core.infer.conformal import normal_width
 from .core.infer.persistent_errors import PersistentErrors
 from .data.cf_coordinates import with_time_attrs
+from .data.complex_values import paired
 from .errors import warn
 from .fitting.state import Fit
 from .model.mode_priors import variance_left_to_residual
@@ -84,7 +85,8 @@ class Posterior:
         mean, std = self._fit.moments_of(self._estimate)
         if "mean" not in vars(self):  # It came with the deviations.
             self.mean = self._as_field(mean)
-        return self._as_field(std)
+        std = self._fit.layout.restore_deviations(std, self._batch.labels)
+        return with_time_attrs(std, self._readings)
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -154,6 +156,7 @@ class Posterior:
         the shape of `mean`
             From 0 to 1. For skewed values, fit with a ``transformation``.
         """
+        self._refuse_complex("An exceedance")
         found = exceedance(self._fit, self._estimate, threshold)
         return with_time_attrs(found, self._readings)
 
@@ -176,6 +179,7 @@ class Posterior:
             ``covered``: a coordinate, or in a DataFrame's ``attrs``.
         """
         fit, batch = self._fit, self._batch
+        self._refuse_complex("A mean over time")
         if not len(batch.values):
             raise ValueError("The readings hold no snapshot to average.")
         periods = Periods.of(batch.times_or_count, period, fit.timing.spacing)
@@ -206,6 +210,7 @@ class Posterior:
             The weights times `mean`, and the deviation of the error, which allows for
             the errors that places share. They are Series if the snapshots have labels.
         """
+        self._refuse_complex("A weighted sum")
         matrix = csr_array(sum_weights(self._fit.layout, weights, "weights")[None])
         value, std = self._sums(matrix, self._fit.field.sums(matrix))
         labels = self._batch.labels
@@ -275,14 +280,23 @@ class Posterior:
             )
         means, covariances = self._estimate.coefficients(return_cov)
         rows = slice(None) if self._batch.labels else 0
+        means = means[rows, :r]  # The modes are the first block.
+        if fit.field.is_complex:
+            means = paired(means)
         if covariances is None:
-            return means[rows, :r]  # The modes are the first block.
+            return means
         covariances = covariances[:, :r, :r]
         covariances += variance_left_to_residual(
             fit.problem.mode_prior, fit.field.basis, fit.field.residual
         )
         covariances *= fit.widening**2
-        return means[rows, :r], covariances[rows]
+        if fit.field.is_complex:
+            covariances = paired(covariances[:, ::2]).conj()
+        return means, covariances[rows]
+
+    def _refuse_complex(self, answer: str) -> None:
+        if self._fit.field.is_complex:
+            raise ValueError(f"{answer} needs a real field, but this one is complex.")
 
     def _mean_and_std(self) -> tuple[Field, Field]:
         """Both, from one pass over the readings."""
@@ -291,6 +305,7 @@ class Posterior:
 
     def _dataset(self) -> Dataset:
         """What `SSPOR.predict_dataset` gives."""
+        self._refuse_complex("A Dataset")
         parts = [*self._mean_and_std()]
         if not self._fit.field.preprocessing.is_affine:
             parts += self.interval()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -17,13 +18,15 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from . import validation
 from .basis import POD
+from .classification.state import ClassFit
 from .compat import parts
 from .core.arrays import FloatArray, IntArray
 from .core.infer.checks.outlier_tests import OutlierState
 from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
+from .data.complex_values import as_complex_modes, is_complex
 from .data.variables import VariableLabels
-from .fitting import advice, filling, pipeline, planning, refits, scoring
+from .fitting import advice, filling, given_modes, pipeline, planning, refits, scoring
 from .fitting.spec import FitSpec
 from .fitting.state import Fit
 from .landscape import Landscape
@@ -39,6 +42,7 @@ from .probes import Probes
 from .reconstruction import Reconstruction, RegularizedBayes
 from .reconstruction.conditioner import Conditioner
 from .space import places
+from .sspoc import SSPOC
 from .storage import model_file
 from .tracker import Tracker
 from .typing import (
@@ -225,8 +229,11 @@ class SSPOR(pysensors.SSPOR):
         ----------
         modes : array-like of shape (n_modes, *grid), table, Dataset or dict of those
             The shapes, which need not be orthogonal. NaN in all of them masks a cell.
+            They may be complex, and so may the readings of any shapes. Amplitudes,
+            noise and error bars are then those of the real and the imaginary part each.
         amplitudes : float or array of shape (n_modes,), default 1
-            The standard deviation of each mode's coefficient.
+            The standard deviation of each mode's coefficient. Readings that are far
+            larger get a warning.
         mean : float or one value per cell, default 0
             The field when every coefficient is zero.
 
@@ -245,7 +252,7 @@ class SSPOR(pysensors.SSPOR):
         array([2. , 1. , 0.5])
         """
         spec = self._spec(None, {})
-        self._state = pipeline.fitted_on_modes(spec, modes, amplitudes, mean)
+        self._state = given_modes.fitted_on_modes(spec, modes, amplitudes, mean)
         self.n_basis_modes = None
         return self
 
@@ -422,7 +429,8 @@ class SSPOR(pysensors.SSPOR):
         Posterior
             Its ``mean`` and ``std``, intervals, samples, sums and means over time.
         """
-        return self._conditioned(*self._batch(readings, sensors), outliers, readings)
+        model = self._taking(readings)
+        return model._conditioned(*model._batch(readings, sensors), outliers, readings)
 
     def predict(
         self,
@@ -462,11 +470,12 @@ class SSPOR(pysensors.SSPOR):
         std : the same shape and units
             Only if ``return_std`` is true.
         """
-        fit = self._fit
-        x = validation.required(solve_kws.pop("y", x), "predict needs the readings.")
-        batch, conditioner = self._batch(x, sensors, method, prior, solve_kws)
+        x = solve_kws.pop("y", x)
+        model = self._taking(x)
+        fit, x = model._fit, validation.required(x, "predict needs the readings.")
+        batch, conditioner = model._batch(x, sensors, method, prior, solve_kws)
         batch = replace(batch, candidates=fit.problem.with_noise(noise))
-        posterior = self._conditioned(batch, conditioner, outliers, x)
+        posterior = model._conditioned(batch, conditioner, outliers, x)
         if method:
             advice.warn_of_default_basis(fit, len(batch.rows))
             if sensors is None and conditioner.reconstruction is not fit.reconstruction:
@@ -1134,12 +1143,13 @@ class SSPOR(pysensors.SSPOR):
         It is all of them, unless the rank is automatic and the optimizer weighs modes
         alike. Then it is the number near ``n_sensors_`` with the least expected error.
         """
-        return self._fit.placement.n_modes or self._fit.problem.n_modes
+        count = self._fit.placement.n_modes or self._fit.problem.n_modes
+        return count // self._fit.field.columns_per_mode
 
     @property
     def n_features_in_(self) -> int:
         """The number of cells in a snapshot, masked ones included."""
-        return self._fit.layout.as_trained.size
+        return self._fit.layout.as_trained.size // self._fit.field.columns_per_mode
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
@@ -1162,13 +1172,16 @@ class SSPOR(pysensors.SSPOR):
         field = self._fit.field
         modes = field.preprocessing.to_user_scale(field.basis.vectors.T)
         matrix = self._fit.layout.expand(modes, fill=0).T
+        if field.is_complex:
+            matrix = as_complex_modes(matrix)
         matrix.flags.writeable = False
         return matrix
 
     @property
     def singular_values(self) -> FloatArray:
         """PySensors' own, (n_modes,): the root mean square of ``X @ basis_matrix_``."""
-        return self._fit.field.basis.projections.copy()
+        field = self._fit.field
+        return field.basis.projections[:: field.columns_per_mode].copy()
 
     @property
     def mean_(self) -> Field:
@@ -1215,6 +1228,15 @@ class SSPOR(pysensors.SSPOR):
         if self._state is None:
             raise NotFittedError("This SSPOR is not fitted yet. Call fit(X) first.")
         return self._state
+
+    def _taking(self, readings: Readings) -> SSPOR:
+        """This model, or its complex counterpart if real shapes get such readings."""
+        field = self._fit.field
+        if not field.has_given_modes or field.is_complex or not is_complex(readings):
+            return self
+        model = copy.copy(self)
+        model._state = given_modes.for_complex_readings(self._fit)
+        return model
 
     def _batch(
         self, readings: Readings, sensors: Places | None, *options: Option
@@ -1362,7 +1384,7 @@ class SSPOR(pysensors.SSPOR):
 
 
 def load(path: PathLike) -> Saved:
-    """Read what `SSPOR.save` or `Tracker.save` wrote, in any release up to this one.
+    """Read what the ``save`` of a model or a tracker wrote, in any release so far.
 
     Parameters
     ----------
@@ -1371,10 +1393,15 @@ def load(path: PathLike) -> Saved:
 
     Returns
     -------
-    SSPOR or Tracker
+    SSPOR, SSPOC or Tracker
         Whichever was saved, with the same answers.
     """
     arguments, n_basis_modes, fit, track = model_file.read(path)
+    if isinstance(fit, ClassFit):
+        classes = SSPOC(**arguments)
+        classes.n_basis_modes = n_basis_modes
+        classes._adopt(fit)
+        return classes
     if track:
         return Tracker(arguments, fit, track)
     model = SSPOR(**arguments)

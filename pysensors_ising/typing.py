@@ -39,7 +39,7 @@ Seed
 PathLike
     The path of a file or a folder.
 Saved
-    An `SSPOR` or a `Tracker`.
+    An `SSPOR`, an `SSPOC` or a `Tracker`.
 Option
     The value of a keyword that is passed on, such as Matplotlib's or SciPy's.
 """

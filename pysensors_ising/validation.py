@@ -160,7 +160,7 @@ def check_real(dtype: np.dtype[Any], name: str) -> None:
             "Complex data not supported: ",
             Argument(name),
             " is complex. Pass the real and imaginary parts as two variables, or "
-            "take the magnitude.",
+            "take the magnitude. fit_modes takes complex shapes and their readings.",
         )
     if dtype.kind not in "biuf":
         found = "text" if dtype.kind in "SUT" else f"values of type {dtype}"

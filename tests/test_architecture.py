@@ -16,8 +16,8 @@ LAYERS = [
     {"data", "space"},
     {"preprocessing", "training", "network", "model", "compat"},
     {"optimizers", "basis", "reconstruction", "probes"},
-    {"fitting", "monitoring", "results", "storage"},
-    {"sspor", "posterior", "landscape", "tracker"},
+    {"fitting", "classification", "monitoring", "results", "storage"},
+    {"sspor", "sspoc", "posterior", "landscape", "tracker"},
     {"cli", "comparison", "plotting", "datasets", "readers"},
 ]
 TOOLS = LAYERS[-1]

@@ -11,7 +11,12 @@ import numpy as np
 import pandas as pd
 import pysensors
 
-from ..errors import Argument, ArgumentError, IllConditionedWarning
+from ..errors import (
+    ApproximationWarning,
+    Argument,
+    ArgumentError,
+    IllConditionedWarning,
+)
 from ..optimizers import Constraints
 from ..optimizers.constraints import checked_constraints
 from ..progress import progress
@@ -114,6 +119,7 @@ def benchmark(
     ):
         with warnings.catch_warnings():  # The table shows what that costs.
             warnings.simplefilter("ignore", IllConditionedWarning)
+            warnings.simplefilter("ignore", ApproximationWarning)
             entry = next(entries)
         sensors = entry.sensors
         if name in models and not rules.are_met_by(layout.location_of[sensors]):

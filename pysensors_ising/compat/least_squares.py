@@ -8,9 +8,15 @@ import numpy as np
 from pysensors.optimizers import QR
 from scipy.linalg import lstsq, solve
 
-from ..core.arrays import FloatArray
-from ..core.infer.conditioning import excess_amplification
+from ..core.arrays import FloatArray, Sensors
+from ..core.infer.conditioning import NEAR, excess_amplification, pseudo_inverse
 from ..errors import IllConditionedWarning, warn
+
+# A bare basis does not tell what it misses, so the ratio of two errors is overstated,
+# and only a larger one than in our own SSPOR is worth a warning.
+MOST_ERROR_RATIO = 1.5
+
+USUAL_COUNT, MOST_LOCATIONS = 10, 2000
 
 
 def better_placement(optimizer: Any) -> str | None:
@@ -29,19 +35,57 @@ def better_placement(optimizer: Any) -> str | None:
 
 
 def warn_if_ill_conditioned(
-    optimizer: Any, modes: FloatArray, count: int | None
+    optimizer: Any,
+    modes: FloatArray,
+    count: int | None,
+    advised: Callable[[int], Sensors],
+    noise: FloatArray,
 ) -> None:
-    """Inside PySensors' own SSPOR, which does not tell an optimizer its ``count``."""
+    """Inside PySensors' own SSPOR, which does not tell an optimizer its ``count``.
+
+    ``advised`` places so many sensors as `better_placement` would. For many, that is
+    only tried if the optimizer's own look ill-conditioned. ``noise`` (n,) is that of
+    the readings, over the size of a coefficient.
+    """
     r, better = modes.shape[1], better_placement(optimizer)
-    read = modes[optimizer.sensors_[: count or r]]
-    if better and (factor := excess_amplification(modes, read)):
-        which = f"These {count}" if count else f"The first {r}"
+    sensors = optimizer.sensors_[: count or _likely_count(modes)]
+    has_few = len(sensors) < NEAR * r
+    if not better or not (has_few or excess_amplification(modes, modes[sensors])):
+        return
+    try:
+        others = advised(len(sensors))
+    except ValueError:  # Its search has not met the constraints, so it is no way out.
+        return
+    ratio = _error(modes, sensors, noise) / _error(modes, others, noise)
+    if ratio > MOST_ERROR_RATIO:
+        which = f"These {count}" if count else f"The first {len(sensors)}"
         warn(
             f"{which} sensors on {r} modes are ill-conditioned: least squares, which "
-            f"PySensors' score uses, amplifies errors about {factor:.3g} times. Use "
-            f"{better}." + ("" if count else " With fewer sensors it matters less."),
+            f"PySensors' score uses, has about {ratio:.3g} times the error that it "
+            f"could have. Use {better}.",
+            ""
+            if count
+            else " With fewer sensors it matters less: give IsingGreedy "
+            "its n_sensors, and those are checked.",
             category=IllConditionedWarning,
         )
+
+
+def _likely_count(modes: FloatArray) -> int:
+    """One sensor a mode, but fewer for many that overlap, as the snapshots do."""
+    r = modes.shape[1]
+    if r <= USUAL_COUNT:
+        return r
+    gram = modes[:, :USUAL_COUNT].T @ modes[:, :USUAL_COUNT]
+    return r if np.allclose(gram, np.eye(USUAL_COUNT), atol=1e-4) else USUAL_COUNT
+
+
+def _error(modes: FloatArray, sensors: Sensors, noise: FloatArray) -> float:
+    """That of least squares, summed over some locations, for coefficients of size 1."""
+    sample = modes[:: max(len(modes) // MOST_LOCATIONS, 1)]
+    gain = sample @ pseudo_inverse(modes[sensors])
+    unobserved = np.linalg.norm(sample - gain @ modes[sensors])
+    return float(np.hypot(unobserved, np.linalg.norm(gain * noise[sensors])))
 
 
 KEYWORDS = {

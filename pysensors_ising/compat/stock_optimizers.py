@@ -1,7 +1,7 @@
 """PySensors' own optimizers, and anyone else's, behind the plan that ours have."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ from pysensors.optimizers import CCQR, GQR, TPGR
 from scipy.linalg import null_space
 
 from ..core.arrays import FloatArray, Sensors
+from ..core.model import RecentResults
 from ..core.place.plans import Plan, RankedPlan
+from ..data.complex_values import as_complex_modes
 from ..errors import warn
 from ..model.problem import Problem
 from ..space import places
@@ -34,7 +36,8 @@ def stock_plan(
 
     With ``pad``, CCQR and GQR get as many modes as there are sensors to steer.
     """
-    if problem.candidates.owned is not None:
+    takes_complex = problem.field.is_complex and not isinstance(optimizer, TPGR)
+    if problem.candidates.owned is not None and not takes_complex:
         raise ValueError(
             f"{type(optimizer).__name__} places sensors that take one reading each, "
             "but these take several. Use RiskGreedy or IsingGreedy, or Probes that "
@@ -80,14 +83,22 @@ class Pivots:
         modes = self._modes(count)
         if placed is not None and len(placed):
             modes = modes @ null_space(modes[placed])
-        order = self._ranked(modes) if modes.size else np.arange(len(modes))
+            order = self._ranked(modes) if modes.size else np.arange(len(modes))
+        else:
+            order = self._latest(modes.shape, lambda: self._ranked(modes)).copy()
         steered = modes.shape[1]
         order[steered:] = generator(self.seed).permutation(order[steered:])
         return order
 
+    @cached_property
+    def _latest(self) -> RecentResults[Sensors]:
+        return RecentResults(1)
+
     def _modes(self, count: int) -> FloatArray:
         problem = self.problem
         modes = problem.candidates.read(problem.field.basis.vectors)
+        if problem.field.is_complex:
+            return as_complex_modes(modes)
         if not (self.pad and problem.n_modes < count < len(modes)):
             return modes
         shape = len(modes), count - problem.n_modes

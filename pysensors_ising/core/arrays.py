@@ -79,6 +79,17 @@ def weighted_gram(tall: FloatArray, weights: FloatArray) -> FloatArray:
     return gram
 
 
+def gram_root(modes: FloatArray, weights: FloatArray) -> FloatArray:
+    """An R (K, K) with |R a|^2 = the sum of weights (n,) times ``(modes @ a)**2``."""
+    gram = weighted_gram(modes, weights)
+    lengths = np.sqrt(np.diag(gram))
+    if lengths.all():
+        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+        if values[0] > 1e-6:
+            return (vectors * np.sqrt(values)).T * lengths
+    return triangle(modes * np.sqrt(weights)[:, None])
+
+
 def less_outer(matrix: FloatArray, column: FloatArray, row: FloatArray) -> FloatArray:
     """``matrix - outer(column, row)``, with one temporary fewer."""
     result = np.multiply.outer(-column, row)

@@ -14,7 +14,14 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from scipy.linalg import block_diag
 
-from .arrays import FloatArray, Locations, combine, row_squares, weighted_gram
+from .arrays import (
+    FloatArray,
+    Locations,
+    combine,
+    gram_root,
+    row_squares,
+    weighted_gram,
+)
 
 # No reading counts as cleaner than this share of the field's deviation, so that zero
 # noise is the limit of small noise and no division by zero.
@@ -186,7 +193,7 @@ class Prior(Value):
         """This prior, with the columns of G for its modes and a root of ones."""
         return self._on(Modes(self.factor, np.ones(self.factor.shape[1])))
 
-    @cached_property
+    @property  # A cache of self would keep G until the garbage collector runs.
     def independent(self) -> "Prior":
         """This prior on modes whose coefficients are independent, at the least cost."""
         first, *others = (block.columns for block in self.blocks.values())
@@ -228,6 +235,14 @@ class Prior(Value):
             return first.gram * weights[0]
         prior = self.independent
         return prior.root[:, None] * weighted_gram(prior.modes, weights) * prior.root
+
+    def metric_root(self, weights: FloatArray) -> FloatArray:
+        """The `gram_root` of the modes, for weights (n,). It is kept for later."""
+        return self._roots(weights.tobytes(), lambda: gram_root(self.modes, weights))
+
+    @cached_property
+    def _roots(self) -> RecentResults[FloatArray]:
+        return RecentResults(1)
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Random fields, of shape (count, n)."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ About = tuple[pd.DataFrame, pd.Index | None]
 @dataclass(frozen=True, eq=False)
 class Labels:
     """Plain arrays, whose cells have nothing but a position."""
+
+    is_complex: ClassVar[bool] = False
 
     @property
     def stated_units(self) -> str | None:
@@ -82,6 +84,10 @@ class Labels:
             return select(table, pd.Index(cells), "The readings")
         return readings
 
+    def by_variable(self, readings: Any) -> Any:
+        """The readings in the variables that the model has."""
+        return readings
+
     def naming(self, found: pd.Index, cells: Cells) -> pd.Index | None:
         """The labels of these cells, in the terms that ``found`` uses if any."""
         return None
@@ -89,6 +95,10 @@ class Labels:
     def wrap(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
         """Label an array of shape (*leading, *grid)."""
         return fields
+
+    def wrap_deviations(self, fields: FloatArray, leading: Sequence[pd.Index]) -> Any:
+        """As `wrap`, for standard deviations."""
+        return self.wrap(fields, leading)
 
     def wrap_readings(
         self, readings: FloatArray, leading: Sequence[pd.Index], about: About

@@ -243,7 +243,9 @@ class Layout:
         """Put the masked cells back into the last axis."""
         if not self.n_masked:
             return values
-        full = np.full((*values.shape[:-1], self.size), fill, dtype=np.float64)
+        full = np.full(
+            (*values.shape[:-1], self.size), fill, np.result_type(values, np.float64)
+        )
         full[..., self.valid] = values
         return full
 
@@ -251,6 +253,14 @@ class Layout:
         """Fields in the user's shape, with the user's labels and NaN where masked."""
         shape = (*map(len, leading), *self.shape)
         return self.labels.wrap(self.expand(fields).reshape(shape), leading)
+
+    def restore_deviations(
+        self, deviations: FloatArray, leading: Sequence[pd.Index] = ()
+    ) -> Any:
+        """As `restore`, for standard deviations, which are never complex."""
+        shape = (*map(len, leading), *self.shape)
+        expanded = self.expand(deviations).reshape(shape)
+        return self.labels.wrap_deviations(expanded, leading)
 
     def _shapes(self) -> str:
         flat = f"({self.size},)"

@@ -28,6 +28,11 @@ class VariableLabels(Labels):
     parts: dict[Hashable, Layout]
     is_dataset: bool
 
+    @property
+    def has_one_unit(self) -> bool:
+        """Whether one number means the same for all the variables."""
+        return len(self.parts) == 1
+
     def layout(self) -> Layout:
         """All the cells, in a line."""
         return Layout((len(self.variable),), np.arange(len(self.variable)), self)

@@ -6,13 +6,19 @@ import pandas as pd
 from ..compat.least_squares import better_placement
 from ..core.infer.conditioning import Method
 from ..core.infer.mean_error import MeanError
-from ..errors import IllConditionedWarning, warn
+from ..errors import ApproximationWarning, IllConditionedWarning, counted, warn
 from ..time.steps import TimeStep
+from ..validation import quietly
+from .planning import mean_error
 from .state import Fit
 from .timing import NO_DRIFT_ADVICE
 
 # Drift is worth a warning once it widens the expected error by this factor.
 WIDE_DRIFT = 2
+
+# The 2-point energy is worth one beyond this multiple of the exact energy's error,
+# unless that is below this share of the data's scale, and so only rounding.
+MOST_ERROR_RATIO, NEGLIGIBLE = 1.2, 1e-6
 
 # Among at least so many snapshots, one with this share of the variance is suspect.
 MANY_SNAPSHOTS, DOMINANT = 20, 0.9
@@ -52,6 +58,29 @@ def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:
             "later data. If the order of the snapshots is not that of time, as for "
             "runs sorted by a parameter, ",
             NO_DRIFT_ADVICE,
+        )
+
+
+def warn_if_approximation_fails(fit: Fit) -> None:
+    """Compare the 2-point energy's sensors with those of the exact energy."""
+    exact = fit.placer.with_exact_energy
+    if exact is None or fit.count == len(fit.problem.candidates):
+        return
+    try:
+        with quietly(True):
+            placement, count = exact.place(fit.asked)
+    except ValueError:  # Its search has not met the constraints, so it is no way out.
+        return
+    error = mean_error(fit, None)
+    own, best = np.sqrt(
+        [error.of_set(fit.sensors()), error.of_set(placement.order[:count])]
+    )
+    if own > max(MOST_ERROR_RATIO * best, NEGLIGIBLE * fit.field.scale):
+        warn(
+            f"The 2-point approximation fails here: its {counted(fit.count, 'sensor')} "
+            f"have an expected error of {own:.3g}, and those of the exact energy "
+            f'{best:.3g}. Use IsingGreedy(energy="exact").',
+            category=ApproximationWarning,
         )
 
 

@@ -23,18 +23,17 @@ from ..core.infer.kalman.selection import CoefficientSeries
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
-from ..errors import Argument, ArgumentError, warn
+from ..errors import warn
 from ..model.field import FieldModel
 from ..model.problem import Problem
 from ..network.between_stations import Stations, kriging_of, with_interpolation_errors
-from ..network.candidates import Network, noise_at_locations
+from ..network.candidates import Network, with_stated_noise
 from ..network.probes import network_of, reads_sums
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..reconstruction import Reconstruction
 from ..space.unmeasured import with_unmeasured
 from ..time.averaging import Spacing
-from ..training.mode_shapes import read_modes
-from ..training.quantities import learn_quantities, quantities_of_modes, quantity_model
+from ..training.quantities import learn_quantities, quantity_model
 from ..training.snapshots import Training, open_training
 from ..typing import Snapshots
 from ..validation import quietly
@@ -59,7 +58,9 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         if spec.unmeasured is not None:
             layout = with_unmeasured(layout, spec.unmeasured)
         # Bad probes or noise fail here, before the long part.
-        network = _network(spec, layout, NO_PREPROCESSING if layout.measured else chain)
+        network = network_for(
+            spec, layout, NO_PREPROCESSING if layout.measured else chain
+        )
         needs, timing = _needs(spec.reconstruction, training)
         if _takes_rows_as_functions(spec, training):
             basis = Identity().fit(training.snapshots.to_array())
@@ -77,7 +78,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         extremes = training.extremes
         if layout.measured:
             kriging, chain = kriging_of(layout, stations)
-            network = _network(spec, layout, chain)
+            network = network_for(spec, layout, chain)
             extremes = extremes @ kriging.matrix.T
         if not statistics.are_functions:
             network = with_interpolation_errors(network, spec.probes, layout, stations)
@@ -89,7 +90,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         kriging=kriging,
         quantities=quantities,
     )
-    fit = _placed(spec, basis, statistics, Problem(layout, field, network), timing)
+    fit = placed(spec, basis, statistics, Problem(layout, field, network), timing)
     with quietly(quiet):
         advice.warn_of_dominant_snapshot(fit, training.times[training.rows])
         advice.warn_of_wide_drift(fit, training.times)
@@ -107,49 +108,7 @@ def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, T
     return needs, replace(timing, spacing=Spacing.of(training.times))
 
 
-def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fit:
-    """Place the sensors for a field that is a sum of given modes."""
-    spec = checked_spec(spec)
-    reconstruction = spec.reconstruction
-    if reconstruction.needs().history:
-        raise ValueError(
-            f"{type(reconstruction).__name__} learns from snapshots, so it cannot "
-            "be used with fit_modes."
-        )
-    unsupported = spec.options.learnt_from_snapshots()
-    if spec.unmeasured is not None:
-        unsupported = ["unmeasured"]
-    if unsupported:
-        raise ArgumentError(
-            Argument(unsupported[0]),
-            " needs snapshots, so it cannot be used with fit_modes.",
-        )
-    if "basis" not in spec.defaults:
-        warn(
-            "fit_modes takes the modes that it is given, so the basis "
-            f"{type(spec.basis).__name__} plays no part."
-        )
-    shapes = read_modes(modes, amplitudes, mean, spec.options.standardize)
-    layout, preprocessing = shapes.layout, shapes.preprocessing
-    statistics = Statistics.of_functions(shapes.modes, shapes.amplitudes, shapes.mean)
-    statistics = replace(statistics, is_centred=True)
-    quantities = None
-    if spec.quantities:
-        found = quantities_of_modes(spec.quantities, layout, preprocessing, statistics)
-        statistics = replace(statistics, quantities=found)
-        quantities = quantity_model(spec.quantities, layout, found, NO_PREPROCESSING)
-    columns = layout.expand(
-        preprocessing.to_user_scale(shapes.modes.T), fill=0
-    ).T.copy()
-    basis = Custom(columns, columns.shape[1]).fit(None)
-    field = FieldModel.of(
-        statistics, preprocessing=preprocessing, quantities=quantities
-    )
-    problem = Problem(layout, field, _network(spec, layout, preprocessing))
-    return _placed(spec, basis, statistics, problem, Timing())
-
-
-def _placed(
+def placed(
     spec: FitSpec, basis: Any, statistics: Statistics, problem: Problem, timing: Timing
 ) -> Fit:
     """Complete the problem from the statistics, and run the optimizer on it."""
@@ -216,32 +175,20 @@ def _learn_basis(
     return basis, statistics
 
 
-def _network(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Network:
+def network_for(spec: FitSpec, layout: Layout, preprocessing: Preprocessing) -> Network:
     """The candidates, each reading with its probe's noise or else the model's."""
     if spec.probes is None:
         network = Network.of_cells(layout, preprocessing)
     else:
         network = network_of(spec.probes, layout, preprocessing)
-    own = network.candidates.noise
-    given = network.with_noise(noise_at_locations(layout, spec.noise)).noise
-    noise = np.where(np.isnan(own), given, own)
-    if np.isnan(noise).any():
-        name = network.names[
-            0 if network.channel is None else network.channel[np.isnan(noise)][0]
-        ]
-        raise ArgumentError(
-            Argument("noise"),
-            f" has no entry for {name!r}, which sensors read. Add one, or say what "
-            "the sensors read with probes=Probes(...).",
-        )
-    return replace(network, candidates=replace(network.candidates, noise=noise))
+    return with_stated_noise(network, layout, spec.noise)
 
 
 def _noise_by_location(spec: FitSpec, layout: Layout) -> FloatArray:
     """The mean noise (n,) of each location's readings, or NaN where it has none."""
     if spec.unmeasured is not None:
         layout = with_unmeasured(layout, spec.unmeasured)
-    candidates = _network(spec, layout, Preprocessing()).candidates
+    candidates = network_for(spec, layout, Preprocessing()).candidates
     if candidates.matrix is None:
         return candidates.noise[layout.is_measured]
     weights = abs(candidates.matrix[:, layout.is_measured]).T
@@ -254,6 +201,7 @@ def adapt_to_sensors(fit: Fit) -> Fit:
     problem, reconstruction = fit.problem, fit.reconstruction
     method = reconstruction.method(fit.field.prior(), problem.candidates, {})
     advice.warn_if_ill_conditioned(fit, method)
+    advice.warn_if_approximation_fails(fit)
     learnt = learnt_by(reconstruction, fit)
     if fit.calibration is not None:
         warn(

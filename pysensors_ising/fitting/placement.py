@@ -12,7 +12,7 @@ from ..compat.parts import fresh
 from ..compat.stock_optimizers import stock_plan, warn_of_random_tail
 from ..core.arrays import Sensors
 from ..core.infer.mean_error import MeanError
-from ..core.model import Value
+from ..core.model import RecentResults, Value
 from ..core.place.greedy import Search
 from ..core.place.leading_modes import LeadingModesPlan
 from ..core.place.plans import Placement, Plan
@@ -21,10 +21,14 @@ from ..core.place.squared_error import squared_error
 from ..model.problem import Problem
 from ..optimizers.base import Optimizer
 from ..optimizers.constraints import Constraints
+from ..optimizers.ising import IsingGreedy
 from ..reconstruction import Reconstruction
 from ..space import places
 from ..typing import Prior, Seed
 from ..validation import generator, is_integer, quietly
+
+# Training data with more values than this counts as large.
+MANY_VALUES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,18 @@ class Placer(Value):
             n_modes=problem.n_modes,
             mean_error=MeanError(method, problem.weights(None), method.trained),
             one_per_mode=not isinstance(self.optimizer, TPGR),
+            is_large=problem.field.n_snapshots * len(prior.mean) > MANY_VALUES,
         )
+
+    @cached_property
+    def with_exact_energy(self) -> "Placer | None":
+        """The unrefined search that the 2-point energy stands in for, if it is used."""
+        own = self.optimizer
+        if not isinstance(own, IsingGreedy) or own.energy != "two_point":
+            return None
+        exact = fresh(own)
+        exact.energy, exact.refine = "exact", None
+        return replace(self, optimizer=exact, seed=0)
 
     def search(self, placement: Placement, count: int) -> Search:
         """The objective that these sensors were placed on, or the expected error."""
@@ -151,8 +166,14 @@ class Placer(Value):
 
     def _trial_on(self, n_modes: int, seed: Seed) -> Plan:
         """The plan of a copy. The final placement gives the warnings, once."""
+        build = partial(self._plan_on, n_modes, seed, fresh(self.optimizer))
         with quietly(True):
-            return self._plan_on(n_modes, seed, fresh(self.optimizer))
+            return self._trials(n_modes, build)
+
+    @cached_property
+    def _trials(self) -> RecentResults[Plan]:
+        """Pivoting is slow, and its plans hold little. Others hold their vectors."""
+        return RecentResults(1 if isinstance(self.optimizer, TPGR) else 64)
 
 
 def weighs_modes_alike(optimizer: Any, problem: Problem) -> bool:

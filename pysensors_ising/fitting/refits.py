@@ -26,7 +26,7 @@ def refitted(
     fit: Fit | None, spec: FitSpec, data: Snapshots | None, quiet: bool
 ) -> Fit:
     """A fit like the earlier one, if there is one, on the spec's number of modes."""
-    available = fit.statistics.modes.count if fit else 0
+    available = fit.statistics.modes.count // fit.field.columns_per_mode if fit else 0
     enough = (spec.n_modes or 0) <= available
     if data is None:
         if fit and enough:
@@ -52,7 +52,9 @@ def refitted(
 
 def _with_modes(fit: Fit, n_modes: int | None) -> Fit:
     """The fit on the first modes of the same basis, with new sensors."""
-    statistics = fit.statistics.narrowed(n_modes)
+    statistics = fit.statistics.narrowed(
+        n_modes and n_modes * fit.field.columns_per_mode
+    )
     problem = learnt_from(fit.problem, statistics, fit.reconstruction)
     optimizer = fresh(fit.placer.optimizer)
     placer = replace(

@@ -97,7 +97,8 @@ class Fit(Value):
     ) -> Batch:
         """The user's readings, matched to the sensors and sent down the chain."""
         network, magnitude = self.problem.network, self.field.magnitude
-        given, labels = network.readings(readings, sensors, magnitude, may_lack)
+        parts = self.layout.labels.by_variable(readings)
+        given, labels = network.readings(parts, sensors, magnitude, may_lack)
         batch = self.batch_of(given, sensors, labels, times_of(readings, labels))
         return at_times(self.problem, replace(batch, given=given.copy()), batch.times)
 
@@ -203,4 +204,4 @@ class Fit(Value):
         """Variances (n,) as deviations, in the user's shape and labels."""
         chain = self.field.preprocessing
         deviations = chain.to_user_scale(np.sqrt(saturated(variances, chain.curvature)))
-        return self.layout.restore(deviations)
+        return self.layout.restore_deviations(deviations)

@@ -97,6 +97,8 @@ def labelled(problem: Problem, values: FloatArray, like: Batch) -> Field:
 def in_form_of(given: Any, problem: Problem, values: FloatArray, like: Batch) -> Field:
     """Values (m, q) as the readings were ``given``: plain, labelled or by variable."""
     network, sites = problem.network, problem.sites
+    if problem.field.is_complex:
+        return labelled(problem, values, like)
     is_plain = not hasattr(given, "attrs") and not isinstance(given, dict)
     if not is_plain and (network.channel is None or not is_by_variable(given)):
         return labelled(problem, values, like)
@@ -122,7 +124,7 @@ def reading_table(
 ) -> pd.DataFrame:
     """The user's readings, with a column for each that the sensors take."""
     values, labels = problem.network.readings(
-        readings, sensors, problem.field.magnitude
+        problem.layout.labels.by_variable(readings), sensors, problem.field.magnitude
     )
     columns = problem.network.describe(sensors)[1]
     if columns is None:

@@ -51,6 +51,8 @@ class FieldModel(Value):
         What has carried the field from the stations to places without a record.
     quantities : QuantityModel, or None
         The quantities of interest.
+    is_complex : bool
+        Whether the modes are pairs, as `data.complex_values.as_real_modes` makes them.
     """
 
     mean: FloatArray
@@ -65,6 +67,7 @@ class FieldModel(Value):
     extremes: FloatArray | None = None
     kriging: Kriging | None = None
     quantities: QuantityModel | None = None
+    is_complex: bool = False
 
     @classmethod
     def of(cls, statistics: Statistics, **setting: Any) -> "FieldModel":
@@ -110,8 +113,20 @@ class FieldModel(Value):
         """The modes as the user sees them. The default's are worked out when asked."""
         return self.modes.basis
 
+    @property
+    def has_given_modes(self) -> bool:
+        """Whether it came from ``fit_modes``."""
+        return self.are_functions and self.is_centred
+
+    @property
+    def columns_per_mode(self) -> int:
+        """How many of the basis's modes make one of the user's."""
+        return 2 if self.is_complex else 1
+
     def root(self, mode_prior: typing.Prior) -> FloatArray:
         """The root of a prior of the modes: a matrix, or a diagonal as a vector."""
+        if self.is_complex and np.ndim(mode_prior) == 1:
+            mode_prior = np.repeat(mode_prior, 2)
         return root_of(mode_prior, self.basis, self.scale, self.n_snapshots)
 
     def prior(

@@ -10,6 +10,7 @@ from ..fitting.state import Fit
 from ..model.batch import Batch, at_times
 from ..reconstruction.conditioner import Conditioner
 from ..validation import one_of
+from .amplitudes import warn_of_small_amplitudes
 from .findings import Checked
 
 POLICIES = "warn", "drop", "ignore"
@@ -55,6 +56,8 @@ def run_checks(
     """What the checks find, or None if they do not run. ``state`` is a tracker's."""
     one_of(outliers, "outliers", POLICIES)
     values = batch.values
+    if outliers != "ignore" and fit.field.has_given_modes:
+        warn_of_small_amplitudes(conditioner, batch)
     is_quiet = outliers == "warn" and not _can_warn(fit, values.shape[1])
     if outliers == "ignore" or is_quiet or not values.size:
         return None

@@ -13,7 +13,7 @@ from ..core.model import Value
 from ..data.containers import as_container, as_table, check_units, is_data_array
 from ..data.layout import Layout
 from ..data.variables import VariableLabels, as_one_table, is_by_variable
-from ..errors import Advice, ArgumentError, warn
+from ..errors import Advice, Argument, ArgumentError, warn
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..typing import Readings
 from ..validation import is_count
@@ -186,13 +186,30 @@ def _by_position(
     return Layout.flat(count).readings(readings, np.arange(count), typical_size)
 
 
+def with_stated_noise(network: Network, layout: Layout, stated: Any) -> Network:
+    """The network with the model's noise for each reading that has none of its own."""
+    own = network.candidates.noise
+    given = network.with_noise(noise_at_locations(layout, stated)).noise
+    noise = np.where(np.isnan(own), given, own)
+    if np.isnan(noise).any():
+        name = network.names[
+            0 if network.channel is None else network.channel[np.isnan(noise)][0]
+        ]
+        raise ArgumentError(
+            Argument("noise"),
+            f" has no entry for {name!r}, which sensors read. Add one, or say what "
+            "the sensors read with probes=Probes(...).",
+        )
+    return replace(network, candidates=replace(network.candidates, noise=noise))
+
+
 def noise_at_locations(layout: Layout, noise: Any) -> FloatArray:
     """A noise for each location, which is NaN for a variable that it leaves out."""
     labels = layout.labels
     if not isinstance(labels, VariableLabels):
         return layout.values(0 if noise is None else noise, "noise")
     is_bare = not is_by_variable(noise) and np.shape(noise) != layout.shape
-    if is_bare and len(labels.parts) > 1 and np.any(noise):
+    if is_bare and not labels.has_one_unit and np.any(noise):
         raise ValueError(
             "With several variables, a bare noise has no unit. Give one for each "
             f"variable, in its own units: noise={dict.fromkeys(labels.parts, 0.1)}."

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..compat import gqr
 from ..compat.bare_basis import bare_problem
-from ..core.arrays import FloatArray, IntArray
+from ..core.arrays import IntArray
 from ..core.place.budget import BudgetPlan
 from ..core.place.greedy import Search
 from ..core.place.objectives import Objective
@@ -87,10 +87,12 @@ class Optimizer(TPGR, ABC):
         else:
             self.sensors_ = plan.place(count).sensors[:count]
         if problem.candidates.owned is None:  # The basis is real.
-            self._review(problem.field.basis.vectors, count)
+            self._review(problem, keywords, count)
         return self
 
-    def _review(self, modes: FloatArray, count: int | None) -> None:
+    def _review(
+        self, problem: Problem, keywords: dict[str, Option], count: int | None
+    ) -> None:
         """Warn if stock PySensors will make poor use of the sensors just placed."""
 
     def get_sensors(self) -> IntArray:

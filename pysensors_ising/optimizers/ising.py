@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from ..compat.least_squares import warn_if_ill_conditioned
-from ..core.arrays import FloatArray
+from ..compat.parts import fresh
+from ..core.arrays import Sensors
 from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
 from ..model.problem import Problem
-from ..typing import PerCell, Prior, Seed
+from ..typing import Option, PerCell, Prior, Seed
 from ..validation import one_of
 from .base import GreedyOptimizer
 from .constraints import Constraints
@@ -17,6 +18,9 @@ class IsingGreedy(GreedyOptimizer):
 
     Under the default basis, whose rank is automatic, a prior that weighs all modes
     alike gets only the leading ones: see ``SSPOR.n_placement_modes_``.
+
+    The 2-point energy can fail on smooth fields. `SSPOR` warns if its sensors have over
+    1.2 times the expected error of the exact energy's.
 
     Parameters
     ----------
@@ -72,5 +76,17 @@ class IsingGreedy(GreedyOptimizer):
     def _cost_unit(self, problem: Problem) -> float:
         return problem.energy_multiple
 
-    def _review(self, modes: FloatArray, count: int | None) -> None:
-        warn_if_ill_conditioned(self, modes, count)
+    def _review(
+        self, problem: Problem, keywords: dict[str, Option], count: int | None
+    ) -> None:
+        def advised(count: int) -> Sensors:
+            other = fresh(self)
+            other.prior, other.energy = "isotropic", "exact"
+            other.noise = other.refine = None
+            return other.plan(problem, keywords).place(count).sensors[:count]
+
+        # In units of the coefficients, which are taken to be alike.
+        noise = problem.with_positive_noise(self.noise).noise
+        noise = noise / problem.root("isotropic")[0]
+        modes = problem.field.basis.vectors
+        warn_if_ill_conditioned(self, modes, count, advised, noise)

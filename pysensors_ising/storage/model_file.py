@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..basis import restore_basis
+from ..classification.state import ClassFit
 from ..core.place.plans import Placement
 from ..fitting.pipeline import learnt_by
 from ..fitting.placement import Placer
@@ -94,10 +95,22 @@ def write(
         **_behind_sensors(fit),
         "tracker": track,
     }
+    _write(path, content)
+
+
+def write_classes(
+    path: PathLike, arguments: dict[str, Any], n_basis_modes: int | None, fit: ClassFit
+) -> None:
+    """As `write`, for a model of classes."""
+    content = {"arguments": arguments, "n_basis_modes": n_basis_modes, "tracker": None}
+    _write(path, content | {"classes": fit.without_code()})
+
+
+def _write(path: PathLike, content: dict[str, Any]) -> None:
     encode = codec.Encoder(lambda value: records.form(value) or components.form(value))
     encoded = {name: encode(value) for name, value in content.items()}
     try:
-        _fit(_decoded(encoded, encode.arrays, archive.VERSION))
+        _any_fit(_decoded(encoded, encode.arrays, archive.VERSION))
     except UNFIT as error:
         raise ValueError(
             f"The model is not saved, since it could not be loaded again: {error}"
@@ -105,12 +118,14 @@ def write(
     archive.write(Path(path).expanduser(), encoded, encode.arrays)
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], int | None, Fit, TrackerState | None]:
-    """What `write` was given, from a file of any version."""
+def read(
+    path: PathLike,
+) -> tuple[dict[str, Any], int | None, Fit | ClassFit, TrackerState | None]:
+    """What `write` or `write_classes` was given, from a file of any version."""
     version, encoded, arrays = archive.read(Path(path).expanduser())
     try:
         content = _decoded(encoded, arrays, version)
-        fit = _fit(content)
+        fit = _any_fit(content)
         return content["arguments"], content["n_basis_modes"], fit, content["tracker"]
     except UNFIT as error:
         raise archive.damaged(Path(path), repr(error)) from error
@@ -129,6 +144,16 @@ def _decoded(
     for older in range(version, archive.VERSION):
         content = OLDER[older][1](content)
     return content
+
+
+def _any_fit(content: dict[str, Any]) -> Fit | ClassFit:
+    if "classes" not in content:
+        return _fit(content)
+    fit: ClassFit = content["classes"]
+    shape = len(fit.names), len(fit.network.candidates.rows(fit.sensors))
+    if fit.gaussians is None or fit.gaussians.means.shape != shape:
+        raise ValueError("its arrays differ in their number of classes or readings")
+    return fit
 
 
 def _fit(content: dict[str, Any]) -> Fit:

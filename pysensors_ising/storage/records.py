@@ -51,12 +51,17 @@ RECORDS = {
     ),
     "Calibration": Record("core.infer.conformal.Calibration", "scores n_scores"),
     "Candidates": Record("core.functional.Candidates", "noise matrix owned"),
+    "Classes": Record(
+        "classification.state.ClassFit",
+        "layout candidates:network names magnitude sensors gaussians",
+    ),
     "Clock": Record(
         "time.steps.TimeStep", "step dated schedule shortest ignores_clock_changes"
     ),
     "ColumnLabels": Record(
         "data.labels.ColumnLabels", "columns units clock:time_column"
     ),
+    "ComplexLabels": Record("data.complex_values.ComplexLabels", "parts is_dataset"),
     "Cycles": Record("preprocessing.cycles.Cycles", "calendar coefficients used"),
     "Drift": Record("core.learn.drift.Drift", "along outside"),
     "Dynamics": Record(
@@ -67,7 +72,7 @@ RECORDS = {
     "Field": Record(
         "model.field.FieldModel",
         "mean modes residual scale drift is_centred are_functions n_snapshots "
-        "preprocessing extremes kriging quantities",
+        "preprocessing extremes kriging quantities is_complex",
     ),
     "FilterMemory": Record(
         "core.infer.kalman.estimator.FilterMemory",
@@ -75,6 +80,9 @@ RECORDS = {
     ),
     "Footprints": Record("network.probes.Footprints", "matrix groups index columns"),
     "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
+    "GaussianClasses": Record(
+        "core.infer.classes.GaussianClasses", "means covariances shares temperature"
+    ),
     "KernelCorrection": Record(
         "core.infer.decoder.correction.Correction",
         "lags projection centres width weights reach changes error_root",

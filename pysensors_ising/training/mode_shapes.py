@@ -7,9 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray
+from ..core.learn.statistics import Statistics
+from ..data.complex_values import (
+    ComplexLabels,
+    as_real_modes,
+    imaginary_part,
+    is_complex,
+    real_part,
+)
 from ..data.layout import Layout
 from ..data.matching import select
-from ..data.matrix import as_matrix
+from ..data.matrix import Matrix, as_matrix
+from ..data.variables import VariableLabels
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..preprocessing.standardization import Standardization, groups_of
@@ -28,11 +37,74 @@ class ModeShapes:
     amplitudes: FloatArray
     mean: FloatArray
 
+    @classmethod
+    def of_complex(
+        cls, grid: Layout, modes: Any, amplitudes: FloatArray, mean: Any
+    ) -> "ModeShapes":
+        """From complex modes (n, r) and their mean (n,), on the user's grid."""
+        return cls(
+            ComplexLabels.layout_on(grid),
+            NO_PREPROCESSING,
+            as_real_modes(modes),
+            np.repeat(amplitudes, 2),
+            np.concatenate([mean.real, mean.imag]),
+        )
+
+    def statistics(self) -> Statistics:
+        """What a fit would have learnt from snapshots of this field."""
+        found = Statistics.of_functions(self.modes, self.amplitudes, self.mean)
+        return replace(found, is_centred=True)
+
 
 def read_modes(
     modes: Any, amplitudes: Any, mean: Any, standardize: str | None
 ) -> ModeShapes:
     """Check the shapes (r, *grid), mask the cells that are NaN, and standardize."""
+    is_real = not (is_complex(modes) or is_complex(mean))
+    matrix = _as_matrix(modes if is_real else real_part(modes))
+    rows = np.array(matrix.values, dtype=np.float64)
+    if not is_real:
+        rows = rows + 1j * _as_matrix(imaginary_part(modes)).values
+    layout = _masked(rows, matrix.layout)
+    rows = layout.compact(rows)
+    check_ordinary(np.abs(rows), "modes", layout.entry("mode", layout.valid))
+    deviations = _amplitudes(amplitudes, matrix.times)
+    if not np.any(rows.T * deviations):
+        raise ArgumentError(
+            Argument("modes"), " times their amplitudes are zero everywhere."
+        )
+    mean = 0 if mean is None else mean
+    if not is_real:
+        check_can_be_complex(layout, standardize == "location")
+        real = layout.values(real_part(mean), "mean", signed=True)
+        imaginary = layout.values(imaginary_part(mean), "mean", signed=True)
+        return ModeShapes.of_complex(layout, rows.T, deviations, real + 1j * imaginary)
+    centre = layout.values(mean, "mean", signed=True)
+
+    preprocessing, groups = NO_PREPROCESSING, groups_of(layout, standardize)
+    if groups is not None:
+        origin, once = np.zeros(len(centre)), np.ones(len(centre), np.intp)
+        step = Standardization.of(deviations[:, None] * rows, origin, once, groups)
+        preprocessing = Preprocessing((replace(step, origin=centre),))
+    return ModeShapes(
+        layout,
+        preprocessing,
+        preprocessing.to_model_scale(rows).T,
+        deviations,
+        preprocessing.forward(centre),
+    )
+
+
+def check_can_be_complex(layout: Layout, has_other_options: bool) -> None:
+    """Refuse what complex shapes or readings do not go with."""
+    if has_other_options or isinstance(layout.labels, VariableLabels):
+        raise ValueError(
+            "Complex values take one variable, and no probes, quantities or "
+            'standardize="location".'
+        )
+
+
+def _as_matrix(modes: Any) -> Matrix:
     if isinstance(modes, list | tuple) and modes and isinstance(modes[0], np.ndarray):
         modes = real_array(modes, "modes")  # One shape an item, and never runs.
     if getattr(modes, "ndim", 2) < 2 or not len(modes):
@@ -48,29 +120,7 @@ def read_modes(
             f" has {len(matrix.values):,} rows, but at most {MOST_MODES:,} are taken. "
             "Each row is one mode: transpose a matrix that has them as columns.",
         )
-    rows = np.array(matrix.values, dtype=np.float64)
-    layout = _masked(rows, matrix.layout)
-    rows = layout.compact(rows)
-    check_ordinary(rows, "modes", layout.entry("mode", layout.valid))
-    deviations = _amplitudes(amplitudes, matrix.times)
-    if not np.any(rows.T * deviations):
-        raise ArgumentError(
-            Argument("modes"), " times their amplitudes are zero everywhere."
-        )
-    centre = layout.values(0 if mean is None else mean, "mean", signed=True)
-
-    preprocessing, groups = NO_PREPROCESSING, groups_of(layout, standardize)
-    if groups is not None:
-        origin, once = np.zeros(len(centre)), np.ones(len(centre), np.intp)
-        step = Standardization.of(deviations[:, None] * rows, origin, once, groups)
-        preprocessing = Preprocessing((replace(step, origin=centre),))
-    return ModeShapes(
-        layout,
-        preprocessing,
-        preprocessing.to_model_scale(rows).T,
-        deviations,
-        preprocessing.forward(centre),
-    )
+    return matrix
 
 
 def _along_time(modes: Any) -> Any:

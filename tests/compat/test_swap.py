@@ -111,11 +111,12 @@ def test_the_advice_names_a_prior_that_neglects_modes(sspor, energy):
 
 def test_a_regularized_model_warns_only_once_least_squares_is_asked_for():
     model = SSPOR(thirty_modes(), IsingGreedy(), 30)
-    assert error_on_digits(model)[1] == ""
+    assert "ill-conditioned" not in error_on_digits(model)[1]
     with pytest.warns(UserWarning, match="ill-conditioned"):
         model.predict(DIGITS[0, model.selected_sensors], method="unregularized")
 
 
+@may_warn_of.approximation
 @pytest.mark.parametrize("prior", [np.full(20, 3.0), np.geomspace(0.01, 3, 20)])
 def test_a_prior_for_each_snapshot_means_what_it_does_in_pysensors(prior, tmp_path):
     data = np.random.default_rng(0).normal(size=(20, 4)) @ X[:4, :50]

@@ -49,7 +49,7 @@ def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
     names = {}
     with pd.option_context("display.max_columns", 0):
         exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
-    assert names.keys() & {"SSPOR", "read_snapshots"}
+    assert names.keys() & {"SSPOR", "SSPOC", "read_snapshots"}
     printed = capsys.readouterr().out
     assert not re.search(r"rows x \d+ columns", printed)  # pandas has left some out.
     for shown in blocks(page, "text"):

@@ -44,8 +44,8 @@ def run(path, folder, data_dir=""):
     return client.execute(env=environment, cwd=folder, cleanup_kc=True)
 
 
-def test_there_are_eight_notebooks():
-    assert len(NOTEBOOKS) == 8
+def test_there_are_nine_notebooks():
+    assert len(NOTEBOOKS) == 9
 
 
 @each_notebook

@@ -38,6 +38,7 @@ OPTIMIZERS = {
 }
 
 
+@may_warn_of.approximation
 @pytest.mark.parametrize("count", [4, 8, 14])
 @pytest.mark.parametrize("optimizer", OPTIMIZERS)
 @pytest.mark.parametrize("basis", BASES)

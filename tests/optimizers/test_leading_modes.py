@@ -1,5 +1,7 @@
 """On an automatic rank, an optimizer that weighs modes alike gets the first few."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -248,3 +250,36 @@ def test_a_saved_model_keeps_its_modes_and_goes_on_choosing_them(name, tmp_path)
     assert_array_equal(
         loaded.selected_sensors, fitted(OPTIMIZERS[name], 3).selected_sensors
     )
+
+
+def rough_field(count, n):
+    """Modes whose size falls slowly, so that each further sensor gains a little."""
+    rng = np.random.default_rng(0)
+    coefficients = rng.normal(size=(count, 80)) / np.arange(1, 81)
+    return coefficients @ rng.normal(size=(80, n))
+
+
+@pytest.mark.parametrize("optimizer", [QR(), IsingGreedy(energy="exact")])
+def test_the_brief_ranking_of_large_data_is_nearly_as_good(optimizer):
+    model = SSPOR(optimizer=optimizer, noise=0.1).fit(rough_field(120, 400), seed=0)
+    plan, counts = model._fit.placer.plan, [10, 30, 60]
+    brief = replace(plan, is_large=True).place_all(plan.n_modes)[0].order
+    assert sorted(brief) == list(range(400))
+    errors = [
+        model.expected_error(counts, sensors=each)
+        for each in (brief, model.all_sensors)
+    ]
+    assert_allclose(*errors, rtol=0.05)
+
+
+@pytest.mark.parametrize("optimizer", [QR(), RiskGreedy()])
+def test_sensors_needed_passes_over_no_count_that_would_do(optimizer):
+    model = SSPOR(optimizer=optimizer, n_sensors=3, noise=0.3)
+    curve = model.fit(rough_field(120, 200), seed=0).expected_error(range(1, 151))
+    for count in 20, 33, 70, 129, 150:
+        first = 1 + np.argmax(curve <= curve[count - 1])
+        assert model.sensors_needed(curve[count - 1], max_sensors=150) == first
+    with pytest.raises(
+        ValueError, match=f"up to 150 .* the least is {curve.min():.4g}"
+    ):
+        model.sensors_needed(0.99 * curve.min(), max_sensors=150)

@@ -13,9 +13,11 @@ gaps = ignoring("X has gaps")
 basis_functions = ignoring(".* look like basis functions|.* are taken as snapshots")
 wide_drift = ignoring("The last training snapshots differ")
 ill_conditioning = ignoring(".* ill-conditioned")
+approximation = ignoring("The 2-point approximation fails")
+amplitudes = ignoring("The readings are about .* amplitudes")
 random_tail = ignoring("(CCQR|GQR) places only")
 
-BY_CHANCE = basis_functions, wide_drift, ill_conditioning, random_tail
+BY_CHANCE = basis_functions, wide_drift, ill_conditioning, approximation, random_tail
 
 # The command prints warnings itself, and its tests read them from stderr.
 anything_on_stderr = pytest.mark.filterwarnings("default::UserWarning")

@@ -129,7 +129,6 @@ def test_fewer_modes_leave_the_others_in_the_error_bars():
     ("arguments", "message"),
     [
         ({"modes": SHAPES[0]}, r"modes has shape \(30,\)"),
-        ({"modes": 1j * SHAPES}, "modes is complex"),
         ({"modes": 0 * SHAPES}, "zero everywhere"),
         ({"modes": np.where(np.eye(10, 30), np.nan, SHAPES)}, "Mode 0 is NaN"),
         ({"modes": np.where(np.eye(10, 30), np.inf, SHAPES)}, "infinite"),

@@ -63,7 +63,10 @@ def run(arguments: Namespace) -> int:
     check_suffix(output)
     model = load(arguments.model)
     if not isinstance(model, SSPOR):
-        raise ValueError(f"{arguments.model} holds a tracker. Give a saved model.")
+        held = "a tracker" if isinstance(model, Tracker) else "a model of classes"
+        raise ValueError(
+            f"{arguments.model} holds {held}. Give a saved model of a field."
+        )
     mesh = mesh_of_model(model)
     if output.suffix.lower() == ".pvd" and not mesh:
         raise ValueError(

@@ -10,22 +10,11 @@ import numpy as np
 from scipy.special import exprel
 
 from ...progress import progress
-from ..arrays import FloatArray, Sensors, combine, row_squares, triangle, weighted_gram
+from ..arrays import FloatArray, Sensors, combine, row_squares
 from ..model import Prior, times_root
 from .conditioning import LinearMap, Method
 from .error_covariance import ErrorCovariance
 from .linear import LinearEstimator
-
-
-def gram_root(modes: FloatArray, weights: FloatArray) -> FloatArray:
-    """An R (K, K) with |R a|^2 = the sum of weights (n,) times ``(modes @ a)**2``."""
-    gram = weighted_gram(modes, weights)
-    lengths = np.sqrt(np.diag(gram))
-    if lengths.all():
-        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-        if values[0] > 1e-6:
-            return (vectors * np.sqrt(values)).T * lengths
-    return triangle(modes * np.sqrt(weights)[:, None])
 
 
 def saturated(variances: FloatArray, curvature: FloatArray | None) -> FloatArray:
@@ -55,7 +44,7 @@ class MeanError:
     ) -> None:
         self.method, self.weights, self.curvature = method, weights, curvature
         self.truth = truth or method.truth
-        self.metric = gram_root(self.truth.modes, weights)
+        self.metric = method.trained.metric_root(weights)
 
     def on_fields(
         self, fields: FloatArray

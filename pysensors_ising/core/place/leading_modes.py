@@ -22,8 +22,13 @@ from .rules import Rules
 # The values of k lie on one geometric grid, so that many counts share their rankings.
 STEPS_PER_DOUBLING = 4
 
-# k runs from this share of the sensors to this multiple of their readings.
-FEWEST_MODES, MOST_MODES = 1 / 3, 2
+# k runs from this share of the sensors to this multiple of their readings. The error
+# changes little between, and is usually least near the third number.
+FEWEST_MODES, MOST_MODES, USUAL_MODES = 1 / 3, 2, 1 / 2
+
+# On large data, a ranking chooses k for so many sensors, or under pivoting, where the
+# least k is nearly always the best, for none. Its tail has so many modes.
+SEARCHED_SENSORS, TAIL_MODES = 16, 32
 
 # Expected errors tie within this share of the field's variance, and the larger k wins.
 TIE = 1e-12
@@ -41,6 +46,8 @@ class LeadingModesPlan(Plan):
         What judges a set of sensors, on all the modes.
     one_per_mode : bool
         Whether the optimizer steers only one sensor for each mode, as pivoting does.
+    is_large : bool
+        Whether trials cost so much that a ranking without a count makes few of them.
     """
 
     rules: Rules
@@ -49,6 +56,7 @@ class LeadingModesPlan(Plan):
     n_modes: int
     mean_error: MeanError
     one_per_mode: bool = False
+    is_large: bool = False
 
     def place(self, count: int) -> Placement:
         check_counts(self.rules, count)
@@ -63,7 +71,9 @@ class LeadingModesPlan(Plan):
         if self.rules.budget:
             placed = self.place(len(self.rules.allowed))
             return placed, len(placed.sensors)
-        whole, count = self.plan_on(self.n_modes).place_all(n_modes)
+        # This gives the order of the sensors that follow those of the stages.
+        n_tail_modes = min(self.n_modes, TAIL_MODES) if self.is_large else self.n_modes
+        whole, count = self.plan_on(n_tail_modes).place_all(n_modes)
         length = min(len(whole.sensors), n_modes + len(self.rules.required))
         head = self.extend(self.rules.required, length)
         scores = -np.argsort(whole.order).astype(np.float64)
@@ -76,7 +86,7 @@ class LeadingModesPlan(Plan):
         stages = [*_grid(min(count, self.n_modes), steps_per_doubling=2), count]
         for goal in progress(stages, "Ranking sensors"):
             if goal > len(sensors):
-                ranks = self._ranks(goal)
+                ranks = self._ranks_of_stage(goal)
                 tried = {
                     k: self.trial_on(k).extend(sensors, goal)[:goal] for k in ranks
                 }
@@ -102,6 +112,14 @@ class LeadingModesPlan(Plan):
         least = count if self.one_per_mode else FEWEST_MODES * count
         near = [k for k in self._all_ranks if least <= k <= MOST_MODES * readings]
         return near or [self.n_modes]
+
+    def _ranks_of_stage(self, goal: int) -> list[int]:
+        """Those for a stage. On large data, a late one takes only the likeliest."""
+        ranks = self._ranks(goal)
+        searched = 0 if self.one_per_mode else SEARCHED_SENSORS
+        if not self.is_large or goal <= searched:
+            return ranks
+        return [min(ranks, key=lambda k: abs(k - USUAL_MODES * goal))]
 
     @cached_property
     def _all_ranks(self) -> list[int]:

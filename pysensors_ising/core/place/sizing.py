@@ -6,12 +6,22 @@ import numpy as np
 
 from ...errors import Advice, ArgumentError, Message, Part
 from ...progress import progress
-from ..arrays import FloatArray, Sensors
+from ..arrays import EPS, FloatArray, Sensors
+from ..infer.conditioning import ConditionalMean
 from ..infer.mean_error import MeanError
 from .feasibility import check_counts
 from .plans import Placement, Plan, Ranking
 
 SLACK = 1 + 1e-12  # An error read off the curve must count as reached.
+
+# Where more sensors do no harm, a few counts show how much of the curve to pass over.
+# Each count has its own sensors, so the last ones before such a count are still tried.
+FIRST_PROBE, STILL_TRIED = 32, 8
+PROBE_SLACK = 1 + 1e-6  # Their errors come by another route, which rounds otherwise.
+
+# Each of those counts is at least this many times the last. It is more where the error
+# is far off, if that falls as this power of the count.
+PROBE_FACTOR, USUAL_POWER = 4, -1 / 4
 
 # What gives a value, or a row of them, for each of some prefixes of a ranking.
 Measure = Callable[[Sensors, Sequence[int]], FloatArray]
@@ -79,9 +89,10 @@ def _first_on_curve(
     plan: Plan, placement: Placement, mean_error: MeanError, error: float, most: int
 ) -> int:
     """Follow the error curve in ever longer stretches, until it reaches the error."""
-    tried, least = max(len(plan.rules.required) - 1, 0), np.inf
+    too_few = _surely_too_few(plan, placement, mean_error, error, most)
+    tried, least = max(len(plan.rules.required) - 1, too_few), np.inf
     while tried < most:
-        stretch = range(tried + 1, min(2 * tried + 32, most) + 1)
+        stretch = range(tried + 1, min(2 * tried + FIRST_PROBE, most) + 1)
         squares = measured(plan.rankings(placement, stretch), mean_error.expected)
         if not squares:
             break
@@ -103,6 +114,23 @@ def _first_on_curve(
         f"{least:.4g}. ",
         advice,
     )
+
+
+def _surely_too_few(
+    plan: Plan, placement: Placement, mean_error: MeanError, error: float, most: int
+) -> int:
+    """A count up to which none reaches the error, from a few points of the curve."""
+    failed, count = 0, min(FIRST_PROBE, most)
+    while failed < count and isinstance(mean_error.method, ConditionalMean):
+        sets = [
+            each.sensors for each in plan.rankings(placement, [count]) if each.counts
+        ]
+        found = mean_error.of_set(sets[0][:count]) ** 0.5 if sets else 0.0
+        if found <= error * PROBE_SLACK:
+            break
+        factor = max(PROBE_FACTOR, max(error / found, EPS) ** (1 / USUAL_POWER))
+        failed, count = count, int(min(factor * count, most))
+    return max(failed - STILL_TRIED, 0)
 
 
 def _beyond_ranking(
