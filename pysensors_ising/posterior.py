@@ -149,7 +149,7 @@ class Posterior:
         Parameters
         ----------
         threshold : float, one value per cell, or a dict of those by variable
-            In the data's units. A variable that has none gets NaN.
+            In the data's units. A variable or a place that has none gets NaN.
 
         Returns
         -------

@@ -109,10 +109,11 @@ class SSPOR(pysensors.SSPOR):
         Let the mean follow "year", "week", "day", or periods in the times' own units,
         such as "12h25min". "auto" tries the three. Validation keeps what helps, and the
         model is then that of the anomalies. Snapshots and readings need their times.
-    transformation : {"log", "sqrt", "auto", "none"}, or a dict by variable, optional
-        For skewed values that cannot be negative. The model is Gaussian in the
-        transformed values, and all results are in the data's own units. "auto" chooses
-        by validation. By default there is none, with a warning if one would help.
+    transformation : {"log", "sqrt", "censored", "auto", "none"} or dict, optional
+        For skewed values that cannot be negative, perhaps by variable. The model is
+        Gaussian in the transformed values, and all results are in the data's own units.
+        "censored" is for values that are often zero, such as rain. "auto" chooses. By
+        default there is none, with a warning if one would help.
     unmeasured : table of coordinates, optional
         Places where no station ever stood, with labels if wanted. They follow the
         stations in every result, and can get sensors. Their values are kriged, and
@@ -615,7 +616,7 @@ class SSPOR(pysensors.SSPOR):
         y, sensors, outliers
             As for `posterior`.
         threshold : float, one value per cell, or a dict of those by variable
-            In the data's units. A variable that has none gets NaN.
+            In the data's units. A variable or a place that has none gets NaN.
 
         Returns
         -------
@@ -625,7 +626,7 @@ class SSPOR(pysensors.SSPOR):
         posterior = self.posterior(y, sensors=sensors, outliers=outliers)
         return posterior.exceedance(threshold)
 
-    def fill(self, X: Snapshots) -> tuple[Field, Field]:
+    def fill(self, X: Snapshots, *, return_interval: bool = False) -> tuple[Field, ...]:
         """Estimate the gaps of a record from all that it holds, earlier and later.
 
         The sensors, the noise and the reconstruction play no part. The use of time, and
@@ -635,15 +636,20 @@ class SSPOR(pysensors.SSPOR):
         ----------
         X : array-like of shape (n_snapshots, *grid) or (*grid), Dataset or dict
             The record, with NaN for its gaps. It may be the training data.
+        return_interval : bool, default False
+            Also return the ends of the 95% intervals, which a transformation makes
+            lopsided.
 
         Returns
         -------
         filled, std : the shape of ``X``
             In the data's units. Measured values stay as they are, with a deviation of
             0. A masked cell's gaps stay NaN.
+        low, high : the shape of ``X``
+            Only if ``return_interval`` is true.
         """
-        filled, std = filling.filled(self._fit, X)
-        return with_time_attrs(filled, X), with_time_attrs(std, X)
+        results = filling.filled(self._fit, X, return_interval)
+        return tuple(with_time_attrs(each, X) for each in results)
 
     def sample(
         self,
@@ -901,7 +907,8 @@ class SSPOR(pysensors.SSPOR):
         sensors : indices or labels, optional
             A ranking to use in place of the model's.
         weights : one value per cell, optional
-            How much each cell counts. By default all alike, whatever the optimizer's.
+            How much each cell counts, whatever the optimizer's weights. By default all
+            alike, but for locations that had closed or were barely recorded.
 
         Returns
         -------
@@ -948,7 +955,7 @@ class SSPOR(pysensors.SSPOR):
         max_sensors : int, default 1000
             The largest count to try. If that is not enough, a ValueError says so.
         weights : one value per cell, optional
-            How much each cell's error counts. By default all alike.
+            How much each cell's error counts, as for `expected_error`.
 
         Returns
         -------
@@ -972,7 +979,7 @@ class SSPOR(pysensors.SSPOR):
         sensors : indices, labels or mask, optional
             The network, by default the selected sensors.
         weights : one value per cell, optional
-            How much each cell's error counts. By default all alike.
+            How much each cell's error counts, as for `expected_error`.
 
         Returns
         -------
@@ -1195,7 +1202,7 @@ class SSPOR(pysensors.SSPOR):
 
     @property
     def transformation_(self) -> str | dict[Hashable, str]:
-        """The one in force: "log", "sqrt" or "none"; a dict for several variables."""
+        """The one in force, never "auto". For several variables, a dict of those."""
         layout, chosen = self._fit.layout, self._fit.field.preprocessing.chosen
         names = chosen.get("transformation", np.full(len(layout.valid), "none"))
         if not isinstance(labels := layout.labels, VariableLabels):
@@ -1250,7 +1257,7 @@ class SSPOR(pysensors.SSPOR):
         self, batch: Batch, conditioner: Conditioner, outliers: str, given: Readings
     ) -> Posterior:
         checked = checks.run_checks(self._fit, conditioner, batch, outliers)
-        estimate = conditioner.condition(checks.acted_on(batch, checked))
+        estimate = self._fit.estimate(conditioner, checks.acted_on(batch, checked))
         return Posterior(self._fit, estimate, checked, given)
 
     def _spec(

@@ -177,7 +177,9 @@ class Tracker:
             )
         conditioner, rule = fit.conditioner_at(batch.times), outliers or track.outliers
         checked = run_checks(fit, conditioner, batch, rule, track.outlier_state)
-        estimate = conditioner.condition(acted_on(batch, checked), State(track.memory))
+        estimate = fit.estimate(
+            conditioner, acted_on(batch, checked), State(track.memory)
+        )
         posterior = Posterior(fit, estimate, checked, given)
         return posterior, replace(
             track,
@@ -278,7 +280,7 @@ class Tracker:
         in_time = partial(track.in_time, time_step, pd.RangeIndex(count))
         batch = fit.batch_of(unread, track.sensors, [times], times)
         batch = replace(batch, in_time=in_time, is_recurring=True)
-        estimate = fit.conditioner_at(times).condition(batch, State(track.memory))
+        estimate = fit.estimate(fit.conditioner_at(times), batch, State(track.memory))
         return Posterior(fit, estimate)
 
     def save(self, path: PathLike) -> None:

@@ -33,7 +33,7 @@ Cycles
     "auto", or a list of "year", "week", "day" and periods. A period is a number for
     numeric times, and else a duration or its text, such as "12h25min".
 Transformations
-    "log", "sqrt", "auto" or "none", or a dict of those by variable.
+    "log", "sqrt", "censored", "auto" or "none", or a dict of those by variable.
 Seed
     An integer, a NumPy generator of either kind, or None for fresh randomness.
 PathLike

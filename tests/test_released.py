@@ -12,6 +12,7 @@ from support.drift import without_drift
 
 from pysensors_ising import load, typing
 from pysensors_ising.core.learn import passes
+from pysensors_ising.fitting import state
 
 RELEASES = "0.1.0", "0.2.0", "0.3.0"
 INTERFACES = {each: read(FOLDER / each / "interface.json") for each in RELEASES}
@@ -52,6 +53,19 @@ for each in features.FEATURES:
     CORRECTED["0.3.0", each] = CORRECTED["0.3.0", f"{each}-tracker"] = corrected_in_0_4(
         each
     )
+
+
+# A fresh fit with a transformation or gaps depended on the order of the columns.
+FITTED_ANEW = {"logarithm", "together", "together-filtered"}
+
+
+@pytest.fixture
+def typical_noise(monkeypatch):
+    """Under a transformation, 0.3.0 gave every reading the noise of a typical one.
+
+    That one correction is undone, so that all else of those answers is still compared.
+    """
+    monkeypatch.setattr(state, "with_own_noise", lambda problem, batch: batch)
 
 
 def assert_as_recorded(release, name, found, only=None, tolerance=answers.TOLERANCE):
@@ -201,13 +215,13 @@ def test_a_tracker_goes_on_as_released_from_a_fit_and_from_its_file(release, nam
 
 
 @pytest.mark.parametrize("name", features.FEATURES)
-def test_a_file_with_each_feature_gives_the_released_answers(name):
+def test_a_file_with_each_feature_gives_the_released_answers(name, typical_noise):
     model = load(FOLDER / "0.3.0" / f"{name}.npz")
     assert_as_recorded("0.3.0", name, features.of_model(model, name))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", features.FEATURES)
+@pytest.mark.parametrize("name", sorted(features.FEATURES.keys() - FITTED_ANEW))
 def test_a_fresh_fit_with_each_feature_gives_the_released_answers(name):
     found = features.of_model(features.fitted(name), name)
     # Kernels are found by searches, which each release of SciPy ends elsewhere.
@@ -215,7 +229,7 @@ def test_a_fresh_fit_with_each_feature_gives_the_released_answers(name):
 
 
 @pytest.mark.parametrize("name", features.TRACKED)
-def test_a_saved_tracker_with_each_feature_goes_on_as_released(name):
+def test_a_saved_tracker_with_each_feature_goes_on_as_released(name, typical_noise):
     model, tracker = (
         load(FOLDER / "0.3.0" / f"{name}{end}.npz") for end in ("", "-tracker")
     )

@@ -255,7 +255,8 @@ def _transformation(command: Parser) -> None:
         "--transformation",
         type=transformations,
         metavar="KIND",
-        help="for skewed values that cannot be negative: log, sqrt, auto or none; by "
+        help="for skewed values that cannot be negative: log, sqrt, censored (for "
+        "many zeros), auto or none; by "
         "variable, as pm10=log,rain=sqrt (default: none, and a hint where it helps)",
     )
 

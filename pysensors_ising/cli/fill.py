@@ -51,21 +51,22 @@ def run(arguments: Namespace) -> None:
         mesh = mesh_of_model(model)
         if output.suffix.lower() == ".pvd" and not mesh:
             raise ValueError("The data has no mesh, so -o must end in .nc or .csv.")
-        filled, std = (
+        is_skewed = {*by_variable(model.transformation_).values()} != {"none"}
+        parts = [
             dict(zip(records.names, by_variable(each).values(), strict=True))
-            for each in model.fill(records.data)
-        )
-        pairs: dict[Any, Any] = {
-            name: (filled[name], std[name]) for name in records.names
+            for each in model.fill(records.data, return_interval=is_skewed)
+        ]
+        found: dict[Any, Any] = {
+            name: tuple(part[name] for part in parts) for name in records.names
         }
-        result = cf_dataset(pairs, {name: _described(records, name) for name in pairs})
+        result = cf_dataset(found, {name: _described(records, name) for name in found})
         write_fields(result, records.names, mesh, scratch / output.name)
         files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
         written = sorted(str(output.parent / file.name) for file in files)
     if model.cycles_:
         print(f"Cycles: {', '.join(map(str, model.cycles_))}.")
     for name in records.names:
-        print(_summary(name, records, std[name]))
+        print(_summary(name, records, parts[1][name]))
     print(f"Wrote {joined(written)}. Measured values have an error bar of 0.")
 
 

@@ -75,6 +75,9 @@ def brief_warnings() -> Iterator[None]:
     """Show each warning once, however many fits raise it."""
     once = cache(lambda text: say("warning", text))
     with warnings.catch_warnings():
+        # They are part of the command's output, so a blanket silence is lifted.
+        if ("ignore", None, Warning, None, 0) in warnings.filters[:1]:
+            warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: once(rendered(message))
         yield
 

@@ -1,11 +1,15 @@
 """A user's record with its gaps filled, by the field that a fit has learnt."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray, spans
+from ..core.arrays import BoolArray, FloatArray, IntArray, spans
+from ..core.infer.conformal import normal_width
 from ..core.infer.filling.estimates import ScaledPrior
 from ..core.infer.filling.selection import Filler, select_filler
+from ..core.learn.censoring import GibbsSampler
 from ..core.model import Prior
 from ..errors import warn
 from ..model.batch import times_of
@@ -17,50 +21,39 @@ from ..validation import check_ordinary
 from .state import Fit
 
 
-def filled(fit: Fit, snapshots: Snapshots) -> tuple[Field, Field]:
-    """The record and its deviations, in the user's form."""
+def filled(fit: Fit, snapshots: Snapshots, with_interval: bool) -> list[Field]:
+    """The record, its deviations, and if wanted its intervals' ends, as the user's."""
     layout = fit.layout
     given, labels = layout.rows(snapshots, "X")
     leading = [] if labels is None else [labels]
     times, record = times_of(snapshots, leading), np.array(given, np.float64)
     check_ordinary(record, "X", layout.entry("snapshot", np.arange(layout.size)))
-    std = np.where(np.isnan(record), np.nan, 0)
+    results = [record, np.where(np.isnan(record), np.nan, 0)]
+    if with_interval:
+        results += [record.copy(), record.copy()]
     if np.isnan(layout.compact(record)).any():
-        _fill(fit, record, std, times)
+        _fill(fit, results, times)
     shape = (*map(len, leading), *layout.shape)
-    values, deviations = (
-        layout.labels.wrap(each.reshape(shape), leading) for each in (record, std)
-    )
-    return values, deviations
+    return [layout.labels.wrap(each.reshape(shape), leading) for each in results]
 
 
-def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
-    """Write into the gaps of both arrays (m, cells)."""
-    layout, chain = fit.layout, fit.field.preprocessing
+def _fill(fit: Fit, results: list[FloatArray], times: Times) -> None:
+    """Write into the gaps of those results (m, cells). The first is the record."""
+    layout, chain, record = fit.layout, fit.field.preprocessing, results[0]
     order, steps = _in_time(times, len(record))
     blocks = [(at, order[at]) for at in spans(*record.shape)]
     values = np.empty((len(record), len(layout.valid)))
     for at, rows in blocks:
         values[at] = chain.forward(layout.compact(record[rows]), _of(times, rows))
 
-    prior, statistics = _prior(fit, times), fit.statistics
-    filler = select_filler(
-        ScaledPrior.of(prior),
-        values,
-        steps,
-        statistics.persistence,
-        statistics.n_snapshots,
-    )
-    if filler is None:  # Nothing shows how the record behaves, so it is any later data.
-        filler = Filler(
-            ScaledPrior.of(prior.whitened.with_drift),
-            None,
-            widening=fit.widening,
-            widening_if_empty=fit.widening,
-        )
+    prior, expected = _prior(fit, times), None
+    if chain.is_censored.any():
+        is_zero = chain.is_censored & (layout.compact(record)[order] <= 0)
+        values, expected = _below_zero(prior, values, is_zero)
+    filler = _filler(fit, prior, values, steps)
     estimates, deviations = filler(values, steps)
 
-    limit = beyond_chance(len(record)) * max(filler.widening, 1)
+    limit = beyond_chance(len(record)) * max(filler.widenings[0], 1)
     wild = [
         (abs(estimates[at][row, cell]), rows[row], layout.valid[cell])
         for at, rows in blocks
@@ -70,13 +63,45 @@ def _fill(fit: Fit, record: FloatArray, std: FloatArray, times: Times) -> None:
     ]
     if wild:
         _warn_of_wild(fit, record, times, *max(wild), count=len(wild))
+    if expected is not None:  # One draw shows what not knowing those values costs.
+        drawn, estimates = estimates, filler(expected, steps)[0]
+        is_gap = np.isnan(values)
+        costs = np.sum((drawn - estimates) ** 2, axis=0, where=is_gap)
+        deviations = np.sqrt(deviations**2 + costs / is_gap.sum(axis=0).clip(1))
 
     for at, rows in blocks:
-        is_gap = np.isnan(values[at])
-        moments = chain.inverse_moments(estimates[at], deviations[at], _of(times, rows))
-        cells = np.ix_(rows, layout.valid)
-        for target, found in zip((record, std), moments, strict=True):
-            target[cells] = np.where(is_gap, found, target[cells])
+        mean, std, own = estimates[at], deviations[at], _of(times, rows)
+        found = [*chain.inverse_moments(mean, std, own)]
+        for side in (-1, 1) if len(results) > 2 else ():
+            found.append(chain.inverse(mean + side * normal_width(0.95) * std, own))
+        cells, is_gap = np.ix_(rows, layout.valid), np.isnan(values[at])
+        for target, each in zip(results, found, strict=True):
+            target[cells] = np.where(is_gap, each, target[cells])
+
+
+def _below_zero(
+    prior: Prior, values: FloatArray, is_zero: BoolArray
+) -> tuple[FloatArray, FloatArray]:
+    """Values (m, n) with a draw for each censored one, and with the mean of many."""
+    sampler, total, count = GibbsSampler(values, is_zero), 0.0 * is_zero, 0
+    for drawn in sampler.draws(prior.mean, prior.factor, prior.residual):
+        total, count = total + drawn, count + 1
+    return np.where(is_zero, drawn, values), np.where(is_zero, total / count, values)
+
+
+def _filler(fit: Fit, prior: Prior, values: FloatArray, steps: IntArray) -> Filler:
+    statistics = fit.statistics
+    filler = select_filler(
+        ScaledPrior.of(prior),
+        values,
+        steps,
+        statistics.persistence,
+        statistics.n_snapshots,
+    )
+    if filler is None:  # Nothing shows how the record behaves, so it is any later data.
+        filler = Filler(ScaledPrior.of(prior.whitened.with_drift))
+        return replace(filler, widenings=fit.widening * filler.widenings)
+    return filler
 
 
 def _warn_of_wild(

@@ -35,6 +35,7 @@ from ..space.unmeasured import with_unmeasured
 from ..time.averaging import Spacing
 from ..training.quantities import learn_quantities, quantity_model
 from ..training.snapshots import Training, open_training
+from ..training.wild_values import warn_of_wild_value
 from ..typing import Snapshots
 from ..validation import quietly
 from . import advice
@@ -68,6 +69,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             spec = _with_stocks_optimizer(spec, network.sites is training.layout)
         else:
             basis, statistics = _learn_basis(spec, training, needs)
+        warn_of_wild_value(training)
         quantities = None
         if spec.quantities:
             found, own_chain = learn_quantities(spec.quantities, training, statistics)
@@ -75,11 +77,14 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             quantities = quantity_model(spec.quantities, layout, found, own_chain)
         stations = Stations(training.layout, training.snapshots, chain)
         kriging = None
-        extremes = training.extremes
+        extremes, is_counted = training.extremes, training.is_counted
         if layout.measured:
             kriging, chain = kriging_of(layout, stations)
             network = network_for(spec, layout, chain)
             extremes = extremes @ kriging.matrix.T
+            if training.is_counted is not None:
+                is_counted = ~layout.is_measured
+                is_counted[layout.is_measured] = training.is_counted
         if not statistics.are_functions:
             network = with_interpolation_errors(network, spec.probes, layout, stations)
     field = FieldModel.of(
@@ -89,6 +94,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         extremes=extremes,
         kriging=kriging,
         quantities=quantities,
+        is_counted=is_counted,
     )
     fit = placed(spec, basis, statistics, Problem(layout, field, network), timing)
     with quietly(quiet):

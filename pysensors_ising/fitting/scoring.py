@@ -12,6 +12,7 @@ import pandas as pd
 from ..core.arrays import CERTAIN, FloatArray, Sensors
 from ..core.infer.conformal import Calibration
 from ..core.infer.mean_error import MeanError
+from ..core.learn.censoring import drawn_below
 from ..data.matching import positions
 from ..errors import Argument, ArgumentError
 from ..model.batch import Batch, as_measured, at_times, times_of
@@ -57,7 +58,7 @@ class WholeFields:
         """The estimate from clean readings, and these, in the units of scores."""
         if not len(sensors):
             conditioner = replace(conditioner, learnt=None)
-        fields = self.fit.mean_of(conditioner.condition(self.read(sensors)))
+        fields = self.fit.mean_of(self.fit.estimate(conditioner, self.read(sensors)))
         chain = self.fit.field.preprocessing
         return chain.as_scored(fields), chain.as_scored(self.given)
 
@@ -87,9 +88,7 @@ def error_curve(
     fit, problem = truth.fit, truth.fit.problem
     is_linear = conditioner.learnt is None and fit.field.preprocessing.is_affine
     if score is None and is_linear and not np.isnan(truth.fields).any():
-        errors = MeanError(
-            conditioner.method(problem.candidates), problem.weights(None)
-        )
+        errors = MeanError(conditioner.method(problem.candidates), problem.weights(1))
         return np.sqrt(
             curve(fit, sensor_range, None, errors.on_fields(truth.fields))[1]
         )
@@ -130,10 +129,13 @@ def calibration_on(
     conditioner = fit.conditioner_at(truth.times)
     if readings is not None:
         batch = without_faults(fit, conditioner, batch)
-    fields, deviations = conditioner.condition(batch).moments
-    errors = np.abs(fields - truth.fields)
-    usable = ~np.isnan(errors) & (deviations > CERTAIN * fit.field.scale)
-    return Calibration.from_scores(errors[usable] / deviations[usable])
+    fields, deviations = fit.estimate(conditioner, batch).moments
+    usable = ~np.isnan(truth.fields) & (deviations > CERTAIN * fit.field.scale)
+    mean, std, true = fields[usable], deviations[usable], truth.fields[usable]
+    # Of a censored value only a bound is known, so the model says how far below it is.
+    at = (fit.field.preprocessing.is_censored & (truth.given <= 0))[usable]
+    true[at] = drawn_below(mean[at], std[at], true[at], np.random.default_rng(0))
+    return Calibration.from_scores(np.abs(mean - true) / std)
 
 
 def _in_order_of(truth: WholeFields, readings: Batch) -> FloatArray:

@@ -20,15 +20,19 @@ from ..data.layout import Layout
 from ..errors import warn
 from ..model.batch import Batch, at_times, times_of
 from ..model.field import FieldModel
+from ..model.likelihood import unbiased_means, with_own_noise
 from ..model.mode_priors import is_learnt
 from ..model.problem import Problem
 from ..preprocessing.chain import Times
 from ..reconstruction import LeastSquares, Reconstruction
-from ..reconstruction.conditioner import Conditioner, Estimate
+from ..reconstruction.conditioner import Conditioner, Estimate, State
 from ..space import places
 from ..typing import Field, Places, Readings
 from .placement import Placer
 from .timing import Timing
+
+# A gain has at most this share of the training snapshots for its degrees of freedom.
+MOST_FITTED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,20 @@ class Fit(Value):
 
     def _in_time(self, labels: list[pd.Index]) -> tuple[IntArray, IntArray]:
         return self.timing.time_step.steps(labels[0] if labels else pd.RangeIndex(1))
+
+    def estimate(
+        self, conditioner: Conditioner, batch: Batch, state: State | None = None
+    ) -> Estimate:
+        """The field given a batch, in which each reading has the noise of its value."""
+        estimate = conditioner.condition(with_own_noise(self.problem, batch), state)
+        chain, linear = self.field.preprocessing, estimate.linear
+        if not chain.is_censored.any():
+            return estimate
+        fitted = min(len(batch.rows) / self.statistics.n_snapshots, MOST_FITTED_SHARE)
+        share = (1 - fitted) / (1 + fitted) / linear.drift
+        return replace(
+            estimate, correction=partial(unbiased_means, chain, batch.times, share)
+        )
 
     @cached_property
     def conditioner(self) -> Conditioner:

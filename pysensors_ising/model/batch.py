@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, Rows, Sensors
+from ..core.arrays import FloatArray, IntArray, Locations, Rows, Sensors
 from ..core.functional import Candidates
 from ..core.infer.estimator import TimeOrder
 from ..data.variables import is_by_variable
@@ -14,6 +14,16 @@ from ..preprocessing.chain import Times
 from ..time.steps import time_of
 from ..typing import Field, Readings
 from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class KnownValues:
+    """The field's ``mean`` and ``std`` in some ``rows`` and ``locations``, all (k,)."""
+
+    rows: IntArray
+    locations: Locations
+    mean: FloatArray
+    std: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +49,10 @@ class Batch:
         The readings in the user's units, if they came so.
     is_recurring : bool
         Whether more batches of these sensors are likely to follow.
+    noise : (m, q), or None
+        Each reading's own, if that is not the candidates'.
+    upper : (m, q), or None, and known : KnownValues or None
+        For censored readings their bounds, and else NaN; and what they settle outright.
     """
 
     values: FloatArray
@@ -49,6 +63,9 @@ class Batch:
     in_time: TimeOrder
     given: FloatArray | None = None
     is_recurring: bool = False
+    noise: FloatArray | None = None
+    upper: FloatArray | None = None
+    known: KnownValues | None = None
 
     @property
     def rows(self) -> Rows:

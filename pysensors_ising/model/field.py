@@ -51,6 +51,8 @@ class FieldModel(Value):
         What has carried the field from the stations to places without a record.
     quantities : QuantityModel, or None
         The quantities of interest.
+    is_counted : (n,), or None
+        Which locations' errors count where no weights are given, unless all do.
     is_complex : bool
         Whether the modes are pairs, as `data.complex_values.as_real_modes` makes them.
     """
@@ -68,6 +70,7 @@ class FieldModel(Value):
     kriging: Kriging | None = None
     quantities: QuantityModel | None = None
     is_complex: bool = False
+    is_counted: BoolArray | None = None
 
     @classmethod
     def of(cls, statistics: Statistics, **setting: Any) -> "FieldModel":

@@ -103,7 +103,10 @@ class Problem(Value):
 
     def weights(self, weights: Any) -> FloatArray:
         """Each location's share of the mean squared error."""
-        return error_shares(self.layout, weights)
+        shares, is_counted = error_shares(self.layout, weights), self.field.is_counted
+        if weights is None and is_counted is not None:
+            return is_counted / is_counted.sum()
+        return shares
 
     def unconstrained(self) -> Rules:
         """The rules that forbid no candidate."""

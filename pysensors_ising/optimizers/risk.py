@@ -34,7 +34,8 @@ class RiskGreedy(GreedyOptimizer):
         model's, or else clean readings. After ``fit_modes`` it then means 1% of the
         scale, which keeps the sensors apart.
     weights : one value per cell, optional
-        How much each location's error counts: cell areas, or a region of interest.
+        How much each location's error counts: cell areas, or a region of interest. By
+        default all alike, but for locations that had closed or were barely recorded.
     target : name or list of names, optional
         Place for these of the model's ``quantities``, in place of the field. Each of
         several counts by its own deviation.

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..core.arrays import FloatArray, Rows
+from ..core.arrays import BoolArray, FloatArray, Rows
 from .column_summary import ColumnSummary
 
 Times: TypeAlias = pd.Index | None
@@ -39,6 +39,19 @@ class Step(ABC):
     def noise_factor(self) -> FloatArray | None:
         """What this step multiplies a reading's noise by (n,); None for 1."""
         return None if self.scale is None else 1 / self.scale
+
+    def noise_ratios(self, values: FloatArray) -> FloatArray | float:
+        """What it multiplies the noise by at these readings, over `noise_factor`."""
+        return 1.0
+
+    @property
+    def censored(self) -> BoolArray:
+        """In which columns (n,), if any, a zero says only that the value lies below."""
+        return np.zeros(1, bool)
+
+    def for_training(self, sample: Any) -> FloatArray | None:
+        """A `TrainingSample` (N, n) after this step, unless `forward` serves."""
+        return None
 
     @property
     def curvature(self) -> FloatArray | None:
@@ -227,6 +240,18 @@ class Preprocessing:
             if step.noise_factor is not None:
                 noise = noise * step.noise_factor
         return noise
+
+    def noise_ratios(self, values: FloatArray) -> FloatArray:
+        """The noise (m, q) of the user's readings, over what `noise_in_model` gives.
+
+        Only the first step may be other than affine.
+        """
+        return np.broadcast_to(self.steps[0].noise_ratios(values), values.shape)
+
+    @property
+    def is_censored(self) -> BoolArray:
+        """`Step.censored`, of the first step."""
+        return self.steps[0].censored if self.steps else np.zeros(1, bool)
 
     def to_model_scale(self, differences: FloatArray) -> FloatArray:
         """Small differences, such as a mode, in the model's units."""

@@ -53,6 +53,11 @@ class ColumnSummary:
         """The summary of some columns."""
         return ColumnSummary(*(values[columns] for values in vars(self).values()))
 
+    def over(self, units: FloatArray) -> "ColumnSummary":
+        """The summary of the columns, each divided by its unit."""
+        values = (each / units for each in (self.total, self.low, self.high))
+        return ColumnSummary(self.count, *values)
+
     @property
     def mean(self) -> FloatArray:
         """The mean of each observed column. A constant one's is exact."""
@@ -62,3 +67,28 @@ class ColumnSummary:
     def spread(self) -> FloatArray:
         """The range of each column."""
         return self.high - self.low
+
+    @property
+    def order(self) -> IntArray:
+        """The columns by what they hold, whatever their order and their units were.
+
+        Whoever picks columns at random picks from this.
+        """
+        spread = np.where(self.spread > 0, self.spread, 1)
+        lopsidedness = np.round((self.mean - self.low) / spread, 9)
+        return np.lexsort([lopsidedness, -self.count])
+
+
+def summarize(data: Any) -> ColumnSummary:
+    """That of a NumPy or Dask array."""
+    if isinstance(data, np.ndarray):
+        return ColumnSummary.of(data)
+    from ..training import dask_arrays  # Which imports Dask.
+
+    return dask_arrays.summarize(data)
+
+
+def taken(data: Any, columns: IntArray) -> FloatArray:
+    """Some records (N, s), in memory. Dask is quick only in ascending order."""
+    ascending, back = np.unique(columns, return_inverse=True)
+    return np.asarray(data[:, ascending], dtype=np.float64)[:, back]

@@ -14,7 +14,9 @@ from ..errors import warn
 from ..time.calendar import Phases, Term
 from ..time.periods import Request
 from .chain import Step, TimedStep, Times
-from .imputation import completed, nonempty_rows
+from .column_summary import taken
+from .imputation import completed
+from .record_lengths import are_short, nonempty_rows
 from .sample import PreprocessingOptions, TrainingSample
 
 # Terms are chosen on so many locations and snapshots at most.
@@ -146,7 +148,7 @@ def learn_cycles(sample: TrainingSample, options: PreprocessingOptions) -> Step 
 
     with completed(sample, options.standardize) as (whole, kept, variance):
         if whole is not sample.values:  # Its gaps are filled.
-            series = np.asarray(whole[:, columns], np.float64)
+            series = taken(whole, columns)
         raw = phases.columns(terms)[kept]
         centre = raw.mean(axis=0)
         mixing = orthonormal_mixing(raw - centre)
@@ -197,10 +199,12 @@ def _guessed(
     """The variance (n,) of the cycles where a record has only some of their seasons.
 
     Such a location's cycle may be as far from the truth as it is from the cycles of
-    the others, and as those are from each other.
+    the others, and as those are from each other. A short record has borrowed its cycle,
+    and validation has measured how well.
     """
     marks = ~np.isnan(sample.values[kept])
-    lean = _coefficients(regressors, marks, 0.0) * len(kept) / sample.summary.count
+    counts = np.asarray(marks.sum(axis=0))
+    lean = _coefficients(regressors, marks, 0.0) * len(kept) / counts
     one_sidedness = row_squares(lean.T).clip(max=1)
     unlike = np.zeros(len(one_sidedness))
     for group in np.unique(sample.variables):
@@ -209,8 +213,10 @@ def _guessed(
             usual = coefficients[:, is_whole].mean(axis=1)
             apart = row_squares(coefficients.T - usual)
             unlike[own] = apart[own] + apart[is_whole].mean()
-    if len(partial := np.flatnonzero(one_sidedness > MOST_ONE_SIDEDNESS)):
-        worst = sample.layout.valid[one_sidedness.argmax()]
+    unlike[is_borrowed := are_short(counts, len(kept))] = 0
+    partial = np.flatnonzero((one_sidedness > MOST_ONE_SIDEDNESS) & ~is_borrowed)
+    if len(partial):
+        worst = sample.layout.valid[partial[one_sidedness[partial].argmax()]]
         warn(
             f"The records of {len(partial):,} of {len(unlike):,} locations, such as "
             f"{sample.layout.place(worst)}, hold only a part of the cycles. Their "

@@ -13,9 +13,9 @@ from ..data.layout import Layout
 from ..data.variables import VariableLabels
 from ..time.periods import checked_cycles
 from ..validation import one_of
-from .column_summary import ColumnSummary
+from .column_summary import ColumnSummary, taken
 
-TRANSFORMATIONS = "log", "sqrt", "auto", "none", None
+TRANSFORMATIONS = "log", "sqrt", "censored", "auto", "none", None
 
 
 def _no_noise(layout: Layout) -> FloatArray:
@@ -66,6 +66,8 @@ class TrainingSample:
         until a step needs a copy anyway.
     summary : ColumnSummary
         Of those columns.
+    comparable_units : (n,)
+        What makes the locations of a variable comparable again, after earlier steps.
     """
 
     matrix: Any
@@ -73,6 +75,7 @@ class TrainingSample:
     summary: ColumnSummary
     layout: Layout
     times: pd.Index
+    comparable_units: FloatArray
 
     @cached_property
     def values(self) -> Any:
@@ -102,15 +105,16 @@ class TrainingSample:
         """
         summary, groups = self.summary, self.variables
         is_poor = (summary.spread == 0) | (summary.count < np.median(summary.count) / 2)
-        order = np.lexsort([np.random.default_rng(0).random(len(groups)), is_poor])
+        order = np.random.default_rng(0).permutation(summary.order)
+        order = order[np.argsort(is_poor[order], kind="stable")]
         each = max(most // (groups.max() + 1), 10)
         parts = [order[groups[order] == k][:each] for k in range(groups.max() + 1)]
-        columns = np.sort(np.concatenate(parts))
+        columns = np.concatenate(parts)
         return columns, groups[columns]
 
     def taken(self, columns: IntArray) -> FloatArray:
         """The records (N, s) of some locations, in memory."""
-        return np.asarray(self.matrix[:, self.columns[columns]], np.float64)
+        return taken(self.matrix, self.columns[columns])
 
     def units(self, standardize: str | None) -> FloatArray:
         """Rough sizes (n,) that make locations comparable, as standardizing will."""

@@ -17,6 +17,9 @@ from .sample import PreprocessingOptions, TrainingSample
 
 # A location that varies this many times less than others counts for nothing.
 MIXED_UNITS_RATIO = 20
+
+# Named columns have mixed units if their tenths at both ends are this far apart.
+WIDE_RATIO = 200
 MOST_VARIABLES = 30
 
 
@@ -116,7 +119,12 @@ def _warn_of_mixed_units(layout: Layout, spread: FloatArray) -> None:
     if len(layout.shape) == 1 and len(ordered) > 1:
         count = int(np.argmax(jumps := ordered[1:] / ordered[:-1])) + 1
         if jumps.max() > MIXED_UNITS_RATIO and count >= len(ordered) / 10:
-            _warn(f"{count:,} of its {len(ordered):,} columns", jumps.max())
+            return _warn(f"{count:,} of its {len(ordered):,} columns", jumps.max())
+        # Several units leave no one large step. Along a line of cells, that is usual.
+        tenth = max(len(ordered) // 10, 1)
+        ratio = ordered[-tenth] / ordered[tenth - 1]
+        if names and ratio > WIDE_RATIO:
+            _warn(f"{tenth:,} of its {len(ordered):,} columns", ratio)
 
 
 def _warn(subject: str, ratio: float) -> None:

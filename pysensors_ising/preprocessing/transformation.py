@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_ndtr, ndtr
 
-from ..core.arrays import FloatArray, Rows, averaging, scaled_columns
+from ..core.arrays import BoolArray, FloatArray, Rows, averaging, scaled_columns
 from .chain import Step, Times
 
 POWERS = {"log": 0.0, "sqrt": 0.5, "none": 1.0}
@@ -27,19 +27,28 @@ FITTED_SHARE = 0.95
 # A size stays within this factor of the location's mean.
 MOST_FACTOR = 30
 
+# No reading's noise is converted below this share of the typical u.
+LEAST_LEVEL = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Transformation(Step):
-    """All are (n,). ``typical`` is the u at which a reading's noise is converted.
+    """All are (n,). ``typical`` is the u at which planning converts the noise.
 
     Below zero it goes on in a straight line, so that a reading just below is near
-    zero, and one far below is still wild. Fields never come back negative.
+    zero, and one far below is still wild. Fields never come back negative. Above its
+    ``ceiling`` a logarithm goes on in a straight line too, so that a wide error bar
+    makes no absurd mean. If it ``is_censored``, a zero stands for all that lies below,
+    and ``saturation`` is its `curvature`. Those three may also be one value for all.
     """
 
     power: FloatArray
     offset: FloatArray
     size: FloatArray
     typical: FloatArray
+    ceiling: Any = np.inf
+    is_censored: Any = False
+    saturation: Any = 0.0
 
     is_affine = False
 
@@ -85,14 +94,37 @@ class Transformation(Step):
     def noise_factor(self) -> FloatArray:
         return self.typical ** (self.power - 1)
 
+    def noise_ratios(self, values: FloatArray) -> FloatArray:
+        ceiling = np.where(self.power == 0, self.ceiling, np.inf)
+        u = (values.clip(0, ceiling) + self.offset) / self.size
+        # With no offset, the slope of a root has no bound at zero.
+        return np.maximum(u / self.typical, LEAST_LEVEL) ** (self.power - 1)
+
+    @property
+    def censored(self) -> BoolArray:
+        return np.broadcast_to(self.is_censored, self.power.shape)
+
+    def for_training(self, sample: Any) -> FloatArray | None:
+        from .censored_choice import with_zeros_drawn
+
+        if not self.censored.any():
+            return None
+        order = sample.summary.order
+        own, variables = self.subset(order), sample.variables[order]
+        drawn = with_zeros_drawn(own, sample.taken(order), variables)
+        return drawn[:, np.argsort(order)]
+
     @property
     def curvature(self) -> FloatArray:
-        return ((1 - self.power) / self.size) ** 2
+        return np.where(
+            self.censored, self.saturation, ((1 - self.power) / self.size) ** 2
+        )
 
     @property
     def chosen(self) -> dict[str, Any]:
         at = np.searchsorted(list(POWERS.values()), self.power)
-        return {"transformation": np.array(list(POWERS))[at]}
+        names = np.array(list(POWERS))[at]
+        return {"transformation": np.where(self.censored, "censored", names)}
 
     def forward(self, values: Any, times: Times) -> Any:
         return self._by_power(Transformation._forward, values)[0]
@@ -101,7 +133,7 @@ class Transformation(Step):
         return self._by_power(Transformation._inverse, values)[0]
 
     def inverse_readings(self, values: FloatArray, times: Times) -> FloatArray:
-        below = np.where(self.power < 1, np.minimum(values - self._zero, 0), 0)
+        below = np.where(self.power < 1, np.minimum(values - self.zero, 0), 0)
         return self.inverse(values, times) + below
 
     def inverse_moments(
@@ -120,12 +152,14 @@ class Transformation(Step):
         return self.size ** (self.power - 1)
 
     def subset(self, columns: Rows) -> "Transformation":
-        return Transformation(*(each[columns] for each in vars(self).values()))
+        parts = np.broadcast_arrays(*vars(self).values())
+        return Transformation(*(each[columns] for each in parts))
 
     def for_readings(self, matrix: csr_array) -> tuple[csr_array, "Transformation"]:
         """A probe between locations interpolates their transformed values."""
         weights = averaging(matrix)
-        power = self.power[matrix.indices[matrix.indptr[:-1]]]
+        first = self.subset(matrix.indices[matrix.indptr[:-1]])
+        power = first.power
         # With this size, H turns the locations' model values into the reading's own.
         of_log = np.exp(np.where(power == 0, matrix @ np.log(self.size), 0))
         roots = np.sqrt(self.size)
@@ -135,8 +169,8 @@ class Transformation(Step):
         scaled.data *= (size ** (1 - power)).repeat(np.diff(matrix.indptr))
         level = weights @ (self.typical * self.size)
         typical = np.where(power < 1, level / size, 1)
-        own = Transformation(power, weights @ self.offset, size, typical)
-        return scaled, own
+        offset = weights @ self.offset
+        return scaled, replace(first, offset=offset, size=size, typical=typical)
 
     def _by_power(self, function: Any, *arrays: FloatArray) -> list[FloatArray]:
         """Call a method on the columns of each power. Those of power 1 stay."""
@@ -152,17 +186,27 @@ class Transformation(Step):
         return results
 
     @property
-    def _zero(self) -> FloatArray:
+    def zero(self) -> FloatArray:
         """The model's value for 0."""
         return self.forward(np.zeros(len(self.power)), None)
+
+    @property
+    def _top(self) -> FloatArray:
+        """ln u at the ceiling."""
+        return np.log((self.ceiling + self.offset) / self.size)
 
     def _forward(self, is_log: bool, values: FloatArray) -> list[FloatArray]:
         model = np.add(values, self.offset)
         is_negative = values < 0
         np.copyto(model, self.offset, where=is_negative)
         if is_log:
+            top = self.ceiling + self.offset
+            beyond = (model / top - 1).clip(0) if np.any(model > top) else None
+            np.minimum(model, top, out=model)
             model *= np.e / self.size
             np.log(model, out=model)
+            if beyond is not None:
+                model += beyond
         else:
             model *= 4 / self.size
             np.sqrt(model, out=model)
@@ -172,9 +216,13 @@ class Transformation(Step):
 
     def _inverse(self, is_log: bool, values: FloatArray) -> list[FloatArray]:
         shaped = values / self.size
-        u = _exp(shaped - 1) if is_log else np.maximum((shaped + 1) / 2, 0) ** 2
+        if is_log:
+            bent = np.minimum(shaped - 1, self._top)
+            u = _exp(bent) * np.maximum(shaped - self._top, 1)
+        else:
+            u = np.maximum((shaped + 1) / 2, 0) ** 2
         user = (self.size * u - self.offset).clip(0)
-        return [np.where(values <= self._zero, 0, user)]
+        return [np.where(values <= self.zero, 0, user)]
 
     def _moments(
         self, is_log: bool, means: FloatArray, deviations: FloatArray
@@ -196,6 +244,11 @@ class Transformation(Step):
             censored = _censored_log if is_log else _censored_square
             first, second = censored(above[near], s[near], least[near])
             mean[near], variance[near] = first, second - first**2
+        top = np.broadcast_to(self._top, m.shape)
+        if is_log and (high := m + s * (TAIL_DEVIATIONS + 2 * s) > top).any():
+            parts = (each[high] for each in (m - top, s, least / np.exp(top)))
+            unit = np.exp(top[high])
+            mean[high], variance[high] = _bent_log(*parts) * [unit, unit**2]
         return [self.size * mean.clip(0), self.size * np.sqrt(variance.clip(0))]
 
 
@@ -213,6 +266,29 @@ def _censored_log(
         for k in range(3)
     )
     return least * (first - share), least**2 * (second - 2 * first + share)
+
+
+def _bent_log(m: FloatArray, s: FloatArray, least: FloatArray) -> FloatArray:
+    """The mean and variance of max(f(t) - least, 0), for t ~ N(m, s^2).
+
+    f is e^t up to 0, and 1 + t beyond.
+    """
+    is_linear = m > TAIL_DEVIATIONS * s
+    s = np.maximum(s, 1e-100)
+    low, high = (np.log(least) - m) / s, -m / s
+    # E[e^(k t)] between the two ends, and then E[t^k] above the upper one.
+    below = [
+        _exp(k * m + (k * s) ** 2 / 2 + log_ndtr(high - k * s))
+        - _exp(k * m + (k * s) ** 2 / 2 + log_ndtr(low - k * s))
+        for k in range(3)
+    ]
+    share, density = ndtr(-high), s * np.exp(-(high.clip(-40, 40) ** 2) / 2)
+    first = m * share + density / np.sqrt(2 * np.pi)
+    second, start = m * first + s**2 * share, 1 - least
+    mean = below[1] - least * below[0] + start * share + first
+    square = below[2] - 2 * least * below[1] + least**2 * below[0]
+    square += start**2 * share + 2 * start * first + second
+    return np.array([mean, np.where(is_linear, s**2, square - mean**2)])
 
 
 def _censored_square(

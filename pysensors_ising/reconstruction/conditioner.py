@@ -3,8 +3,8 @@
 Nothing here knows what the prior's blocks stand for, or the user's units.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, vstack
 
 from ..core.arrays import FloatArray, Rows, spans
 from ..core.functional import Candidates, Functional
+from ..core.infer.censored_readings import as_gaussian
 from ..core.infer.conditioning import Method
 from ..core.infer.estimator import Conditional, FieldEstimator
 from ..core.infer.linear import LinearEstimator
@@ -58,13 +59,21 @@ class Conditioner(Value):
     def condition(self, batch: Batch, state: State | None = None) -> "Estimate":
         """The field given a batch. With a ``state``, each row follows the last."""
         linear = self.linear(batch.candidates, batch.rows, batch.is_recurring)
-        if self.learnt is None:
-            return Estimate(batch, linear, linear, state)
-        estimator = self.recent(
-            ("estimator", linear),
-            lambda: self.reconstruction.estimator(linear, self.learnt),
+        estimator: FieldEstimator = linear
+        if self.learnt is not None:
+            estimator = self.recent(
+                ("estimator", linear),
+                lambda: self.reconstruction.estimator(linear, self.learnt),
+            )
+        if (noise := batch.noise) is None:
+            return Estimate(batch, linear, estimator, state)
+        if batch.upper is not None:
+            moments = linear.error_without_drift.moments_without_noise()
+            values, noise = as_gaussian(batch.values, noise, batch.upper, *moments)
+            batch = replace(batch, values=values, noise=noise)
+        return Estimate(
+            batch, linear.with_noise(noise), estimator.with_noise(noise), state
         )
-        return Estimate(batch, linear, estimator, state)
 
     @cached_property
     def recent(self) -> RecentResults[Any]:
@@ -83,17 +92,25 @@ class Estimate:
     linear: LinearEstimator
     estimator: FieldEstimator
     state: State | None = None
+    #: What corrects the means, given them and the deviations.
+    correction: Callable[[FloatArray, FloatArray], FloatArray] | None = None
 
     def mean(self) -> FloatArray:
         """The fields (m, n) in an array of their own, at no cost for deviations."""
-        if self.state or "_conditioned" in vars(self):
+        if self.state or self.correction or "_conditioned" in vars(self):
             return self.moments[0].copy()
         return self.estimator.estimate(self.batch.values, self.batch.in_time, False)[0]
 
-    @property
+    @cached_property
     def moments(self) -> tuple[FloatArray, FloatArray]:
         """The fields and their deviations (m, n), which must not be changed."""
-        return self._conditioned[:2]
+        mean, std, _ = self._conditioned
+        if self.correction:
+            mean = self.correction(mean, std)
+        if known := self.batch.known:
+            mean, std, at = mean.copy(), std.copy(), (known.rows, known.locations)
+            mean[at], std[at] = known.mean, known.std
+        return mean, std
 
     @property
     def next_state(self) -> State:
@@ -110,7 +127,11 @@ class Estimate:
     def draw_errors(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draws (count, m, n) of the truth less the fields, independent in time."""
         batch = self.batch
-        return self._resumed.draw_errors(batch.values, batch.in_time, count, rng)
+        errors = self._resumed.draw_errors(batch.values, batch.in_time, count, rng)
+        if known := batch.known:
+            drawn = rng.normal(0, known.std, (count, len(known.std)))
+            errors[:, known.rows, known.locations] = drawn
+        return errors
 
     def coefficients(self, with_covariance: bool) -> tuple[FloatArray, Any]:
         """The coefficients (m, r) of the prior's modes, and their covariances."""
@@ -134,7 +155,11 @@ class Estimate:
         other deviations (m, n) than the fields, but the same correlations.
         """
         is_own, (k, n) = self.knows_covariance, weights.shape
-        own = self.moments[1] if is_own else self.linear.deviations(self.batch.values)
+        own = (
+            self._conditioned[1]
+            if is_own
+            else self.linear.deviations(self.batch.values)
+        )
         slopes = std / np.where(own > 0, own, np.inf)
         variances = np.empty((len(std), k))
         for rows, _, variance in self._conditionals():

@@ -40,11 +40,23 @@ def _thresholds(layout: Layout, given: Any) -> FloatArray:
                 Argument("threshold"),
                 " has no unit. Give a dict, with one for each variable that has any.",
             )
-        return layout.values(given, "threshold", signed=True)
+        return _with_gaps(layout, given)
     whole = dict.fromkeys(labels.parts, 0) | dict(given)
     is_given = np.array([name in given for name in labels.parts])
-    values = layout.values(whole, "threshold", signed=True)
+    values = _with_gaps(layout, whole)
     return np.where(is_given[layout.compact(labels.variable)], values, np.nan)
+
+
+def _with_gaps(layout: Layout, given: Any) -> FloatArray:
+    """Finite thresholds (n,), or NaN at some of the locations."""
+    cells = layout.cells(given, "threshold")
+    is_absent = np.isnan(cells) & ~np.isnan(layout.compact(cells)).all()
+    values = layout.values(
+        np.where(is_absent, 0, cells) if is_absent.any() else given,
+        "threshold",
+        signed=True,
+    )
+    return np.where(layout.compact(is_absent), np.nan, values)
 
 
 def _without_units(result: Any) -> Any:

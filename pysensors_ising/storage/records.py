@@ -72,11 +72,11 @@ RECORDS = {
     "Field": Record(
         "model.field.FieldModel",
         "mean modes residual scale drift is_centred are_functions n_snapshots "
-        "preprocessing extremes kriging quantities is_complex",
+        "preprocessing extremes kriging quantities is_complex is_counted",
     ),
     "FilterMemory": Record(
         "core.infer.kalman.estimator.FilterMemory",
-        "mean predicted_covariance up is_settled inflation",
+        "mean predicted_covariance up is_settled inflation noise",
     ),
     "Footprints": Record("network.probes.Footprints", "matrix groups index columns"),
     "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
@@ -147,7 +147,8 @@ RECORDS = {
     ),
     "TrainingTimes": Record("fitting.timing.Timing", "time_step steps spacing"),
     "Transformation": Record(
-        "preprocessing.transformation.Transformation", "power offset size typical"
+        "preprocessing.transformation.Transformation",
+        "power offset size typical ceiling is_censored saturation",
     ),
     "UnsavedFunction": Record("training.quantities.UnsavedFunction", ""),
     "VariableLabels": Record("data.variables.VariableLabels", "parts is_dataset"),

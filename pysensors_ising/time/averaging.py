@@ -142,5 +142,8 @@ def _length(label: Any, first: Any, period: Any) -> float:
     offset = pd.tseries.frequencies.to_offset(period)
     if isinstance(label, pd.Timedelta):
         return offset.nanos / 1e9
-    length = label - (label - offset) if label > first else label + offset - label
-    return length.total_seconds()
+    if label <= first:
+        return (label + offset - label).total_seconds()
+    # The label's own day belongs to the period, with any change of the clocks.
+    day = pd.DateOffset(days=1)
+    return ((label + day) - (label - offset + day)).total_seconds()

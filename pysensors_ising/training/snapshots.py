@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import FloatArray, IntArray, spans
+from ..core.arrays import BoolArray, FloatArray, IntArray, spans
 from ..core.learn.climatology import Climatology
 from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
 from ..data.matrix import as_matrix, too_few_snapshots
 from ..errors import Advice, Argument, ArgumentError, warn
 from ..preprocessing.chain import Preprocessing, Step
-from ..preprocessing.column_summary import ColumnSummary
+from ..preprocessing.column_summary import ColumnSummary, summarize
 from ..preprocessing.cycles import learn_cycles
-from ..preprocessing.imputation import distinct_snapshots, impute, nonempty_rows
+from ..preprocessing.imputation import distinct_snapshots, impute
+from ..preprocessing.record_lengths import UsableRows, are_counted, usable_rows
 from ..preprocessing.sample import PreprocessingOptions, TrainingSample
 from ..preprocessing.standardization import learn_standardization
 from ..preprocessing.transformation_choice import learn_transformation
@@ -51,6 +52,8 @@ class Training:
     extremes: FloatArray
     #: The position of each row of ``snapshots``, which may lack repeats too.
     rows: IntArray
+    #: Whether each location counts in a plan by default, or None if all do.
+    is_counted: BoolArray | None
 
     def to_array(self, user: str) -> FloatArray:
         """All the data as one matrix, which a Dask array is never made into."""
@@ -77,7 +80,19 @@ def open_training(
     extremes = preprocessing.forward(np.array([given.summary.low, given.summary.high]))
     del given
     with ExitStack() as stack:
-        snapshots, kept, rows = _without_gaps(sample, stack)
+        is_counted = None
+        if sample.summary.count.min() == len(sample.matrix):
+            snapshots = _snapshots(
+                sample.matrix, sample.columns, sample.summary.mean, stack
+            )
+            kept = rows = np.arange(len(sample.matrix))
+        else:
+            usable = usable_rows(sample)
+            if (is_counted := are_counted(sample, usable)).all():
+                is_counted = None
+            _warn_of_gaps(sample, usable, is_counted)
+            (snapshots, rows), kept = _without_gaps(sample, usable, stack), usable.rows
+            del usable
         times, climatology, variance = sample.times, None, snapshots.imputation_variance
         if timed := preprocessing.timed:
             regressors = timed.regressors(times)
@@ -93,7 +108,14 @@ def open_training(
             groupings=[groups[rows] for groups in yearly_groupings(times)],
         )
         yield Training(
-            sample.layout, snapshots, preprocessing, times, kept, extremes, rows
+            sample.layout,
+            snapshots,
+            preprocessing,
+            times,
+            kept,
+            extremes,
+            rows,
+            is_counted,
         )
 
 
@@ -103,11 +125,12 @@ def _summarized_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
     data = matrix.values
     if len(data) < 2:
         raise too_few_snapshots((len(data), *matrix.layout.shape))
-    summary = _summarize(data)
+    summary = summarize(data)
     layout = _long_enough(_observed(data, summary, matrix.layout), summary)
     summary = summary.subset(layout.valid)
     warn_of_directions(layout, summary)
-    return TrainingSample(data, layout.valid, summary, layout, matrix.times)
+    units = np.ones(len(layout.valid))
+    return TrainingSample(data, layout.valid, summary, layout, matrix.times, units)
 
 
 def _preprocessed(
@@ -118,10 +141,19 @@ def _preprocessed(
     for learn in LEARNERS:
         if step := learn(sample, options):
             steps.append(step)
-            values = _forward(step, sample.values, sample.times)
-            summary = step.summary_after(sample.summary) or _summarize(values)
+            values = step.for_training(sample)
+            if values is None:
+                values = _forward(step, sample.values, sample.times)
+            summary = step.summary_after(sample.summary) or summarize(values)
             columns = np.arange(len(sample.columns))
-            sample = replace(sample, matrix=values, columns=columns, summary=summary)
+            units = sample.comparable_units * step.comparable_unit
+            sample = replace(
+                sample,
+                matrix=values,
+                columns=columns,
+                summary=summary,
+                comparable_units=units,
+            )
     return Preprocessing(tuple(steps)), sample
 
 
@@ -143,43 +175,38 @@ def _forward(step: Step, values: Any, times: pd.Index) -> Any:
 
 
 def _without_gaps(
-    sample: TrainingSample, stack: ExitStack
-) -> tuple[CentredData, IntArray, IntArray]:
-    """The snapshots with their gaps imputed, and `Training`'s kept and rows."""
-    mean, counts, total = sample.summary.mean, sample.summary.count, len(sample.matrix)
-    if counts.min() == total:
-        every = np.arange(total)
-        return _snapshots(sample.matrix, sample.columns, mean, stack), every, every
+    sample: TrainingSample, usable: UsableRows, stack: ExitStack
+) -> tuple[CentredData, IntArray]:
+    """The snapshots with their gaps imputed, and `Training`'s rows."""
+    columns = np.arange(len(sample.columns))
+    if usable.has_gaps:
+        usable = _without_repeats(usable)
+    if not usable.has_gaps:
+        snapshots = _snapshots(usable.values, columns, usable.summary.mean, stack)
+        return snapshots, usable.rows
 
-    data, columns = sample.values, np.arange(len(mean))
-    kept = nonempty_rows(data)
-    _warn_of_gaps(total - len(kept), len(kept), counts)
-    if len(kept) < total:
-        data = data[kept]
-    rows = kept
-    distinct = distinct_snapshots(data, counts) if counts.min() < len(kept) else None
-    if distinct is not None and (summary := _summarize(data[distinct])).count.min() > 1:
-        data, rows = data[distinct], kept[distinct]
-        mean, counts = summary.mean, summary.count
-    if counts.min() == len(data):
-        return _snapshots(data, columns, mean, stack), kept, rows
-
-    data, variance, imputed = impute(data, mean, counts, sample.layout, stack)
-    mean = imputed.mean if imputed else _summarize(data).mean
-    snapshots = _snapshots(data, columns, mean, stack)
-    if imputed:
-        moments = imputed.covariance * (len(data) - 1)
-        share = 1 - counts.mean() / len(data)
+    found, length = impute(usable, sample, stack), len(usable.rows)
+    mean = summarize(found.values).mean if found.mean is None else found.mean
+    snapshots = replace(
+        _snapshots(found.values, columns, mean, stack),
+        imputation_variance=found.variance,
+        n_regressed=int(usable.is_short.sum()),
+    )
+    if found.covariance is not None:
+        moments = found.covariance * (length - 1)
+        share = 1 - usable.summary.count.mean() / length
         snapshots = replace(snapshots, moments=moments, imputed_share=share)
-    return replace(snapshots, imputation_variance=variance), kept, rows
+    return snapshots, usable.rows
 
 
-def _summarize(data: Any) -> ColumnSummary:
-    if isinstance(data, np.ndarray):
-        return ColumnSummary.of(data)
-    from . import dask_arrays
-
-    return dask_arrays.summarize(data)
+def _without_repeats(usable: UsableRows) -> UsableRows:
+    distinct = distinct_snapshots(usable.values, usable.summary)
+    if distinct is None:
+        return usable
+    values = usable.values[distinct]
+    if (summary := summarize(values)).count.min() < 2:
+        return usable
+    return UsableRows(usable.rows[distinct], values, summary, usable.is_short)
 
 
 def _snapshots(
@@ -242,16 +269,26 @@ def _long_enough(layout: Layout, summary: ColumnSummary) -> Layout:
     return replace(layout, valid=layout.valid[~is_short])
 
 
-def _warn_of_gaps(empty: int, length: int, counts: IntArray) -> None:
-    gaps, short = np.sum(length - counts), np.sum(counts <= counts.max() / 10)
+def _warn_of_gaps(
+    sample: TrainingSample, usable: UsableRows, is_counted: BoolArray | None
+) -> None:
+    counts, length = usable.summary.count, len(usable.rows)
     done, caveat = [], ""
-    if empty:
-        done.append(f"dropped {empty:,} snapshots that hold no value")
-    if gaps:
+    if dropped := len(sample.matrix) - length:
+        are_empty = counts.sum() == sample.summary.count.sum()
+        held = "no value" if are_empty else "only a few of the locations"
+        done.append(f"dropped {dropped:,} snapshots that hold {held}")
+    if gaps := np.sum(length - counts):
         done.append(f"filled {gaps} missing values by expectation-maximization")
-    if short:
+    if short := int(usable.is_short.sum()):
         caveat = (
-            f" Error bars may be too narrow at the {short:,} of {len(counts):,} "
-            "locations that have at most a tenth of the longest record."
+            f" The records of {short:,} of {len(counts):,} locations are short, and "
+            "were regressed on the others."
+        )
+    if is_counted is not None:
+        first = sample.layout.place(sample.layout.valid[is_counted.argmin()])
+        caveat += (
+            " Plans do not count the errors at locations that had closed or were "
+            f"barely recorded ({np.sum(~is_counted):,}), such as {first}."
         )
     warn(Argument("X"), f" has gaps: {' and '.join(done)}.{caveat}")

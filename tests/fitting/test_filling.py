@@ -144,7 +144,7 @@ def test_the_command_keeps_every_digit_and_marks_what_it_filled(tmp_path, capsys
 def test_a_wild_value_is_named_since_gaps_follow_it(is_trained_on_it):
     record = TRUTH.mask(RANDOM < 0.05)
     record.iloc[50, 3] = TRUTH.iloc[50, 3] + 12 * TRUTH["s3"].std()
-    model = SSPOR(n_sensors=3).fit(record if is_trained_on_it else TRUTH)
+    model = SSPOR(n_sensors=3).fit(record if is_trained_on_it else TRUTH, quiet=True)
     with pytest.warns(UserWarning, match="wild value.*2001-02-20.*s3"):
         filled, _ = model.fill(record)
     assert filled.iloc[50, 3] == record.iloc[50, 3]

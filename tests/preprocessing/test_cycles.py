@@ -330,11 +330,17 @@ def test_chance_seldom_passes_for_a_cycle_in_a_short_record():
 
 
 @with_gaps
-def test_a_summer_station_is_named_and_its_winter_is_covered():
+@pytest.mark.parametrize(
+    ("months", "told"),
+    [([6, 7, 8], "are short"), ([4, 5, 6, 7, 8, 9], "only a part of the cyc")],
+)
+def test_a_summer_station_is_named_and_its_winter_is_covered(months, told):
     train = TRAIN.copy()
-    is_winter = ~train.index.month.isin([6, 7, 8])
+    is_winter = ~train.index.month.isin(months)
     train.loc[is_winter, :2] = np.nan
-    with pytest.warns(UserWarning, match="3 of 24 locations.*only a part of the cyc"):
+    if len(months) > 3:  # Where all have many gaps, no record counts as short.
+        train = train.mask(np.random.default_rng(0).random(train.shape) < 0.25)
+    with pytest.warns(UserWarning, match=f"3 of 24 locations.*{told}"):
         model = fit(train)
     unread = TEST.iloc[:, 10:14] * np.nan
     field, std = model.predict(unread, sensors=range(10, 14), return_std=True)

@@ -45,6 +45,7 @@ FEATURES = {
     "length": [800, 60],
     "gaps": ["none", "scattered", "ragged"],
     "is_skewed": [False, True],
+    "is_often_zero": [False, True],
     "has_cycles": [False, True],
     "has_unmeasured": [False, True],
     "has_probes": [False, True],
@@ -64,6 +65,8 @@ def scenarios(draw, **choices):
         drawn["has_unmeasured"] = False
     if drawn["container"] == "array" or drawn["length"] < 500:
         drawn["has_cycles"] = False
+    if not drawn["is_skewed"] or drawn["container"] == "Dask":
+        drawn["is_often_zero"] = False
     if drawn["rank"] is None and drawn["reconstruction"] == "least squares":
         drawn["rank"] = 3  # On more modes than sensors, it is known to fail.
     return Scenario(draw(st.integers(0, 2**31)), **drawn)
@@ -91,6 +94,7 @@ class Scenario:
     length: int = 800
     gaps: str = "none"
     is_skewed: bool = False
+    is_often_zero: bool = False
     has_cycles: bool = False
     has_unmeasured: bool = False
     has_probes: bool = False
@@ -135,6 +139,7 @@ class Scenario:
             values = 1.6 * shared + 1.2 * smooth() + 0.4 * rng.normal(size=shape)
             values += 3 * seasons * self.has_cycles
             values = 8 * np.exp(values / 3) if self.is_skewed else 20 + values
+            values = (values - 8).clip(0) if self.is_often_zero else values
             found[name] = pd.DataFrame(unit * values, days, self.places.index)
         return found
 
@@ -210,11 +215,16 @@ class Scenario:
             "reconstruction": RECONSTRUCTIONS[self.reconstruction](),
             "noise": noise if self.container == "Dataset" else self.noise,
             "cycles": ["year"] if self.has_cycles else None,
-            "transformation": "log" if self.is_skewed else None,
+            "transformation": self._transformation(),
             "probes": self._probes() if self.has_probes else None,
             "unmeasured": self.places[N_STATIONS:] if self.has_unmeasured else None,
         }
         return SSPOR(**arguments | changes)
+
+    def _transformation(self):
+        if self.is_often_zero:
+            return "censored"
+        return "log" if self.is_skewed else None
 
     def _probes(self):
         """Between the stations if they have coordinates, and else at some of them."""

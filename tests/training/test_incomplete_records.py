@@ -56,14 +56,18 @@ def test_independent_records_invent_no_correlation():
 
 
 @pytest.mark.parametrize("shape", [(300, 30), (60, 200)])
-def test_a_station_with_little_record_has_wide_bars_and_is_not_chosen(shape):
+def test_a_station_with_little_record_is_covered_and_not_chosen(shape):
     X = oracles.snapshots(0, *shape)
     X /= X.std(axis=0)
     model = SSPOR(n_sensors=3, noise=0.1, reconstruction=RegularizedBayes(drift=False))
     best = model.fit(X).selected_sensors[0]
-    X[min(10, len(X) // 10) :, best] = np.nan
+    truth, X[min(10, len(X) // 10) :, best] = X.copy(), np.nan
     assert best not in model.fit(X, quiet=True).selected_sensors
-    assert model.uncertainty()[best] > np.median(model.uncertainty())
+    fields = model.predict(model.observe(truth, noisy=True, random_state=0))
+    assert (
+        np.mean(np.abs(fields - truth)[:, best] < 1.96 * model.uncertainty()[best])
+        > 0.85
+    )
 
 
 @pytest.mark.parametrize("n", [10, 300])
@@ -115,5 +119,5 @@ def test_a_short_record_of_a_slow_field_misses_its_swings():
     assert found[0] == pytest.approx(beyond_chance, rel=0.2)
     assert not found[1:].any()
     X[:-10, 0] = np.nan
-    with pytest.warns(UserWarning, match="too narrow at the 1 of 20 locations"):
+    with pytest.warns(UserWarning, match="1 of 20 locations are short"):
         SSPOR(n_sensors=2).fit(X[-300:, :20])

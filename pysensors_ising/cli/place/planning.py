@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...basis import POD
 from ...coordinates import ON_BOUNDARY
-from ...core.arrays import IntArray
+from ...core.arrays import BoolArray, IntArray
 from ...errors import counted
 from ...optimizers import Constraints, RiskGreedy
 from ...probes import Probes
@@ -139,7 +139,11 @@ def planned(
         arguments.on_boundary,
     )
     is_in_time = not (arguments.reopen or arguments.no_drift)
-    has_closed = is_in_time and records.are_in_a_line and bool(records.closed.any())
+    has_closed = (
+        is_in_time
+        and records.are_in_a_line
+        and bool(np.any(records.closed | records.barely_recorded))
+    )
     if any(flags) or has_closed:
         spec = _with_places(spec, arguments, records, notes, has_closed)
     if target:
@@ -206,42 +210,62 @@ def _with_places(
             f"No sensor goes to the {counted(len(lost), 'place')} without a position, "
             "where --min-distance cannot be checked."
         )
-    if has_closed:
-        closed = np.setdiff1d(_at_closed(unconstrained, known, records), existing)
-        forbidden = np.union1d(forbidden, closed)
-        notes += _of_closed(
-            known, closed, len(known.table) - len(forbidden), spec.count
+    for marks, reason in _reasons_to_pass_over(records) if has_closed else ():
+        passed = np.setdiff1d(
+            _at_stations(unconstrained, known, records, marks), existing
         )
+        forbidden = np.union1d(forbidden, passed)
+        n_open = len(known.table) - len(forbidden)
+        notes += _of_passed_over(known, passed, reason, n_open, spec.count)
     forbidden = np.setdiff1d(forbidden, existing)
     return replace(spec, existing=existing, forbidden=forbidden)
 
 
-def _at_closed(model: SSPOR, known: PlaceTable, records: Records) -> IntArray:
-    """The candidates of any kind at closed stations."""
+def _reasons_to_pass_over(records: Records) -> list[tuple[BoolArray, tuple[str, str]]]:
+    """Some stations (n,), each time with a word for them and what they had."""
+    return [
+        (records.closed, ("Closed", "no reading in the last tenth of the records")),
+        (
+            records.barely_recorded,
+            ("Barely recorded", "under a quarter of the usual number of readings"),
+        ),
+    ]
+
+
+def _at_stations(
+    model: SSPOR, known: PlaceTable, records: Records, marks: BoolArray
+) -> IntArray:
+    """The candidates of any kind at some stations (n,)."""
     grid, key = first_variable(model.mean_), records.station_key
+    if not marks.any():
+        return _none()
     if key in known.table:
-        is_closed = known.table[key].isin(records.spread[key].values[records.closed])
-        return known.table.index[is_closed].to_numpy()
-    marks = np.pad(records.closed, (0, grid.size - len(records.closed)))
+        is_there = known.table[key].isin(records.spread[key].values[marks])
+        return known.table.index[is_there].to_numpy()
+    marks = np.pad(marks, (0, grid.size - len(marks))) & grid.notnull().to_numpy()
     return np.intersect1d(model.locate(grid.copy(data=marks)), known.table.index)
 
 
-def _of_closed(
-    known: PlaceTable, closed: IntArray, n_open: int, count: int | None
+def _of_passed_over(
+    known: PlaceTable,
+    passed: IntArray,
+    reason: tuple[str, str],
+    n_open: int,
+    count: int | None,
 ) -> list[str]:
-    if not len(closed):
+    if not len(passed):
         return []
-    names = names_of(known.table.loc[closed]).unique()
+    names, (word, had) = names_of(known.table.loc[passed]).unique(), reason
     if count and n_open < count:
         raise ValueError(
             f"--sensors {count}, but only {n_open:,} places are open: "
-            f"{counted(len(names), 'station')} had no reading in the last tenth of the "
-            "records. Ask for fewer, or add --reopen."
+            f"{counted(len(names), 'station')} had {had}. Ask for fewer, or add "
+            "--reopen."
         )
     shown = ", ".join(names[:MOST_NAMED]) + (", ..." if len(names) > MOST_NAMED else "")
     return [
-        f"Closed, with no reading in the last tenth of the records, and so not chosen "
-        f"({len(names):,}): {shown}. --reopen allows them."
+        f"{word}, with {had}, and so not chosen ({len(names):,}): {shown}. --reopen "
+        "allows them."
     ]
 
 

@@ -100,6 +100,13 @@ class Records:
         return np.asarray(ever & ~lately)
 
     @cached_property
+    def barely_recorded(self) -> np.ndarray:
+        """Which open stations (n,) have under a quarter of the usual readings."""
+        counts = self._counts.to_dataarray().values.max(axis=0)
+        is_few = (counts > 0) & (counts < np.median(counts[counts > 0]) / 4)
+        return np.asarray(is_few & ~self.closed)
+
+    @cached_property
     def missing_share(self) -> float:
         """The share of gaps, at the locations that have any value."""
         counts = np.hstack([each.values.ravel() for each in self._counts.values()])

@@ -146,6 +146,14 @@ class ErrorCovariance:
             + np.diag(observation.noise**2)
         )
 
+    def moments_without_noise(self) -> tuple[FloatArray, FloatArray]:
+        """The mean (q,) and the covariance (q, q) of what the sensors read."""
+        observation, covariance = self.linear_map.observation, self.reading_covariance()
+        np.fill_diagonal(
+            covariance, (covariance.diagonal() - observation.noise**2).clip(0)
+        )
+        return observation.read(self.truth.mean[None])[0], covariance
+
     def field_covariance(self, combinations: FloatArray) -> FloatArray:
         """The covariance (k, n) of k combinations of the readings with the field."""
         observation, truth = self.linear_map.observation, self.truth

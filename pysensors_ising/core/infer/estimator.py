@@ -52,6 +52,13 @@ class FieldEstimator(ABC):
         """The estimator whose answers are those of `update` with this memory."""
         return self
 
+    def with_noise(self, noise: FloatArray) -> "FieldEstimator":
+        """The estimator for m snapshots whose readings have this noise (m, q).
+
+        By default it keeps to the usual noise.
+        """
+        return self
+
     def conditionals(
         self, readings: FloatArray, in_time: TimeOrder
     ) -> Iterator[Conditional]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import FloatArray, IntArray, Rows, spans
 from ..functional import Functional
 from ..model import RecentResults
-from .conditioning import LinearMap, Method
+from .conditioning import ConditionalMean, LinearMap, Method
 from .error_covariance import ErrorCovariance
 from .estimator import Conditional, FieldEstimator, TimeOrder
 from .outages import Outages
@@ -39,6 +39,22 @@ class LinearEstimator(FieldEstimator):
         """That map, with its error under the prior as it was learnt."""
         return ErrorCovariance(self.error.linear_map, self.method.trained)
 
+    @property
+    def drift(self) -> float:
+        """By what factor drift widens the error's variance, over the whole field."""
+        trained = self.error_without_drift.variance.sum()
+        return float(self.error.variance.sum() / trained) if trained else 1.0
+
+    def with_noise(self, noise: FloatArray) -> "LinearEstimator":
+        from .varying_noise import VaryingNoiseEstimator
+
+        weighs_noise = isinstance(self.method, ConditionalMean)
+        return VaryingNoiseEstimator(self, noise) if weighs_noise else self
+
+    def of_rows(self, rows: IntArray) -> "LinearEstimator":
+        """The estimator for some of the snapshots that `with_noise` was told of."""
+        return self
+
     def without(self, lost: IntArray) -> ErrorCovariance:
         """`error` after the loss of some readings."""
         if not len(lost):
@@ -48,7 +64,7 @@ class LinearEstimator(FieldEstimator):
             lost.tobytes(), lambda: ErrorCovariance(method.at(kept), method.truth)
         )
 
-    def outages(self, n_patterns: int) -> Outages | None:
+    def outages(self, n_patterns: float) -> Outages | None:
         """What serves so many patterns of loss, if that is quicker than one by one."""
         is_quicker = len(self.rows) <= READINGS_PER_PATTERN * n_patterns
         return self._outages if is_quicker and len(self.rows) <= MOST_SHARED else None

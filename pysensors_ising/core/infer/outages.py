@@ -28,6 +28,42 @@ class Outages:
         deviations[:, lost] = -solve_small(cross[:, lost], cross @ deviations.T).T
         return deviations + self._usual
 
+    def as_usual(self, readings: FloatArray, extra: FloatArray) -> FloatArray:
+        """Readings (m, q) whose noise has this ``extra`` variance (m, q), as those that
+        give the same estimate under the usual noise.
+        """
+        deviations = np.nan_to_num(readings - self._usual)
+        system, _, weights = self._system(extra)
+        pulls = weights * (deviations @ self.precision)
+        return (
+            self._usual + deviations - np.linalg.solve(system, pulls[..., None])[..., 0]
+        )
+
+    def variances_under(self, extra: FloatArray) -> FloatArray:
+        """The mean squared errors (m, n) of those estimates."""
+        (maps, covariance), (system, own, weights) = self._moments, self._system(extra)
+        inverse = np.linalg.inv(system)
+        taken = inverse * weights[:, None]
+        added = (inverse * (own * weights)[:, None]) @ inverse.swapaxes(1, 2)
+        mixing = np.dstack([taken @ covariance @ taken + added, -2 * taken])
+        variances, gain = np.empty((len(extra), maps.shape[1])), maps[: len(covariance)]
+        for span in spans(maps.shape[1], extra.size):
+            mixed = mixing @ maps[:, span]
+            variances[:, span] = np.einsum("mkn,kn->mn", mixed, gain[:, span])
+        return np.maximum(variances + self.whole.variance, 0)
+
+    def _system(self, extra: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """a + b Q (m, q, q), with finite a and b (m, q) in the ratio 1 : E."""
+        diagonal = self.precision.diagonal()
+        own = 1 / (1 + np.abs(extra) * diagonal)
+        weights = np.where(
+            np.isinf(extra), 1 / diagonal, np.nan_to_num(extra, posinf=0) * own
+        )
+        system = weights[..., None] * self.precision
+        along = np.arange(len(diagonal))
+        system[:, along, along] += own
+        return system, own, weights
+
     @cached_property
     def _usual(self) -> FloatArray:
         linear_map = self.whole.linear_map

@@ -58,9 +58,9 @@ class Imputed:
     imputation_variance: FloatArray
 
 
-def is_affordable(missing: BoolArray) -> bool:
-    """Whether the covariance of these records is small enough to estimate whole."""
-    count, n = missing.shape
+def is_affordable(missing: BoolArray, n: int) -> bool:
+    """Whether to estimate a whole covariance (n, n), starting from these records."""
+    count = len(missing)
     if n > min(count, MOST_LOCATIONS) or count * n**2 > MOST_WORK:
         return False
     return bool(np.sum(_distinct(missing)[0].sum(axis=1) ** 3.0) <= MOST_WORK / 4)
@@ -111,6 +111,8 @@ def impute_by_em(data: FloatArray) -> Imputed:
     """Estimate the mean and covariance of (N, n) records that have NaN for gaps."""
     rng, missing = np.random.default_rng(0), np.isnan(data)
     offset, counts = np.nanmean(data, axis=0), np.sum(~missing, axis=0)
+    if not missing.any():
+        return Imputed(np.atleast_2d(np.cov(data.T)), offset, data, 0 * offset)
     variances = shrunk_variances(np.nansum((data - offset) ** 2, axis=0), counts)
     scales = np.sqrt(variances)
     units = np.divide(data - offset, scales, out=0 * data, where=scales > 0)

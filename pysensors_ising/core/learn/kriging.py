@@ -33,7 +33,7 @@ MOST_PATTERNS, MOST_RESIDUALS = 200, 500
 # A pattern is left out once no place has this share of the largest variance left.
 SMALL = 0.02
 
-NEGLIGIBLE_WEIGHT = 1e-7
+NEGLIGIBLE_WEIGHT, ROUNDING = 1e-7, 1e-13
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Kernel:
         typical = float(np.median(apart[apart > 0]))
         levels = contrasts @ mean
         moments = contrasts @ covariance @ contrasts.T + np.outer(levels, levels)
-        if not (size := np.trace(moments)):
+        size = np.trace(moments)
+        if size <= ROUNDING * np.trace(covariance):  # All carry one series.
             return cls(0.0, typical, 1.0, 1.0)
 
         def shape(x: FloatArray) -> "Kernel":

@@ -51,7 +51,8 @@ def pod_weights(
     root_n = np.sqrt(snapshots.n_snapshots)
     if not isinstance(rank, int):
         shape = snapshots.n_snapshots - used, len(snapshots.mean)
-        count = min(choose_rank(spectrum.all_values, rank, shape), len(spectrum.values))
+        count = choose_rank(spectrum.all_values, rank, shape, snapshots.n_regressed)
+        count = min(count, len(spectrum.values))
         return _spanning(spectrum, count, root_n)
     faint = spectrum.values[rank - 1] < PRECISE_BELOW * spectrum.values[0]
     if faint and not spectrum.is_precise:

@@ -50,6 +50,8 @@ class CentredData(ABC):
     imputation_variance: FloatArray | float = 0.0
     #: The share of the values that are random draws, in the place of gaps.
     imputed_share: float = 0.0
+    #: How many locations were regressed on the others, for lack of a long record.
+    n_regressed: int = 0
     #: X^T X for the centred data, if that is known better than the rows tell.
     moments: FloatArray | None = None
     #: What is known to have been fitted and taken off, and else some groups of the
@@ -177,6 +179,7 @@ class Reduced(InMemory):
             whole.mean,
             imputation_variance=whole.imputation_variance,
             imputed_share=whole.imputed_share,
+            n_regressed=whole.n_regressed,
             climatology=whole.climatology,
             groupings=whole.groupings,
             stands_for=whole.n_snapshots,

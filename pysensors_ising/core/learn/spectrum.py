@@ -95,11 +95,20 @@ def with_tail(squares: FloatArray, total: float, count: int) -> FloatArray:
 
 
 def choose_rank(
-    values: FloatArray, rule: float | str | None, shape: tuple[int, int]
+    values: FloatArray,
+    rule: float | str | None,
+    shape: tuple[int, int],
+    n_regressed: int = 0,
 ) -> int:
-    """How many singular values (k,) of centred data a rule keeps; at least one."""
+    """How many singular values (k,) of centred data a rule keeps; at least one.
+
+    A regression on neighbours lives partly in faint modes, so that takes some more.
+    """
     if rule is None:
-        rank = min(_marchenko_pastur_rank(values, shape), MAX_MODES)
+        rank = _marchenko_pastur_rank(values, shape)
+        if n_regressed:
+            rank += min(rank // 2 + n_regressed, rank)
+        rank = min(rank, MAX_MODES)
     elif isinstance(rule, str):
         rank = _gavish_donoho_rank(values, shape)
     else:

@@ -26,6 +26,9 @@ NUMERALS = {
 PLAIN = re.compile(r"-?\d+(\.\d+)?")  # Nearly every cell, so it is tried first.
 USUAL_FLAGS = -99999, -9999, -999.9, -999, -99.99, -99.9, 999.9, 9999, 9999.9, 99999
 
+# Any other flag must occur so many times, beside so many different values.
+LEAST_FLAGS, LEAST_OTHERS = 3, 10
+
 
 def numbers(table: Table, columns: list[int], options: TableOptions) -> FloatArray:
     """These columns as an array of shape (n_rows, n_columns), with NaN for missing."""
@@ -123,9 +126,30 @@ def _error_at(table: Table, block: pd.DataFrame, bad: Any, trouble: str) -> Exce
     return table.error_at(block.index[row], block.columns[column], trouble)
 
 
+def _own_flags(values: FloatArray) -> list[float]:
+    """The least or largest value, if it is a whole number that recurs far outside.
+
+    That is by more than the range of a column's others, or below zero where none is.
+    """
+    table, found = pd.DataFrame(values), []
+    for flag in table.min(axis=None), table.max(axis=None):
+        is_flag = table == flag
+        is_round = flag != 0 and float(flag).is_integer()
+        if not is_round or is_flag.sum(axis=None) < LEAST_FLAGS:
+            continue
+        others = table.mask(is_flag).loc[:, is_flag.any()]
+        low, high = others.min(), others.max()
+        is_far = (flag < 2 * low - high) | (flag > 2 * high - low)
+        is_far |= (flag < 0) & (low.min() >= 0)
+        is_far &= others.count() > is_flag.sum()[others.columns]
+        if (is_far & (others.nunique() >= LEAST_OTHERS)).any():
+            found.append(flag)
+    return found
+
+
 def _warn_of_flags(values: FloatArray, table: Table) -> None:
-    """Point out a usual flag that lies far from the other values of its column."""
-    is_flag = np.isin(values, USUAL_FLAGS)
+    """Point out a flag that lies far from the other values of its column."""
+    is_flag = np.isin(values, [*USUAL_FLAGS, *_own_flags(values)])
     for flag in np.unique(values[is_flag]):
         is_near = (np.abs(values - flag) < abs(flag) / 2) & ~is_flag
         if ((values == flag).any(axis=0) & ~is_near.any(axis=0)).any():

@@ -108,6 +108,8 @@ class KernelEstimator(FieldEstimator):
     #: The variance (c, n) under each correction, and at most the linear one if read.
     variances: FloatArray
     past: FloatArray | None = None
+    #: Whether some readings may be cleaner than those that the kernel has learnt from.
+    has_own_noise: bool = False
 
     @classmethod
     def on_top_of(cls, linear: LinearEstimator, learnt: Decoder) -> "KernelEstimator":
@@ -125,6 +127,9 @@ class KernelEstimator(FieldEstimator):
         nothing = np.full((self._depth, len(self.linear.rows)), np.nan)
         return replace(self, past=nothing if memory is None else memory)
 
+    def with_noise(self, noise: FloatArray) -> "KernelEstimator":
+        return replace(self, linear=self.linear.with_noise(noise), has_own_noise=True)
+
     def estimate(
         self, readings: FloatArray, in_time: TimeOrder, with_std: bool
     ) -> tuple[FloatArray, FloatArray | None]:
@@ -132,6 +137,10 @@ class KernelEstimator(FieldEstimator):
         fields, std = self.linear.estimate(readings, in_time, with_std)
         change, at = combine(shifts, self._field.factor), self._read
         change[:, at] = self._map.less_residual_gain(change[:, at].T).T
+        if self.has_own_noise:  # A cleaner reading leaves less to correct at its place.
+            own = self.linear.deviations(readings) if std is None else std
+            usual = self.linear.error.variance[at].clip(1e-300)
+            change[:, at] *= np.minimum(own[:, at] ** 2 / usual, 1)
         fields += change
         return fields, None if std is None else self._blended(std, shares)
 
@@ -153,7 +162,7 @@ class KernelEstimator(FieldEstimator):
         kinds, kind_of = np.unique(shares, axis=0, return_inverse=True)
         for kind, own in enumerate(kinds):
             rows = np.flatnonzero(kind_of.ravel() == kind)
-            for alike, mean, variance in self.linear.conditionals(
+            for alike, mean, variance in self.linear.of_rows(rows).conditionals(
                 readings[rows], in_time
             ):
                 if own.any():  # Then no reading is down.
@@ -263,7 +272,10 @@ class KernelEstimator(FieldEstimator):
     def _blended(self, linear: FloatArray, shares: FloatArray) -> FloatArray:
         """The deviations (m, n), from the linear estimate's and the shares (m, c)."""
         left = (1 - shares.sum(axis=1, keepdims=True)).clip(0)
-        return np.sqrt(left * linear**2 + shares @ self.variances)
+        blended = np.sqrt(left * linear**2 + shares @ self.variances)
+        if self.has_own_noise:
+            blended[:, self._read] = linear[:, self._read]
+        return blended
 
     @property
     def _missed(self) -> FloatArray:

@@ -4,8 +4,8 @@ The record's pattern of gaps, moved in time, hides values that are known. They c
 the dynamics, the weights of each location's recent misses, and the error bars' width.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -28,21 +28,31 @@ LEAST_HIDDEN, MOST_HIDDEN = 100, 200_000
 # Dynamics are learnt from so many snapshots, and tried on so many, at most.
 MOST_LEARNT, MOST_TRIED = 3000, 1500
 
-# Faint modes are shrunk, so at most this share of the training snapshots is used up.
-MOST_FITTED_SHARE = 0.1
+# Error bars are scaled apart for gaps this far from their location's nearest value, if
+# so many such values were hidden. The last is for a location that has none.
+DISTANCES, LEAST_FOR_WIDTH = np.array([1, 2, 5, 17, np.inf]), 60
+
+# A location is mostly absent if it lacks more than this share of its values.
+MOSTLY = 0.5
+
+# Faint modes are shrunk, so they use up at most this share of the training snapshots,
+# and at most the second share of the independent ones.
+MOST_FITTED_SHARE, MOST_USED_SHARE = 0.1, 0.3
+
+# The lags of learnt dynamics, and their number of leading modes.
+Setting = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Filler:
     """The ``dynamics``, the ``weights`` of the running misses, and factors on the
-    deviations: where a location has other values, and where it has none.
+    deviations, one for each of the DISTANCES.
     """
 
     prior: ScaledPrior
     dynamics: Dynamics | None = None
     weights: FloatArray = field(default_factory=lambda: np.zeros(len(SPANS)))
-    widening: float = 1.0
-    widening_if_empty: float = 1.0
+    widenings: FloatArray = field(default_factory=lambda: np.ones(len(DISTANCES)))
 
     def __call__(
         self, values: FloatArray, steps: IntArray
@@ -57,8 +67,7 @@ class Filler:
                 means = running_misses(estimates[:, at], is_present)
                 shift = sum(map(np.multiply, self.weights, means))
                 estimates[:, at] += std[:, at] * shift
-            has_any = is_present.any(axis=0)
-            std[:, at] *= np.where(has_any, self.widening, self.widening_if_empty)
+            std[:, at] *= self.widenings[_by_distance(is_present)]
         return estimates, std
 
 
@@ -73,33 +82,104 @@ def select_filler(
     rows, hidden = _trial(np.isnan(values), min(prior.window, MOST_TRIED))
     if hidden.sum() < LEAST_HIDDEN:
         return None
-    truth, trial = values[rows][hidden], np.where(hidden, np.nan, values[rows])
-    evidence, best, least = prior.evidence(trial), None, np.inf
-    candidates = [None, *_candidates(prior, values, steps, persistence)]
-    for dynamics in progress(candidates, "Trying dynamics"):
+    rest = values.copy()
+    rest[rows][hidden] = np.nan
+    truth, trial = values[rows][hidden], rest[rows]
+    evidence = prior.evidence(trial)
+
+    def error_of(dynamics: Dynamics | None) -> float:
         means = evidence.means(dynamics, steps[rows])
         fields = prior.mean + prior.units * (means @ prior.vectors.T)
-        error = float(np.mean((fields[hidden] - truth) ** 2))
-        if error < (1 - MARGIN) * least:
-            best, least = dynamics, error
+        return float(np.mean((fields[hidden] - truth) ** 2))
+
+    candidates: dict[Setting | None, Dynamics] = {}
+    if persistence:
+        kept = persistence.over_one_step(prior.vectors.shape[1]).clip(max=0.999)
+        candidates[None] = Dynamics.persisting(kept)
+    candidates |= _learnt(prior, rest, steps, SETTINGS)
+    best, least, chosen = None, error_of(None), None
+    for setting, dynamics in progress(list(candidates.items()), "Trying dynamics"):
+        if (error := error_of(dynamics)) < (1 - MARGIN) * least:
+            best, least, chosen = dynamics, error, setting
 
     moments = evidence.moments(best, steps[rows])
     estimates, std = prior.at_gaps(trial, moments, with_misses=True)
     errors, std = truth - estimates[hidden], std[hidden]
     running = running_misses(estimates, ~np.isnan(trial))
-    shifts = np.column_stack([each[hidden] * std for each in running])
+    weights, left = _weights_of_misses([each[hidden] * std for each in running], errors)
+    fitted = min(prior.vectors.shape[1] / n_trained, MOST_FITTED_SHARE)
+    distances = _by_distance(~np.isnan(trial))
+    widenings = _widenings(errors / std, left / std, hidden, distances, fitted)
+    if chosen:  # The hidden values have done their work, and now teach too.
+        best = _learnt(prior, values, steps, [chosen]).get(chosen, best)
+    return Filler(prior, best, weights, widenings)
+
+
+def _weights_of_misses(
+    running: list[FloatArray], errors: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Weights by which the running misses predict the errors, and the errors left."""
+    shifts = np.column_stack(running)
     some = slice(None, None, 1 + len(errors) // MOST_HIDDEN)
     weights = nnls(shifts[some], errors[some], maxiter=1000)[0]
     left = errors - shifts @ weights
-    if not np.mean(left**2) < (1 - MARGIN / 2) * np.mean(errors**2):
-        weights, left = 0 * weights, errors
-    gain = np.sqrt(np.mean(left**2) / np.mean(errors**2)) if weights.any() else 1
-    # The model may have been trained on the hidden values, which flatters it by
-    # Akaike's factor. Its own error bars allow for that.
-    fitted = min(prior.vectors.shape[1] / n_trained, MOST_FITTED_SHARE)
-    optimism = np.sqrt((1 + fitted) / (1 - fitted))
-    widening = max(optimism * _widening(left / std), gain)
-    return Filler(prior, best, weights, widening, max(_widening(errors / std), 1))
+    if np.mean(left**2) < (1 - MARGIN / 2) * np.mean(errors**2):
+        return weights, left
+    return 0 * weights, errors
+
+
+def _widenings(
+    before: FloatArray,
+    after: FloatArray,
+    hidden: BoolArray,
+    distances: IntArray,
+    fitted: float,
+) -> FloatArray:
+    """The factors on the deviations, one for each of the DISTANCES.
+
+    ``before`` and ``after`` are the z-scores of the ``hidden`` values (m, n), without
+    and with the running misses. A factor narrows the bars by no more than those gain.
+    """
+    scores = np.full(hidden.shape, np.nan)
+    scores[hidden] = after
+    kinds = distances[hidden]
+
+    def widening(at: BoolArray, optimism: float) -> float:
+        gain = float(np.linalg.norm(after[at]) / (np.linalg.norm(before[at]) or 1))
+        return max(optimism * _widening(after[at]), min(gain, 1))
+
+    widenings = np.full(len(DISTANCES), max(_widening(before), 1.0))
+    for kind in reversed(range(len(DISTANCES) - 1)):
+        if np.sum(kinds == kind) < LEAST_FOR_WIDTH:  # The next longer gaps stand in.
+            widenings[kind] = widenings[kind + 1]
+            continue
+        optimism = _optimism(fitted, np.where(distances == kind, scores, np.nan))
+        # A longer gap is no easier, whatever chance makes of a few values.
+        parts = kinds == kind, kinds <= kind
+        widenings[kind] = max(widening(at, optimism) for at in parts)
+    return widenings
+
+
+def _optimism(fitted: float, scores: FloatArray) -> float:
+    """Akaike's factor, by which a model that was trained on hidden values flatters.
+
+    The modes use up this share of the snapshots, and more where the errors persist.
+    Their z-scores (m, n) are NaN except at those values.
+    """
+    pairs = np.array([scores[1:], scores[:-1]])
+    now, before = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    kept = (2 * now @ before / (now @ now + before @ before + LEAST_FOR_WIDTH)) ** 2
+    share = min(fitted * (1 + kept) / (1 - kept), MOST_USED_SHARE)
+    return float(np.sqrt((1 + share) / (1 - share)))
+
+
+def _by_distance(is_present: BoolArray) -> IntArray:
+    """For each value (m, n), which of the DISTANCES it has from one that is present."""
+    rows = np.arange(len(is_present))[:, None]
+    before = np.maximum.accumulate(np.where(is_present, rows, -np.inf))
+    after = np.minimum.accumulate(np.where(is_present, rows, np.inf)[::-1])[::-1]
+    nearest = np.minimum(rows - before, after - rows).clip(1)
+    return np.searchsorted(DISTANCES, nearest, "right") - 1
 
 
 def _widening(scores: FloatArray) -> float:
@@ -122,26 +202,45 @@ def _trial(is_gap: BoolArray, most: int) -> tuple[slice, BoolArray]:
     return rows, within_share(hidden, is_present, one_in=2)
 
 
-def _candidates(
+def _learnt(
     prior: ScaledPrior,
     values: FloatArray,
     steps: IntArray,
-    persistence: Persistence | None,
-) -> Iterator[Dynamics]:
-    """The persistence of the training data, and what the record itself shows."""
-    rank = prior.vectors.shape[1]
-    if persistence:
-        yield Dynamics.persisting(persistence.over_one_step(rank).clip(max=0.999))
+    settings: Iterable[Setting],
+) -> dict[Setting, Dynamics]:
+    """The dynamics that the record itself shows, under the settings that it can bear."""
     counts = np.sum(~np.isnan(values), axis=1)
     rows = np.flatnonzero(counts > np.quantile(counts, 0.9) / 3)
     rows = rows[-min(MOST_LEARNT, 4 * prior.window) :]
     if len(rows) < 2:
-        return
+        return {}
     windows = np.split(rows, range(prior.window, len(rows), prior.window))
     series = np.vstack(
         [prior.evidence(values[at]).means(None, steps[at]) for at in windows]
     )
+    unseen = _unseen(prior, np.isnan(values[rows]).mean(axis=0) > MOSTLY)
     follows = np.append(False, np.diff(rows) == 1) & (steps[rows] == 1)
-    for lags, n_leading in SETTINGS:
-        if dynamics := learn_dynamics(series, follows.astype(np.intp), lags, n_leading):
-            yield dynamics
+    return {
+        setting: _with_noise(dynamics, unseen)
+        for setting in settings
+        if (dynamics := learn_dynamics(series, follows.astype(np.intp), *setting))
+    }
+
+
+def _unseen(prior: ScaledPrior, is_absent: BoolArray) -> FloatArray:
+    """The covariance (K, K) of the coefficients that only some locations (n,) show."""
+    without, whole = (
+        np.linalg.inv(np.eye(each.shape[1]) + each.T @ each)
+        for each in (prior.vectors[~is_absent], prior.vectors)
+    )
+    return without - whole
+
+
+def _with_noise(dynamics: Dynamics, unseen: FloatArray) -> Dynamics:
+    """With more process noise (K, K), for what the gaps hid while it was learnt.
+
+    Otherwise a station that is mostly absent would seem to have no changes of its own.
+    """
+    leading, noise = slice(dynamics.n_leading), dynamics.process_noise.copy()
+    noise[leading, leading] += unseen[leading, leading]
+    return replace(dynamics, process_noise=noise)

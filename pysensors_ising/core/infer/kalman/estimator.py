@@ -10,6 +10,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from ....errors import warn
 from ....progress import progress
 from ...arrays import FloatArray, IntArray, row_dots
 from ...functional import Functional
@@ -34,6 +35,7 @@ class FilterMemory:
     """All that the filter carries from one snapshot to the next.
 
     ``state`` follows from the other fields, and is kept only to save that work.
+    ``noise`` (q,) has the last readings' variances, if they were not the usual ones.
     """
 
     mean: FloatArray
@@ -42,6 +44,7 @@ class FilterMemory:
     is_settled: bool
     inflation: float
     state: FilterState | None = None
+    noise: FloatArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +58,32 @@ class KalmanEstimator(FieldEstimator):
     drift: float
     smooth: bool = False
     memory: FilterMemory | None = None
+    #: The variances (m, q) of the readings' noise, if they are not the system's.
+    noise: FloatArray | None = None
 
     @classmethod
     def on_top_of(
         cls, linear: LinearEstimator, dynamics: Dynamics, smooth: bool
     ) -> "KalmanEstimator":
         """The filter for the prior and the readings of a linear estimator."""
-        later, trained = linear.error, linear.error_without_drift
-        trained_total = trained.variance.sum()
-        drift = later.variance.sum() / trained_total if trained_total else 1
-        observation = later.linear_map.observation
-        return cls(
-            StateSpace(linear.method.field, observation, dynamics), drift, smooth
-        )
+        observation = linear.error.linear_map.observation
+        system = StateSpace(linear.method.field, observation, dynamics)
+        return cls(system, linear.drift, smooth)
 
     def after(self, memory: FilterMemory | None) -> "KalmanEstimator":
         return replace(self, memory=memory, smooth=False)
+
+    def with_noise(self, noise: FloatArray) -> "KalmanEstimator":
+        # No step settles then, so the smoother has to hold them all.
+        if self.smooth and 2 * len(noise) * self.system.size**2 > MOST_HELD:
+            warn(
+                "These snapshots are too many to smooth with a noise for each reading, "
+                "so all get the typical one. Predict them in shorter stretches."
+            )
+            return self
+        return replace(
+            self, noise=np.maximum(noise**2, self.system.field.least_variance)
+        )
 
     def estimate(
         self, readings: FloatArray, in_time: TimeOrder, with_std: bool
@@ -103,6 +116,7 @@ class KalmanEstimator(FieldEstimator):
                 is_settled=state.is_settled,
                 inflation=inflation,
                 state=state,
+                noise=None if self.noise is None else self.noise[row].copy(),
             )
         return fields, deviations, memory
 
@@ -164,7 +178,9 @@ class KalmanEstimator(FieldEstimator):
             return None, 1.0
         if memory.state is not None:
             return memory.state, memory.inflation
-        update = condition(self.system, memory.predicted_covariance, memory.up)
+        update = condition(
+            self.system, memory.predicted_covariance, memory.up, memory.noise
+        )
         state = FilterState(memory.mean, update, np.empty(0), memory.is_settled)
         return state, memory.inflation
 
@@ -204,7 +220,10 @@ class KalmanEstimator(FieldEstimator):
         state, inflation = self._resumed()
         rows = progress(order, "Filtering") if len(order) > 1 else order
         for row, elapsed in zip(rows, steps, strict=True):
-            state = advance(self.system, state, readings[row], int(elapsed))
+            noise = None if self.noise is None else self.noise[row]
+            state = advance(
+                self.system, state, readings[row], int(elapsed), noise=noise
+            )
             inflation = _inflation_after(inflation, state, elapsed)
             yield row, state, inflation
 

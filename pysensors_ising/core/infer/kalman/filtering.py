@@ -83,15 +83,22 @@ def predict(
     return transition @ (transition @ covariance).T + noise
 
 
-def condition(system: StateSpace, covariance: FloatArray, up: IntArray) -> Update:
+def condition(
+    system: StateSpace,
+    covariance: FloatArray,
+    up: IntArray,
+    noise: FloatArray | None = None,
+) -> Update:
     """The covariance (d, d) given the readings that are up, and their gain.
 
     S = C P C^T + R      K = P C^T S^-1      P' = (I - K C) P (I - K C)^T + K R K^T
 
     Clean readings make S ill-conditioned. Its root keeps twice the digits that its
     inverse would, and this form of P' (Joseph's) is barely moved by an error in K.
+    ``noise`` (q,) is the diagonal of R, if that is not the system's.
     """
-    matrix, noise = system.observation_matrix[up], system.noise[up]
+    matrix = system.observation_matrix[up]
+    noise = (system.noise if noise is None else noise)[up]
     cross = matrix @ covariance
     whitener = _inverse_root(cross @ matrix.T + np.diag(noise))
     gain = (whitener @ cross).T @ whitener
@@ -116,6 +123,7 @@ def advance(
     reading: FloatArray,
     steps: int = 1,
     tolerance: float = TOLERANCE,
+    noise: FloatArray | None = None,
 ) -> FilterState:
     """Move on by so many steps, and take the readings (q,). 0 steps start afresh.
 
@@ -127,7 +135,13 @@ def advance(
         steps, predicted = 0, np.zeros(system.size)
     else:
         predicted = motion(system, steps)[0] @ last.mean
-    update, is_settled = _update(system, last, steps, up, tolerance)
+    if noise is None:
+        update, is_settled = _update(system, last, steps, up, tolerance)
+    else:  # Nothing can be reused.
+        before = system.initial_covariance
+        if last is not None and steps:
+            before = predict(last.update.filtered, *motion(system, steps))
+        update, is_settled = condition(system, before, up, noise), False
     innovation = (reading - system.offset)[up] - update.observation_matrix @ predicted
     mean = predicted + update.gain @ innovation
     return FilterState(mean, update, innovation, is_settled, steps)
