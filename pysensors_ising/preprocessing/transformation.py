@@ -6,6 +6,7 @@ as large in the model as in the user's units. So placement and the modes count e
 location as the user does.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -203,7 +204,7 @@ class Transformation(Step):
             top = self.ceiling + self.offset
             beyond = (model / top - 1).clip(0) if np.any(model > top) else None
             np.minimum(model, top, out=model)
-            model *= np.e / self.size
+            model *= math.e / self.size
             np.log(model, out=model)
             if beyond is not None:
                 model += beyond

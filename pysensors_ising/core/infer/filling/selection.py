@@ -96,7 +96,7 @@ def select_filler(
     if persistence:
         kept = persistence.over_one_step(prior.vectors.shape[1]).clip(max=0.999)
         candidates[None] = Dynamics.persisting(kept)
-    candidates |= _learnt(prior, rest, steps, SETTINGS)
+    candidates.update(_learnt(prior, rest, steps, SETTINGS).items())
     best, least, chosen = None, error_of(None), None
     for setting, dynamics in progress(list(candidates.items()), "Trying dynamics"):
         if (error := error_of(dynamics)) < (1 - MARGIN) * least:
@@ -208,7 +208,7 @@ def _learnt(
     steps: IntArray,
     settings: Iterable[Setting],
 ) -> dict[Setting, Dynamics]:
-    """The dynamics that the record itself shows, under the settings that it can bear."""
+    """The dynamics that the record itself shows, by the settings that it can bear."""
     counts = np.sum(~np.isnan(values), axis=1)
     rows = np.flatnonzero(counts > np.quantile(counts, 0.9) / 3)
     rows = rows[-min(MOST_LEARNT, 4 * prior.window) :]
