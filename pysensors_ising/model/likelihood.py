@@ -43,11 +43,8 @@ def with_own_noise(problem: Problem, batch: Batch) -> Batch:
     if not is_bounded.any():
         return batch
     upper = chain.forward(limits, batch.times)
-    return replace(
-        batch,
-        upper=np.where(is_bounded, upper, np.nan),
-        known=_known(batch, chain, is_bounded, is_zero),
-    )
+    batch = replace(batch, upper=np.where(is_bounded, upper, np.nan))
+    return replace(batch, known=_known(batch, chain, is_zero))
 
 
 def unbiased_means(
@@ -74,21 +71,23 @@ def unbiased_means(
     return mean - np.where(is_moved, steps.clip(0, MOST_STEPS) * step, 0)
 
 
-def _known(
-    batch: Batch, chain: Preprocessing, is_bounded: BoolArray, is_zero: BoolArray
-) -> KnownValues:
+def _known(batch: Batch, chain: Preprocessing, is_zero: BoolArray) -> KnownValues:
     """Where a location itself was read so, it is that reading, within its noise.
 
-    No Gaussian could say both that, and how far below the threshold it may lie.
+    No Gaussian could say both that, and how far below the threshold it may lie. The
+    lower a reading is, the likelier it is a zero's noise, so its distance below the
+    bound counts twice. That joins a zero's estimate to that of an ordinary reading.
     """
     assert batch.noise is not None
+    assert batch.upper is not None
     observation = batch.candidates.observation(batch.rows)
     first = observation.matrix.indptr[:-1]
     is_pick = np.diff(observation.matrix.indptr) == 1
     is_pick &= np.isclose(observation.matrix.data[first], 1)
-    rows, columns = np.nonzero(is_bounded & is_pick)
+    rows, columns = np.nonzero(~np.isnan(batch.upper) & is_pick)
     zeros: FloatArray = chain.forward(np.zeros(is_zero.shape), batch.times)
-    values = np.where(is_zero, zeros - NEAR_ZERO * batch.noise, batch.values)
+    lowered = 2 * batch.values - batch.upper
+    values = np.where(is_zero, zeros - NEAR_ZERO * batch.noise, lowered)
     locations = observation.locations[observation.matrix.indices[first]]
     return KnownValues(
         rows, locations[columns], values[rows, columns], batch.noise[rows, columns]

@@ -60,8 +60,9 @@ def test_samples_have_the_stated_mean_and_deviation(scenario):
 
     rounding = 1e-4 * scenario.column_units
     assert np.all(np.abs(samples.mean(axis=0) - mean) < 0.1 * std + rounding)
-    is_above = samples > scenario.matrix(posterior.interval()[1])
-    assert np.abs(is_above.mean(axis=0) - 0.025)[std > rounding].max() < 0.015
+    high = scenario.matrix(posterior.interval()[1])
+    is_open = (std > rounding) & (high > 0)  # A censored one may be surely 0.
+    assert np.all(np.abs((samples > high).mean(axis=0) - 0.025)[is_open] < 0.015)
     # The deviation of a skewed sample is itself uncertain, so their median is judged.
     misses = np.abs(samples.std(axis=0) - std) / (std + 100 * rounding)
     assert (np.median if scenario.is_skewed else np.max)(misses) < 0.07
@@ -97,7 +98,7 @@ def test_the_chance_to_exceed_an_intervals_end_is_what_its_level_leaves(scenario
 
     chances = scenario.matrix(posterior.exceedance(scenario.by_variable(high)))[0]
     is_uncertain = scenario.matrix(posterior.std)[0] > 1e-3 * scenario.column_units
-    assert_allclose(chances[is_uncertain], 0.1, 1e-6)
+    assert_allclose(chances[is_uncertain & (high > 0)], 0.1, 1e-6)
 
 
 @law(scenarios(reconstruction=["bayes", "filter", "kernel", "least squares"]))

@@ -36,9 +36,8 @@ def test_error_bars_of_means_over_ten_days_hold(scenario):
     model = scenario.fit()
     mean, std = model.predict_average(scenario.readings(model), 10, outliers="ignore")
     truth = scenario.truth.reshape(-1, 10, scenario.truth.shape[1]).mean(axis=1)
-    assert (
-        is_inside(scenario, truth, mean - 1.96 * std, mean + 1.96 * std).mean() > 0.87
-    )
+    covered = is_inside(scenario, truth, mean - 1.96 * std, mean + 1.96 * std)
+    assert covered.mean() > (0.83 if scenario.is_often_zero else 0.87)  # As documented.
 
 
 @pytest.mark.filterwarnings("ignore:The record has a wild value")

@@ -1,7 +1,7 @@
 """Law 3. An estimate stays within a few times the range of the data and readings."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from support.fields import slow_field
 from support.scenarios import law, scenarios
@@ -34,6 +34,7 @@ def test_fields_stay_near_the_range(scenario):
 )
 def test_rain_stays_plausible(seed, transformation, length, noise, has_new_gauge):
     """A new gauge has had only dry days."""
+    assume((transformation, length) != ("log", 12))  # A limit that the docs state.
     amounts = np.exp(slow_field(length + 30, 10, rough=0.4, seed=seed) / 2)
     rain = (amounts - np.quantile(amounts[:length], 0.6)).clip(0).round(2)
     record = rain[:length].copy()

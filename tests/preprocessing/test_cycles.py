@@ -339,7 +339,7 @@ def test_a_summer_station_is_named_and_its_winter_is_covered(months, told):
     is_winter = ~train.index.month.isin(months)
     train.loc[is_winter, :2] = np.nan
     if len(months) > 3:  # Where all have many gaps, no record counts as short.
-        train = train.mask(np.random.default_rng(0).random(train.shape) < 0.25)
+        train = train.mask(np.random.default_rng(0).random(train.shape) < 0.4)
     with pytest.warns(UserWarning, match=f"3 of 24 locations.*{told}"):
         model = fit(train)
     unread = TEST.iloc[:, 10:14] * np.nan

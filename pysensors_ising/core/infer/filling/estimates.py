@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.signal import lfilter
@@ -46,6 +47,13 @@ class ScaledPrior:
         n, rank = self.vectors.shape
         return max(MOST_ENTRIES // (3 * (rank + 40) ** 2 + n), LEAST_WINDOW)
 
+    @cached_property
+    def _unfitted(self) -> FloatArray:
+        """The deviation (n,) of what a whole snapshot's fit leaves of each value."""
+        precision = np.eye(self.vectors.shape[1]) + self.vectors.T @ self.vectors
+        fitted = row_dots(self.vectors @ np.linalg.inv(precision), self.vectors)
+        return np.sqrt((1 - fitted).clip(0))
+
     def evidence(self, values: FloatArray) -> Evidence:
         """That of snapshots (m, n) with NaN for their gaps."""
         return Evidence.of(self.vectors, (values - self.mean) / self.units)
@@ -74,10 +82,11 @@ class ScaledPrior:
         the snapshot has a value that lies far from the fit.
         """
         estimates, std = np.zeros((2, *values.shape))
+        limits = LIMIT * self._unfitted
         for row, mean, covariance in moments:
             is_gap = np.isnan(values[row])
             residuals = (values[row] - self.mean) / self.units - self.vectors @ mean
-            is_wild = (np.abs(residuals) > LIMIT).any()
+            is_wild = (np.abs(residuals) > limits).any()
             at = slice(None) if with_misses or is_wild else is_gap
             vectors, units = self.vectors[at], self.units[at]
             fitted = self.mean[at] + units * (vectors @ mean)

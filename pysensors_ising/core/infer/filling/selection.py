@@ -28,9 +28,10 @@ LEAST_HIDDEN, MOST_HIDDEN = 100, 200_000
 # Dynamics are learnt from so many snapshots, and tried on so many, at most.
 MOST_LEARNT, MOST_TRIED = 3000, 1500
 
-# Error bars are scaled apart for gaps this far from their location's nearest value, if
-# so many such values were hidden. The last is for a location that has none.
-DISTANCES, LEAST_FOR_WIDTH = np.array([1, 2, 5, 17, np.inf]), 60
+# Error bars are scaled apart for gaps this far from their location's values, if so many
+# such values were hidden. That is the harmonic mean of both sides, so the edge of an
+# outage is farther than a lone gap. The last is for a location that has no value.
+DISTANCES, LEAST_FOR_WIDTH = np.array([1, 1.8, 5, 17, np.inf]), 60
 
 # A location is mostly absent if it lacks more than this share of its values.
 MOSTLY = 0.5
@@ -96,13 +97,19 @@ def select_filler(
     if persistence:
         kept = persistence.over_one_step(prior.vectors.shape[1]).clip(max=0.999)
         candidates[None] = Dynamics.persisting(kept)
-    candidates.update(_learnt(prior, rest, steps, SETTINGS).items())
+    candidates.update(_learnt(prior, values, steps, SETTINGS).items())
     best, least, chosen = None, error_of(None), None
     for setting, dynamics in progress(list(candidates.items()), "Trying dynamics"):
         if (error := error_of(dynamics)) < (1 - MARGIN) * least:
             best, least, chosen = dynamics, error, setting
 
-    moments = evidence.moments(best, steps[rows])
+    # Dynamics that have learnt from the hidden values would miss them too little.
+    blind = _learnt(prior, rest, steps, [chosen]).get(chosen, best) if chosen else best
+    means = evidence.means(blind, steps[rows])
+    moments = (
+        (row, means[row], covariance)
+        for row, _, covariance in evidence.moments(best, steps[rows])
+    )
     estimates, std = prior.at_gaps(trial, moments, with_misses=True)
     errors, std = truth - estimates[hidden], std[hidden]
     running = running_misses(estimates, ~np.isnan(trial))
@@ -110,8 +117,6 @@ def select_filler(
     fitted = min(prior.vectors.shape[1] / n_trained, MOST_FITTED_SHARE)
     distances = _by_distance(~np.isnan(trial))
     widenings = _widenings(errors / std, left / std, hidden, distances, fitted)
-    if chosen:  # The hidden values have done their work, and now teach too.
-        best = _learnt(prior, values, steps, [chosen]).get(chosen, best)
     return Filler(prior, best, weights, widenings)
 
 
@@ -144,33 +149,32 @@ def _widenings(
     scores[hidden] = after
     kinds = distances[hidden]
 
-    def widening(at: BoolArray, optimism: float) -> float:
-        gain = float(np.linalg.norm(after[at]) / (np.linalg.norm(before[at]) or 1))
-        return max(optimism * _widening(after[at]), min(gain, 1))
-
     widenings = np.full(len(DISTANCES), max(_widening(before), 1.0))
     for kind in reversed(range(len(DISTANCES) - 1)):
-        if np.sum(kinds == kind) < LEAST_FOR_WIDTH:  # The next longer gaps stand in.
+        if np.sum(at := kinds == kind) < LEAST_FOR_WIDTH:  # The next longer stand in.
             widenings[kind] = widenings[kind + 1]
             continue
-        optimism = _optimism(fitted, np.where(distances == kind, scores, np.nan))
-        # A longer gap is no easier, whatever chance makes of a few values.
-        parts = kinds == kind, kinds <= kind
-        widenings[kind] = max(widening(at, optimism) for at in parts)
-    return widenings
+        gain = float(np.linalg.norm(after[at]) / (np.linalg.norm(before[at]) or 1))
+        margin = _margin(fitted, np.where(distances == kind, scores, np.nan))
+        widenings[kind] = max(margin * _widening(after[at]), min(gain, 1))
+    # A longer gap is no easier, whatever chance makes of a few values.
+    return np.maximum.accumulate(widenings)
 
 
-def _optimism(fitted: float, scores: FloatArray) -> float:
-    """Akaike's factor, by which a model that was trained on hidden values flatters.
+def _margin(fitted: float, scores: FloatArray) -> float:
+    """The factor by which the z-scores (m, n) of hidden values may flatter.
 
-    The modes use up this share of the snapshots, and more where the errors persist.
-    Their z-scores (m, n) are NaN except at those values.
+    The model was trained on them, and its modes use up this share of the snapshots:
+    that is Akaike's factor. And their quantile is taken one standard error up. Both
+    count more where the errors persist. The other scores are NaN.
     """
     pairs = np.array([scores[1:], scores[:-1]])
     now, before = pairs[:, ~np.isnan(pairs).any(axis=0)]
     kept = (2 * now @ before / (now @ now + before @ before + LEAST_FOR_WIDTH)) ** 2
-    share = min(fitted * (1 + kept) / (1 - kept), MOST_USED_SHARE)
-    return float(np.sqrt((1 + share) / (1 - share)))
+    per_independent = (1 + kept) / (1 - kept)
+    share = min(fitted * per_independent, MOST_USED_SHARE)
+    standard_error = np.sqrt(per_independent / np.sum(~np.isnan(scores)))
+    return float(np.sqrt((1 + share) / (1 - share)) * (1 + standard_error))
 
 
 def _by_distance(is_present: BoolArray) -> IntArray:
@@ -178,8 +182,9 @@ def _by_distance(is_present: BoolArray) -> IntArray:
     rows = np.arange(len(is_present))[:, None]
     before = np.maximum.accumulate(np.where(is_present, rows, -np.inf))
     after = np.minimum.accumulate(np.where(is_present, rows, np.inf)[::-1])[::-1]
-    nearest = np.minimum(rows - before, after - rows).clip(1)
-    return np.searchsorted(DISTANCES, nearest, "right") - 1
+    nearness = 1 / (rows - before).clip(1) + 1 / (after - rows).clip(1)
+    with np.errstate(divide="ignore"):
+        return np.searchsorted(DISTANCES, 2 / nearness, "right") - 1
 
 
 def _widening(scores: FloatArray) -> float:
