@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from sklearn.isotonic import IsotonicRegression
 
 from ..core.arrays import BoolArray, FloatArray, IntArray, spans
 from ..core.infer.conformal import normal_width
@@ -13,6 +14,7 @@ from ..core.learn.censoring import GibbsSampler
 from ..core.model import Prior
 from ..errors import warn
 from ..model.batch import times_of
+from ..model.likelihood import unbiased_means
 from ..monitoring.findings import beyond_chance
 from ..preprocessing.chain import Times
 from ..time.steps import TimeStep
@@ -65,9 +67,13 @@ def _fill(fit: Fit, results: list[FloatArray], times: Times) -> None:
         _warn_of_wild(fit, record, times, *max(wild), count=len(wild))
     if expected is not None:  # One draw shows what not knowing those values costs.
         drawn, estimates = estimates, filler(expected, steps)[0]
-        is_gap = np.isnan(values)
-        costs = np.sum((drawn - estimates) ** 2, axis=0, where=is_gap)
-        deviations = np.sqrt(deviations**2 + costs / is_gap.sum(axis=0).clip(1))
+        is_gap, ordered = np.isnan(values), _of(times, order)
+        heights = estimates - chain.forward(np.zeros(values.shape), ordered)
+        costs = _costs(drawn - estimates, heights, deviations)
+        unwidened = (deviations / filler.widening(~is_gap)) ** 2 + costs
+        deviations = np.sqrt(deviations**2 + costs)
+        shares = unwidened / np.where(deviations > 0, deviations**2, 1)
+        estimates = unbiased_means(chain, ordered, shares, estimates, deviations)
 
     for at, rows in blocks:
         mean, std, own = estimates[at], deviations[at], _of(times, rows)
@@ -87,6 +93,22 @@ def _below_zero(
     for drawn in sampler.draws(prior.mean, prior.factor, prior.residual):
         total, count = total + drawn, count + 1
     return np.where(is_zero, drawn, values), np.where(is_zero, total / count, values)
+
+
+def _costs(shifts: FloatArray, heights: FloatArray, std: FloatArray) -> FloatArray:
+    """The variance (m, n) that censored neighbours add at the gaps, where ``std`` > 0.
+
+    One draw of them ``shifts`` the estimates. That falls with the estimates' heights
+    above zero, since a wet place has few dry neighbours.
+    """
+    costs, at = np.zeros(std.shape), std > 0
+    if at.any():
+        falling = IsotonicRegression(increasing=False)
+        shares = falling.fit_transform(
+            heights[at] / std[at], (shifts[at] / std[at]) ** 2
+        )
+        costs[at] = shares * std[at] ** 2
+    return costs
 
 
 def _filler(fit: Fit, prior: Prior, values: FloatArray, steps: IntArray) -> Filler:

@@ -48,7 +48,11 @@ def with_own_noise(problem: Problem, batch: Batch) -> Batch:
 
 
 def unbiased_means(
-    chain: Preprocessing, times: Times, share: float, mean: FloatArray, std: FloatArray
+    chain: Preprocessing,
+    times: Times,
+    share: float | FloatArray,
+    mean: FloatArray,
+    std: FloatArray,
 ) -> FloatArray:
     """Means (m, n) that give censored values the right totals, with these deviations.
 

@@ -203,3 +203,10 @@ def test_checks_come_back_by_variable_if_the_readings_were(container):
     assert isinstance(found, container)
     for name, columns in ("t", is_t), ("p", ~is_t):
         assert_allclose(found[name].dropna("reading"), wanted[:, columns], atol=1e-6)
+
+
+def test_named_columns_of_many_sizes_get_that_warning_too():
+    sizes = np.geomspace(0.007, 10, 12)
+    values = np.random.default_rng(0).normal(size=(80, 12)) * sizes
+    with pytest.warns(UserWarning, match="mix units"):
+        SSPOR(n_sensors=3).fit(pd.DataFrame(values).add_prefix("c"))

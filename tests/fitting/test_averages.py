@@ -199,3 +199,18 @@ def test_each_variable_has_its_own_threshold():
     for bad, words in (3, "has no unit"), ({"c": 3}, "names the variable 'c'"):
         with pytest.raises(ValueError, match=words):
             model.predict_exceedance(readings, bad)
+
+
+def test_a_place_whose_limit_is_nan_gets_nan(model):
+    readings, limits = model.observe(TEST[:5]), pd.Series({3: 1.0})
+    chances = model.predict_exceedance(readings, limits.reindex(TEST.columns))
+    assert_allclose(chances[3], model.predict_exceedance(readings, 1.0)[3])
+    assert chances.drop(columns=3).isna().all(axis=None)
+
+
+def test_the_week_in_which_the_clocks_go_forward_is_whole():
+    hours = pd.date_range("2020-03-16", periods=503, freq="h", tz="Europe/Berlin")
+    records = pd.DataFrame(slow_field(503, 6), hours)
+    model = SSPOR(n_sensors=2, noise=0.1).fit(records)
+    mean, _ = model.predict_average(model.observe(records), "W", outliers="ignore")
+    assert mean.attrs["covered"] == [1, 1, 1]

@@ -238,3 +238,12 @@ def test_a_probe_between_stations_has_the_error_of_interpolation(arguments):
     assert found == pytest.approx(promised, rel=0.15)
     quiet = model.predict(readings, sensors=sensors, noise=0)
     assert_allclose(quiet, model.predict(readings, sensors=sensors))
+
+
+def test_stations_that_all_carry_one_series_give_it_to_a_place_between_them():
+    series = np.random.default_rng(0).normal(10, 2, (120, 1))
+    at = {axis: ("station", POINTS[:10, k]) for k, axis in enumerate("xy")}
+    data = xr.DataArray(series.repeat(10, axis=1), at, ["time", "station"])
+    place = {axis: [data[axis].mean().item()] for axis in "xy"}
+    model = SSPOR(n_sensors=3, noise=0.01, unmeasured=place).fit(data, quiet=True)
+    assert_allclose(model.predict(model.observe(data))[:, -1:], series, atol=0.05)

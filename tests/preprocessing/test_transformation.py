@@ -228,3 +228,16 @@ def test_a_positive_quantity_is_calibrated_where_it_is_high(tmp_path):
 def test_no_transformation_is_suggested_where_it_would_be_refused():
     sums = Probes.from_matrix(np.eye(N_LOCATIONS) + np.eye(N_LOCATIONS, k=1))
     assert fit(probes=sums, transformation=None).transformation_ == "none"
+
+
+@given(mean=st.floats(-6, 25), deviation=st.floats(0, 12))
+def test_above_its_ceiling_a_logarithm_is_a_straight_line(mean, deviation):
+    step = Transformation(*np.array([[0], [0.5], [3], [1]], float), ceiling=20.0)
+    z = np.linspace(-10, 12, 200_001)
+    weights, logs = norm.pdf(z) / norm.pdf(z).sum(), (mean + deviation * z) / 3 - 1
+    top = np.log(20.5 / 3)
+    shifted = np.where(logs < top, 3 * np.exp(logs), 20.5 * (1 + logs - top))
+    values = np.maximum(shifted - 0.5, 0)
+    expected = weights @ values, np.sqrt(weights @ (values - weights @ values) ** 2)
+    found = step.inverse_moments(np.array([[mean]]), np.array([[deviation]]), None)
+    assert_allclose(np.ravel(found), expected, rtol=1e-4, atol=1e-4)

@@ -532,3 +532,13 @@ def test_durations_of_centuries_are_refused_in_words():
     name = write(pd.DataFrame({"time": durations, "a": 1.5, "b": 2.5}), "a.parquet")
     with pytest.raises(ValueError, match=r"Row 3 .* durations end at 292 years"):
         read_snapshots(name)
+
+
+@pytest.mark.parametrize(("code", "is_named"), [(-200, True), (0, False), (31, False)])
+def test_a_code_far_outside_all_other_values_is_named(code, is_named, recwarn):
+    values = np.random.default_rng(0).uniform(5, 30, (60, 3)).round(1)
+    values[::9, 1] = code
+    table = pd.DataFrame(values, pd.date_range("2020", periods=60, name="time"))
+    table.add_prefix("s").to_csv("codes.csv")
+    read_snapshots("codes.csv")
+    assert any(str(code) in str(each.message) for each in recwarn) == is_named

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
@@ -73,9 +73,12 @@ def scenarios(draw, **choices):
 
 
 def law(*strategies, **named):
-    """Hypothesis' ``given``, with a third of the examples, since each fits a model."""
+    """Hypothesis' ``given``, with a third of the examples and no shrinking, since each
+    fits a model.
+    """
     count = max(settings.default.max_examples // 3, 1)
-    return lambda test: settings(max_examples=count)(given(*strategies, **named)(test))
+    fewer = settings(max_examples=count, phases=[Phase.explicit, Phase.generate])
+    return lambda test: fewer(given(*strategies, **named)(test))
 
 
 @dataclass(frozen=True)

@@ -68,8 +68,12 @@ class Filler:
                 means = running_misses(estimates[:, at], is_present)
                 shift = sum(map(np.multiply, self.weights, means))
                 estimates[:, at] += std[:, at] * shift
-            std[:, at] *= self.widenings[_by_distance(is_present)]
+            std[:, at] *= self.widening(is_present)
         return estimates, std
+
+    def widening(self, is_present: BoolArray) -> FloatArray:
+        """The factor on each deviation (m, n) of a record."""
+        return self.widenings[_by_distance(is_present)]
 
 
 def select_filler(
