@@ -88,12 +88,17 @@ def rain():
             )
             usual = (train > 0).sum() / train.count()
             usual = np.broadcast_to(usual, test.shape)[is_judged]
+            monthly, std = posterior.average("MS")
+            is_whole = test.notna().resample("MS").min()
+            misses = (monthly - test.resample("MS").mean()).where(is_whole)
+            unread = test.columns.difference(readings.columns)
             rows[kind, year] = {
                 "error": rms(mean - truth),
                 "no sensors": rms((test - train.mean()).values[is_judged]),
                 "total over true": mean.sum() / truth.sum(),
                 "Brier": np.mean((chance - (truth > 0)) ** 2),
                 "climate's Brier": np.mean((usual - (truth > 0)) ** 2),
+                "months covered": covered(misses[unread], std[unread]),
             }
     show("Rain", pd.DataFrame(rows).T)
 

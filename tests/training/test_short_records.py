@@ -27,7 +27,8 @@ TRUTH = pd.DataFrame(
     RNG.normal(15, 2, 24) + SEASONS + lfilter([0.7], [1, -0.7], SHOCKS, axis=0), DAYS
 ).add_prefix("s")
 FEW = ["s0", "s1", "s2"]
-NEW, CLOSED, RARE = DAYS >= DAYS[-60], DAYS < DAYS[60], np.arange(1100) % 6 == 0
+AGES = np.arange(1100)[::-1]
+NEW, CLOSED, RARE = AGES < 60, AGES >= 1040, AGES % 6 == 0
 
 
 def keeping(is_kept, stations=FEW):
@@ -50,7 +51,7 @@ def test_a_new_stations_past_is_as_good_as_a_ridge_on_the_others(cycles):
 
 
 def test_positions_do_a_very_short_record_no_harm():
-    record = keeping(DAYS >= DAYS[-14]).rename_axis(columns="station")
+    record = keeping(AGES < 14).rename_axis(columns="station")
     at = {axis: ("station", POINTS[:, k]) for k, axis in enumerate("xy")}
     plain, placed = (
         rms(SSPOR(n_sensors=4).fit(x).fill(x)[0].to_numpy()[:, :3] - TRUTH[FEW])
