@@ -127,7 +127,8 @@ def _place(command: Parser) -> None:
     add(
         "--reopen",
         action="store_true",
-        help="also choose stations without a reading in the last tenth of the records",
+        help="also choose, and plan for, stations that are barely recorded or have no "
+        "reading in the last tenth of the records",
     )
     add("--on-boundary", action="store_true", help="only on a mesh's boundary")
     add(

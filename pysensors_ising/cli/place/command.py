@@ -31,7 +31,8 @@ def run(arguments: Namespace) -> None:
     """Place the sensors, print them, and write the plan's files."""
     data, output = source(arguments, "ocean"), arguments.output
     snapshots = data.snapshots if isinstance(data, Reading) else data.to_xarray()
-    records = Records(labelled(as_fields(snapshots), arguments), arguments.weights)
+    fields = labelled(as_fields(snapshots), arguments)
+    records = Records(fields, arguments.weights, arguments.reopen or arguments.no_drift)
     is_simulated = getattr(data, "name", None) in SIMULATED
     print(description(data), flush=True)
     if is_simulated:

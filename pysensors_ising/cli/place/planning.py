@@ -138,9 +138,8 @@ def planned(
         arguments.min_distance,
         arguments.on_boundary,
     )
-    is_in_time = not (arguments.reopen or arguments.no_drift)
     has_closed = (
-        is_in_time
+        not records.all_count
         and records.are_in_a_line
         and bool(np.any(records.closed | records.barely_recorded))
     )

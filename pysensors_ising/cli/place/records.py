@@ -22,10 +22,14 @@ from ..sources import by_variable
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Fields with their snapshots first, and how their errors are weighed."""
+    """Fields with their snapshots first, and how their errors are weighed.
+
+    Closed stations count only if it is asked that ``all_count``.
+    """
 
     fields: xr.Dataset
     weighing: str | None = None
+    all_count: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -118,20 +122,27 @@ class Records:
         return self.fields.count(self.dims).compute()
 
     @cached_property
-    def weights(self) -> str | None:
-        """What the model takes for ``weights``."""
+    def are_by_area(self) -> bool:
+        """Whether each cell's error counts by its size."""
         has_areas = all(map(geometry.has_areas, self._layouts.values()))
         if self.weighing == "area" and not has_areas:
             raise ValueError(
                 "--weights area needs a grid of latitude and longitude, or the cells' "
                 "bounds or areas."
             )
-        return "area" if has_areas and self.weighing != "equal" else None
+        return has_areas and self.weighing != "equal"
+
+    @property
+    def weights(self) -> str | float | None:
+        """What the model takes for ``weights``."""
+        if self.are_by_area:
+            return "area"
+        return 1.0 if self.all_count or self.weighing else None
 
     def cell_weights(self, name: str) -> FloatArray:
         """How much each cell (n,) of a variable counts in the model's error."""
         layout = self._layouts[name]
-        return geometry.areas(layout) if self.weights else np.ones(layout.size)
+        return geometry.areas(layout) if self.are_by_area else np.ones(layout.size)
 
     @cached_property
     def _layouts(self) -> dict[str, Layout]:
@@ -146,7 +157,7 @@ class Records:
 
     def rms(self, name: str, values: xr.DataArray) -> float:
         """The weighted root mean square of a variable's map, where it is not NaN."""
-        if not self.weights:
+        if not self.are_by_area:
             return float((values**2).mean()) ** 0.5
         areas = values.copy(data=self.cell_weights(name).reshape(values.shape))
         return float((values**2).weighted(areas).mean()) ** 0.5

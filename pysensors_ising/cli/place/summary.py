@@ -118,7 +118,7 @@ class PlanSummary:
         """A line for each variable."""
         records, lines = self.records, []
         how = "root mean square"
-        if records.weights:
+        if records.are_by_area:
             is_mesh = ON_BOUNDARY in records.fields.coords
             how += ", weighted by size" if is_mesh else ", weighted by area"
         without = self.errors(0)
