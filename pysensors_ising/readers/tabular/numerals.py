@@ -135,7 +135,7 @@ def _own_flags(values: FloatArray) -> list[float]:
     for flag in table.min(axis=None), table.max(axis=None):
         is_flag = table == flag
         is_round = flag != 0 and float(flag).is_integer()
-        if not is_round or is_flag.sum(axis=None) < LEAST_FLAGS:
+        if not is_round or is_flag.to_numpy().sum() < LEAST_FLAGS:
             continue
         others = table.mask(is_flag).loc[:, is_flag.any()]
         low, high = others.min(), others.max()
