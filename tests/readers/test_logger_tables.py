@@ -1,6 +1,7 @@
 """Tables as loggers, solvers and agencies write them."""
 
 import gzip
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -213,6 +214,21 @@ def test_merged_cells_hold_their_value_and_a_merged_title_is_one():
         book.sheets["Sheet1"]["A1"] = "Station"
         book.sheets["Sheet1"].merge_cells("A1:C1")
     assert_is_wide(read_snapshots("a.xlsx").snapshots)
+
+
+def test_an_opendocument_sheet_is_read():
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p>'
+    cell += "</table:table-cell>"
+    rows = (line.split(",") for line in under("time,A,B").splitlines())
+    cells = ("".join(map(cell.format, row)) for row in rows)
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in cells)
+    with zipfile.ZipFile("a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr(
+            "content.xml", f'<table:table table:name="a">{table}</table:table>'
+        )
+    assert_is_wide(read_snapshots("a.ods").snapshots)
 
 
 def test_dates_are_read_in_a_models_calendar():

@@ -28,7 +28,7 @@ def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list
                     f"{path} has no sheet {sheet!r}, but {listed(map(repr, names))}."
                 )
             names = [name]
-        rows = {name: _rows(book.get_sheet_by_name(name)) for name in names}
+        rows = {name: _rows(*_sheet(calamine, book, name)) for name in names}
     names = [name for name in names if _holds_records(rows[name])] or names[:1]
     if len(names) > 1:
         raise FileError(
@@ -41,10 +41,22 @@ def sheet_cells(path: Path, sheet: str | int | None) -> tuple[pd.DataFrame, list
     return cells.set_axis(cells.index + 1), notes
 
 
-def _rows(sheet: Any) -> list[list[Any]]:
+def _sheet(calamine: Any, book: Any, name: str) -> tuple[Any, list[Any]]:
+    """A sheet, and the corners of its ranges of merged cells."""
+    if not hasattr(calamine, "MergedCellsNotLoaded"):  # Older versions always load.
+        sheet = book.get_sheet_by_name(name)
+        return sheet, sheet.merged_cell_ranges or []
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except calamine.MergedCellsNotSupported:  # OpenDocument.
+        return book.get_sheet_by_name(name, load_merged_cells=False), []
+    return sheet, sheet.merged_cell_ranges
+
+
+def _rows(sheet: Any, merged: list[Any]) -> list[list[Any]]:
     """The cells, of which each that is merged holds the value of its range."""
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in merged:
         if top >= len(rows) or left >= len(rows[top]):
             continue
         value = rows[top][left]
