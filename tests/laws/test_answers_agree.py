@@ -68,6 +68,7 @@ def test_samples_have_the_stated_mean_and_deviation(scenario):
     assert (np.median if scenario.is_skewed else np.max)(misses) < 0.07
 
 
+@pytest.mark.slow
 @law(scenarios(container=["DataArray", "array", "Dataset"], is_skewed=[False]))
 def test_sums_of_samples_spread_as_the_weighted_sum_says(scenario):
     model, weights = scenario.fit(), some_weights(scenario)
@@ -78,6 +79,7 @@ def test_sums_of_samples_spread_as_the_weighted_sum_says(scenario):
     assert_allclose(sums.std(axis=0), std, 0.07)
 
 
+@pytest.mark.slow
 @law(scenarios(container=["DataArray", "Dataset"], is_skewed=[False]))
 def test_means_of_samples_spread_as_the_average_says(scenario):
     """Without times, each snapshot would be drawn on its own."""
@@ -101,6 +103,7 @@ def test_the_chance_to_exceed_an_intervals_end_is_what_its_level_leaves(scenario
     assert_allclose(chances[is_uncertain & (high > 0)], 0.1, 1e-6)
 
 
+@pytest.mark.slow
 @law(scenarios(reconstruction=["bayes", "filter", "kernel", "least squares"]))
 def test_a_tracker_gives_what_one_batch_does(scenario):
     model, posterior = conditioned(scenario, count=6, quantities={"peak": peak})

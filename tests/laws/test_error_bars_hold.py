@@ -31,6 +31,7 @@ def test_intervals_hold_where_read_and_unread_and_where_low_and_high(scenario):
             assert covered[:, places][part].mean() > 0.87
 
 
+@pytest.mark.slow
 @law(scenarios(reconstruction=LEARNT, container=["DataArray", "Dataset"], **LONG))
 def test_error_bars_of_means_over_ten_days_hold(scenario):
     model = scenario.fit()
@@ -40,6 +41,7 @@ def test_error_bars_of_means_over_ten_days_hold(scenario):
     assert covered.mean() > (0.83 if scenario.is_often_zero else 0.87)  # As documented.
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The record has a wild value")
 @law(
     scenarios(reconstruction=["bayes"], gaps=["none"], is_calibrated=[False], **LONG),

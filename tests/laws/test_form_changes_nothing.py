@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support.scenarios import N_STATIONS, law, scenarios
@@ -33,6 +34,7 @@ def assert_same(first, second):
     assert_allclose(first[1], second[1], rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.slow
 @law(scenarios(has_unmeasured=[False], **PLAIN), st.sampled_from([1e-3, 1.0, 1e4]))
 def test_the_order_of_the_columns_and_their_unit(scenario, unit):
     order = np.random.default_rng(scenario.seed).permutation(N_STATIONS)

@@ -41,6 +41,7 @@ def keeping(scenario, is_kept):
     return records
 
 
+@pytest.mark.slow
 @law(scenarios(rank=[None], **ON_STATIONS, **STEADY), st.sampled_from(list(PARTIAL)))
 def test_stations_with_partial_records_do_the_others_no_harm(scenario, kind):
     if scenario.gaps == "ragged":  # Its own short records are at those stations.

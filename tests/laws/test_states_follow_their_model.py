@@ -4,6 +4,7 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support.scenarios import N_STATIONS, law, scenarios
@@ -13,6 +14,7 @@ from pysensors_ising import Probes, RegularizedBayes, load
 LABELLED = ["DataArray", "DataFrame", "Dataset"]
 
 
+@pytest.mark.slow
 @law(scenario=scenarios())
 def test_a_saved_state_goes_on_with_a_saved_model(scenario, tmp_path_factory):
     folder, model = tmp_path_factory.mktemp("job"), scenario.fit()
@@ -31,6 +33,7 @@ def test_a_saved_state_goes_on_with_a_saved_model(scenario, tmp_path_factory):
         assert_allclose(scenario.matrix(ours), scenario.matrix(theirs), 1e-9, 1e-9)
 
 
+@pytest.mark.slow
 @law(scenarios())
 def test_a_state_follows_the_same_fit_made_again(scenario):
     assert scenario.fit().tracker().follows(scenario.fit())
@@ -73,6 +76,7 @@ def test_a_state_does_not_follow_a_model_with_other_answers(scenario, changed):
     assert not scenario.fit().tracker().follows(changed(scenario))
 
 
+@pytest.mark.slow
 @law(scenarios(container=LABELLED, has_unmeasured=[False], has_probes=[False]))
 def test_a_state_does_not_follow_the_same_values_under_other_labels(scenario):
     train = scenario.contained(scenario.records)
@@ -89,6 +93,7 @@ def test_a_state_does_not_follow_the_same_values_under_other_labels(scenario):
     assert not first.tracker().follows(second)
 
 
+@pytest.mark.slow
 @law(scenarios(container=["DataArray", "Dataset"], has_probes=[True]))
 def test_a_state_does_not_follow_a_probe_that_has_moved(scenario):
     first = scenario.fit()
