@@ -9,7 +9,7 @@ in a file may as well be of measurements, as "long_wave" is, so it must be plain
 
 import re
 import unicodedata
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,15 @@ Attributes = Mapping[Any, Any]
 # the attribute that holds a mesh; and the coordinate that marks its boundary.
 CONSTANT, MESH_BYTES, ON_BOUNDARY = "constant_value", "vtk_xml", "on_boundary"
 
+# The coordinate that names the patch of each face or point, and is "" elsewhere.
+PATCH = "patch"
+
 # Ours too: the coordinate that tells stations from places that were never measured.
 MEASURED = "measured"
+
+# And attributes: the mark of a term in the formula of a vertical coordinate, and the
+# axes that a list of gathered cells refers to.
+TERM, GATHERED_FROM = "formula_term", "gathered_from"
 
 CF_ATTRIBUTES = "units", "standard_name", "axis", "cf_role", "positive", CONSTANT
 
@@ -66,14 +73,16 @@ PLAIN = {
     "zone": "(tz|timezone)(cd|code|name|id)?|(utc|gmt)offset",
     "day of year": "doy|dayofyear|jday|julianday",
     "station": (
-        f"({STATION_WORDS}|location)s?(id|code|number|no)?|id|numersta|numposte|numero"
+        f"({STATION_WORDS}|location)s?(id|code|number|no|index|idx)?"
+        "|id|numersta|numposte|numero"
     ),
     "name": "(station|site|sensor|location)?s?(name|nom|nombre)|nomusuel",
     "variable": (
         "(variable|parameter|param|quantity|element|measure)(name|id|code)?|var"
     ),
     "time": (
-        "(obs|valid|local|utc|mess)?(dates?|times?|datetime|timestamp|datum|zeit|fecha)"
+        "(obs|valid|local|utc|mess|flow|physical|simulation)?"
+        "(dates?|times?|datetime|timestamp|datum|zeit|fecha)"
         r"((utc|gmt|local)\d*)?|dateheure|horodatage|uhrzeit|heure|hora|zeitstempel|timestep"
         "|(yyyy|aaaa|jjjj)mm(dd|jj|tt)(hh)?(mm|mn)?"
     ),
@@ -86,6 +95,24 @@ CALENDAR = (
     "minute|min|mn",
     "second",
 )
+# The words that may stand beside an axis in the header of a table of points.
+POSITION_WORDS = (
+    "coord(inate)?s?|pos(ition)?|loc(ation)?|centroid|cent(re|er)|points?|node"
+)
+SIZES = f"{LENGTHS}|[u\u00b5\u03bc]m|in(ch)?|px|pix(els?)?"
+# What loggers measure, by words of their headers.
+QUANTITIES = {
+    "temperature": "(air)?temp(eratur|erature)?c?|dew ?point",
+    "humidity": "rh|hum(id(ity)?)?|moisture",
+    "pressure": "press?(ure)?|baro",
+    "dust": "pm ?[12]",
+    "gas": "co2|no2|nox|o3|so2|t?voc|ozone",
+    "wind": "wind ?(speed|dir(ection)?)?|ws|wd|wspd|wdir|gust",
+    "rain": "rain(fall)?|precip(itation)?",
+    "light": "lux|radiation|irradiance",
+    "water": "ph|conductivity|salinity|turbidity|discharge",
+    "power": "batt(ery)?v?|volt(s|age)?",
+}
 TIME_STEPS = "year|month|week|day|hour|step|frame"
 
 # Patterns for the names of coordinates, in lower case.
@@ -103,7 +130,11 @@ DECORATED = {
     "identifier": r".*(num|id$|index|cell|node).*",
     "time": r"t|times?|valid_time|dates?|snapshots?",
     "time stamp": r".*(time|date|epoch|unix).*|ts?|index|unnamed: 0",
-    "run": r"(ens(emble)?_?)?members?(_id)?|ens(emble)?|reali[sz]ations?|runs?|number",
+    "run": (
+        r"(ens(emble)?_?)?members?(_id)?|ens(emble)?|reali[sz]ations?|number|(run|"
+        r"(load_?)?case|sim(ulation)?|scenario|experiment|trial|design_?point)s?(_?id)?"
+        r"|steps?|lead(_?time)?|forecast_(period|hour)"
+    ),
     "auxiliary": r"(lat(itude)?|lon(gitude)?|time|coord(inate)?)s?|(.*_)?(bnds|bounds)",
 }
 
@@ -226,6 +257,49 @@ def prefixed_positions(headers: list[str]) -> dict[str, int]:
     return {}
 
 
+def axis_in(header: str) -> str | None:
+    """The axis that a header names, as "Y mm", "Points:1" and "y-coordinate" do."""
+    spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", header)
+    words = re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+    rest = [k for k in words if not re.fullmatch(f"{POSITION_WORDS}|{SIZES}", k)]
+    if len(rest) != 1:
+        return None
+    is_numbered = re.fullmatch(r"(?i)(points|coord\w*?|pos\w*?)[:_ ]*[012]", header)
+    axis = "xyz"[int(header[-1])] if is_numbered else rest[0]
+    return axis if axis in ("x", "y", "z") else None
+
+
+def quantity_in(header: str) -> str | None:
+    """The usual kind of measurement that a header names, if any."""
+    spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", re.sub(r"[(\[].*", "", header))
+    words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+    found = (k for k in QUANTITIES if re.search(rf"\b({QUANTITIES[k]})\d*\b", words))
+    return next(found, None)
+
+
+def components_of(vector: Hashable, names: Iterable[Any]) -> list[Any]:
+    """The variables that a name means: itself, or else such as U_x and U_y for U."""
+    if vector in (names := list(names)):
+        return [vector]
+    pattern = rf"{re.escape(str(vector))}[_:][xyzXYZ\d]"
+    return [name for name in names if re.fullmatch(pattern, str(name))]
+
+
+def are_one_vector(names: Iterable[Any]) -> bool:
+    """Whether these variables are all components of one vector or tensor."""
+    names = list(names)
+    return components_of(str(names[0])[:-2], names) == names
+
+
+def by_component(given: Mapping[Any, Any], names: Iterable[Any]) -> dict[Any, Any]:
+    """Entries by variable. A vector's serves each component that has none."""
+    names = list(names)
+    shared = {
+        k: given[key] for key in given for k in components_of(key, names) or [key]
+    }
+    return shared | {key: given[key] for key in given if key in names}
+
+
 def mentions_time(name: Hashable) -> bool:
     """Whether a name has "time" in it, as "ocean_time" does."""
     return "time" in str(name).lower()
@@ -242,7 +316,7 @@ def may_be_time_stamp(name: Hashable) -> bool:
 
 
 def is_run(name: Hashable, attrs: Attributes | None = None) -> bool:
-    """Whether this counts the members of an ensemble."""
+    """Whether this counts runs: an ensemble's members, cases, or a forecast's steps."""
     return _stated(attrs, "standard_name") == "realization" or _is_named("run", name)
 
 

@@ -310,7 +310,11 @@ class Posterior:
         if not self._fit.field.preprocessing.is_affine:
             parts += self.interval()
         return as_dataset(
-            parts, self._fit.layout.labels, self._batch.labels, self._readings
+            parts,
+            self._fit.layout.labels,
+            self._batch.labels,
+            self._readings,
+            self._fit.timing.time_step,
         )
 
     @property

@@ -10,7 +10,7 @@ import pysensors_ising
 
 PACKAGE = Path(pysensors_ising.__file__).parent
 LAYERS = [
-    {"errors", "progress", "typing"},
+    {"errors", "files", "progress", "typing"},
     {"core"},
     {"validation", "coordinates", "time"},
     {"data", "space"},
@@ -18,7 +18,7 @@ LAYERS = [
     {"optimizers", "basis", "reconstruction", "probes"},
     {"fitting", "classification", "monitoring", "results", "storage"},
     {"sspor", "sspoc", "posterior", "landscape", "tracker"},
-    {"cli", "comparison", "plotting", "datasets", "readers"},
+    {"cli", "comparison", "plotting", "datasets", "readers", "writers"},
 ]
 TOOLS = LAYERS[-1]
 

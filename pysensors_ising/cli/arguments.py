@@ -7,7 +7,10 @@ from typing import NoReturn
 
 from .. import __version__
 
-FILES = "NetCDF, Zarr, VTK, OpenFOAM, CSV, Excel, Parquet, .npy, .npz or .mat"
+FILES = (
+    "NetCDF, Zarr, VTK, XDMF, EnSight, Exodus, OpenFOAM, CSV, Excel, Parquet, .npy, "
+    ".npz or .mat"
+)
 # Those of `datasets.NAMES`, which takes seconds to import.
 DATA_SETS = "digits, olivetti, sst, sst_monthly, cylinder, gff, rss, ocean"
 USUAL_COUNT, USUAL_NOISE = 10, 0.1
@@ -130,7 +133,11 @@ def _place(command: Parser) -> None:
         help="also choose, and plan for, stations that are barely recorded or have no "
         "reading in the last tenth of the records",
     )
-    add("--on-boundary", action="store_true", help="only on a mesh's boundary")
+    add(
+        "--on-boundary",
+        action="store_true",
+        help="only on a mesh's boundary, or in the cells beside it",
+    )
     add(
         "--min-distance",
         type=positive,
@@ -313,7 +320,27 @@ def _files(command: Parser, is_training: bool) -> None:
     add = command.add_argument_group("reading files").add_argument
     add("--variable", action="append", metavar="NAME", help="one to read; repeatable")
     add("--all-variables", action="store_true", help="read every field of a file")
-    add("--snapshot-axis", metavar="AXIS", help="the axis or dimension of snapshots")
+    add(
+        "--snapshot-axis",
+        action="append",
+        metavar="AXIS",
+        help="the axis or dimension of snapshots; for several, as case,time",
+    )
+    add(
+        "--times",
+        nargs=2,
+        metavar=("START", "STOP"),
+        help="only the snapshots between these times, with both; none is an open end",
+    )
+    add("--region", metavar="NAME", help="one region of a case, or one block of a mesh")
+    add(
+        "--patch",
+        dest="patches",
+        action="append",
+        metavar="NAME",
+        help="a mesh's boundary to read with its own values, by name or wildcard; "
+        "repeatable. place puts sensors only there",
+    )
     if is_training:
         add("--mask", metavar="FILE", help="a file that is nonzero at cells to keep")
         add("--mask-variable", metavar="NAME", help="the variable that holds the mask")
@@ -332,6 +359,19 @@ def _files(command: Parser, is_training: bool) -> None:
 
 def _tables(command: Parser) -> None:
     add = command.add_argument_group("reading tables").add_argument
+    add(
+        "--layout",
+        choices=["wide", "long", "points", "loggers"],
+        help="a column for each station, a column that names it, a row for each point, "
+        "or a file for each station (default: as the tables show)",
+    )
+    add(
+        "--columns",
+        action="extend",
+        nargs="+",
+        metavar="NAME",
+        help="the columns of values to read, by name or with the wildcards * and ?",
+    )
     add("--stations", metavar="FILE", help="a table of the stations' positions")
     add("--time-column", metavar="NAME", help="the header of the times")
     add("--station-column", metavar="NAME", help="the header of the stations")

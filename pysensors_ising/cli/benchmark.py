@@ -8,7 +8,7 @@ from ..comparison import METHODS, benchmark, report
 from ..comparison.split import Split
 from ..errors import listed
 from ..validation import generator
-from .outputs import staged
+from ..writers.staging import staged
 from .place.sensor_kinds import noise_share, noise_stds
 from .sources import by_variable, cycles_for, description, input_files, source
 

@@ -1,6 +1,7 @@
 """``pysensors-ising fill``."""
 
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from ..basis import POD
-from ..data.cf_output import cf_dataset
+from ..data.cf_coordinates import description_of, formula_terms
+from ..data.cf_output import cf_dataset, netcdf_name
 from ..errors import counted
 from ..probes import Probes
 from ..readers import read_snapshots
+from ..readers.errors import FileError
 from ..sspor import SSPOR
 from ..time.steps import TimeStep
-from .field_files import check_suffix, write_fields
+from ..writers.fields import check_suffix, write_result
+from ..writers.staging import staged
 from .mesh_files import mesh_of_model
 from .messages import figure, joined
-from .outputs import staged
 from .place.records import Records
 from .sources import (
     as_fields,
@@ -27,6 +30,7 @@ from .sources import (
     input_files,
     labelled,
     of,
+    runs_of,
 )
 
 
@@ -36,7 +40,8 @@ def run(arguments: Namespace) -> None:
     check_suffix(output)
     reading = read_snapshots(arguments.data, **file_options(arguments))
     print(reading.description, flush=True)
-    records = Records(labelled(as_fields(reading.snapshots), arguments))
+    fields = labelled(as_fields(reading.snapshots), arguments)
+    records = Records(fields, runs=runs_of(reading.snapshots))
     first = records.fields[records.names[0]]
     _tell_of_absent_times(first.get_index(records.dims[-1]))
 
@@ -59,8 +64,11 @@ def run(arguments: Namespace) -> None:
         found: dict[Any, Any] = {
             name: tuple(part[name] for part in parts) for name in records.names
         }
-        result = cf_dataset(found, {name: _described(records, name) for name in found})
-        write_fields(result, records.names, mesh, scratch / output.name)
+        described = {name: description_of(records.fields[name]) for name in found}
+        if output.suffix.lower() == ".nc":
+            found |= _changing_terms(records, arguments)
+        result = cf_dataset(found, described)
+        write_result(result, netcdf_name(records.dims[-1]), scratch / output.name)
         files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
         written = sorted(str(output.parent / file.name) for file in files)
     if model.cycles_:
@@ -75,9 +83,16 @@ def _any_probe(records: Records) -> Any:
     return Probes(records.names[0]) if records.has_several_variables else None
 
 
-def _described(records: Records, name: str) -> dict[str, str]:
-    attrs = records.fields[name].attrs
-    return {key: attrs[key] for key in ("standard_name", "long_name") if key in attrs}
+def _changing_terms(records: Records, arguments: Namespace) -> dict[str, Any]:
+    """The terms of a vertical coordinate's formula that change in time, as read."""
+    fields, terms = records.fields, {}
+    named = {key for coord in fields.coords.values() for key in formula_terms(coord)}
+    for name in sorted(named - {*fields.variables}):
+        options = file_options(arguments, variable=name, mask=None, mask_variable=None)
+        with suppress(FileError):  # The files may lack it.
+            term = as_fields(read_snapshots(arguments.data, **options).snapshots)[name]
+            terms[name] = (term.reset_coords(drop=True),)
+    return terms
 
 
 def _tell_of_absent_times(times: pd.Index) -> None:

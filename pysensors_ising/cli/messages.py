@@ -15,6 +15,7 @@ from ..readers.options import TableOptions
 OWN_FLAGS = [
     *("budget", "cycles", "transformation", "min_distance", "unmeasured"),
     *("variable", "snapshot_axis", "mask_variable", "stations"),
+    *("times", "region"),
     *(field.name for field in fields(TableOptions)),
 ]
 FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
@@ -23,6 +24,8 @@ FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
     "at": "at= in --kind",
     "where": "the table of places",
     "X": "the data",
+    "patches": "--patch",
+    "path": "-o",
 }
 ADVICE = {
     "auto": "--transformation auto chooses.",

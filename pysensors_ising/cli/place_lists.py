@@ -19,7 +19,7 @@ from ..data.matrix import layout_like
 from ..errors import listed, warn
 from ..readers.formats import TABLES, is_table
 from ..readers.masks import masked
-from ..readers.options import TableOptions
+from ..readers.options import ReadOptions, TableOptions
 from ..readers.tabular.headers import open_table
 from ..readers.tabular.positions import sites_of
 from ..readers.tabular.roles import is_heading, site_columns
@@ -218,7 +218,10 @@ class PlaceList:
 
     def _masked(self, file: Path) -> IntArray:
         ones = {"": xr.ones_like(self._grid).expand_dims("_")}
-        kept, _ = masked(ones, file, self.arguments.forbid_variable, TableOptions())
+        asked = ReadOptions(
+            patches=tuple(self.arguments.patches or ()), region=self.arguments.region
+        )
+        kept, _ = masked(ones, file, self.arguments.forbid_variable, asked)
         return self._inside(kept[""][0].notnull())
 
     def _inside(self, mask: xr.DataArray) -> IntArray:

@@ -4,17 +4,20 @@ import inspect
 import os
 from argparse import Namespace
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from .. import datasets
-from ..data.cf_output import bound_names, result_names
+from ..data.containers import STACKED
 from ..readers import Reading, read_snapshots
-from ..readers.mesh_series import is_mesh, vtk_parts
+from ..readers.formats import tables_in
+from ..readers.meshes.series import is_mesh, parts_of_mesh
 from ..readers.zarr_stores import is_store
 from ..time.calendar import kind_of, plain_times
+from .messages import FLAGS
 
 UNNAMED = "field"  # As in `SSPOR.predict_dataset`.
 ANONYMOUS = {UNNAMED, "value", "values", "reading", "readings", "snapshots"}
@@ -46,7 +49,8 @@ def input_files(arguments: Namespace) -> list[Path]:
         words += [word[3:] for word in kind if word.startswith("at=")]
     paths = (Path(word).expanduser() for word in words)
     found = [path for path in paths if os.path.exists(path)]
-    return [*found, *(part for path in found for part in vtk_parts(path))]
+    parts = (parts_of_mesh(path) or tables_in(path) for path in found)
+    return [*found, *chain.from_iterable(parts)]
 
 
 def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
@@ -55,6 +59,10 @@ def file_options(arguments: Namespace, **fixed: Any) -> dict[str, Any]:
     options = {k: v for k, v in vars(arguments).items() if k in keywords}
     if arguments.scheduler and arguments.command in ("place", "fill"):
         options["chunks"] = options["chunks"] is not False
+    if axes := options["snapshot_axis"]:
+        options["snapshot_axis"] = ",".join(axes).split(",")
+    if window := options["times"]:
+        options["times"] = [None if end.lower() == "none" else end for end in window]
     options["all_variables"] = options["all_variables"] or None
     return {name: value for name, value in options.items() if value is not None} | fixed
 
@@ -70,13 +78,13 @@ def source(arguments: Namespace, default: str) -> datasets.Dataset | Reading:
             )
         return read_snapshots([name, *others], **options)
     for option in ["scheduler"] if arguments.scheduler else options:
-        flag = f"--{option.replace('_', '-')}"
+        flag = FLAGS.get(option, f"--{option.replace('_', '-')}")
         raise ValueError(f"{flag} is for files, but {name} is a named data set.")
     return datasets.load(name, arguments.data_dir)
 
 
 def _is_data(path: Path) -> bool:
-    return path.is_file() or is_mesh(path) or is_store(path)
+    return path.is_file() or is_mesh(path) or is_store(path) or bool(tables_in(path))
 
 
 def description(data: datasets.Dataset | Reading) -> str:
@@ -98,21 +106,6 @@ def first_variable(values: Any) -> Any:
     return next(iter(by_variable(values).values()))
 
 
-def fields_and_stds(result: xr.Dataset, names: list[Any]) -> dict[Any, tuple[Any, Any]]:
-    """What `SSPOR.predict_dataset` gave for each variable, whatever it called them."""
-    called = result_names(names, [*result.coords, *result.dims])
-    return {name: (result[own], result[std]) for name, (own, std) in called.items()}
-
-
-def bounds_of(result: xr.Dataset, names: list[Any]) -> dict[Any, list[Any]]:
-    """The ends of each variable's interval, where `SSPOR.predict_dataset` gave any."""
-    taken = [*result.coords, *result.dims]
-    called = result_names(names, taken)
-    taken += [each for pair in called.values() for each in pair]
-    ends = {name: bound_names(own, taken) for name, (own, _) in called.items()}
-    return {name: [result[k] for k in ends[name] if k in result] for name in names}
-
-
 def cycles_for(arguments: Namespace, snapshots: Any) -> Any:
     """What ``--cycles`` asks of these snapshots. Without dates, auto means none."""
     if arguments.cycles != "auto":
@@ -123,8 +116,17 @@ def cycles_for(arguments: Namespace, snapshots: Any) -> Any:
     return "auto" if is_dated else None
 
 
+def runs_of(snapshots: Any) -> tuple[str, ...]:
+    """The dimensions that a reader has stacked with the time."""
+    stack = getattr(snapshots, "indexes", {}).get(STACKED)
+    return () if stack is None else tuple(stack.names[:-1])
+
+
 def as_fields(snapshots: Any) -> xr.Dataset:
     """Any reader's snapshots as a Dataset. Plain arrays get the dimension time."""
+    if runs_of(snapshots):
+        time = snapshots.indexes[STACKED].names[-1]
+        snapshots = snapshots.unstack(STACKED).transpose(time, ...)
     variables = by_variable(snapshots)
     is_one_grid = len({values.shape[1:] for values in variables.values()}) == 1
     for name, values in variables.items():

@@ -48,7 +48,7 @@ def write(table: pd.DataFrame, snapshots: Any, folder: Path) -> list[str]:
     from matplotlib.figure import Figure
 
     from ..plotting import risk_curves
-    from ..readers.tabular.exports import write_csv
+    from ..writers.tables import write_csv
 
     names = ["benchmark.csv", "sensors.csv", "error.png"]
     is_unread = table["method"] == "none"

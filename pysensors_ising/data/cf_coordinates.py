@@ -5,6 +5,7 @@ attributes that name other variables. `described` follows those names, so that a
 DataArray knows its positions, its stations' names, its cells' areas and its projection.
 """
 
+import json
 import re
 from collections.abc import Hashable
 from typing import Any
@@ -13,10 +14,11 @@ import numpy as np
 
 from .. import coordinates
 from ..core.arrays import FloatArray
-from ..time.axis import holds_times
+from ..time.axis import holds_times, time_dims
 from .decoding import decoded
 
 AREA = "cell_area"
+DESCRIBING = "standard_name", "long_name", "grid_mapping", "cell_methods", "axis"
 POLE = "grid_north_pole_latitude", "grid_north_pole_longitude"
 
 # Cells have at most so many corners. A larger last axis is no list of bounds.
@@ -29,6 +31,7 @@ def described(dataset: Any, name: Hashable) -> Any:
     for key in [*_companions(dataset, field), *grid_mappings(field)]:
         if key != name and _fits(dataset, key, field):
             field = field.assign_coords({key: dataset.variables[key]})
+    field = _with_gathered_axes(_with_formula_terms(field, dataset), dataset)
     field = _with_true_positions(_without_placeholders(field))
     return _with_areas(field, dataset)
 
@@ -42,6 +45,16 @@ def grid_mappings(field: Any) -> list[str]:
     """The variables that describe the projection, as in "crs" or "crs: x y"."""
     words = stated(field, "grid_mapping")
     return re.findall(r"(\S+):", words) or words.split()
+
+
+def formula_terms(coordinate: Any) -> list[str]:
+    """The variables in a vertical coordinate's formula, as in "a: hyam ps: PS"."""
+    return re.findall(r"\S+:\s*(\S+)", stated(coordinate, "formula_terms"))
+
+
+def description_of(variable: Any) -> dict[str, str]:
+    """The attributes that say what a field or a coordinate is."""
+    return {key: stated(variable, key) for key in DESCRIBING if stated(variable, key)}
 
 
 def time_attrs(times: Any) -> dict[str, str]:
@@ -64,12 +77,15 @@ def with_time_attrs(result: Any, given: Any) -> Any:
     if not hasattr(result, "coords") or not hasattr(given, "coords"):
         return result
     for dim in set(result.dims) & set(given.indexes):
-        found = time_attrs(given[dim]) if holds_times(given[dim]) else {}
-        if found and result.get_index(dim).equals(given.indexes[dim]):
+        found = time_attrs(given[dim])
+        if holds_times(given[dim]) and result.get_index(dim).equals(given.indexes[dim]):
             times = result[dim].variable
             attrs, encoding = dict(times.attrs), dict(times.encoding)
             (attrs if times.dtype.kind in "iuf" else encoding).update(found)
             encoding.pop(coordinates.TIME_ZONE, None)
+            attrs |= description_of(given[dim])
+            if coordinates.TIME_ZONE in found:
+                attrs[coordinates.TIME_ZONE] = found[coordinates.TIME_ZONE]
             kept = dim, given.indexes[dim], attrs, encoding
             result = result.assign_coords({dim: kept})
     return result
@@ -111,6 +127,39 @@ def _companions(dataset: Any, field: Any) -> list[Hashable]:
         for location in "node", "edge", "face":
             found += stated(dataset[mesh], f"{location}_coordinates").split()
     return found
+
+
+def _with_formula_terms(field: Any, dataset: Any) -> Any:
+    """With those terms of its vertical coordinate that do not change in time."""
+    times = set(time_dims(field))
+    for key in [key for coord in field.coords.values() for key in formula_terms(coord)]:
+        if _fits(dataset, key, field) and not times & set(dataset[key].dims):
+            term = decoded(dataset[key]).assign_attrs({coordinates.TERM: "yes"})
+            field = field.assign_coords({key: term.variable})
+    return field
+
+
+def _with_gathered_axes(field: Any, dataset: Any) -> Any:
+    """A list of gathered cells takes along the axes of their grid, as an attribute."""
+    for key, coord in list(field.coords.items()):
+        dims = stated(coord, "compress").split()
+        if dims and set(dims) <= set(dataset.dims):
+            axes = {
+                dim: {
+                    "values": dataset[dim].values.tolist(),
+                    "attrs": {
+                        k: v
+                        for k, v in dataset[dim].attrs.items()
+                        if isinstance(v, str)
+                    },
+                }
+                for dim in dims
+            }
+            text = json.dumps(axes, default=str)
+            field = field.assign_coords(
+                {key: coord.assign_attrs({coordinates.GATHERED_FROM: text}).variable}
+            )
+    return field
 
 
 def _without_placeholders(field: Any) -> Any:

@@ -3,6 +3,7 @@
 Types are those that NetCDF 3 has too, since SciPy may be the only writer installed.
 """
 
+import json
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
@@ -15,13 +16,18 @@ import xarray as xr
 
 from .. import coordinates
 from ..time.steps import as_timestamps
-from .cf_coordinates import AREA
+from ..validation import is_count
+from .cf_coordinates import AREA, formula_terms
 from .matching import text_of
 
 LONGEST_NAME = 200  # In bytes. NetCDF allows 256, and a suffix may follow.
 
 # Attributes that name other variables, which a result does not bring along.
-REFERENCES = "bounds", "climatology", "formula_terms", "ancillary_variables"
+REFERENCES = "bounds", "climatology", "ancillary_variables"
+
+# Keys of an encoding, which no file gets. They tell the writers a variable's name
+# before it was made fit for NetCDF, the seconds in the model's step, and the mesh.
+OWN_NAME, TIME_STEP, MESH = "own_name", "time_step", "mesh"
 
 
 def netcdf_name(name: Hashable) -> str:
@@ -64,7 +70,7 @@ def cf_dataset(
     results: Mapping[Hashable, tuple[xr.DataArray, ...]],
     described: Mapping[Hashable, Mapping[str, str]],
 ) -> xr.Dataset:
-    """Each field, its deviation, and perhaps the ends of its 95% interval.
+    """Each field, perhaps with its deviation and the ends of its 95% interval.
 
     ``described`` has the training attributes.
     """
@@ -72,13 +78,18 @@ def cf_dataset(
         xr.Dataset({k: field for k, (field, *_) in enumerate(results.values())})
     )
     taken = [*grid.coords, *grid.dims]
-    names, variables = result_names(results, taken), {}
-    for k, (name, (_, std, *bounds)) in enumerate(results.items()):
+    names, variables = result_names(results, taken), dict[str, Any]()
+    for k, (name, (_, *errors)) in enumerate(results.items()):
         own, error = names[name]
         field = grid[k].variable
         attrs = field.attrs | _still_true(described.get(name, {}), grid[k])
         if own != name:
             attrs.setdefault("long_name", text_of(name))
+        encoding = {OWN_NAME: text_of(name)} if own != name else {}
+        variables[own] = field.dims, field.data, attrs, encoding
+        if not errors:
+            continue
+        std, *bounds = errors
         of_error = attrs | {"long_name": f"standard deviation of the error of {name}"}
         if "standard_name" in attrs:
             of_error["standard_name"] = f"{attrs['standard_name']} standard_error"
@@ -86,7 +97,6 @@ def cf_dataset(
         of_bound = {key: attrs[key] for key in attrs if key != "standard_name"}
         if " " not in error:  # The attribute is a list of words.
             attrs["ancillary_variables"] = " ".join([error, *ends])
-        variables[own] = field.dims, field.data, attrs
         variables[error] = field.dims, std.data, of_error
         for end, bound, side in zip(ends, bounds, ("lower", "upper"), strict=False):
             about = {"long_name": f"{side} end of the 95% interval of {name}"}
@@ -94,6 +104,34 @@ def cf_dataset(
     dataset = xr.Dataset(variables, grid.coords, {"Conventions": "CF-1.8"})
     if any(c.attrs.get("cf_role") == "timeseries_id" for c in dataset.coords.values()):
         dataset.attrs["featureType"] = "timeSeries"
+    return _with_gathered_axes(_with_true_formulas(dataset))
+
+
+def with_mesh_again(result: xr.Dataset) -> xr.Dataset:
+    """With the coordinate that holds the mesh, which a NetCDF file has no use for."""
+    if "x" not in result.coords or MESH not in result["x"].encoding:
+        return result
+    return result.assign_coords({MESH: ((), 0, result["x"].encoding[MESH])})
+
+
+def _with_true_formulas(dataset: xr.Dataset) -> xr.Dataset:
+    """A vertical coordinate's formula stays only with all its terms."""
+    for coord in dataset.coords.values():
+        if not set(formula_terms(coord)) <= set(dataset.variables):
+            del coord.attrs["formula_terms"]
+            coord.attrs.pop("computed_standard_name", None)
+            if name := coord.attrs.pop("standard_name", None):
+                coord.attrs.setdefault("long_name", name.replace("_", " "))
+    return dataset
+
+
+def _with_gathered_axes(dataset: xr.Dataset) -> xr.Dataset:
+    """With the axes of the grid whose cells a coordinate lists."""
+    for coord in list(dataset.coords.values()):
+        axes = json.loads(coord.attrs.pop(coordinates.GATHERED_FROM, "{}"))
+        for dim in axes.keys() - {*dataset.variables, *dataset.dims}:
+            axis = xr.DataArray(axes[dim]["values"], dims=dim, attrs=axes[dim]["attrs"])
+            dataset = dataset.assign_coords({dim: storable(axis)})
     return dataset
 
 
@@ -114,6 +152,7 @@ def _still_true(attrs: Mapping[str, str], field: xr.DataArray) -> dict[str, str]
 def _with_storable_coordinates(dataset: xr.Dataset) -> xr.Dataset:
     """With coordinates whose names, types and attributes can all be written."""
     meshes = [k for k, c in dataset.coords.items() if coordinates.MESH_BYTES in c.attrs]
+    mesh = {MESH: dataset[meshes[0]].attrs} if meshes else {}
     dataset = dataset.drop_vars(meshes)
     for dim in list(dataset.dims):
         if isinstance(dataset.indexes.get(dim), pd.MultiIndex):
@@ -126,6 +165,8 @@ def _with_storable_coordinates(dataset: xr.Dataset) -> xr.Dataset:
         return xr.Variable(dims, variable.data, variable.attrs, variable.encoding)
 
     coords = {names[key]: renamed(storable(c)) for key, c in dataset.coords.items()}
+    if "x" in coords:
+        coords["x"].encoding |= mesh
     return xr.Dataset({k: renamed(v.variable) for k, v in dataset.items()}, coords)
 
 
@@ -135,8 +176,10 @@ def storable(coord: xr.DataArray) -> xr.Variable:
     attrs = {
         netcdf_name(key): _attribute(value)
         for key, value in coord.attrs.items()
-        if key not in REFERENCES and value is not None
+        if key not in (*REFERENCES, coordinates.TERM) and value is not None
     }
+    if getattr(coord.indexes.get(coord.name), "tz", None) is not None:
+        attrs[coordinates.TIME_ZONE] = "UTC"
     encoding: dict[str, Any] = {}
     if values.dtype.kind in "mM" or any(
         hasattr(t, "calendar") for t in values.flat[:1]
@@ -146,8 +189,15 @@ def storable(coord: xr.DataArray) -> xr.Variable:
                 encoding[key] = stated
             attrs.pop(key, None)
         encoding["dtype"] = "float64"
+        if TIME_STEP in coord.encoding:
+            encoding[TIME_STEP] = coord.encoding[TIME_STEP]
     elif values.dtype.kind in "iu" and values.size and np.abs(values).max() >= 2**31:
         values = values.astype(float if np.abs(values).max() <= 2**53 else str)
+    is_dated = " since " in str(attrs.get("units")) or (
+        encoding and values.dtype.kind != "m"
+    )
+    if is_dated and coord.dims == (coord.name,) and coordinates.is_time(coord.name):
+        attrs.setdefault("standard_name", "time")
     if "_FillValue" not in attrs and not pd.isna(values).any():
         encoding["_FillValue"] = None
     return xr.Variable(coord.dims, values, attrs, encoding)
@@ -182,3 +232,35 @@ def _attribute(value: Any) -> Any:
         return str(value)
     is_long = numbers.dtype.kind != "f" and np.abs(numbers).max(initial=0) >= 2**31
     return numbers.astype(float) if is_long else value
+
+
+def as_data_array(values: Any, labels: list[pd.Index], prefix: str) -> xr.DataArray:
+    """From any container. ``labels`` holds the snapshots' index, if there is one."""
+    if isinstance(values, xr.DataArray):
+        return values
+    if isinstance(values, np.ndarray):
+        grid = [f"{prefix}axis_{k}" for k in range(values.ndim - len(labels))]
+        array = xr.DataArray(values, dims=["time"] * len(labels) + grid)
+        if labels and not is_count(labels[0]):
+            array = array.assign_coords(_coordinates(labels[0], "time"))
+        return array
+    usual = ["time"] * len(labels) + ["location"]
+    dims = [axis.name or name for axis, name in zip(values.axes, usual, strict=True)]
+    array = xr.DataArray(values.to_numpy(), dims=dims)
+    for axis, dim in zip(values.axes, dims, strict=True):
+        array = array.assign_coords(_coordinates(axis, dim))
+    return array
+
+
+def _coordinates(labels: pd.Index, dim: Any) -> dict[Any, Any]:
+    """One coordinate along a dimension, or one for each level of the labels."""
+    if labels.nlevels == 1:
+        return {dim: (dim, labels.rename(dim))}
+    names = [
+        f"{dim}_{k}" if name in (None, dim) else name
+        for k, name in enumerate(labels.names)
+    ]
+    return {
+        name: (dim, labels.get_level_values(k).to_numpy(copy=True))
+        for k, name in enumerate(names)
+    }

@@ -16,6 +16,7 @@ from ..errors import Argument, ArgumentError, warn
 from ..validation import is_instance
 from .decoding import decoded
 from .matching import agree, as_series, index_of, positions
+from .points import is_on_points, order_of_points
 
 # Several snapshot dimensions become this one on the way in, and part again in results.
 STACKED = "stacked_snapshots"
@@ -73,11 +74,15 @@ def is_other_table(values: Any) -> bool:
 def _from_other_table(table: Any) -> pd.DataFrame:
     import narwhals
 
+    metadata = getattr(getattr(table, "schema", None), "pandas_metadata", None) or {}
+    stored = [k for k in metadata.get("index_columns", ()) if isinstance(k, str)]
     if is_instance(table, "pyarrow", "RecordBatch"):
         table = narwhals.from_arrow(table, backend="pyarrow")
     table = narwhals.from_native(table).lazy().collect()
     frame = pd.DataFrame({name: table[name].to_numpy() for name in table.columns})
-    index = [name for name in frame if name.startswith("__index_level_")]
+    index = [
+        name for name in frame if name in stored or name.startswith("__index_level_")
+    ]
     return frame.set_index(index) if index else frame
 
 
@@ -111,6 +116,10 @@ def in_order_of(grid: Any, values: Any, dims: Any, name: str) -> Any:
 
 def _order_along(values: Any, grid: Any, dim: Hashable, name: str) -> Any:
     """By the dimension's index, or else by its coordinates."""
+    if is_on_points(values) and is_on_points(grid) and _along(grid) == (dim,):
+        order = order_of_points(values.coords, grid.coords, name)
+        is_same = np.array_equal(order, np.arange(values.sizes[dim]))
+        return slice(None) if is_same else order
     shared = [
         key
         for key, coord in grid.coords.items()
@@ -128,6 +137,10 @@ def _order_along(values: Any, grid: Any, dim: Hashable, name: str) -> Any:
     if found.equals(wanted) and found.names == wanted.names:
         return slice(None)
     return positions(found, wanted, f"{name}, along {dim!r}")
+
+
+def _along(grid: Any) -> tuple[Hashable, ...]:
+    return next(grid[axis].dims for axis in "xyz" if axis in grid.coords)
 
 
 def _check_other_coordinates(values: Any, grid: Any, name: str) -> None:

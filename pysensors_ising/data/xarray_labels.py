@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..coordinates import CF_ATTRIBUTES, OWN
+from ..coordinates import CF_ATTRIBUTES, OWN, TERM
 from ..core.arrays import BoolArray, Cells, FloatArray
 from ..errors import Argument, ArgumentError, warn
 from ..time.axis import indexed_by_time
 from ..validation import is_count
-from .cf_coordinates import own_positions, stated, time_attrs
+from .cf_coordinates import description_of, own_positions, time_attrs
 from .containers import (
     STACKED,
     as_container,
@@ -27,8 +27,8 @@ from .containers import (
 from .labels import About, Labels
 from .layout import Layout
 from .matching import find, holds, index_of, positions, select
+from .points import is_on_points, order_of_points
 
-DESCRIBING = "standard_name", "long_name", "grid_mapping"
 CANDIDATE = "candidate"  # The dimension of sensors that are not the cells of a grid.
 
 
@@ -65,8 +65,8 @@ class XarrayLabels(Labels):
         if own := [name for name in own_positions(data) if name in template.coords]:
             template.attrs["coordinates"] = " ".join(own)
         axis = [each for each in data.dims if each not in runs].index(dim)
-        described = {key: stated(data, key) for key in DESCRIBING if stated(data, key)}
-        return cls(template, dim, axis, tuple(runs), described, time_attrs(data[dim]))
+        about = description_of(data)
+        return cls(template, dim, axis, tuple(runs), about, time_attrs(data[dim]))
 
     def field_attrs(self) -> dict[Hashable, dict[str, str]]:
         return {self.template.name: self.described}
@@ -135,7 +135,8 @@ class XarrayLabels(Labels):
             if table is None:
                 return readings
             return self._selected(table, cells, "The readings")
-        if grid.ndim > 1 and set(grid.dims) <= set(readings.dims):
+        is_whole = grid.ndim > 1 or self._has_all_points(readings)
+        if is_whole and set(grid.dims) <= set(readings.dims):
             fields = self.per_cell(readings, "The readings", np.zeros(grid.size, bool))
             points = (
                 xr.Variable("_", at) for at in np.unravel_index(cells, grid.shape)
@@ -150,10 +151,19 @@ class XarrayLabels(Labels):
         if len(along) != 1:
             return self._by_position(readings)
         dim, names = along.pop(), list(wanted)
+        if is_on_points(readings) and is_on_points(grid) and {*"xyz"} & {*names}:
+            order = order_of_points(readings.coords, wanted, "The readings")
+            return self._snapshots_first(readings.isel({dim: order}), [dim])
         found = [np.broadcast_to(readings[name], readings.sizes[dim]) for name in names]
         labels = index_of(found, names), index_of(list(wanted.values()), names)
         order = positions(*labels, "The readings")
         return self._snapshots_first(readings.isel({dim: order}), [dim])
+
+    def _has_all_points(self, readings: xr.DataArray) -> bool:
+        """Whether these are whole fields, in which a point's copies have an order."""
+        sizes = self.template.sizes
+        is_as_long = all(readings.sizes.get(dim) == sizes[dim] for dim in sizes)
+        return is_as_long and is_on_points(readings) and is_on_points(self.template)
 
     def _identifying(self, readings: xr.DataArray, cells: Cells) -> dict[str, Any]:
         """The coordinates that tell the readings' sensors apart, with those wanted."""
@@ -268,7 +278,7 @@ class XarrayLabels(Labels):
         return {
             str(name): coord.variable.set_dims(dict(grid.sizes)).to_numpy()[at]
             for name, coord in grid.coords.items()
-            if coord.ndim
+            if coord.ndim and TERM not in coord.attrs
         }
 
 

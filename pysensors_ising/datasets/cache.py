@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from ..errors import one_line
+from ..files import scratch_folder
 from ..progress import progress
 from ..readers.errors import FileError, MissingPackage
 from ..readers.formats import open_file
@@ -74,7 +74,7 @@ def locate(
         )
     try:
         cache.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".partial-", dir=cache) as scratch:
+        with scratch_folder(cache, ".partial-") as scratch:
             download(origin, path := Path(scratch, names[0]))
             return path.replace(cache / path.name)
     except (OSError, HTTPException) as error:

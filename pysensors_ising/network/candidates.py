@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..coordinates import are_one_vector, by_component
 from ..core.arrays import FloatArray, IntArray, Sensors, averaging
 from ..core.functional import Candidates
 from ..core.model import Value
@@ -209,7 +210,13 @@ def noise_at_locations(layout: Layout, noise: Any) -> FloatArray:
     if not isinstance(labels, VariableLabels):
         return layout.values(0 if noise is None else noise, "noise")
     is_bare = not is_by_variable(noise) and np.shape(noise) != layout.shape
-    if is_bare and not labels.has_one_unit and np.any(noise):
+    if is_by_variable(noise):
+        noise = by_component(noise, labels.parts)
+    elif (
+        is_bare
+        and np.any(noise)
+        and not (labels.has_one_unit or are_one_vector(labels.parts))
+    ):
         raise ValueError(
             "With several variables, a bare noise has no unit. Give one for each "
             f"variable, in its own units: noise={dict.fromkeys(labels.parts, 0.1)}."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..coordinates import by_component, components_of
 from ..core.arrays import Cells, FloatArray, IntArray, averaging
 from ..core.functional import Candidates
 from ..data.containers import as_container, as_table, is_data_array
@@ -222,6 +223,7 @@ def _variables(reads: Any, labels: VariableLabels) -> list[Hashable]:
     if reads is None:
         return list(labels.parts)
     names = [reads] if isinstance(reads, str) or not np.iterable(reads) else list(reads)
+    names = [k for name in names for k in components_of(name, labels.parts) or [name]]
     labels.check_known(names, "reads")
     if not names or len(set(names)) < len(names):
         raise ArgumentError(
@@ -307,7 +309,7 @@ def _noise(probes: Any, kind: _Kind) -> FloatArray:
         return _amounts(by_row, len(noise), "noise")
     if not is_by_variable(given):
         given = {} if given is None else dict.fromkeys(kind.reads, given)
-    for name, amount in given.items():
+    for name, amount in by_component(given, dict.fromkeys(kind.reads)).items():
         if not (rows := np.array([each == name for each in kind.reads])).any():
             raise ValueError(
                 f"The probes have a noise for {name!r}, but do not read it. A dict "

@@ -1,5 +1,6 @@
 """The fields of one NumPy, MATLAB or NetCDF file, with their snapshots first."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,18 @@ from .options import Part, ReadOptions
 def read_arrays(path: Path, asked: ReadOptions) -> Part:
     """The fields asked for that this file has."""
     with open_file(path) as contents:
-        fields, accounts = {}, {}
+        fields, accounts, runs = {}, {}, tuple[str, ...]()
         for variable in _chosen(contents, asked):
             contents.check(variable)
-            axis = choices.snapshot_axis(contents, variable, asked.snapshot_axis)
+            axes = choices.snapshot_axes(contents, variable, asked.snapshot_axes)
             chunks = asked.chunks
             is_lazy = contents.is_large(variable) if chunks is None else chunks
-            values = contents.load(variable, axis if is_lazy else None)
-            fields[variable.name] = _snapshots_first(values, axis)
-            accounts[variable.name] = _account(variable, axis)
+            values = contents.load(variable, axes[-1] if is_lazy else None)
+            fields[variable.name] = _snapshots_first(values, axes)
+            accounts[variable.name] = _account(variable, axes)
+            runs = tuple(variable.dims[k] for k in axes[:-1] if variable.dims)
     summary = "; ".join(dict.fromkeys(accounts.values()))
-    return Part(path, fields, f"{origin(path, *fields)}: {summary}")
+    return Part(path, fields, f"{origin(path, *fields)}: {summary}", runs=runs)
 
 
 def origin(path: Path, *names: str) -> str:
@@ -45,17 +47,21 @@ def _chosen(contents: Contents, asked: ReadOptions) -> list[Variable]:
     return [named[name] for name in asked.names if name in named]
 
 
-def _snapshots_first(values: Any, axis: int) -> Any:
+def _snapshots_first(values: Any, axes: list[int]) -> Any:
+    """Labelled runs stay apart for now, so that files can be joined in time."""
     if hasattr(values, "dims"):
-        return values.transpose(values.dims[axis], ...)
-    return np.moveaxis(values, axis, 0)
+        return values.transpose(values.dims[axes[-1]], ...)
+    values = np.moveaxis(values, axes, range(len(axes)))
+    return values.reshape(-1, *values.shape[len(axes) :]) if axes[1:] else values
 
 
-def _account(variable: Variable, axis: int) -> str:
-    grid = list(variable.shape)
-    count = grid.pop(axis)
-    along = f"dimension {variable.dims[axis]!r}" if variable.dims else f"axis {axis}"
-    if not variable.dims and len(grid) == 1:
-        along += " (columns)" if axis else " (rows)"
-    shape = shape_in_words(tuple(grid))
-    return f"{counted(count, 'snapshot')} along {along}, grid {shape}"
+def _account(variable: Variable, axes: list[int]) -> str:
+    grid = tuple(size for k, size in enumerate(variable.shape) if k not in axes)
+    count = math.prod(variable.shape[k] for k in axes)
+    along = " and ".join(
+        f"dimension {variable.dims[k]!r}" if variable.dims else f"axis {k}"
+        for k in axes
+    )
+    if not variable.dims and len(variable.shape) == 2:
+        along += " (columns)" if axes[0] else " (rows)"
+    return f"{counted(count, 'snapshot')} along {along}, grid {shape_in_words(grid)}"

@@ -2,7 +2,7 @@
 
 import re
 
-from ..coordinates import is_auxiliary
+from ..coordinates import is_auxiliary, is_run
 from ..errors import Keyword, listed
 from .contents import Contents, Variable
 from .errors import FileError, NoTime
@@ -46,7 +46,27 @@ def named_variable(contents: Contents, name: str) -> Variable:
     )
 
 
-def snapshot_axis(
+def snapshot_axes(
+    contents: Contents, variable: Variable, given: tuple[int | str, ...]
+) -> list[int]:
+    """The positions of the axes that count the snapshots, with any time last."""
+    each = [_snapshot_axis(contents, variable, axis) for axis in given or [None]]
+    axes = list(dict.fromkeys(each))
+    if len(axes) == len(variable.shape):
+        raise FileError(
+            Keyword("snapshot_axis"),
+            f" names every axis of {contents.path}, which leaves no locations.",
+        )
+    times = [variable.dims.index(dim) for dim in _times_among(variable)]
+    return sorted(axes, key=times.__contains__)
+
+
+def _times_among(variable: Variable) -> list[str]:
+    """A forecast's steps hold times too, but are runs if there is another time."""
+    return [k for k in variable.time_dims if not is_run(k)] or [*variable.time_dims]
+
+
+def _snapshot_axis(
     contents: Contents, variable: Variable, axis: int | str | None
 ) -> int:
     """The position of the given axis, or of the one that is usual in this format."""
@@ -68,8 +88,8 @@ def snapshot_axis(
         if len(shape) > 2 or shape[0] != shape[1]:
             return len(shape) - 1
         trouble = f"is square {shape}, so its snapshots could be rows or columns"
-    elif len(variable.time_dims) == 1:
-        return variable.dims.index(variable.time_dims[0])
+    elif len(times := _times_among(variable)) == 1:
+        return variable.dims.index(times[0])
     elif variable.time_dims:
         trouble = "has several dimensions that look like time"
     else:

@@ -10,13 +10,16 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ..errors import listed
 from ..typing import PathLike
 from .contents import Contents, Variable
 from .errors import FileError, parsing
 from .matlab import list_mat, list_mat73
-from .mesh_series import is_mesh
+from .meshes.series import is_mesh
+from .names import files_in
 from .netcdf import list_cdf5, list_netcdf, list_netcdf4
 from .numpy_files import list_npy, list_npz
+from .other_formats import advice_for
 from .tabular.delimited import opener_for
 from .zarr_stores import is_store, list_zarr
 
@@ -57,19 +60,6 @@ WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 SUPPORTED = "table, .npy, .npz, MATLAB .mat, NetCDF, Zarr or VTK"
 
-FROM_OCTAVE = (
-    "in a format of Octave's own. In Octave, load it and write it with: save -v7"
-)
-# Valid files that are not read, by a pattern of their first bytes.
-OTHER_FORMATS = {
-    rb"[#%] (Created by Octave|name: )|Octave-1-[LB]": FROM_OCTAVE,
-    rb"\x0e\x03\x13\x01": "in the HDF4 format. Convert it with: h4tonccf",
-    rb"GRIB": "in the GRIB format. Convert it with: grib_to_netcdf",
-    rb"II\*\x00|MM\x00\*": "a TIFF image. Convert it with: gdal_translate -of netCDF",
-    rb"\x1f\x8b|BZh|\xfd7zXZ": "compressed as a whole. Unpack it first.",
-    rb"version https://git-lfs": "a pointer to the data. Fetch them with: git lfs pull",
-}
-
 
 def is_table(path: Path) -> bool:
     """Whether this file is for the table reader, and not for `open_file`."""
@@ -84,11 +74,28 @@ def is_table(path: Path) -> bool:
             return bool(WORKBOOK_MEMBERS & set(archive.namelist()))
     if _by_signature(start) and not _is_text(start):
         return suffix in TABLES and start.startswith(b"PK")  # A workbook that was cut.
-    if suffix in TABLES or suffix in ARRAYS:
-        return suffix in TABLES
+    if suffix in ARRAYS:
+        return False
+    if suffix in TABLES:
+        return opener_for(start) is not open or not advice_for(start, only_sure=True)
     with parsing(path, "compressed"), opener_for(start)(path, "rb") as stream:
         start = stream.read(len(start) + 100)
-    return _is_text(start) and not any(re.match(key, start) for key in OTHER_FORMATS)
+    return _is_text(start) and not advice_for(start)
+
+
+def tables_in(path: Path) -> list[Path]:
+    """A folder's tables, in the order of their numbers. Any other path has none."""
+    if not path.is_dir() or is_store(path) or is_mesh(path):
+        return []
+    files = files_in(path)
+    if not files or not all(file.stat().st_size and is_table(file) for file in files):
+        return []
+    if len(kinds := sorted({f"*{file.suffix.lower()}" for file in files})) > 1:
+        raise FileError(
+            f"{path} is a directory with files of several kinds. Give those that you "
+            f"mean: {listed(path / kind for kind in kinds)}."
+        )
+    return files
 
 
 def _is_text(start: bytes) -> bool:
@@ -126,9 +133,8 @@ def _format(path: Path) -> Format:
     start = _first_bytes(path)
     if found := _by_signature(start):
         return found
-    for pattern, advice in OTHER_FORMATS.items():
-        if re.match(pattern, start):
-            raise FileError(f"{path} is {advice}")
+    if advice := advice_for(start, suffix=path.suffix):
+        raise FileError(f"{path} is {advice}")
     if path.suffix.lower() == ".mat":  # Version 4 has no signature.
         if b"\0" not in start:
             raise FileError(f"{path} is text. Write it from MATLAB with: save -v7")
@@ -138,7 +144,10 @@ def _format(path: Path) -> Format:
 
 def _first_bytes(path: Path) -> bytes:
     if path.is_dir():
-        raise IsADirectoryError(f"{path} is a directory. Give a {SUPPORTED} file.")
+        raise IsADirectoryError(
+            f"{path} is a directory that holds no meshes, and not tables alone. Give "
+            f"its {SUPPORTED} files."
+        )
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
     if not path.is_file():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.containers import STACKED
 from ..errors import Keyword, listed, one_line, shape_in_words
 from .errors import FileError, two_values
 from .memory import check_fits
@@ -18,7 +19,7 @@ def join_files(parts: list[Part], duplicates: str | None) -> dict[str, Any]:
     """Each variable of these files, whole."""
     pieces = defaultdict(list)
     nameless = [part.fields[""] for part in parts if "" in part.fields]
-    is_one_variable = len(parts) == 1 or _are_pieces(nameless)
+    is_one_variable = len(parts) == 1 or are_pieces(nameless)
     for part in parts:
         for name, field in part.fields.items():
             stem = part.path.name.partition(".")[0]
@@ -55,7 +56,16 @@ def side_by_side(fields: dict[str, Any]) -> Any:
     return merged.drop_attrs(deep=False)
 
 
-def _are_pieces(tables: list[Any]) -> bool:
+def as_one_axis(snapshots: Any, runs: tuple[str, ...]) -> Any:
+    """With the runs and the first dimension, which is the time, stacked into one."""
+    if not runs:
+        return snapshots
+    first = snapshots if hasattr(snapshots, "ndim") else next(iter(snapshots.values()))
+    stacked = snapshots.stack({STACKED: [*runs, first.dims[0]]})
+    return stacked.transpose(STACKED, ...)
+
+
+def are_pieces(tables: list[Any]) -> bool:
     """Whether nameless fields are one variable: few of their cells are shared."""
     if not all("time" in getattr(table, "indexes", ()) for table in tables):
         return False

@@ -1,51 +1,67 @@
 """A mask from a file, laid over the snapshots."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..coordinates import is_run
 from ..core.arrays import BoolArray
 from ..data.matching import find
+from ..data.points import is_on_points, order_of_points
 from ..errors import Keyword, shape_in_words
 from . import choices
 from .array_files import origin
 from .errors import FileError
 from .formats import is_table, open_file
-from .mesh_series import is_mesh
-from .meshes import read_meshes
-from .options import ReadOptions, TableOptions
-from .tabular.station_fields import read_table
+from .meshes.fields import read_meshes
+from .meshes.series import is_in_memory, is_mesh
+from .options import ReadOptions
+from .tabular.layouts import read_tables
 
 
 def masked(
-    fields: dict[str, Any], path: Path, name: str | None, options: TableOptions
+    fields: dict[str, Any],
+    source: Any,
+    name: str | None,
+    asked: ReadOptions,
+    runs: tuple[str, ...] = (),
 ) -> tuple[dict[str, Any], str]:
     """The fields with NaN where the mask is zero or missing, and that in words."""
-    mask, name = _read(path, name, options)
+    path = Path("the first mesh") if is_in_memory(source) else source
+    if "point" in getattr(next(iter(fields.values())), "dims", ()):
+        asked = replace(asked, table=replace(asked.table, layout="points"))
+    mask, name = _read(source, name, asked)
     subject = f"Variable {name!r} of {path}" if name else str(path)
     result = {}
     for key, field in fields.items():
-        keep = _kept_cells(mask, field[0], subject)
-        is_labelled = hasattr(field, "dims")
-        values = np.where(keep, field.data if is_labelled else field, np.nan)
-        result[key] = field.copy(data=values) if is_labelled else values
-    kept = f"{keep.sum():,} of {keep.size:,} cells kept"
-    return result, f"masked by {origin(path, name)} ({kept})"
+        if not hasattr(field, "dims"):
+            keep = _kept_cells(mask, field[0], subject)
+            result[key] = np.where(keep, field, np.nan)
+            continue
+        # One mask serves all runs, unless it has an axis for them.
+        along = [dim for dim in field.dims[1:] if dim in runs or is_run(dim)]
+        is_for_each = mask.squeeze().ndim == field[0].squeeze().ndim
+        first = field[0].isel(dict.fromkeys([] if is_for_each else along, 0))
+        keep = _kept_cells(mask, first, subject)
+        kept = first.variable.copy(data=keep).set_dims(field.dims).values
+        result[key] = field.copy(data=np.where(kept, field.data, np.nan))
+    count = f"{keep.sum():,} of {keep.size:,} cells kept"
+    return result, f"masked by {origin(path, name)} ({count})"
 
 
-def _read(path: Path, name: str | None, options: TableOptions) -> tuple[Any, str]:
-    if is_mesh(path):
+def _read(path: Any, name: str | None, asked: ReadOptions) -> tuple[Any, str]:
+    if is_in_memory(path) or is_mesh(path):
         name = name or "mask"
-        fields = read_meshes([path], ReadOptions((name,))).fields
-        return next(iter(fields.values()))[0], name
+        like = ReadOptions((name,), patches=asked.patches, region=asked.region)
+        return next(iter(read_meshes([path], like).fields.values()))[0], name
     if not is_table(path):
         with open_file(path) as contents:
             variable = choices.mask_variable(contents, name)
             return contents.load(variable), variable.name
-    fields = read_table(
-        path, ReadOptions((name,) if name else (), table=options)
-    ).fields
+    like = ReadOptions((name,) if name else (), table=replace(asked.table, columns=()))
+    fields = read_tables([path], like)[0].fields
     name = "mask" if "mask" in fields else next(iter(fields))
     if len(fields) > 1 and name != "mask":
         raise FileError(
@@ -81,6 +97,8 @@ def _kept_cells(mask: Any, snapshot: Any, subject: str) -> BoolArray:
 
 def _aligned(mask: Any, grid: Any, subject: str) -> Any:
     """Pair dimensions by name, else in order, and their cells by coordinate."""
+    if is_on_points(mask) and is_on_points(grid):
+        return mask[order_of_points(mask.coords, grid.coords, subject)]
     others = (dim for dim in mask.dims if dim not in grid.dims)
     mask = mask.transpose(*(d if d in mask.dims else next(others) for d in grid.dims))
     for own, dim in zip(mask.dims, grid.dims, strict=True):

@@ -29,8 +29,11 @@ class TableOptions:
     sheet: str | int | None = None
     missing: tuple[str, ...] = ()
     calendar: str | None = None
+    layout: str | None = None
+    columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        one_of(self.layout, "layout", ("wide", "long", "points", "loggers", None))
         one_of(self.date_order, "date_order", ("dmy", "mdy", "ymd", None))
         one_of(self.duplicates, "duplicates", ("mean", "first", "last", None))
         one_of(self.decimal, "decimal", (".", ",", None))
@@ -45,8 +48,11 @@ class ReadOptions:
     all_variables: bool = False
     is_one_of_several: bool = False  # Then a file need not have all the names.
     own_mask: str | None = None  # The variable that is the mask, and so no field.
-    snapshot_axis: int | str | None = None
+    snapshot_axes: tuple[int | str, ...] = ()
     chunks: bool | None = None
+    times: tuple[Any, ...] = ()  # A start and a stop, if there is a window.
+    patches: tuple[str, ...] = ()
+    region: str | None = None
     table: TableOptions = TableOptions()
 
 
@@ -58,4 +64,6 @@ class Part:
     fields: dict[str, Any]
     description: str
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)  # A row a station.
-    value_columns: tuple[str, ...] = ()  # Beside a column that names the variables.
+    other_names: tuple[str, ...] = ()  # Such as that of a vector, which has been split.
+    notes: tuple[str, ...] = ()  # What was assumed, as the description has it.
+    runs: tuple[str, ...] = ()  # Further dimensions that count snapshots.

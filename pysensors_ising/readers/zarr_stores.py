@@ -4,11 +4,14 @@ import json
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from ..errors import warn
 from .contents import Variable
 from .errors import FileError, require
 from .netcdf import variables_of
@@ -43,7 +46,25 @@ def list_zarr(path: Path, stack: ExitStack) -> Iterator[Variable]:
             f"{path} is a Zarr store whose arrays do not name their dimensions. Write "
             "it with xarray's to_zarr."
         ) from error
-    return variables_of(path, stack.enter_context(dataset))
+    headers = variables_of(path, stack.enter_context(dataset))
+    return (_with_warning(header, dataset, path) for header in headers)
+
+
+def _with_warning(header: Variable, dataset: Any, path: Path) -> Variable:
+    """Zarr 2 has 0 for its default fill value, which xarray takes to mean missing."""
+    encoding = dataset[header.name].encoding if header.name in dataset else {}
+    if encoding.get("_FillValue") != 0 or "scale_factor" in encoding:
+        return header
+
+    def warned(fetch: Any, *arguments: int) -> Any:
+        warn(
+            f"{header.name!r} of {path} has the fill value 0, so its zeros are taken "
+            "as missing. If they are measurements, save it with fill_value=None."
+        )
+        return fetch(*arguments)
+
+    lazily = partial(warned, header.fetch_lazily)
+    return replace(header, fetch=partial(warned, header.fetch), fetch_lazily=lazily)
 
 
 def _has_pickle(metadata: Any) -> bool:

@@ -6,9 +6,11 @@ Everything here but `has_mesh` and `mesh_of` needs PyVista.
 """
 
 import hashlib
+import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
+from xml.sax.saxutils import escape
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,29 +18,24 @@ from scipy.spatial import KDTree
 
 from .. import coordinates
 from ..core.arrays import BoolArray, FloatArray, IntArray
+from .cells import (
+    ORIGIN,
+    ROUNDING,
+    cell_centres,
+    cell_dimensions,
+    data_at,
+    incidence,
+    is_flat,
+    outer_faces,
+    pyvista,
+    without_data,
+)
 
 NAME = "mesh"
-INSTALL = "pip install 'pysensors-ising[mesh]'"
 
 # A point may miss a cell by these shares of its size: by rounding, or where flat cells
 # stand for a curved surface.
 OUTSIDE, OFF_SURFACE = 0.005, 0.1
-
-# Coordinates that differ by less than this share of the mesh's size are the same.
-ROUNDING = 1e-6
-
-ORIGIN = "_origin"  # The array in which filters carry each point's or cell's number.
-
-
-def pyvista() -> Any:
-    """The package, or an error that names the extra."""
-    try:
-        import pyvista
-    except ImportError:
-        raise ImportError(
-            f"A mesh needs the package pyvista. Install it with: {INSTALL}"
-        ) from None
-    return pyvista
 
 
 def mesh_of(field: Any) -> "Mesh | None":
@@ -106,9 +103,7 @@ class Mesh:
     @classmethod
     def of(cls, grid: Any, location: str) -> "Mesh":
         """The points and cells of a PyVista grid, without its data."""
-        bare = pyvista().UnstructuredGrid()
-        bare.CopyStructure(grid)
-        return cls(_encoded(bare), location)
+        return cls(_encoded(without_data(grid)), location)
 
     @cached_property
     def _grid(self) -> Any:
@@ -123,25 +118,26 @@ class Mesh:
 
     def encoded_with(self, arrays: dict[str, Any]) -> bytes:
         """A .vtu file that holds these arrays, each (n,) or (n, 3)."""
-        return _encoded(self._with_values(arrays))
+        # VTK writes a name as it is, so that a sign such as < would break the file.
+        names = [escape(name, {'"': "&quot;"}).encode() for name in arrays]
+        numbered = {f"_array_{k}": each for k, each in enumerate(arrays.values())}
+        encoded = _encoded(self._with_values(numbered))
+        return re.sub(rb"_array_(\d+)", lambda found: names[int(found[1])], encoded)
 
     def _with_values(self, arrays: dict[str, Any]) -> Any:
         grid = self._grid.copy(deep=False)
         for name, values in arrays.items():
-            self._data_of(grid)[name] = values
+            data_at(grid, self.location)[name] = values
         return grid
 
-    def _data_of(self, grid: Any) -> Any:
-        return grid.point_data if self.location == "point" else grid.cell_data
-
-    def as_coordinates(self) -> dict[str, Any]:
-        """For a DataArray: positions, sizes, the boundary, and the mesh itself."""
+    def as_coordinates(self, **attrs: str) -> dict[str, Any]:
+        """For a DataArray: positions, sizes, and the mesh with these attributes."""
         dim, positions = self.location, self.positions
         coords: dict[str, Any] = {}
-        flat = _is_flat(positions)
-        for axis, values, is_flat in zip("xyz", positions.T, flat, strict=True):
-            attrs = {coordinates.CONSTANT: repr(float(values[0]))} if is_flat else {}
-            coords[axis] = dim, values, attrs
+        flat = is_flat(positions)
+        for axis, values, is_constant in zip("xyz", positions.T, flat, strict=True):
+            constant = {coordinates.CONSTANT: repr(float(values[0]))}
+            coords[axis] = dim, values, constant if is_constant else {}
         own = {
             coordinates.MESH_BYTES: np.frombuffer(self.encoded, np.uint8),
             "location": dim,
@@ -149,8 +145,7 @@ class Mesh:
         }
         return coords | {
             "cell_size": (dim, self._sizes()),
-            coordinates.ON_BOUNDARY: (dim, self._boundary()),
-            NAME: ((), 0, own),
+            NAME: ((), 0, own | attrs),
         }
 
     @cached_property
@@ -162,32 +157,31 @@ class Mesh:
     @cached_property
     def dimension(self) -> int:
         """That of the largest cells: 3 for volumes, 2 for surfaces, and so on."""
-        first_of_each_type = np.unique(self._grid.celltypes, return_index=True)[1]
-        cells = (self._grid.GetCell(int(k)) for k in first_of_each_type)
-        return max((cell.GetCellDimension() for cell in cells), default=0)
+        return int(cell_dimensions(self._grid).max(initial=0))
 
     @cached_property
     def thin_axis(self) -> int | None:
-        """The axis along which it is flat, or one cell thick as in 2-D OpenFOAM."""
+        """The axis along which it is flat, or one cell thick as a slab or wedge is."""
         points = np.asarray(self._grid.points, np.float64)
         if self.dimension < 3:
-            flat = np.flatnonzero(_is_flat(points))
+            is_thin = is_flat(points)
         else:
             low, high = points.min(axis=0), points.max(axis=0)
             from_ends = np.minimum(points - low, high - points).max(axis=0)
-            flat = np.flatnonzero(from_ends <= ROUNDING * (high - low).max())
-        return int(flat[-1]) if len(flat) else None
+            is_thin = from_ends <= ROUNDING * (high - low).max()
+            is_thin = is_thin if is_thin.any() else is_flat(self.cell_centres())
+        return int(np.flatnonzero(is_thin)[-1]) if is_thin.any() else None
 
     def triangles(self, cut: BoolArray | None = None) -> tuple[FloatArray, IntArray]:
         """The surface's corners (t, 3, 3), and where each takes its value from (t, 3).
 
         The cells that are ``cut`` are left out, which lays the inside open.
         """
-        grid = self._numbered()
+        grid = self._with_values({ORIGIN: np.arange(len(self.positions))})
         grid = grid if cut is None else grid.extract_cells(~cut)
-        surface = _surface(grid).triangulate(pass_verts=False, pass_lines=False)
+        surface = outer_faces(grid).triangulate(pass_verts=False, pass_lines=False)
         corners = np.asarray(surface.faces).reshape(-1, 4)[:, 1:]
-        origins = np.asarray(self._data_of(surface).get(ORIGIN, []), np.intp)
+        origins = np.asarray(data_at(surface, self.location).get(ORIGIN, []), np.intp)
         if self.location == "point":
             sources = origins[corners]
         else:
@@ -196,20 +190,18 @@ class Mesh:
 
     def cell_centres(self) -> FloatArray:
         """(cells, 3)."""
-        return np.asarray(self._grid.cell_centers(vertex=False).points)
+        return cell_centres(self._grid)
 
     def interpolation(self, points: FloatArray) -> csr_array:
         """Weights (m, n) by the cell that holds each point (m, 3). Outside, none.
 
-        Values at cells hold throughout their cell.
+        Values at cells hold throughout their cell, but for a face that has its own.
         """
         from vtkmodules.vtkCommonCore import reference
 
         grid, rows, columns, weights = self._grid, [], [], []
         is_curved = self.dimension < 3 and self.thin_axis is None
-        cells, nearest = grid.find_closest_cell(points, return_closest_point=True)
-        closest = zip(np.ravel(cells), np.reshape(nearest, (-1, 3)), strict=True)
-        for row, (number, spot) in enumerate(closest):
+        for row, (number, spot) in enumerate(zip(*self._closest(points), strict=True)):
             cell = grid.GetCell(int(number))
             slack = (OFF_SURFACE if is_curved else OUTSIDE) * cell.GetLength2() ** 0.5
             if np.linalg.norm(spot - points[row]) > slack:
@@ -227,6 +219,16 @@ class Mesh:
         kept = np.where(np.abs(weights) > ROUNDING, weights, 0)
         return csr_array((kept, (rows, columns)), (len(points), len(self.positions)))
 
+    def _closest(self, points: FloatArray) -> tuple[IntArray, FloatArray]:
+        """Each point's nearest cell, and the nearest spot in it. Faces win ties."""
+        cells, spots = _closest_in(self._grid, points)
+        (faces,) = np.nonzero(cell_dimensions(self._grid) < self.dimension)
+        if len(faces) and self.location == "cell":
+            at, on_face = _closest_in(self._grid.extract_cells(faces), points)
+            apart = np.linalg.norm(on_face - spots, axis=1)
+            cells = np.where(apart <= ROUNDING * self._grid.length, faces[at], cells)
+        return cells, spots
+
     def _sizes(self) -> FloatArray:
         """Each cell's volume, area or length, or each point's share of those."""
         if not self.dimension:
@@ -236,58 +238,13 @@ class Mesh:
         sizes = np.abs(signed, dtype=np.float64)
         if self.location == "cell":
             return np.array(sizes)
-        points, starts = cell_points(self._grid)
-        shape = len(sizes), self._grid.n_points
-        members = csr_array((np.ones(len(points)), points, starts), shape)
+        members = incidence(self._grid)
         return members.T @ (sizes / np.maximum(members.sum(axis=1), 1))
 
-    def _boundary(self) -> BoolArray:
-        """(n,): on the outer faces or a flat mesh's edges. A wall is all boundary."""
-        thin, grid = self.thin_axis, self._numbered()
-        found = np.zeros(len(self.positions), bool)
-        if self.dimension < 2 or (self.dimension == 2 and not self._is_plane()):
-            return ~found
-        outer = _surface(grid)
-        if self.dimension == 2:
-            outer = outer.extract_feature_edges(
-                boundary_edges=True,
-                non_manifold_edges=False,
-                feature_edges=False,
-                manifold_edges=False,
-                clear_data=False,
-            )
-        elif thin is not None:  # Its front and back are no boundary of the flow.
-            heights = outer.cell_centers(vertex=False).points[:, thin]
-            low, high = outer.bounds[2 * thin : 2 * thin + 2]
-            is_side = np.abs(heights - (low + high) / 2) < (high - low) / 4
-            outer = outer.extract_cells(is_side)
-        found[self._data_of(outer)[ORIGIN]] = True
-        return found
 
-    def _is_plane(self) -> bool:
-        """Whether it is flat, however it is turned."""
-        points = np.asarray(self._grid.points, np.float64)
-        extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-        return self.thin_axis is not None or bool(extents[-1] <= ROUNDING * extents[0])
-
-    def _numbered(self) -> Any:
-        return self._with_values({ORIGIN: np.arange(len(self.positions))})
-
-
-def _is_flat(points: FloatArray) -> BoolArray:
-    extents = np.ptp(points, axis=0)
-    return extents <= ROUNDING * extents.max()
-
-
-def cell_points(grid: Any) -> tuple[IntArray, IntArray]:
-    """The points of all a grid's cells, and where each cell's start (cells + 1,)."""
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-
-    if not grid.n_cells:
-        return np.empty(0, np.intp), np.zeros(1, np.intp)
-    cells = grid.GetCells()
-    points, starts = cells.GetConnectivityArray(), cells.GetOffsetsArray()
-    return vtk_to_numpy(points), vtk_to_numpy(starts)
+def _closest_in(grid: Any, points: FloatArray) -> tuple[IntArray, FloatArray]:
+    cells, spots = grid.find_closest_cell(points, return_closest_point=True)
+    return np.ravel(cells), np.reshape(spots, (-1, 3))
 
 
 def _encoded(grid: Any) -> bytes:
@@ -300,13 +257,3 @@ def _encoded(grid: Any) -> bytes:
     writer.WriteToOutputStringOn()
     writer.Write()
     return bytes(writer.GetOutputString().encode())
-
-
-def _surface(grid: Any) -> Any:
-    """The outer faces, with their data."""
-    from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
-
-    extraction = vtkDataSetSurfaceFilter()
-    extraction.SetInputData(grid)
-    extraction.Update()
-    return pyvista().wrap(extraction.GetOutput())

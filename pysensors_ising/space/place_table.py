@@ -45,7 +45,9 @@ class PlaceTable:
     def points(self) -> pd.DataFrame:
         """The coordinates in their usual names, of the places that have them."""
         known = geometry.in_usual_names(self.places)
-        if coordinates.ON_BOUNDARY in self.table and "z" in known:  # A mesh.
+        if {*"xyz"} <= {*known} and (
+            coordinates.ON_BOUNDARY in self.table or {*known} == {*"xyz"}
+        ):  # A mesh, or a table of points.
             return known[[*"xyz"]].dropna()
         numeric = {name for name in known if known[name].dtype.kind in "iuf"}
         planes = (xy for xy in (geometry.SPHERE, ["x", "y"]) if {*xy} <= numeric)
@@ -131,7 +133,8 @@ def place_columns(table: pd.DataFrame) -> pd.DataFrame:
 def cell_properties(table: pd.DataFrame) -> list[str]:
     """The columns of a sensor table that describe a cell, and do not locate it."""
     attrs = table.attrs.get("coordinates", {})
-    kinds = AREA, coordinates.ON_BOUNDARY, coordinates.MEASURED
+    kinds = [AREA, coordinates.ON_BOUNDARY, coordinates.MEASURED]
+    kinds += [coordinates.PATCH] if coordinates.ON_BOUNDARY in table else []
     return [k for k in table if coordinates.usual_name(k, attrs.get(k)) in kinds]
 
 

@@ -4,7 +4,6 @@ import json
 import math
 import os
 import secrets
-import shutil
 import tokenize
 import zipfile
 import zlib
@@ -14,6 +13,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..files import keep_mode
 
 FORMAT, VERSION = "pysensors-ising model", 4
 
@@ -44,8 +45,7 @@ def write(path: Path, content: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
     scratch = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with open(scratch, "xb") as file:
-            if target.exists():
-                shutil.copymode(target, scratch)
+            keep_mode(target, scratch)
             with zipfile.ZipFile(file, "w") as archive:
                 for name, array in {"header": text, **arrays}.items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -142,8 +142,21 @@ def _length(label: Any, first: Any, period: Any) -> float:
     offset = pd.tseries.frequencies.to_offset(period)
     if isinstance(label, pd.Timedelta):
         return offset.nanos / 1e9
+    wall = label.tz_localize(None)
+    if label.tz is None or offset.rule_code in ("h", "min", "s", "ms", "us", "ns"):
+        wall = label  # Hours go by the time that passes, and days by the clock.
+    elif _instant(wall.normalize(), label.tz) == label:
+        wall = wall.normalize()  # The clocks have skipped midnight.
     if label <= first:
-        return (label + offset - label).total_seconds()
-    # The label's own day belongs to the period, with any change of the clocks.
-    day = pd.DateOffset(days=1)
-    return ((label + day) - (label - offset + day)).total_seconds()
+        start, end = wall, wall + offset
+    else:  # The label's own day belongs to the period, with any change of the clocks.
+        day = pd.DateOffset(days=1)
+        start, end = wall - offset + day, wall + day
+    return (_instant(end, label.tz) - _instant(start, label.tz)).total_seconds()
+
+
+def _instant(wall: pd.Timestamp, zone: Any) -> pd.Timestamp:
+    """When a zone's clocks first show a time, or jump past it."""
+    if wall.tz is not None:
+        return wall
+    return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")

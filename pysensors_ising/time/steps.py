@@ -122,7 +122,10 @@ class TimeStep:
         """The labels of the next snapshots, or a count from 0 if they are unknown."""
         steps = range(1, count + 1)
         if isinstance(last, pd.Period):
-            return pd.Index([last + k for k in steps])
+            # A record may keep one period in several, as one day of each week.
+            length = ((last + 1).start_time - last.start_time).total_seconds()
+            stride = max(round((self.step or 0) / length), 1) if self.dated else 1
+            return pd.Index([last + k * stride for k in steps])
         last = as_dates(pd.Index([last]), self.dated)[0]
         if not self.step or not (_is_date(last) if self.dated else is_number(last)):
             return pd.RangeIndex(count)

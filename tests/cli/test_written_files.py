@@ -16,8 +16,9 @@ from support import may_warn_of
 from support.fields import command, slow_field
 
 from pysensors_ising import SSPOR, load
-from pysensors_ising.cli.outputs import staged, write_geojson
 from pysensors_ising.readers import read_snapshots
+from pysensors_ising.writers.geojson import write_geojson
+from pysensors_ising.writers.staging import staged
 
 pytestmark = may_warn_of.anything_on_stderr
 

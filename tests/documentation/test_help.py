@@ -6,9 +6,9 @@ import re
 import pytest
 
 import pysensors_ising
-from pysensors_ising import cli, datasets, landscape, plotting, readers
+from pysensors_ising import cli, datasets, landscape, plotting, readers, writers
 
-MODULES = pysensors_ising, datasets, plotting, readers
+MODULES = pysensors_ising, datasets, plotting, readers, writers
 NAMED = [cli.main, landscape.Enumeration] + [
     item
     for module in MODULES

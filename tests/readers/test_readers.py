@@ -382,7 +382,7 @@ def test_time_is_found_by_its_units_in_any_position():
 
 @pytest.mark.parametrize(
     ("dims", "cause"),
-    [(("run", "y", "x"), "no dimension"), (("time", "lead_time", "x"), "several")],
+    [(("run", "y", "x"), "no dimension"), (("time", "ocean_time", "x"), "several")],
 )
 def test_netcdf_without_one_time_dimension_needs_its_axis(dims, cause):
     save_netcdf("a.nc", xr.DataArray(FIELD, dims=dims, name="u"))
@@ -558,7 +558,9 @@ def test_missing_empty_and_unknown_files_and_directories_are_named():
     zipfile.ZipFile("bare.npz", "w").close()
     assert "absent.npy does not exist" in refusal("absent.npy")
     assert "empty.nc is empty" in refusal("empty.nc")
-    assert "unknown format" in refusal("page.nc")
+    assert "a web page" in refusal("page.nc")
+    Path("odd.nc").write_bytes(bytes(range(1, 40)))
+    assert "unknown format" in refusal("odd.nc")
     assert "no arrays" in refusal("bare.npz")
     assert "is a directory" in refusal(".")
 
@@ -627,7 +629,7 @@ def test_pickles_are_never_loaded():
     Path("a.npy").write_bytes(pickle.dumps(objects))
     assert "pickle" in refusal(written("plain.npy", objects))
     assert "pickle" in refusal(written("plain.npz", objects))
-    assert "unknown format" in refusal("a.npy")
+    assert "pickle" in refusal("a.npy")
     assert not Path("ran").exists()
 
 

@@ -308,7 +308,7 @@ def test_two_values_for_one_station_and_time_need_a_choice(text):
     [
         ("1.5,2.5\n3.5,4.5\n", "no header"),
         ("2020-01-01,1\n2020-01-02,2\n", "no header"),
-        ("station,2020-01-01,2020-01-02\na,1,2\n", "a row for each time"),
+        ("2020-01-01,2020-01-02\n1,2\n", "a row for each time"),
         ("time,a\n", "no rows"),
         ("a\n1,5\n2,5\n", 'separator=";"'),
         ("time,a\n0,1\n1,2,5\n2,3\n", "Line 3"),

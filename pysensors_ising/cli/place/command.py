@@ -8,11 +8,12 @@ import pandas as pd
 
 from ...errors import counted
 from ...readers import Reading
-from ...readers.tabular.exports import write_csv
 from ...sspor import load
+from ...writers.geojson import write_geojson
+from ...writers.staging import staged
+from ...writers.tables import write_csv
 from ..mesh_files import mesh_of_model, write_plan
-from ..outputs import staged, write_geojson
-from ..sources import as_fields, description, input_files, labelled, source
+from ..sources import as_fields, description, input_files, labelled, runs_of, source
 from .audit import audit
 from .backtest import backtest
 from .closures import closure_lines
@@ -32,7 +33,8 @@ def run(arguments: Namespace) -> None:
     data, output = source(arguments, "ocean"), arguments.output
     snapshots = data.snapshots if isinstance(data, Reading) else data.to_xarray()
     fields = labelled(as_fields(snapshots), arguments)
-    records = Records(fields, arguments.weights, arguments.reopen or arguments.no_drift)
+    all_count = arguments.reopen or arguments.no_drift
+    records = Records(fields, arguments.weights, all_count, runs_of(snapshots))
     is_simulated = getattr(data, "name", None) in SIMULATED
     print(description(data), flush=True)
     if is_simulated:

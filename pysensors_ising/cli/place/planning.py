@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...basis import POD
-from ...coordinates import ON_BOUNDARY
+from ...coordinates import ON_BOUNDARY, PATCH
 from ...core.arrays import BoolArray, IntArray
 from ...errors import counted
 from ...optimizers import Constraints, RiskGreedy
@@ -137,6 +137,8 @@ def planned(
         arguments.forbid,
         arguments.min_distance,
         arguments.on_boundary,
+        arguments.patches,
+        len(records.repeated_points),
     )
     has_closed = (
         not records.all_count
@@ -188,20 +190,14 @@ def _with_places(
         notes.append(f"Installed already, and ranked first: {len(existing):,}.")
     if arguments.forbid:
         notes.append(f"Forbidden: {len(forbidden):,} of {len(known.table):,} choices.")
-    if arguments.on_boundary:
-        # Points of a kind's own table are where the user wants them.
-        marks = known.table.get(ON_BOUNDARY, pd.Series(dtype=bool))
-        inner = marks.index[marks.eq(False)]
+    if arguments.on_boundary or arguments.patches:
+        inner = _off_the_walls(known, records, arguments, notes)
         forbidden = np.union1d(forbidden, inner).astype(np.intp)
-        on_wall, own = marks.eq(True).sum(), len(known.table) - marks.notna().sum()
-        if marks.notna().any():
-            notes.append(
-                f"On the boundary: {on_wall:,} of {marks.notna().sum():,} choices."
-            )
-        if own:
-            notes.append(
-                f"--on-boundary does not check the {counted(own, 'point')} of at=."
-            )
+    if len(records.repeated_points):
+        copies = _copies_of_points(unconstrained, known, records)
+        forbidden = np.union1d(forbidden, copies).astype(np.intp)
+        count = len(records.repeated_points)
+        notes.append(f"Repeated points, which get no second sensor: {count:,}.")
     lost = known.table.index.difference(known.points.index)
     if spec.min_distance and len(lost):
         forbidden = np.union1d(forbidden, lost)
@@ -218,6 +214,35 @@ def _with_places(
         notes += _of_passed_over(known, passed, reason, n_open, spec.count)
     forbidden = np.setdiff1d(forbidden, existing)
     return replace(spec, existing=existing, forbidden=forbidden)
+
+
+def _off_the_walls(
+    known: PlaceTable, records: Records, arguments: Namespace, notes: list[str]
+) -> pd.Index:
+    """The candidates off the boundary or the patches. Those of at= stay the user's."""
+    flag, column = (
+        ("--patch", PATCH) if arguments.patches else ("--on-boundary", ON_BOUNDARY)
+    )
+    marks = known.table.get(column, pd.Series(dtype=bool)).dropna().astype(bool)
+    if len(marks):
+        where = "the patches" if arguments.patches else "the boundary"
+        notes.append(f"On {where}: {marks.sum():,} of {len(marks):,} choices.")
+    if len(marks) and not arguments.patches and "cell" in records.fields.dims:
+        notes.append(
+            "They are the centres of the cells beside the boundary, with those cells' "
+            "values. For a wall's own values, give its name to --patch."
+        )
+    if own := len(known.table) - len(marks):
+        notes.append(f"{flag} does not check the {counted(own, 'point')} of at=.")
+    return marks.index[~marks]
+
+
+def _copies_of_points(model: SSPOR, known: PlaceTable, records: Records) -> IntArray:
+    """The candidates at a mesh's repeated points, but for the first at each."""
+    grid = first_variable(model.mean_)
+    marks = np.isin(np.arange(grid.size), records.repeated_points)
+    on_mesh = known.table.get(ON_BOUNDARY, pd.Series(dtype=bool)).dropna().index
+    return np.intersect1d(model.locate(grid.copy(data=marks) & grid.notnull()), on_mesh)
 
 
 def _reasons_to_pass_over(records: Records) -> list[tuple[BoolArray, tuple[str, str]]]:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ... import coordinates
@@ -24,12 +25,14 @@ from ..sources import by_variable
 class Records:
     """Fields with their snapshots first, and how their errors are weighed.
 
-    Closed stations count only if it is asked that ``all_count``.
+    Closed stations count only if it is asked that ``all_count``. ``runs`` are further
+    dimensions of snapshots, beside those that are known by their names.
     """
 
     fields: xr.Dataset
     weighing: str | None = None
     all_count: bool = False
+    runs: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -46,9 +49,12 @@ class Records:
 
     @property
     def dims(self) -> list[Any]:
-        """Those that count the snapshots: any of ensemble members, then the time."""
+        """Those that count the snapshots: any of runs, then the time."""
         time, *others = self.fields[self.names[0]].dims
-        return [*(dim for dim in others if coordinates.is_run(dim)), time]
+        return [
+            *(dim for dim in others if dim in self.runs or coordinates.is_run(dim)),
+            time,
+        ]
 
     def __len__(self) -> int:
         return self.fields.sizes[self.dims[-1]]
@@ -79,6 +85,15 @@ class Records:
         dims = {values.dims for values in self.spread.values()}
         is_mesh = coordinates.ON_BOUNDARY in self.fields.coords
         return len(dims) == len(dims.copy().pop()) == 1 and not is_mesh
+
+    @cached_property
+    def repeated_points(self) -> IntArray:
+        """The points of a mesh whose position and values an earlier one has too."""
+        spread = self.spread
+        if coordinates.ON_BOUNDARY not in spread.coords:
+            return np.empty(0, np.intp)
+        own = pd.DataFrame({name: spread[name] for name in [*"xyz", *spread]})
+        return np.flatnonzero(own.duplicated() & own[self.names].notna().any(axis=1))
 
     @cached_property
     def station_key(self) -> Any:

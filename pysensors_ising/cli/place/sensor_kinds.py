@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...coordinates import are_one_vector, by_component, components_of
 from ...data.matching import text_of
 from ...errors import listed
 from ...probes import Probes
@@ -26,20 +27,24 @@ def amount(text: object, flag: str) -> float:
 
 
 def noise_stds(words: Sequence[str], names: Sequence[str]) -> dict[str, float]:
-    """Noise by variable, from one number or from ``NAME=S,NAME=S``."""
-    if len(words) == 1 and "=" not in words[0] and len(names) == 1:
-        return {names[0]: amount(words[0], "--noise-std")}
+    """Noise by variable, from one number or ``NAME=S,NAME=S``. One serves a vector."""
+    if (
+        len(words) == 1
+        and "=" not in words[0]
+        and (len(names) == 1 or are_one_vector(names))
+    ):
+        return dict.fromkeys(names, amount(words[0], "--noise-std"))
     noise = {}
     for word in ",".join(words).split(",") if words else ():
         name, _, value = word.strip().rpartition("=")
-        if name not in names or name in noise:
+        if not components_of(name, names) or name in noise:
             example = ",".join(f"{name}=0.1" for name in names)
             raise ValueError(
                 f"--noise-std has {word!r}, but needs each variable once, with a "
                 f"number in its own units: {example}. Or give one share with --noise."
             )
         noise[name] = amount(value, "--noise-std")
-    return noise
+    return by_component(noise, names)
 
 
 def noise_share(arguments: Namespace, is_needed: bool, usual: float) -> float:
@@ -97,6 +102,10 @@ def _kind(words: list[str], records: Records, arguments: Namespace) -> Probes:
     if arguments.budget and "price" not in given:
         raise ValueError(f"--kind {name} needs a price= to count against --budget.")
     reads = given["reads"].split(",") if "reads" in given else None
+    if reads:
+        reads = [
+            k for name in reads for k in components_of(name, records.names) or [name]
+        ]
     if unknown := {*(reads or ())} - {*records.names}:
         raise ValueError(
             f"--kind {name} reads {unknown.pop()!r}, but the data has only "

@@ -12,33 +12,35 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...coordinates import TIME_ZONE
+from ...coordinates import PATCH, TIME_ZONE
 from ...core.arrays import IntArray
-from ...data.cf_coordinates import time_attrs
-from ...data.cf_output import netcdf_name, storable
+from ...data.cf_coordinates import description_of, time_attrs
+from ...data.cf_output import TIME_STEP, netcdf_name, storable
 from ...errors import counted, listed, warn
 from ...readers import read_snapshots
 from ...readers.errors import NoTime
 from ...readers.formats import is_table
-from ...readers.mesh_series import is_mesh
+from ...readers.meshes.series import is_mesh
 from ...readers.options import MODEL_CALENDARS
-from ...readers.tabular.exports import write_csv
+from ...space.mesh import NAME as MESH
 from ...space.mesh import Mesh
 from ...space.place_table import PlaceTable, reading_names
 from ...sspor import SSPOR, load
 from ...tracker import Tracker
-from ..field_files import check_suffix, write_fields
+from ...writers.fields import check_suffix, write_result
+from ...writers.parts import parts_of_fields
+from ...writers.staging import staged
+from ...writers.tables import times_as_text, write_csv
 from ..mesh_files import mesh_of_model
 from ..messages import figure, joined
-from ..outputs import staged
 from ..place_lists import PlaceList
 from ..sources import (
     by_variable,
-    fields_and_stds,
     file_options,
     first_variable,
     input_files,
     of,
+    runs_of,
 )
 from .readings import matched, wanted
 from .state import carried, warn_of_what_lasts
@@ -75,6 +77,8 @@ def run(arguments: Namespace) -> int:
     if arguments.strict and arguments.outliers == "ignore":
         raise ValueError("--strict needs the checks, so drop --outliers ignore.")
     snapshots, description = _read(arguments, model, mesh)
+    if runs_of(snapshots):
+        raise ValueError("reconstruct takes one run at a time, so one --snapshot-axis.")
     print(description, flush=True)
 
     known = PlaceTable.of(model)
@@ -83,7 +87,7 @@ def run(arguments: Namespace) -> int:
     readings, notes = matched(model, sensors, snapshots, arguments)
     print(*notes, sep="\n")
     _tell_of_outages(model, known, sensors, readings)
-    names, stated = list(by_variable(model.mean_)), _time_attrs(snapshots, model)
+    stated = _time_attrs(snapshots, model)
     _warn_of_zones(model, stated)
 
     # The state is saved last, so a run that is cut short can be repeated.
@@ -92,14 +96,18 @@ def run(arguments: Namespace) -> int:
     )
     with state as tracker, staged(output.parent, inputs) as scratch:
         results = _results(model, tracker, sensors, readings, arguments)
-        write = partial(_write, model, mesh, stated)
+        write = partial(_write, model, stated)
         write(results.fields, scratch / output.name)
         if results.forecast is not None:
             write(results.forecast, scratch / f"{output.stem}_forecast{output.suffix}")
+        times = _stated_times(model, stated, results.fields)
         if results.quantities:
             path = scratch / f"{output.stem}_quantities.csv"
-            _write_quantities(*results.quantities, path)
-        write_csv(results.findings, scratch / f"{output.stem}_flags.csv")
+            _write_quantities(*results.quantities, times, path)
+        found = times_as_text(results.findings["time"], times).to_numpy()
+        write_csv(
+            results.findings.assign(time=found), scratch / f"{output.stem}_flags.csv"
+        )
         files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
         written = sorted(output.parent / file.name for file in files)
         if arguments.state and arguments.state.resolve() in map(Path.resolve, written):
@@ -113,7 +121,8 @@ def run(arguments: Namespace) -> int:
             model, readings, results.fields.get_index(time), results.findings
         )
     _tell_of_findings(results.findings)
-    for name, (_, std) in fields_and_stds(results.fields, names).items():
+    for name, parts in parts_of_fields(results.fields).items():
+        std = parts["_std"]
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
     print(f"Wrote {counted(count, 'snapshot')} to {joined(written)}.")
@@ -155,6 +164,7 @@ def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, s
     if calendar in MODEL_CALENDARS and has_tables and find_spec("cftime"):
         options.setdefault("calendar", calendar)
     if mesh and is_mesh(Path(arguments.readings[0]).expanduser()):
+        options = _as_for_the_plan(first_variable(model.mean_)) | options
         where = "cell/" if mesh.location == "cell" else ""
         options.setdefault("variable", [where + k for k in by_variable(model.mean_)])
     try:
@@ -168,6 +178,15 @@ def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, s
     return reading.snapshots, reading.description
 
 
+def _as_for_the_plan(grid: xr.DataArray) -> dict[str, Any]:
+    """The region and the patches with which the plan's own mesh was read."""
+    patches = pd.unique(grid[PATCH].values) if PATCH in grid.coords else ()
+    return {
+        "region": grid[MESH].attrs.get("region"),
+        "patches": [*filter(None, patches)],
+    }
+
+
 def _time_attrs(snapshots: Any, model: SSPOR) -> dict[str, str]:
     """The units and the calendar of the readings' times, or else of the records'."""
     first = first_variable(snapshots)
@@ -176,7 +195,7 @@ def _time_attrs(snapshots: Any, model: SSPOR) -> dict[str, str]:
     times, planned = first[first.dims[0]], model.time_attrs_
     if own := time_attrs(times):
         is_alike = own.get("calendar") == planned.get("calendar")
-        return planned | own if is_alike else own
+        return description_of(times) | (planned | own if is_alike else own)
     if times.dtype.kind in "iuf" and "units" in planned:
         print(f"The times are taken to be in the records' units, {planned['units']}.")
         return planned
@@ -207,18 +226,23 @@ def _time_dim(model: SSPOR, result: xr.Dataset) -> Any:
     return next(dim for dim in next(iter(result.values())).dims if dim not in own)
 
 
-def _write(
-    model: SSPOR,
-    mesh: Mesh | None,
-    stated: dict[str, str],
-    result: xr.Dataset,
-    path: Path,
-) -> None:
-    """Write fields with their times first, even if the records had none."""
+def _stated_times(
+    model: SSPOR, stated: dict[str, str], result: xr.Dataset
+) -> xr.DataArray:
+    """The result's times, with the readings' attributes."""
     time = _time_dim(model, result)
-    times = xr.DataArray(result[time].to_numpy(), dims=[time], attrs=stated)
-    result = result.assign_coords({time: storable(times)}).transpose(time, ...)
-    write_fields(result, list(by_variable(model.mean_)), mesh, path)
+    times = xr.DataArray(result[time].to_numpy(), dims=[time], name=time, attrs=stated)
+    times.encoding[TIME_STEP] = result[time].encoding.get(TIME_STEP)
+    return xr.Dataset(coords={time: storable(times)})[time]
+
+
+def _write(
+    model: SSPOR, stated: dict[str, str], result: xr.Dataset, path: Path
+) -> None:
+    """Write fields with their times first."""
+    times = _stated_times(model, stated, result)
+    result = result.assign_coords({times.name: times.variable})
+    write_result(result.transpose(times.name, ...), times.name, path)
 
 
 def _tell_of_outages(
@@ -248,9 +272,11 @@ def _tell_of_findings(findings: pd.DataFrame) -> None:
         print(f"Dropped {count} of {sensor}, at {listed(times)}.")
 
 
-def _write_quantities(values: pd.DataFrame, stds: pd.DataFrame, path: Path) -> None:
+def _write_quantities(
+    values: pd.DataFrame, stds: pd.DataFrame, times: xr.DataArray, path: Path
+) -> None:
     """A row for each time, and each quantity beside its error bars."""
-    columns = [pd.Series(values.index, name="time")]
+    columns = [times_as_text(values.index, times).rename("time")]
     for k, (name, error) in enumerate(_quantity_names(values.columns)):
         columns.append(pd.Series(values.iloc[:, k].to_numpy(), name=name))
         columns.append(pd.Series(stds.iloc[:, k].to_numpy(), name=error))

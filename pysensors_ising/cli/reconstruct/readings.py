@@ -67,7 +67,10 @@ def matched(
             table = read.reindex(own).set_axis(own.index).T
             notes.append(note)
         parts.append(table.set_axis(times).astype(float))
-    table = pd.concat(parts, axis=1).reindex(columns=about.index).rename_axis(None)
+    table = pd.concat(parts, axis=1).reindex(columns=about.index)
+    # Cycles take whole numbers for times only if they have a name.
+    needs_name = model.cycles_ and table.index.dtype.kind in "iu" and _has_times(values)
+    table = table.rename_axis("time" if needs_name else None)
     if table.isna().all(axis=None) and not is_named:
         _refuse_a_mesh(values)
         raise ValueError(
@@ -160,6 +163,10 @@ def _along_columns(values: Any) -> pd.DataFrame:
         for name, coord in along.items()
     }
     return given.drop(columns=cell_properties(given))
+
+
+def _has_times(values: Any) -> bool:
+    return hasattr(values, "dims") and values.dims[0] in values.indexes
 
 
 def _times(values: Any) -> pd.Index:

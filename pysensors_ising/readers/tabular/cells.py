@@ -9,7 +9,9 @@ MISSING_WORDS = {
     *("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 }
 CONTENT = re.compile(r"[^\W_]|\u221e")  # A letter, a digit or infinity.
-NUMBER_START = re.compile(r"[-+\u2212<>(]?\s?[.,]?\d")
+NUMBER_START = re.compile(
+    r"([-+\u2212<>(]|[(\[] *[-+]?(?=[\d.]\S*[\s,;]+[-+.\d]))?\s?[.,]?\d"
+)
 NUMERAL = re.compile(r"[-+\u2212]?[\d.,]+([eE][-+]?\d+)?")
 FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE].*)?")
 UNIT = re.compile(

@@ -75,10 +75,10 @@ def _readings_of(comment: Row) -> list[Row]:
 
 
 def _with_units_attached(row: Row) -> Row:
-    """Blanks part "Time (s)" as they do the columns."""
+    """Blanks part "Time (s)" and "T @ t=0" as they do the columns."""
     cells: Row = []
     for cell in row:
-        if cells and cell.startswith(("(", "[")):
+        if cells and (cell.startswith(("(", "[", "@")) or cells[-1].endswith("@")):
             cells[-1] += f" {cell}"
         else:
             cells.append(cell)

@@ -23,6 +23,7 @@ from .zones import in_utc
 IN_DIGITS = r"^(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})(?![\d])[T_, ]*(.*)$"
 ISO = r"\d{4}-\d\d?-\d\d?([T ]\d\d?:\d\d(:\d\d)?)?Z?$"
 ZONE = r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+WITHOUT_YEAR = rf"\d\d?[-/]\d\d?(\s+{CLOCK}|$)|\d\d?\.\d\d?\.(\s+{CLOCK}|$)"
 SERIAL_DAYS = 20_000, 60_000  # How a spreadsheet counts the days of 1954 to 2064.
 CENTURY_BEGINS = 69  # As in C's strptime: 69 is 1969, and 68 is 2068.
 
@@ -70,6 +71,9 @@ def _from_text(
 ) -> pd.Index:
     """The time of each cell. Each distinct cell is read once."""
     distinct = text.drop_duplicates()
+    if distinct.str.match(WITHOUT_YEAR).mean() > 0.5:
+        trouble = ", a date without a year. Add one to each date."
+        raise table.error_at(distinct.index[0], column, trouble)
     is_iso = distinct.str.match(ISO).all()
     years = distinct.str.extract(YEAR)[0].astype(float)
     is_remote = (years < FIRST_YEAR) | (years > LAST_YEAR)
@@ -146,11 +150,25 @@ def _parts(table: Table, columns: list[int]) -> list[pd.Series]:
         parts[0] = parts[0].map(_whole_year).astype(object)
     if len(parts) > 1 and columns[-1] in table.named("hhmm|hourminute"):
         parts[-1] = parts[-1].str.zfill(4)
+    if len(parts) > 1 and columns[-1] in table.named("hour|hh|hr"):
+        is_decimal = parts[-1].str.fullmatch(r"([01]?\d|2[0-4])[.,]\d+")
+        parts[-1] = parts[-1].mask(is_decimal, parts[-1][is_decimal].map(_clock_of))
     if len(parts) > 1 and columns[1] in table.named(PLAIN["day of year"]):
         days = parts[0] + " " + parts[1]
         dates = {day: _date_of_day(day) for day in days.unique()}
         parts[:2] = [days.map(dates).astype(object)]
     return parts
+
+
+def _clock_of(hours: str) -> str:
+    """Hours such as 0.5 as a time of day. A rounded 0.167 is ten minutes."""
+    whole, fraction = re.split("[.,]", hours)
+    seconds, slack = 3600 * float(f"{whole}.{fraction}"), 1800 / 10 ** len(fraction)
+    for step in 300, 60, 1:
+        count = round(seconds / step) * step
+        if abs(count - seconds) <= min(slack, 30) or step == 1:
+            break
+    return f"{count // 3600:02}:{count // 60 % 60:02}:{count % 60:02}"
 
 
 def _date_of_day(year_and_day: str) -> str:

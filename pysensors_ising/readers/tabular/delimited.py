@@ -36,6 +36,9 @@ SEPARATORS = "\t;|, "  # Each may occur inside the cells of an earlier one.
 FOREIGN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]")
 SPELT = {"tab": "\t", "\\t": "\t", "space": " "}
 SAMPLE_LINES = 200
+# A header of quoted names that stands in brackets, and a vector that does.
+BRACKETED = re.compile(r'^\s*\(\s*(".*")\s*\)(?=\s*$)')
+VECTOR = re.compile(r"(?<![^\s])(\( *[-+.]*\d[-+.\deE]*( +([-+.\deE]+|-?nan))+ *\))")
 
 
 def text_cells(
@@ -45,6 +48,7 @@ def text_cells(
     text, notes = _decoded(_bytes(path), path, options.encoding)
     text = re.sub("[\ufeff\0\x1a]", "", text)  # Marks and padding.
     lines = io.StringIO(text, newline=None).readlines()
+    lines[:SAMPLE_LINES] = [BRACKETED.sub(r"\1", k) for k in lines[:SAMPLE_LINES]]
     separator = options.separator
     if lines and (hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0])):
         lines[0], separator = "\n", separator or hint[1]
@@ -139,6 +143,7 @@ def _is_wide(data: bytes) -> bool:
 def _reader(lines: list[str], separator: str) -> Any:
     if separator == " ":
         lines = [line.strip() + "\n" for line in lines]
+        lines = [k if k[0] in "#%!" else VECTOR.sub(r'"\1"', k) for k in lines]
     # A quotation mark that is never closed would swallow the rest of the file.
     is_open = sum(line.count('"') for line in lines) % 2 == 1
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=is_open)

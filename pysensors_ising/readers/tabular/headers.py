@@ -130,7 +130,7 @@ def _split(
     else:
         at = _header_row(top, list(cells.index), is_heading)
         header = top[at]
-    if is_data(header):
+    if is_data(header) and not _heads_points(header, top[at + 1 :], is_heading):
         raise FileError(
             f"{path} seems to have no header: line {cells.index[at]} holds dates or "
             "measurements. Put the stations' names above their columns, with a row "
@@ -161,6 +161,17 @@ def _split(
     return list(compress(header, used)), body
 
 
+def _heads_points(
+    header: list[str], below: list[list[str]], is_heading: Callable[[str], Any]
+) -> bool:
+    """Whether dates are the headers of snapshots, after those of the places."""
+    dated = [k for k, cell in enumerate(header) if DATE.match(cell)]
+    is_above_numbers = not any(DATE.match(row[k]) for row in below[:1] for k in dated)
+    return (
+        len(dated) > 1 and is_above_numbers and any(map(is_heading, header[: dated[0]]))
+    )
+
+
 def _header_row(
     top: list[list[str]], lines: list[int], is_heading: Callable[[str], Any]
 ) -> int:
@@ -177,7 +188,14 @@ def _header_row(
         if not (is_data(top[k]) or top[k][0].endswith(":"))
     }
     if any(claims.values()):
-        best = max(claims, key=claims.__getitem__)
+        # A logger's first line may have words such as "Buoy", but none above the dates.
+        dated = [k for k, cell in enumerate(top[len(top) // 2]) if DATE.match(cell)]
+        timed = [
+            k
+            for k in claims
+            if claims[k] and any(tells_time(top[k][at]) for at in dated)
+        ]
+        best = max(timed or claims, key=claims.__getitem__)
         is_of_units = 2 * sum(map(is_unit, top[best])) > sum(map(bool, top[best]))
         return best - 1 if is_of_units and claims.get(best - 1) else best
     at = wide[0]

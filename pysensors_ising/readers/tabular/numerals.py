@@ -1,6 +1,8 @@
 """Cells as numbers. One decimal mark holds for the whole table."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -25,6 +27,7 @@ NUMERALS = {
 }
 PLAIN = re.compile(r"-?\d+(\.\d+)?")  # Nearly every cell, so it is tried first.
 USUAL_FLAGS = -99999, -9999, -999.9, -999, -99.99, -99.9, 999.9, 9999, 9999.9, 99999
+UNSET = 1e300  # What OpenFOAM writes for a probe outside its mesh.
 
 # Any other flag must occur so many times, beside so many different values.
 LEAST_FLAGS, LEAST_OTHERS = 3, 10
@@ -32,19 +35,31 @@ LEAST_FLAGS, LEAST_OTHERS = 3, 10
 
 def numbers(table: Table, columns: list[int], options: TableOptions) -> FloatArray:
     """These columns as an array of shape (n_rows, n_columns), with NaN for missing."""
-    block = table.body[columns]
+    return numbers_beside_positions(table, [], columns, options)[1]
+
+
+def numbers_beside_positions(
+    table: Table, axes: list[int], columns: list[int], options: TableOptions
+) -> tuple[FloatArray, FloatArray]:
+    """The positions, in which no number means missing, and the `numbers`."""
+    block = table.body[[*axes, *columns]]
+    flags = {k: parse(k, "." if "." in k else ",") for k in options.missing}
     if all(dtype.kind in "biuf" for dtype in block.dtypes):
-        values = block.to_numpy(float, copy=True, na_value=np.nan)
+        whole = block.to_numpy(float, copy=True, na_value=np.nan)
     else:
-        values = _parsed(table, block, options)
-    for word in options.missing:
-        flag = parse(word, "." if "." in word else ",")
+        words = [k for k, flag in flags.items() if not axes or np.isnan(flag)]
+        whole = _parsed(table, block, replace(options, missing=tuple(words)))
+    values = whole[:, len(axes) :]
+    for flag in flags.values():
         values[(values == flag) | (values == float(np.float32(flag)))] = np.nan
-    if np.isinf(values).any():
+    if (is_unset := np.abs(values) == UNSET).any():
+        values[is_unset] = np.nan
+        table.notes.append(f"{UNSET:g} taken as missing")
+    if np.isinf(whole).any():
         raise _error_at(
             table,
             block,
-            np.isinf(values),
+            np.isinf(whole),
             Message(
                 ", which is not finite. Correct it, or add ",
                 Argument("missing", "inf"),
@@ -52,7 +67,7 @@ def numbers(table: Table, columns: list[int], options: TableOptions) -> FloatArr
             ),
         )
     _warn_of_flags(values, table)
-    return values
+    return whole[:, : len(axes)], values
 
 
 def parse(text: str, mark: str) -> float:
@@ -69,6 +84,13 @@ def parse(text: str, mark: str) -> float:
 
 def _parsed(table: Table, block: pd.DataFrame, options: TableOptions) -> FloatArray:
     """Each distinct cell is read once, with each mark that the table may have."""
+    if table.separator not in (";", None) and options.decimal != ",":
+        with suppress(ValueError, TypeError):  # Most of a solver's tables are plain.
+            cells = block.to_numpy(object)
+            plain = cells.astype(float)
+            is_plain = np.isfinite(plain).all() and "_" not in "".join(cells.ravel())
+            if is_plain and not options.missing:
+                return plain
     codes, cells = pd.factorize(block.to_numpy(object).ravel())
     codes, cells = codes.reshape(block.shape), [*cells, ""]  # Code -1 is an empty cell.
     texts = [text_of(cell) for cell in cells]

@@ -6,11 +6,19 @@ from itertools import takewhile
 
 import pandas as pd
 
-from ...coordinates import CALENDAR, PLAIN, TIME_STEPS, plain_name, prefixed_positions
+from ...coordinates import (
+    CALENDAR,
+    PLAIN,
+    TIME_STEPS,
+    axis_in,
+    plain_name,
+    prefixed_positions,
+)
 from ...data.matching import text_of, texts_of
 from ...errors import Keyword, listed
 from ..errors import FileError
 from ..options import TableOptions
+from ..wildcards import matching
 from .cells import CLOCK, COMPACT, DATE, is_missing, is_word
 from .headers import Table
 from .keys import is_clock, key_columns, row_counters
@@ -52,12 +60,27 @@ def is_heading(header: str, options: TableOptions) -> bool:
     """Whether this names a column that is not of values."""
     known = "|".join([TIME, STATION, VARIABLE, *SITE.values(), *CALENDAR[:3]])
     named = options.time_column, options.station_column
-    return header in named or bool(re.fullmatch(known, plain_name(header)))
+    return header in named or bool(
+        re.fullmatch(known, plain_name(header)) or axis_in(header)
+    )
+
+
+def looks_of(table: Table, options: TableOptions) -> list[str]:
+    """Of each column's cells: words, numbers, instants or a key of `LOOKS`."""
+    return [_look(table.body[k], options.missing) for k in table.body]
+
+
+def chosen_columns(table: Table, values: list[int], options: TableOptions) -> list[int]:
+    """Those of the columns of values that ``columns`` means, or all."""
+    if not options.columns:
+        return values
+    chosen = set(matching(options.columns, table.header))
+    return [k for k in values if table.header[k] in chosen]
 
 
 def roles(table: Table, options: TableOptions) -> Roles:
     """Names decide where they can, and the cells otherwise."""
-    looks = [_look(table.body[k], options.missing) for k in table.body]
+    looks, is_wide = looks_of(table, options), options.layout in ("wide", "loggers")
     worded = [k for k, look in enumerate(looks) if look == "words"]
     station = None
     if options.station_column is not None:
@@ -67,18 +90,30 @@ def roles(table: Table, options: TableOptions) -> Roles:
     time = _time(table, options.time_column, looks)
     zone = zone_column(table, time) if time else None
     worded = [k for k in worded if k != zone]
-    if station is None:
-        station = _station(table, time, worded)
+    if station is None and not is_wide:
+        station = _station(table, time, worded, is_known=options.layout == "long")
 
     unused = {*worded, zone, *(k for k, look in enumerate(looks) if look in TIMELY)}
     stamped = table.named(STAMP)  # As the end of each period is.
     unused |= {k for k in stamped if looks[k] == "compact"}
     if time:
-        unused |= {*table.named("|".join([*CALENDAR[:4], PLAIN["day of year"]]))}
+        unused |= {*table.named("|".join([TIME, *CALENDAR[:4], PLAIN["day of year"]]))}
     unused |= {0} if table.header[0] in ROW_NUMBERS else set()
-    variable, site = None, _site(table, time, station)
+    variable, site = None, _site(table, time, station, options.layout)
     if station is None:
+        if options.layout == "long" and not site:
+            raise FileError(
+                f"{table.path} has no column that looks like the station. Name it "
+                "with ",
+                Keyword("station_column"),
+                ".",
+            )
         unused |= {*range(table.n_index_columns)}
+        angles = site_columns(table, but=[*time])
+        if "lat" in angles and angles["lat"] in table.named(SITE["lat"]):
+            unused |= {angles["lat"], angles["lon"]}
+        if options.layout == "loggers":
+            unused |= {*table.named(STATION)}
     else:
         variable = next((k for k in table.named(VARIABLE) if k != station), None)
         unused |= {*table.named(f"{PLAIN['elevation']}|{STATION}")}
@@ -97,13 +132,29 @@ def roles(table: Table, options: TableOptions) -> Roles:
             variable = _of_variables(table, station, [k for k in keys if k in worded])
 
     rest = [k for k in rest if k not in keys]
+    # A column of numbers that was named in full is read, whatever it looks like.
+    unused -= {
+        k
+        for k in rest
+        if table.header[k] in options.columns
+        and looks[k] == "numbers"
+        and k not in table.named(TIME)
+    }
+    rest = chosen_columns(table, rest, options)
     left_out = [repr(table.header[k]) for k in rest if k in unused and table.header[k]]
     if left_out:
         table.notes.append(f"left out {listed(left_out)}")
     values = [k for k in rest if k not in unused]
     if not values:
         headers = listed(map(repr, table.header))
-        raise FileError(f"{table.path} has no column of numbers among {headers}.")
+        named = (
+            f" that {listed(map(repr, options.columns))} names"
+            if options.columns
+            else ""
+        )
+        raise FileError(
+            f"{table.path} has no column of numbers{named} among {headers}."
+        )
     return Roles(
         time, station, variable, site, values, [k for k in keys if k != variable]
     )
@@ -121,7 +172,9 @@ def _of_variables(table: Table, station: int, keys: list[int]) -> int | None:
     return None
 
 
-def _site(table: Table, time: list[int], station: int | None) -> dict[str, int]:
+def _site(
+    table: Table, time: list[int], station: int | None, layout: str | None
+) -> dict[str, int]:
     """The columns that say where a station is. Those that vary there are measured."""
     site = site_columns(table, but=[station, *time])
     axes = [k for role, k in site.items() if role != "name"]
@@ -129,12 +182,24 @@ def _site(table: Table, time: list[int], station: int | None) -> dict[str, int]:
     if "x" in site and (station is None or table.is_by_position):
         site |= dict(zip("z", table.named("z"), strict=False))
     if station is None:
+        if layout == "wide" or ("lat" in site and _is_raw(table, site["lat"])):
+            return {}
+        if layout == "loggers":
+            return {k: at for k, at in site.items() if "lat" in site and k != "name"}
         has_several = bool(time) and table.body.duplicated(time).any()
         is_long = is_plain or (axes and has_several) or ("lat" in site and not time)
-        return site if is_long else {}
+        return site if is_long or (axes and layout == "long") else {}
     if axes and not is_plain and _varies(table, axes[0], station):
         return {role: k for role, k in site.items() if k not in axes}
     return site
+
+
+def _is_raw(table: Table, latitude: int) -> bool:
+    """Whether a column holds a GPS's own degrees and minutes, as 6712.34 does."""
+    texts = texts_of(table.body[latitude][:SAMPLE_CELLS]).str.replace(",", ".")
+    return bool(
+        (pd.to_numeric(texts, errors="coerce").dropna().abs() > 90).mean() > 0.5
+    )
 
 
 def site_columns(table: Table, but: list[int | None]) -> dict[str, int]:
@@ -155,7 +220,6 @@ def site_columns(table: Table, but: list[int | None]) -> dict[str, int]:
 
 
 def _look(column: pd.Series, missing: tuple[str, ...]) -> str:
-    """What the cells look like: words, numbers, instants or a key of `LOOKS`."""
     distinct, given = column.unique(), {word.casefold() for word in missing}
     texts = map(text_of, distinct[:: len(distinct) // SAMPLE_CELLS + 1])
     sample = [x for x in texts if not is_missing(x) and x.casefold() not in given]
@@ -186,6 +250,7 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
         return [*calendar[0], *day_of_year, *(clock or hour)]
     else:
         named = [k for k in table.named(TIME) if looks[k] not in ("clocks", "labels")]
+        named.sort(key=table.named("timestep").__contains__)  # It only counts.
         found = [k for k in named if k in dated] or dated or named
         found = (
             found
@@ -198,7 +263,16 @@ def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
     if looks[date] not in ("dates", "compact"):
         return [date]
     hour = [k for k in table.named(f"{CALENDAR[3]}|time|heure|hora") if k != date][:1]
+    hour = hour or [k for k in table.named("h") if _are_hours(table, k, date)]
     return [date, *(clock or (hour and hour + calendar[4]))]
+
+
+def _are_hours(table: Table, column: int, date: int) -> bool:
+    """Whether whole numbers up to 24 follow the date, and vary within a day."""
+    hours = pd.to_numeric(texts_of(table.body[column]), errors="coerce")
+    by_day = hours.groupby(table.body[date].to_numpy()).nunique()
+    is_next = column == date + 1
+    return bool(is_next and hours.isin(range(25)).all() and by_day.median() > 1)
 
 
 def _calendar(table: Table) -> list[list[int]]:
@@ -223,8 +297,13 @@ def _is_first_the_time(table: Table, looks: list[str]) -> bool:
     return is_named or table.n_index_columns == 1 or is_clock(table, 0)
 
 
-def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
-    """By its name, or as the column that tells apart the rows of one time."""
+def _station(
+    table: Table, time: list[int], worded: list[int], is_known: bool
+) -> int | None:
+    """By its name, or as the column that tells apart the rows of one time.
+
+    Less evidence will do if the table ``is_known`` to be long.
+    """
     body, taken = table.body, {*time, *table.named(VARIABLE)}
     taken |= {*table.named(f"{SITE['lat']}|{SITE['lon']}")}
     site = site_columns(table, but=[*time])
@@ -239,8 +318,10 @@ def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     for k in [*table.named(STATION), *table.named(SITE["name"])]:
         # With a row for each time, a column that keeps changing is not of stations.
         is_wide = n_times == len(body) > 1 and body[k].nunique() > len(body) / 2
-        if k in others and (k in worded or not is_wide):
+        if k in others and (k in worded or is_known or not is_wide):
             return k
+    if is_known and (labels := [k for k in worded if k in others]):
+        return labels[0]
     if not time and worded[:1] == [0]:
         raise FileError(
             f"The first column of {table.path}, {table.header[0]!r}, holds words. If "
@@ -251,9 +332,9 @@ def _station(table: Table, time: list[int], worded: list[int]) -> int | None:
     if not time or n_times > MOST_DISTINCT_TIMES * len(body):
         return None
     for k in [*(k for k in worded if k in others), others[0]]:
-        labels = texts_of(body[k])
-        fills_a_grid = n_times * labels.nunique() <= 2 * len(body)
-        is_label = k in worded or (fills_a_grid and labels.str.isalnum().all())
+        texts = texts_of(body[k])
+        fills_a_grid = n_times * texts.nunique() <= 2 * len(body)
+        is_label = k in worded or (fills_a_grid and texts.str.isalnum().all())
         if is_label and len(body.drop_duplicates([*time, k])) > n_times:
             return k
     keys = [] if site.keys() - {"name"} else key_columns(table, time, [], [], others)

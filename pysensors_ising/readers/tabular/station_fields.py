@@ -1,7 +1,6 @@
 """A wide or a long table as fields along time and station."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +16,20 @@ from ..memory import total_memory
 from ..options import ROUNDING, Part, ReadOptions
 from .cells import is_number
 from .dates import times
-from .headers import Table, open_table
+from .headers import Table
 from .numerals import numbers
 from .positions import HOME, coordinates, sites_of
-from .roles import Roles, is_heading, roles
+from .roles import Roles, roles
+from .vectors import split_vectors
 
 GRID_SHARE = 0.25  # Of the machine's memory, for a long table's grid.
 
 
-def read_table(path: Path, asked: ReadOptions) -> Part:
+def read_stations(table: Table, asked: ReadOptions) -> Part:
     """The fields asked for that this table has. That of a wide table has no name."""
-    options = asked.table
-    if asked.snapshot_axis not in (None, 0, "0", "time"):
-        raise FileError(
-            Keyword("snapshot_axis"),
-            f" is not for tables such as {path}. Use ",
-            Keyword("time_column"),
-            ".",
-        )
-    table = open_table(path, options, partial(is_heading, options=options))
+    path, options = table.path, asked.table
     role = roles(table, options)
-    if role.station is None and role.site:
+    if role.station is None and role.site and options.layout != "loggers":
         table = _with_stations(table, role.site)
         role = roles(table, options)
     if role.time:
@@ -51,7 +43,8 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
         )
 
     if role.station is None:
-        shape, sites = "wide", pd.DataFrame()
+        shape = "wide"
+        sites = sites_of(table, pd.Series(0, table.body.index), role.site)
         grids = _wide(table, role, when, asked)
     else:
         homes = _labels(table, role.station, "station")
@@ -72,8 +65,12 @@ def read_table(path: Path, asked: ReadOptions) -> Part:
     notes = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
     sizes = f"{counted(n_times, 'snapshot')} at {n_stations:,} stations"
     told = f"{path.name}, a {shape} table{names}: {sizes}{notes}"
-    columns = () if role.variable is None else (table.header[k] for k in role.values)
-    return Part(path, fields, told, sites, tuple(columns))
+    others = [] if role.variable is None else [table.header[k] for k in role.values]
+    if role.station is None:
+        others = [name.rpartition("_")[0] for name in fields if name not in asked.names]
+    return Part(
+        path, fields, told, sites, tuple(filter(None, others)), tuple(table.notes)
+    )
 
 
 def _records(table: Table, stations: pd.Series, parts: list[int]) -> pd.Series:
@@ -114,6 +111,9 @@ def _wide(
             ".",
         )
         raise table.error_at(line, column, trouble)
+    components = split_vectors(table, role.values)
+    if "" not in components:
+        return _of_vectors(table.path, components, role, when, asked)
     if asked.is_one_of_several:
         name, is_wanted = "", table.path.name.partition(".")[0] in asked.names
     else:
@@ -126,17 +126,53 @@ def _wide(
             f"{table.path} is a wide table: its columns are stations of one variable. "
             "Leave out ",
             Keyword("variable"),
-            ", or name the column of stations with ",
+            ", and choose stations with ",
+            Keyword("columns"),
+            ". Or name the column of stations with ",
             Keyword("station_column"),
+            ", or give another ",
+            Keyword("layout"),
             ".",
         )
-    values = numbers(table, role.values, asked.table)
-    grid = pd.DataFrame(values, when, stations)
+    return {name: _grid(table, role, when, asked)}
+
+
+def _of_vectors(
+    path: Path,
+    components: dict[str, Table],
+    role: Roles,
+    when: pd.Index,
+    asked: ReadOptions,
+) -> dict[str, Any]:
+    """The components that were named, or else those that are not zero throughout."""
+    vector = path.name.partition(".")[0]
+    tables = {vector + end: table for end, table in components.items()}
+    is_whole = not asked.names or vector in asked.names
+    names = [name for name in tables if is_whole or name in asked.names]
+    if not names and not asked.is_one_of_several:
+        raise FileError(
+            f"{path} has no variable {asked.names[0]!r}. It holds the vector "
+            f"{vector!r}, with the components {listed(map(repr, tables))}."
+        )
+    grids = {name: _grid(tables[name], role, when, asked) for name in names}
+    idle = [k for k in names if k not in asked.names and not grids[k].any(axis=None)]
+    if 0 < len(idle) < len(names):
+        tables[idle[0]].notes.append(f"left out {listed(map(repr, idle))} as zero")
+        return {name: grid for name, grid in grids.items() if name not in idle}
+    return grids
+
+
+def _grid(
+    table: Table, role: Roles, when: pd.Index, asked: ReadOptions
+) -> pd.DataFrame:
+    """A wide table's values, with a row for each time and a column for each station."""
+    stations = pd.Index([table.header[k] for k in role.values], dtype=object)
+    grid = pd.DataFrame(numbers(table, role.values, asked.table), when, stations)
     advice = Message(
         ", or name the column of stations with ", Keyword("station_column")
     )
     grid = _once(grid, table, asked, table.body.index, advice)
-    return {name: _once(grid.T, table, asked).T.sort_index()}
+    return _once(grid.T, table, asked).T.sort_index()
 
 
 def _long(

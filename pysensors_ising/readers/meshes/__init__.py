@@ -1,0 +1,1 @@
+"""Fields on meshes: from VTK files and their like, OpenFOAM cases and PyVista."""
