@@ -314,7 +314,7 @@ class Posterior:
             self._fit.layout.labels,
             self._batch.labels,
             self._readings,
-            self._fit.timing.time_step,
+            self._fit.timing.spacing,
         )
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..coordinates import is_level
+from ..coordinates import ON_BOUNDARY, is_level
 from ..core.arrays import IntArray
 from ..data.matching import text_of, texts_of
 from ..data.matrix import layout_like
@@ -156,6 +156,8 @@ class PlaceList:
         can_locate = points.shape[1] > ("kind" in table) and self.known.places.shape[1]
         if best is not None and scores[best] > (len(table) - 1 if can_locate else 0):
             return self._labelled(texts[best], table.get("kind"))
+        if can_locate and not self.every and len(own := self._of_a_plan(table)):
+            return own
         if can_locate:
             return self._located(points, file)
         if "sensor" in table or table.shape[1] == 1:
@@ -164,6 +166,20 @@ class PlaceList:
             f"{self.flag}: no column of {file} holds the data's labels or coordinates. "
             f"Its places are known by {listed(self.known.table.columns)}."
         )
+
+    def _of_a_plan(self, table: pd.DataFrame) -> IntArray:
+        """The indices of an earlier plan on this mesh, or none.
+
+        Only they tell the two sides of a baffle apart.
+        """
+        keys, none = ["sensor", *"xyz"], np.empty(0, np.intp)
+        if ON_BOUNDARY not in self.known.table or not {*keys} <= {*table}:
+            return none
+        ours = self.known.table.reindex(pd.to_numeric(table["sensor"], errors="coerce"))
+        is_same = np.allclose(ours[keys[1:]], table[keys[1:]], rtol=1e-9, atol=0)
+        if "kind" in table:
+            is_same &= list(ours["kind"]) == list(table["kind"])
+        return ours.index.to_numpy(np.intp) if is_same else none
 
     def _located(self, points: pd.DataFrame, file: Path) -> IntArray:
         try:

@@ -8,7 +8,7 @@ from ..data.cf_coordinates import with_time_attrs
 from ..data.labels import Labels
 from ..data.variables import is_by_variable
 from ..errors import warn
-from ..time.steps import TimeStep
+from ..time.averaging import Spacing
 from ..typing import Field
 
 
@@ -17,7 +17,7 @@ def as_dataset(
     grid: Labels,
     labels: list[pd.Index],
     given: Any,
-    time_step: TimeStep,
+    spacing: Spacing,
 ) -> Any:
     """The fields, their deviations, and perhaps the ends of their intervals.
 
@@ -39,6 +39,6 @@ def as_dataset(
             warn(f"NetCDF forbids the name {name!r}, so it is {netcdf_name(name)!r}.")
     dataset = cf_dataset(results, described)
     for coord in dataset.coords.values():
-        if coord.dtype.kind == "M" and time_step.dated:
-            coord.encoding[TIME_STEP] = time_step.step
+        if coord.dtype.kind == "M" and spacing.kind == "dates":
+            coord.encoding[TIME_STEP] = spacing.step
     return dataset

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import may_warn_of
 from support.fields import command, slow_field
 
-from pysensors_ising import SSPOR, load
+from pysensors_ising import SSPOR, Probes, load
 from pysensors_ising.readers import read_snapshots
 from pysensors_ising.writers.geojson import write_geojson
 from pysensors_ising.writers.staging import staged
@@ -254,3 +254,64 @@ def test_a_damaged_array_header_is_named(damage):
     Path("m.npz").write_bytes(whole.replace(*damage))
     with pytest.raises(ValueError, match="is damaged"):
         load("m.npz")
+
+
+def on_levels():
+    """Hybrid levels at gathered land points, with the surface pressure in time."""
+    formula = {
+        "standard_name": "atmosphere_hybrid_sigma_pressure_coordinate",
+        "formula_terms": "ap: ap b: b ps: ps",
+    }
+    about = {"cell_methods": "time: maximum", "grid_mapping": "crs"}
+    coords = {"time": DAYS, "lev": ("lev", [0.5, 0.9], formula)}
+    coords |= {"lat": ("lat", [40.0, 41], {"units": "degrees_north"}), "lon": range(5)}
+    coords["land"] = "land", [0, 2, 3, 5, 8, 9], {"compress": "lat lon"}
+    variables = {
+        "t": (("time", "lev", "land"), X.reshape(40, 2, 6).copy(), about),
+        "ps": (("time", "land"), 1e5 + X[:, :6]),
+        "ap": ("lev", [100.0, 20]),
+        "b": ("lev", [0.4, 0.8]),
+        "crs": ((), 0, {"grid_mapping_name": "latitude_longitude"}),
+    }
+    return xr.Dataset(variables, coords)
+
+
+@pytest.mark.parametrize("has_pressure", [True, False])
+@pytest.mark.parametrize("name", ["fill", "reconstruct"])
+def test_a_result_keeps_what_cf_needs_and_names_nothing_that_it_lacks(
+    name, has_pressure
+):
+    data = on_levels()
+    data["t"][3, 0, 0] = np.nan
+    (data if has_pressure else data.drop_vars("ps")).to_netcdf("a.nc")
+    words = ["a.nc", "--variable", "t"]
+    if name == "reconstruct":
+        fields = read_snapshots("a.nc", all_variables=True).snapshots.fillna(0)
+        options = {"probes": Probes("t"), "noise": {"t": 0.1}} if has_pressure else {}
+        SSPOR(n_sensors=2, **options).fit(fields).save("m.npz")
+        words.insert(0, "m.npz")
+    assert command(name, *words, "-o", "out.nc") == 0
+    found = xr.load_dataset("out.nc")
+    assert found.t.attrs["cell_methods"] == "time: maximum"
+    assert found[found.t.grid_mapping].attrs == data.crs.attrs
+    assert found.time.attrs["standard_name"] == "time"
+    for key in "land", "lat", "lon", "ap", "b":
+        assert_array_equal(found[key], data[key])
+        assert found[key].attrs == data[key].attrs
+    assert (found.lev.attrs == data.lev.attrs) == ("ps" in found) == has_pressure
+    assert ("formula_terms" in found.lev.attrs) == has_pressure
+
+
+def test_every_table_of_an_hourly_job_has_the_hour_and_the_zone():
+    hours = pd.date_range(
+        "2021-01-01 02:00", periods=24, freq="h", tz="CET", name="time"
+    )
+    records = pd.DataFrame(X[:24], hours).add_prefix("S")
+    SSPOR(n_sensors=4, noise=0.1, quantities={"top": np.max}).fit(records).save("m.npz")
+    records[-1:].add(1e3).to_csv("a.csv")
+    assert command("reconstruct", "m.npz", "a.csv", "-o", "out.csv") == 0
+    for end in "", "_std", "_flags", "_quantities":
+        assert set(pd.read_csv(f"out{end}.csv").time) == {"2021-01-02 00:00:00+00:00"}
+    records.mask(records > 3).to_csv("a.csv")
+    assert command("fill", "a.csv", "-o", "out.csv") == 0
+    assert pd.read_csv("out.csv").time[23] == "2021-01-02 00:00:00+00:00"

@@ -249,3 +249,11 @@ def test_a_field_under_another_pole_is_refused():
     )
     with pytest.raises(ValueError, match="another projection"):
         SSPOR(n_sensors=2).fit(first).observe(second)
+
+
+def test_a_zarr_store_whose_fill_value_is_zero_gets_a_warning():
+    rain = xr.DataArray([[0, 1.5], [2, 0]], dims=["time", "cell"], name="rain")
+    encoding = {"rain": {"_FillValue": 0.0}}
+    rain.to_zarr("a.zarr", zarr_format=2, encoding=encoding)
+    with pytest.warns(UserWarning, match="zeros are taken as missing"):
+        assert read_snapshots("a.zarr").snapshots.count() == 2

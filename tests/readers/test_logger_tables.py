@@ -276,3 +276,41 @@ def test_the_column_of_values_can_be_named():
 def test_a_second_header_with_other_columns_is_named():
     with pytest.raises(ValueError, match=r"Line 32 .* is another header"):
         read(under("time,A,B") + under("time,C,D"))
+
+
+@pytest.mark.parametrize(("station", "table"), [("Buoy", "Hourly"), ("Meadow", "Day")])
+def test_the_header_is_the_row_that_names_the_time_above_the_dates(station, table):
+    head = f"TOA5,{station},CR1000,{table}\nTIMESTAMP,A,B\nTS,degC,degC\n,Avg,Avg"
+    assert_is_wide(read(under(head)))
+
+
+def test_quoted_headers_in_brackets_and_a_time_beside_its_steps():
+    rows = (f"{k} {a} {b} {k / 4}" for k, (a, b) in enumerate(X))
+    head = '"taps"\n"Time Step" "A etc.."\n("Time Step" "A" "B" "flow-time")'
+    assert_is_wide(read("\n".join([head, *rows]), "a.out"), np.arange(30) / 4)
+
+
+@pytest.mark.parametrize("minutes", [30, 10, 6])
+def test_hours_may_have_a_fraction(minutes):
+    times = pd.date_range("2021-01-05 22:00", periods=30, freq=f"{minutes}min")
+    firsts = [f"2021,{t.day_of_year},{t.hour + t.minute / 60:.4g}" for t in times]
+    assert_is_wide(read(under("Year,DoY,Hour,A,B", firsts)), times)
+
+
+def test_a_column_h_is_the_hour_only_where_it_tells_a_days_rows_apart():
+    firsts = [f"{t:%Y%m%d},{t.hour + 1}" for t in HOURS]
+    assert_is_wide(read(under("YYYYMMDD,H,A,B", firsts)), HOURS + pd.Timedelta(hours=1))
+    days = [f"202101{k + 1:02},{k % 3}" for k in range(30)]
+    assert list(read(under("YYYYMMDD,H,A,B", days)).station) == ["H", "A", "B"]
+
+
+def test_a_date_without_a_year_is_refused_as_such():
+    with pytest.raises(ValueError, match="a date without a year"):
+        read(under("Date/Time,A,B", HOURS.strftime(" %m/%d  %H:%M:%S")))
+
+
+def test_a_sensors_index_names_it_and_raw_degrees_and_minutes_are_left_out():
+    numbered = LONG.assign(station=LONG.station.map({"A": 1017, "B": 1018}))
+    field = read(numbered.rename(columns={"station": "sensor_index"}))
+    assert_is_wide(field, stations=("1017", "1018"))
+    assert_is_wide(read(WIDE.reset_index().assign(Latitude=6712.3, Longitude=5003.2)))

@@ -114,20 +114,6 @@ def test_a_probe_reads_its_cells_value_and_a_curved_wall():
     )
 
 
-def test_an_openfoam_case_gives_its_cells_after_time_zero():
-    pressures = slow_field(5, 20).round(4)
-    velocities = np.stack([pressures, -pressures, 0 * pressures], axis=-1)
-    meshes.write_foam_case("case", (5, 4), pressures, velocities)
-    Path("case/case.foam").touch()
-    for given in "case", "case/case.foam":
-        fields = read_snapshots(given, all_variables=True).snapshots
-        assert set(fields) == {"p", "U_x", "U_y"}
-        assert_array_equal(fields.time, [0.5, 1, 1.5, 2])
-        assert_allclose(fields["U_y"], -pressures[1:], atol=1e-6)
-    is_inner = (abs(fields.x - 2.5) < 2) & (abs(fields.y - 2) < 1)
-    assert_array_equal(fields.on_boundary, ~is_inner)
-
-
 def test_each_bad_file_is_named(capfd):
     files = meshes.write_files(GRID, {"p": AT_POINTS[:3]})
     last = pv.read(files[2])

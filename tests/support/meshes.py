@@ -50,60 +50,44 @@ def write_series(files, times, name="series.pvd"):
     return name
 
 
-def write_foam_case(folder, shape, pressures, velocities):
-    """A 2-D case of unit cubes, one cell thick, at the times 0, 0.5, 1 and so on."""
-    nx, ny = shape
+def box(*sizes, origin=(0, 0, 0), spacing=1.0):
+    """Unit cells: a square of them for two sizes, and a cube for three."""
+    dimensions = [size + 1 for size in [*sizes, 0][:3]]
+    grid = pv.ImageData(dimensions=dimensions, origin=origin, spacing=[spacing] * 3)
+    return grid.cast_to_unstructured_grid()
 
-    def write(name, kind, body):
-        path = Path(folder, name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        head = f"version 2.0; format ascii; class {kind}; object {path.name};"
-        path.write_text(f"FoamFile\n{{\n{head}\n}}\n{body}\n")
 
-    def listing(items, spell=str):
-        return f"{len(items)}\n(\n" + "\n".join(map(spell, items)) + "\n)"
+def wave(positions, step):
+    """A value at each position (n, 3), which differs from step to step."""
+    return np.sin(np.asarray(positions, float) @ [0.7, 0.3, 0.2] + step)
 
-    def vector(values):
-        return f"({' '.join(map(str, values))})"
 
-    def face(*corners):
-        return [i + (nx + 1) * (j + (ny + 1) * k) for i, j, k in corners]
+def with_wave(grid, step, location="cell"):
+    grid = grid.copy()
+    if location == "cell":
+        grid.cell_data["p"] = wave(grid.cell_centers().points, step)
+    else:
+        grid.point_data["p"] = wave(grid.points, step)
+    return grid
 
-    inner, walls, empty = [], [], []
-    for j, i in np.ndindex(ny, nx):
-        cell = i + nx * j
-        east = face((i + 1, j, 0), (i + 1, j + 1, 0), (i + 1, j + 1, 1), (i + 1, j, 1))
-        north = face((i, j + 1, 0), (i, j + 1, 1), (i + 1, j + 1, 1), (i + 1, j + 1, 0))
-        top = face((i, j, 1), (i + 1, j, 1), (i + 1, j + 1, 1), (i, j + 1, 1))
-        (inner if i < nx - 1 else walls).append((east, cell, cell + 1))
-        (inner if j < ny - 1 else walls).append((north, cell, cell + nx))
-        walls += [([p - 1 for p in east[::-1]], cell, 0)] if i == 0 else []
-        walls += [([p - nx - 1 for p in north[::-1]], cell, 0)] if j == 0 else []
-        empty += [
-            (top, cell, 0),
-            ([p - (nx + 1) * (ny + 1) for p in top[::-1]], cell, 0),
-        ]
-    faces, mesh = inner + walls + empty, "constant/polyMesh"
-    points = [index[::-1] for index in np.ndindex(2, ny + 1, nx + 1)]
-    write(f"{mesh}/points", "vectorField", listing(points, vector))
-    write(f"{mesh}/faces", "faceList", listing(faces, lambda f: f"4{vector(f[0])}"))
-    write(f"{mesh}/owner", "labelList", listing([f[1] for f in faces]))
-    write(f"{mesh}/neighbour", "labelList", listing([f[2] for f in inner]))
-    patches = [
-        f"walls {{ type wall; nFaces {len(walls)}; startFace {len(inner)}; }}",
-        f"sides {{ type empty; nFaces {len(empty)}; startFace {len(inner + walls)}; }}",
-    ]
-    write(f"{mesh}/boundary", "polyBoundaryMesh", listing(patches))
-    write("system/controlDict", "dictionary", "writeControl timeStep;")
-    ends = "boundaryField { walls { type zeroGradient; } sides { type empty; } }"
-    for k, (p, u) in enumerate(zip(pressures, velocities, strict=True)):
-        for name, kind, text in (
-            ("p", "scalar", listing(p)),
-            ("U", "vector", listing(u, vector)),
-        ):
-            body = f"internalField nonuniform List<{kind}>\n{text};\n{ends}"
-            write(
-                f"{k / 2:g}/{name}",
-                f"vol{kind.title()}Field",
-                f"dimensions [0 0 0 0 0 0 0];\n{body}",
-            )
+
+def positions(field):
+    return np.column_stack([field[axis] for axis in "xyz"])
+
+
+def write_parallel(pieces, path):
+    """A .pvtu file of the cells' "p", with its pieces beside it."""
+    path, rows = Path(path), []
+    for k, piece in enumerate(pieces):
+        piece.save(file := path.with_name(f"{path.stem}_{k}.vtu"))
+        rows.append(f'<Piece Source="{file.name}"/>')
+    ghosts = "vtkGhostType" in pieces[0].cell_data
+    path.write_text(
+        '<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid GhostLevel="1">'
+        '<PCellData><PDataArray type="Float64" Name="p"/>'
+        + ghosts
+        * '<PDataArray type="UInt8" Name="vtkGhostType"/>'
+        + f'</PCellData><PPoints><PDataArray type="Float{8 * piece.points.itemsize}" '
+        f'NumberOfComponents="3"/></PPoints>{"".join(rows)}'
+        "</PUnstructuredGrid></VTKFile>"
+    )

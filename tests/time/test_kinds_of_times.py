@@ -91,3 +91,37 @@ def test_seconds_are_counted_as_the_calendar_does():
     first = datetime.date(1700, 1, 1)
     days = [(datetime.date(year, 1, 1) - first).days for year in range(1700, 2020)]
     assert_allclose(seconds_since(YEARS, YEARS[0]), 86_400.0 * np.array(days), 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [("Africa/Cairo", "2023-04-24"), ("America/Havana", "2022-10-31")],
+    ids=["skipped", "twice"],
+)
+@pytest.mark.parametrize("period", ["D", "W"])
+def test_days_are_whole_where_the_clocks_change_at_midnight(zone, start, period):
+    end = pd.Timestamp(start) + pd.Timedelta(days=14)
+    hours = pd.date_range(start, end, freq="h", tz=zone, inclusive="left")
+    records = pd.DataFrame(np.random.default_rng(0).normal(size=(len(hours), 4)), hours)
+    model = SSPOR(n_sensors=2, noise=0.1).fit(records)
+    means = model.predict_average(model.observe(records), period)[0]
+    assert_allclose(
+        means, model.predict(model.observe(records)).resample(period).mean()
+    )
+    assert set(means.attrs["covered"]) == {1}
+
+
+@pytest.mark.parametrize(("freq", "stride"), [("D", 7), ("M", 3), ("M", 1), ("h", 6)])
+def test_periods_go_on_at_the_records_step(freq, stride):
+    periods = pd.period_range("2020-01-06", periods=32 * stride, freq=freq)[::stride]
+    records = pd.DataFrame(X[:30], periods[:30])
+    model = SSPOR(n_sensors=3, noise=0.1, reconstruction=Kalman()).fit(records)
+    tracker = model.tracker(outliers="ignore")
+    tracker.update(model.observe(records))
+    assert list(tracker.forecast(2)[0].index) == list(periods[30:])
+
+
+def test_the_named_index_of_an_arrow_table_is_no_location():
+    sweep = pd.DataFrame(X, pd.Index(np.geomspace(100, 900, len(X)), name="Re"))
+    model = SSPOR(n_sensors=2, noise=0.1).fit(pa.Table.from_pandas(sweep))
+    assert_allclose(model.mean_, X.mean(axis=0))

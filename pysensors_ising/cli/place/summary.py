@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...coordinates import ON_BOUNDARY, TIME_ZONE
+from ...coordinates import ON_BOUNDARY, PATCH, TIME_ZONE
 from ...errors import counted, listed
 from ...space.place_table import cell_properties, labels_of, reading_names
 from ...sspor import SSPOR
@@ -95,7 +95,7 @@ class PlanSummary:
     def sensors(self) -> pd.DataFrame:
         """The sensors by rank, with the expected errors so far."""
         table = self.model.sensor_table()
-        table = table.drop(columns=cell_properties(table))
+        table = table.drop(columns=list({*cell_properties(table)} - {PATCH}))
         ranks = np.arange(1, len(table) + 1)
         table.insert(0, "rank", ranks, allow_duplicates=True)
         if len(self.spec.existing):
