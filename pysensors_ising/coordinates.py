@@ -102,16 +102,33 @@ POSITION_WORDS = (
 SIZES = f"{LENGTHS}|[u\u00b5\u03bc]m|in(ch)?|px|pix(els?)?"
 # What loggers measure, by words of their headers.
 QUANTITIES = {
-    "temperature": "(air)?temp(eratur|erature)?c?|dew ?point",
+    "dew point": "dew ?(point|pt)",
+    "temperature": "(air)?temp(eratur|erature)?c?",
     "humidity": "rh|hum(id(ity)?)?|moisture",
     "pressure": "press?(ure)?|baro",
-    "dust": "pm ?[12]",
-    "gas": "co2|no2|nox|o3|so2|t?voc|ozone",
-    "wind": "wind ?(speed|dir(ection)?)?|ws|wd|wspd|wdir|gust",
+    "fine dust": "pm ?2 ?5",
+    "dust": "pm ?10",
+    "direction": "wind ?dir(ection)?|wd|wdir",
+    "wind": "wind ?(speed)?|ws|wspd|gust",
     "rain": "rain(fall)?|precip(itation)?",
     "light": "lux|radiation|irradiance",
-    "water": "ph|conductivity|salinity|turbidity|discharge",
     "power": "batt(ery)?v?|volt(s|age)?",
+} | {
+    word: word
+    for word in (
+        "co2",
+        "no2",
+        "nox",
+        "o3",
+        "so2",
+        "voc",
+        "tvoc",
+        "ph",
+        "conductivity",
+        "salinity",
+        "turbidity",
+        "discharge",
+    )
 }
 TIME_STEPS = "year|month|week|day|hour|step|frame"
 

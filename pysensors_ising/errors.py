@@ -115,6 +115,10 @@ class ApproximationWarning(UserWarning):
     """The 2-point energy has placed far worse sensors than the exact one would."""
 
 
+class NameChangedWarning(UserWarning):
+    """A variable has another name in a Dataset, since NetCDF forbids its own."""
+
+
 def warn(*parts: Part, category: type[UserWarning] = UserWarning) -> None:
     """Give a warning, from the first frame outside this package and PySensors."""
     frame, level = inspect.currentframe(), 1

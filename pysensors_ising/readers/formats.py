@@ -88,12 +88,19 @@ def tables_in(path: Path) -> list[Path]:
     if not path.is_dir() or is_store(path) or is_mesh(path):
         return []
     files = files_in(path)
-    if not files or not all(file.stat().st_size and is_table(file) for file in files):
+    others = [file for file in files if not (file.stat().st_size and is_table(file))]
+    if len(others) == len(files):
+        for file in others[:1]:
+            if advice := advice_for(_first_bytes(file)):
+                raise FileError(f"{file} is {advice}")
         return []
-    if len(kinds := sorted({f"*{file.suffix.lower()}" for file in files})) > 1:
+    # A name such as "flow-0.25" has no suffix.
+    kinds = {"*" + re.sub(r"^\.\d+$", "", file.suffix.lower()) for file in files}
+    if others or len(kinds) > 1:
+        odd = f"{others[0].name}, which is no table" if others else "several kinds"
         raise FileError(
-            f"{path} is a directory with files of several kinds. Give those that you "
-            f"mean: {listed(path / kind for kind in kinds)}."
+            f"{path} is a directory that also holds {odd}. Give the files that you "
+            f"mean, as {listed(path / kind for kind in sorted(kinds))}."
         )
     return files
 
@@ -101,6 +108,11 @@ def tables_in(path: Path) -> list[Path]:
 def _is_text(start: bytes) -> bool:
     has_mark = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     return has_mark or not CONTROL_BYTES.search(start)
+
+
+def check_format(path: Path) -> None:
+    """Refuse a file that `open_file` would not know."""
+    _format(path)
 
 
 @contextmanager
@@ -145,8 +157,8 @@ def _format(path: Path) -> Format:
 def _first_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise IsADirectoryError(
-            f"{path} is a directory that holds no meshes, and not tables alone. Give "
-            f"its {SUPPORTED} files."
+            f"{path} is a directory that holds no meshes and no tables. Give "
+            f"{SUPPORTED} files, as {path / '*'} or {path / '*' / '*'}."
         )
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 NUMBER = re.compile(r"((?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
@@ -25,11 +27,15 @@ def in_order(paths: list[Path]) -> tuple[list[Path], list[str]]:
 def by_numbers(paths: Iterable[Path]) -> list[Path]:
     """With run_2 before run_10, t5e-05 before t0.1, and Re100.9 before Re100.10."""
     parts = {path: NUMBER.split(str(path)) for path in paths}
-    fractions = defaultdict(set)
+    texts = {(k, own[k]) for own in parts.values() for k in range(0, len(own) - 1, 2)}
+    numbers = defaultdict(set)
     for own in parts.values():
         for k in range(1, len(own), 2):
-            fractions[k].add(own[k].partition(".")[2])
-    counters = {k for k, digits in fractions.items() if _are_counts(digits - {""})}
+            # A hyphen is a sign if other names lack it, as in aoa-5 beside aoa5.
+            if own[k - 1].endswith("-") and (k - 1, own[k - 1][:-1]) in texts:
+                own[k - 1 : k + 1] = own[k - 1][:-1], f"-{own[k]}"
+            numbers[k].add(own[k])
+    counters = {k for k in numbers if _count_after_the_dot(numbers[k])}
 
     def number(k: int, text: str) -> tuple[float, ...]:
         return tuple(map(float, text.split("."))) if k in counters else (float(text),)
@@ -40,8 +46,22 @@ def by_numbers(paths: Iterable[Path]) -> list[Path]:
     return sorted(parts, key=key)
 
 
-def _are_counts(digits: set[str]) -> bool:
-    """Whether what follows a dot counts. Decimals of any length would not end in 0."""
+def _count_after_the_dot(numbers: set[str]) -> bool:
+    """Whether what follows the dot is a count, and no fraction.
+
+    Fractions of several lengths would not end in 0, nor step less evenly than counts.
+    """
+    digits = {number.partition(".")[2] for number in numbers} - {""}
     is_plain = all(re.fullmatch(r"0|[1-9]\d*", each) for each in digits)
-    has_tens = any(len(each) > 1 and each.endswith("0") for each in digits)
-    return is_plain and has_tens and len(set(map(len, digits))) > 1
+    if not is_plain or len(set(map(len, digits))) < 2:
+        return False
+    if any(len(each) > 1 and each.endswith("0") for each in digits):
+        return True
+    is_one_series = len({number.partition(".")[0] for number in numbers}) == 1
+    counts, fractions = (
+        np.diff(sorted(float(k + d) for d in digits)) for k in ("", ".")
+    )
+    return (
+        is_one_series
+        and 2 * counts.max() / counts.min() < fractions.max() / fractions.min()
+    )

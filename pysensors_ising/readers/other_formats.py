@@ -19,13 +19,13 @@ FROM_OCTAVE = (
 
 # By a pattern of the first bytes.
 BY_START = {
-    rb"[#%] (Created by Octave|name: )|Octave-1-[LB]": FROM_OCTAVE,
     rb"\x0e\x03\x13\x01": "in the HDF4 format. Convert it with: h4tonccf",
     rb"II\*\x00|MM\x00\*": f"a TIFF image. {AS_NETCDF}",
     rb"(?i)ncols +\d+\s+nrows +\d": f"an Esri grid. {AS_NETCDF}",
     rb"\x89PNG|\xff\xd8\xff|%PDF-": "an image or a PDF. Save its values as .npy.",
     rb"version https://git-lfs": "a pointer to the data. Fetch them with: git lfs pull",
-    rb"(?is)#!(TDV|SZPLT)|(\s*#[^\n]*\n)*\s*(title\s*=.*)?variables\s*=.*\bzone\b": (
+    rb"(?is)#!(TDV|SZPLT)|(\s*#[^\n]*\n)*\s*(title\s*=.*)?variables\s*="
+    rb".*\bzone[ ,]+[a-z]+ *=": (
         f"a Tecplot file. {BY_PYVISTA} If it has a row for each point, one line of "
         "names in the place of its header makes it a table of points."
     ),
@@ -34,19 +34,21 @@ BY_START = {
     rb"#std [48] ": f"a Nek5000 file. {BY_PYVISTA}",
     rb"\$MeshFormat": f"a Gmsh file. {BY_MESHIO}",
     rb"(%[^\n]*\n)*NDIME *=": f"an SU2 mesh. {BY_EXPORT}",
-    rb"(?i)(\*\*[^\n]*\n)*\*(heading|node|keyword)\s": f"a solver's input. {BY_EXPORT}",
+    rb"(?i)(\*\*[^\n]*\n)*\*(heading|node|keyword) *[,\r\n]": (
+        f"a solver's input. {BY_EXPORT}"
+    ),
     rb" {4}1C": "a CalculiX result. Convert it with: ccx2paraview",
     rb"ply\s+format |solid[^\n]*\n\s*facet ": f"a PLY or STL surface. {BY_PYVISTA}",
     rb"(?s)\s*(/\*.*?\*/\s*)?FoamFile\s*{": (
         "a part of an OpenFOAM case. Give the case's folder."
     ),
-    rb"C Binary|(?s:.{0,200})\nnode id ": (
+    rb"C Binary|(?s:.{0,200})\nnode id \w+\s+element id ": (
         "a part of an EnSight case. Give its .case file."
     ),
     rb"# vtk DataFile|(<\?xml[^>]*>)?\s*<VTKFile": (
         "a VTK file. Give it the ending of its kind, such as .vtk or .vtu."
     ),
-    rb"TDSm": f"a LabVIEW TDMS file, which npTDMS reads. {AS_TABLE}",
+    rb"(?s)TDSm.\0\0\0": f"a LabVIEW TDMS file, which npTDMS reads. {AS_TABLE}",
     rb"MDF {5}": f"an MDF measurement, which asammdf reads. {AS_TABLE}",
     rb'"TOB[123]"': "a Campbell logger's binary table. Make it TOA5 with CardConvert.",
     rb"SQLite format 3": f"an SQLite database. Query the records. {AS_TABLE}",
@@ -54,6 +56,7 @@ BY_START = {
 }
 # A table's title could begin like these, and a table may be compressed.
 BY_START_UNLESS_A_TABLE = {
+    rb"[#%] (Created by Octave|name: )|Octave-1-[LB]": FROM_OCTAVE,
     rb"GRIB": "in the GRIB format. Convert it with: grib_to_netcdf",
     rb"BUFR": f"in the BUFR format, which ecCodes reads. {AS_TABLE}",
     rb"\x1f\x8b|BZh|\xfd7zXZ": "compressed as a whole. Unpack it first.",

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Keyword, listed
+from ..errors import Keyword, Message, listed
 from ..typing import Field, PathLike
 from . import choices
 from .array_files import read_arrays
 from .errors import FileError, require
-from .formats import is_table, open_file, tables_in
+from .formats import check_format, is_table, open_file, tables_in
 from .joining import as_one_axis, join_files, side_by_side
 from .masks import masked
 from .meshes.fields import read_meshes
@@ -274,6 +274,7 @@ def _parts(paths: list[Path], asked: ReadOptions) -> list[Part]:
             refuse_by_name(path)
     tables = list(filter(is_table, paths))
     if not tables:
+        check_format(paths[0])
         _refuse_table_options(paths[0], asked)
     parts = read_tables(tables, asked) if tables else []
     parts += [read_arrays(path, asked) for path in paths if path not in tables]
@@ -285,7 +286,17 @@ def _parts(paths: list[Path], asked: ReadOptions) -> list[Part]:
         for name in [*part.fields, *part.other_names]
     }
     if absent := [name for name in asked.names if name not in found]:
-        raise FileError(f"No variable {absent[0]!r} is in {listed(paths)}.")
+        advice = (
+            Message(
+                " A wide table's own is called after its file. Choose among its "
+                "columns with ",
+                Keyword("columns"),
+                ".",
+            )
+            if tables
+            else ""
+        )
+        raise FileError(f"No variable {absent[0]!r} is in {listed(paths)}.", advice)
     return [part for part in parts if part.fields]
 
 

@@ -75,6 +75,9 @@ def _numbers_between(times: pd.Index, start: Any, stop: Any) -> IntArray | None:
 
 def _dates_between(times: pd.Index, start: Any, stop: Any) -> IntArray:
     """As pandas slices, so that a stop of "2020-03" takes in all of that month."""
+    for end in (start, stop) if times.dtype.kind != "m" else ():
+        if isinstance(end, str) and not re.match(r"\d{4}", end):
+            raise ValueError("write a date with its year first, as 2020-03-01")
     order = times.argsort()
     return np.sort(order[times[order].slice_indexer(*map(_naive, (start, stop)))])
 

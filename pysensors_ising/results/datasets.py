@@ -7,7 +7,7 @@ import pandas as pd
 from ..data.cf_coordinates import with_time_attrs
 from ..data.labels import Labels
 from ..data.variables import is_by_variable
-from ..errors import warn
+from ..errors import NameChangedWarning, warn
 from ..time.averaging import Spacing
 from ..typing import Field
 
@@ -36,7 +36,10 @@ def as_dataset(
         value, *errors = (as_data_array(each[name], labels, own) for each in parts)
         results[name] = with_time_attrs(value, given), *errors
         if netcdf_name(name) != name:
-            warn(f"NetCDF forbids the name {name!r}, so it is {netcdf_name(name)!r}.")
+            warn(
+                f"NetCDF forbids the name {name!r}, so it is {netcdf_name(name)!r}.",
+                category=NameChangedWarning,
+            )
     dataset = cf_dataset(results, described)
     for coord in dataset.coords.values():
         if coord.dtype.kind == "M" and spacing.kind == "dates":

@@ -160,7 +160,8 @@ class _Faces:
             normals = np.add.reduceat(fan, starts[:-1])
         lengths = np.linalg.norm(normals, axis=1, keepdims=True)
         normals = np.divide(normals, lengths, out=0 * normals, where=lengths > 0)
-        outwards = centres - cell_centres(grid)[owners]
+        cells = incidence(grid)[owners]
+        outwards = centres - cells @ points / cells.sum(axis=1)[:, None]
         across = normals * np.sum(normals * outwards, axis=1, keepdims=True)
 
         shape = len(owners), len(points)
@@ -222,10 +223,13 @@ def _are_covered(faces: _Faces, asked: IntArray, domain: Any) -> BoolArray:
     owners = faces.owners[asked]
     if not len(owners):
         return np.zeros(0, bool)
-    outermost = np.unique(owners)
+    outermost = without_data(domain)
+    outermost.cell_data[ORIGIN] = np.arange(domain.n_cells)
+    # As simplices, since VTK takes a pixel or a voxel to lie along the axes.
+    outermost = outermost.extract_cells(np.unique(owners)).triangulate()
     beyond = faces.centres[asked] + STEP * faces.across[asked]
-    found = without_data(domain).extract_cells(outermost).find_containing_cell(beyond)
-    return (found >= 0) & (outermost[found] != owners)
+    found = outermost.find_containing_cell(beyond)
+    return (found >= 0) & (outermost.cell_data[ORIGIN][found] != owners)
 
 
 def _are_baffles(

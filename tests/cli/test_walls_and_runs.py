@@ -110,8 +110,9 @@ def test_a_plan_from_tables_of_points_reads_their_rows_in_any_order():
     sensors = pd.read_csv("plan/sensors.csv")
     assert_array_equal(sensors[[*"xyz"]], points[sensors.sensor])
     for rows in table[::-1], table.iloc[sensors.sensor[::-1]]:
-        rows.to_csv("now.csv", index=False)
-        run("reconstruct plan/model.npz now.csv -o field.nc")
+        Path("now").mkdir(exist_ok=True)
+        rows.to_csv("now/B1.csv", index=False)
+        run("reconstruct plan/model.npz now -o field.nc")
         assert_allclose(xr.load_dataset("field.nc")["u"], fields[-1:], atol=0.01)
 
 

@@ -254,6 +254,6 @@ def test_a_field_under_another_pole_is_refused():
 def test_a_zarr_store_whose_fill_value_is_zero_gets_a_warning():
     rain = xr.DataArray([[0, 1.5], [2, 0]], dims=["time", "cell"], name="rain")
     encoding = {"rain": {"_FillValue": 0.0}}
-    rain.to_zarr("a.zarr", zarr_format=2, encoding=encoding)
+    rain.to_dataset().to_zarr("a.zarr", zarr_format=2, encoding=encoding)
     with pytest.warns(UserWarning, match="zeros are taken as missing"):
         assert read_snapshots("a.zarr").snapshots.count() == 2

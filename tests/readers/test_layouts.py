@@ -300,3 +300,118 @@ def test_a_known_format_is_named_with_a_way_out(name, content, words):
 def test_a_table_under_a_solvers_suffix_is_still_a_table(name):
     table = pd.DataFrame(DUST, columns=[*"abc"]).assign(time=MINUTES)
     assert_array_equal(read(save(table, name)), DUST)
+
+
+def test_remarks_units_and_a_field_called_k_leave_a_table_of_points_as_it_is():
+    for step, values in enumerate(T):
+        table = at_points("xy", k=values, t=values[::-1], Zone="fluid", i=range(15))
+        units = pd.DataFrame(
+            [["mm", "mm", "m2/s2", "K", "-", "-"]], columns=table.columns
+        )
+        save(pd.concat([units, table]), f"runs/flow-{step / 4:.2f}")
+    fields = read("runs")
+    assert list(fields) == ["k", "t"]
+    assert_on_points(fields["k"])
+
+
+@pytest.mark.parametrize("axes", [("r", "z"), ("distance",)])
+def test_a_file_for_each_variable_in_a_folder_for_each_time(axes):
+    for step, values in enumerate(T):
+        for name, factor in ("p", 1), ("q", 2):
+            table = at_points(axes, **{name: factor * values})
+            table[axes[0]] += 1e-9 * step
+            save(table, f"{step / 4:g}/{name}.csv")
+    paths = sorted(Path().glob("*/*"))
+    fields = read(paths, times=(0.5, 1))
+    assert_on_points(fields["q"], 2 * T[2:5], count=1)
+    assert_on_points(read(paths, variable="p"), count=1)
+    with pytest.raises(ValueError, match=r"'p' has 12 snapshots .* 'q' has 11"):
+        read(paths[:-1])
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "U1 U2 U3",
+        "S11 S12 S22 S33",
+        "S:0 S:1 S:2 S:3 S:4 S:5",
+        "Vel_u Vel_v Vel_w Vel_mag",
+    ],
+)
+def test_the_components_in_one_file_are_no_snapshots(headers):
+    table = at_points(AXES[1], **dict(zip(headers.split(), T, strict=False)))
+    assert list(read(save(table, "a.csv"))) == headers.split()
+
+
+def test_nodes_without_positions_go_by_their_numbers_and_invalid_ones_are_missing():
+    for step, values in enumerate(T):
+        table = pd.DataFrame({"node": range(15), "T": values, "vtkValidPointMask": 1})
+        table.loc[0, ["T", "vtkValidPointMask"]] = 0
+        save(table.sample(frac=1, random_state=step), f"runs/{step}.csv")
+    field = read("runs", layout="points").sel(station=list(map(str, range(15))))
+    assert_array_equal(field, np.where(np.arange(15), T, np.nan))
+
+
+def test_loggers_headers_may_differ_in_case_and_serial_numbers():
+    for k, name in enumerate(["Temp", "TEMP", "temp"]):
+        serial = f" (LGR S/N: 10{k}7)"
+        columns = {
+            f"{name}, \u00b0F{serial}": WARMTH[:, k],
+            f"RH, %{serial}": DUST[:, k],
+        }
+        table = pd.DataFrame({"time": MINUTES, f"Stopped{serial}": np.nan} | columns)
+        save(table, f"hobo/{k}.csv")
+    assert list(read("hobo")) == ["Temp, \u00b0F", "RH, %"]
+    for variable in "Temp*", "temp, \u00b0f":
+        assert_array_equal(read("hobo", variable=variable), WARMTH)
+
+
+def test_two_sizes_of_dust_are_two_quantities_but_files_of_quantities_are_variables():
+    assert list(read(loggers(("pm2.5", "pm10")))) == ["pm2.5", "pm10"]
+    table = pd.DataFrame(DUST, columns=["Rain", "Wind", "Bern"]).assign(time=MINUTES)
+    assert list(read([save(table, f"{k}.csv") for k in ("temp", "rh")])) == [
+        "temp",
+        "rh",
+    ]
+
+
+def test_clocks_that_agree_on_an_odd_time_stay_together():
+    field = read(loggers(seconds=(55, 60, 65)), variable="pm25")
+    assert_array_equal(field, DUST)
+    assert (abs(field.indexes["time"] - MINUTES) == pd.Timedelta(minutes=1)).all()
+
+
+def test_one_reading_of_each_logger_is_one_snapshot_but_for_a_stale_one():
+    paths = loggers(seconds=(0, 17, -9000))
+    for path in paths:
+        path.write_text("\n".join(path.read_text().splitlines()[:2]))
+    assert_array_equal(
+        read(paths)["pm25"], np.where([[0, 0, 1], [1, 1, 0]], DUST[0], np.nan)
+    )
+
+
+def test_a_window_takes_no_date_whose_day_could_be_its_month():
+    with pytest.raises(ValueError, match="with its year first"):
+        read(loggers(), times=("01/03/2021", None))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "# name: wind",
+        "Variables = a, b\nTime zone: none",
+        "*Node temperatures",
+        "TDSmeter",
+    ],
+)
+def test_a_title_that_begins_like_another_format_leaves_a_table_a_table(title):
+    table = pd.DataFrame(DUST, columns=[*"abc"]).assign(time=MINUTES)
+    manner = (",", "."), "utf-8", f"{title}\n\n", str, "\n"
+    assert_array_equal(read(save(table, "a.csv", manner)), DUST)
+
+
+def test_a_folder_names_the_file_that_is_no_table():
+    loggers()
+    Path("loggers/notes.csv").touch()
+    with pytest.raises(ValueError, match=r"also holds notes\.csv, which is no table"):
+        read("loggers")

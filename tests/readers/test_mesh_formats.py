@@ -252,6 +252,9 @@ def test_points_that_resampling_missed_are_missing_in_that_snapshot():
         [f"Re100.{k}" for k in (5, 10, 15, 100)],
         [f"t{k}" for k in (0.05, 0.1, 0.15, 0.2, 1)],
         [f"t{k}" for k in (0.25, 0.5, 0.75)],
+        [f"data0.{k}" for k in (1, 4, 7, 13, 16)],
+        [f"aoa{k}" for k in (-10, -5, 0, 5)],
+        [f"run-{k}" for k in (1, 2, 10)],
         [f"t{k:.2f}" for k in (0.1, 0.15, 1.1)],
     ],
 )

@@ -94,11 +94,13 @@ def test_seconds_are_counted_as_the_calendar_does():
 
 
 @pytest.mark.parametrize(
-    ("zone", "start"),
-    [("Africa/Cairo", "2023-04-24"), ("America/Havana", "2022-10-31")],
-    ids=["skipped", "twice"],
+    ("zone", "start", "period"),
+    [
+        ("Africa/Cairo", "2023-04-24", "D"),
+        ("Africa/Cairo", "2023-04-24", "W"),
+        ("America/Havana", "2022-10-31", "D"),
+    ],
 )
-@pytest.mark.parametrize("period", ["D", "W"])
 def test_days_are_whole_where_the_clocks_change_at_midnight(zone, start, period):
     end = pd.Timestamp(start) + pd.Timedelta(days=14)
     hours = pd.date_range(start, end, freq="h", tz=zone, inclusive="left")

@@ -1,5 +1,6 @@
 """``pysensors-ising reconstruct``."""
 
+import warnings
 from argparse import Namespace
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -16,10 +17,10 @@ from ...coordinates import PATCH, TIME_ZONE
 from ...core.arrays import IntArray
 from ...data.cf_coordinates import description_of, time_attrs
 from ...data.cf_output import TIME_STEP, netcdf_name, storable
-from ...errors import counted, listed, warn
+from ...errors import NameChangedWarning, counted, listed, warn
 from ...readers import read_snapshots
 from ...readers.errors import NoTime
-from ...readers.formats import is_table
+from ...readers.formats import is_table, tables_in
 from ...readers.meshes.series import is_mesh
 from ...readers.options import MODEL_CALENDARS
 from ...space.mesh import NAME as MESH
@@ -63,6 +64,8 @@ def run(arguments: Namespace) -> int:
     """Match the readings to the sensors, and write the field with its error bars."""
     output, inputs = arguments.output, input_files(arguments)
     check_suffix(output)
+    if output.suffix.lower() != ".nc":  # The other formats keep any name.
+        warnings.simplefilter("ignore", NameChangedWarning)
     model = load(arguments.model)
     if not isinstance(model, SSPOR):
         held = "a tracker" if isinstance(model, Tracker) else "a model of classes"
@@ -160,10 +163,11 @@ def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, s
     """The readings, and what they are. A field without times is one snapshot."""
     options = file_options(arguments, all_variables=True)
     calendar = model.time_attrs_.get("calendar")
-    has_tables = any(is_table(Path(file).expanduser()) for file in arguments.readings)
+    paths = [Path(file).expanduser() for file in arguments.readings]
+    has_tables = any(tables_in(path) or is_table(path) for path in paths)
     if calendar in MODEL_CALENDARS and has_tables and find_spec("cftime"):
         options.setdefault("calendar", calendar)
-    if mesh and is_mesh(Path(arguments.readings[0]).expanduser()):
+    if mesh and is_mesh(paths[0]):
         options = _as_for_the_plan(first_variable(model.mean_)) | options
         where = "cell/" if mesh.location == "cell" else ""
         options.setdefault("variable", [where + k for k in by_variable(model.mean_)])

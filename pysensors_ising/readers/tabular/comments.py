@@ -7,7 +7,7 @@ from typing import Any
 from ...coordinates import tells_time
 from .cells import DATE, is_data, is_unit, is_word
 
-MARK = re.compile(r"[#%!]+\s*")
+MARK = re.compile(r"(?!#[A-Z/0]+[!?]$|#N/A$)[#%!]+\s*")  # No spreadsheet's #DIV/0!.
 
 Row = list[str]
 
@@ -78,7 +78,8 @@ def _with_units_attached(row: Row) -> Row:
     """Blanks part "Time (s)" and "T @ t=0" as they do the columns."""
     cells: Row = []
     for cell in row:
-        if cells and (cell.startswith(("(", "[", "@")) or cells[-1].endswith("@")):
+        is_open = bool(cells and re.search(r"@( .*[,:])?$", cells[-1]))
+        if cells and (is_open or cell.startswith(("(", "[", "@"))):
             cells[-1] += f" {cell}"
         else:
             cells.append(cell)

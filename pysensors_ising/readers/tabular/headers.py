@@ -74,6 +74,11 @@ class Table:
         )
 
 
+def without_serial(header: str) -> str:
+    """Less the brackets in which a logger puts its own number, as "(S/N: 1031)"."""
+    return re.sub(r"\s*\([^()]*(S/N|\d{4})[^()]*\)", "", header) or header
+
+
 def open_table(
     path: Path,
     options: TableOptions,
@@ -134,7 +139,7 @@ def _split(
         raise FileError(
             f"{path} seems to have no header: line {cells.index[at]} holds dates or "
             "measurements. Put the stations' names above their columns, with a row "
-            "for each time."
+            "for each time. For points, add a first line such as: x y u v"
         )
     end = at + 1 + _n_unit_rows(top[at:], is_heading)
     keep, values = np.arange(len(cells)) >= end, cells.to_numpy()
@@ -256,7 +261,7 @@ def _is_units(row: list[str], *below: list[str]) -> bool:
     ):
         return False
     if row[0]:
-        return all(map(is_word, row))
+        return all(is_word(cell) or is_unit(cell) for cell in row)
     return not any(NUMBER_START.match(cell) or DATE.match(cell) for cell in row)
 
 

@@ -10,9 +10,10 @@ from ..errors import FileError
 from ..names import in_order
 from ..options import Part, ReadOptions
 from ..wildcards import check_all_match
-from .headers import Table, open_table
+from .headers import Table, open_table, without_serial
 from .loggers import are_loggers, as_loggers, columns_named_as_variables
-from .points import are_points, read_points
+from .point_columns import are_points
+from .points import read_points
 from .roles import is_heading
 from .station_fields import read_stations
 
@@ -30,6 +31,7 @@ def read_tables(paths: list[Path], asked: ReadOptions) -> list[Part]:
 
     def opened(path: Path) -> Table:
         table = open_table(path, options, partial(is_heading, options=options))
+        headers.update(dict.fromkeys(map(without_serial, table.header)))
         headers.update(dict.fromkeys(table.header))
         return table
 

@@ -5,6 +5,7 @@ variable each look the same, so the headers or the user must tell.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -14,19 +15,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...coordinates import PLAIN, plain_name, quantity_in
+from ...coordinates import PLAIN, TIME_ZONE, plain_name, quantity_in
 from ...errors import Argument, Keyword, counted, listed, warn
-from ...time.steps import usual_gap
 from ..errors import FileError
 from ..joining import are_pieces
 from ..memory import check_fits
 from ..options import Part, ReadOptions
 from ..wildcards import matching
-from .headers import Table
+from .clocks import AT_ONCE, on_common_steps
+from .headers import Table, without_serial
 from .roles import roles
 
 LOGGERS = Argument("layout", "loggers")
-SECOND = np.timedelta64(1, "s")
 
 
 def columns_named_as_variables(
@@ -38,7 +38,8 @@ def columns_named_as_variables(
         return None
     if options.layout is None:
         stems = {path.name.partition(".")[0] for path in paths}
-        if len(paths) < 2 or stems & {*names} or not matching(names, table.header):
+        headers = [*table.header, *map(without_serial, table.header)]
+        if len(paths) < 2 or stems & {*names} or not matching(names, headers):
             return None
         role = roles(replace(table, notes=[]), options)
         if role.station is not None or role.site:
@@ -53,10 +54,12 @@ def are_loggers(parts: list[Part], asked: ReadOptions, is_named: bool) -> bool:
         return layout == "loggers"
     if len(wide) < len(parts):
         return False
-    headers = list(dict.fromkeys(k for field in wide for k in field["station"].values))
+    headers = list(
+        _spellings(k for field in wide for k in field["station"].values).values()
+    )
     is_shared = len(headers) < sum(field.sizes["station"] for field in wide)
     is_one_period = is_shared and _overlap(wide)
-    if is_named and not is_one_period:
+    if is_named and not is_one_period and is_shared:
         raise FileError(
             f"{listed(map(repr, asked.names))} is a column of tables that do not cover "
             "one period. If each file is a station, add ",
@@ -65,10 +68,20 @@ def are_loggers(parts: list[Part], asked: ReadOptions, is_named: bool) -> bool:
             Keyword("columns"),
             ".",
         )
+    if is_named and not is_shared:
+        raise FileError(
+            f"The tables do not share the column {asked.names[0]!r}. If each column is "
+            "a station, choose them with ",
+            Keyword("columns"),
+            ".",
+        )
     is_lone = len(headers) == 1 and _is_measured(headers[0])
-    if is_one_period and (is_named or is_lone or _are_quantities(headers)):
+    # Files called temp and rh are variables, whatever their stations are called.
+    are_variables = _are_quantities([part.path.stem for part in parts])
+    is_mixed = _are_quantities(headers) and not are_variables
+    if is_one_period and (is_named or is_mixed or (is_lone and not are_variables)):
         return True
-    if _are_quantities(headers):
+    if is_mixed:
         warn(
             f"The columns {listed(map(repr, headers))} look like different quantities, "
             "but each is taken as a station. Choose those of one quantity with ",
@@ -92,10 +105,12 @@ def _overlap(fields: list[Any]) -> bool:
     if len({field.get_index("time").dtype.kind for field in fields}) > 1:
         return False
     spans = [
-        (times[0], times[-1], {*field["station"].values})
+        (times[0], times[-1], set(_spellings(field["station"].values)))
         for field in fields
-        if len(times := field.indexes.get("time", ())) > 1
+        if (times := field.indexes.get("time")) is not None
     ]
+    if all(len(field) == 1 and field["time"].dtype.kind == "M" for field in fields):
+        spans = [(start, start + 2 * AT_ONCE, own) for start, _, own in spans]
     return any(
         min(end, stop) - max(begin, start) > min(end - begin, stop - start) / 2
         for (begin, end, own), (start, stop, other) in combinations(spans, 2)
@@ -103,13 +118,26 @@ def _overlap(fields: list[Any]) -> bool:
     )
 
 
+def _key(header: str) -> str:
+    """What the headers of one quantity share."""
+    return without_serial(header).casefold()
+
+
+def _spellings(headers: Iterable[str]) -> dict[str, str]:
+    """By each `_key`, the first header that has it, less any serial number."""
+    found: dict[str, str] = {}
+    for header in headers:
+        found.setdefault(_key(header), without_serial(header))
+    return found
+
+
 def _is_measured(header: str) -> bool:
     return bool(quantity_in(header) or re.fullmatch(PLAIN["value"], plain_name(header)))
 
 
 def _are_quantities(headers: list[str]) -> bool:
-    """Whether most name a usual quantity or a unit, and not all the same one."""
-    if any(":" in header for header in headers):  # As in "temp:Brest".
+    """Whether half name a usual quantity or a unit, and not all the same one."""
+    if any(re.search(r"^\w+:\w", header) for header in headers):  # As in "temp:Brest".
         return False
     units = [
         re.search(r"[(\[](\S*[/%\u00b0]\S*|K|[hk]?Pa|ppm|m?V)[)\]]", k) for k in headers
@@ -123,15 +151,32 @@ def _are_quantities(headers: list[str]) -> bool:
 
 def as_loggers(parts: list[Part], asked: ReadOptions) -> Part:
     """The wide table of each file as one station's record of several variables."""
-    records = {}
+    records, headers = {}, list[str]()
     for name, part in zip(_station_names([k.path for k in parts]), parts, strict=True):
-        records[name] = _record(part)
+        record = _record(part)
+        headers += list(record)
+        keys = [*map(_key, record)]
+        if len(set(keys)) < len(keys):
+            raise FileError(
+                f"The headers of {part.path} differ only in case or serial numbers: "
+                f"{listed(map(repr, record))}. Rename them, or choose with ",
+                Keyword("columns"),
+                ".",
+            )
+        records[name] = record.set_axis(keys, axis=1)
     notes = [note for part in parts for note in part.notes]
     if len({record.index.dtype.kind in "iuf" for record in records.values()}) > 1:
         raise FileError("Some loggers' times are dates, and others' are numbers.")
-    records = _on_common_steps(records, notes)
-    offered = list(dict.fromkeys(k for record in records.values() for k in record))
-    names = {name: matching([name], offered) for name in asked.names or offered}
+    zones = [
+        TIME_ZONE in k["time"].attrs for part in parts for k in part.fields.values()
+    ]
+    if len(set(zones)) > 1:
+        warn(
+            "Only some of the loggers' times have a zone. Those are converted to UTC, "
+            "and the others are taken to be in UTC. If they are local, add their zone."
+        )
+    records = on_common_steps(records, notes)
+    names = _variables(headers, [*records.values()], asked, notes)
     times = pd.Index(np.concatenate([k.index for k in records.values()])).unique()
     times = times.sort_values()
     check_fits((len(times), len(records), len(names)), np.dtype(float), "The grid")
@@ -141,8 +186,8 @@ def as_loggers(parts: list[Part], asked: ReadOptions) -> Part:
         "station": np.array(list(records), object),
     }
     fields = {}
-    for name, (column, *_) in filter(lambda pair: pair[1], names.items()):
-        columns = [k.reindex(times, columns=[column]) for k in records.values()]
+    for key, name in names.items():
+        columns = [k.reindex(times, columns=[key]) for k in records.values()]
         fields[name] = xr.DataArray(np.hstack(columns), coords, ("time", "station"))
     sites = pd.concat({name: k.sites for name, k in zip(records, parts, strict=True)})
     told = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
@@ -150,7 +195,27 @@ def as_loggers(parts: list[Part], asked: ReadOptions) -> Part:
     about = (
         f"{listed(map(repr, fields))} of loggers, with a file for each: {sizes}{told}"
     )
-    return Part(parts[0].path, fields, about, sites.droplevel(1))
+    return Part(parts[0].path, fields, about, sites.droplevel(1), asked.names)
+
+
+def _variables(
+    headers: list[str],
+    records: list[pd.DataFrame],
+    asked: ReadOptions,
+    notes: list[str],
+) -> dict[str, str]:
+    """The name for each `_key` that has values. One that was asked for is as typed."""
+    names = _spellings(headers)
+    if absent := [
+        k for k in asked.names if not matching([k], [*names.values(), *headers])
+    ]:
+        raise FileError(f"No logger has a column {absent[0]!r}.")
+    names |= {_key(name): name for name in asked.names if _key(name) in names}
+    filled = {key for record in records for key in record if record[key].notna().any()}
+    if filled and (empty := [repr(names[key]) for key in names if key not in filled]):
+        notes.append(f"left out the empty {listed(empty)}")
+        return {key: name for key, name in names.items() if key in filled}
+    return names
 
 
 def _station_names(paths: list[Path]) -> list[str]:
@@ -178,47 +243,3 @@ def _record(part: Part) -> pd.DataFrame:
             ".",
         )
     return pd.concat(columns, axis=1)
-
-
-def _on_common_steps(
-    records: dict[str, pd.DataFrame], notes: list[str]
-) -> dict[str, pd.DataFrame]:
-    """Where the loggers' clocks differ, each reading goes to the nearest whole step."""
-    if any(record.index.dtype.kind not in "iufmM" for record in records.values()):
-        return records
-    dtype = np.result_type(*(record.index.dtype for record in records.values()))
-    count: Any = np.float64 if dtype.kind == "f" else np.int64
-    ticks = [k.index.to_numpy(dtype).astype(count) for k in records.values()]
-    steps = [usual_gap(np.diff(each)) for each in ticks]
-    if not (step := min(filter(None, steps), default=0)):
-        return records
-
-    def short_gaps(times: Any) -> int:
-        return int(np.sum(np.diff(times) <= step / 2))
-
-    if short_gaps(np.unique(np.concatenate(ticks))) <= sum(map(short_gaps, ticks)):
-        return records
-    step = count(step)
-    moved, shifts = {}, []
-    for (name, record), own in zip(records.items(), ticks, strict=True):
-        # A clock near the middle between two steps must not go now up and now down.
-        phase = np.angle(np.mean(np.exp(2j * np.pi * (own % step / step)))) / (
-            2 * np.pi
-        )
-        whole = (own - count(phase * step) + count(step / 2)) // step * step
-        shifts.append(np.abs(whole - own).max())
-        nearest_first = np.argsort(np.abs(whole - own), kind="stable")
-        rows = record.set_axis(whole.astype(dtype)).iloc[nearest_first]
-        moved[name] = rows.groupby(level=0).first()
-
-    def spelt(length: Any) -> str:
-        if dtype.kind not in "mM":
-            return f"{length:g}"
-        duration = length.astype(f"m8[{np.datetime_data(dtype)[0]}]")
-        return f"{duration / SECOND:g} s"
-
-    notes.append(
-        f"their clocks differ, so each time was moved by up to {spelt(max(shifts))}, "
-        f"to a step of {spelt(step)}"
-    )
-    return moved

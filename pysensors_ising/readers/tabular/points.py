@@ -1,200 +1,111 @@
 """Tables with a row for each point, and a file or a column for each snapshot."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from string import ascii_lowercase
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...coordinates import PLAIN, TIME_STEPS, axis_in, plain_name
-from ...data.matching import texts_of
-from ...errors import Argument, Keyword, counted, listed
+from ...coordinates import components_of, plain_name
+from ...data.matching import TOLERANCES, texts_of
+from ...errors import Keyword, counted, listed
 from ..errors import FileError
 from ..memory import check_fits
 from ..options import Part, ReadOptions, TableOptions
-from .cells import DATE, is_number
+from .cells import is_number
 from .dates import times
 from .headers import Table
 from .numerals import numbers_beside_positions
+from .point_columns import PointColumns, snapshot_columns, times_in
 from .positions import UNITS, coordinates
-from .roles import (
-    FIRST_COLUMN_TIME,
-    ROW_NUMBERS,
-    STATION,
-    TIME,
-    TIMELY,
-    chosen_columns,
-    looks_of,
-    site_columns,
-)
-from .vectors import component_of
-
-# Columns that number the points, and are no field.
-NUMBERING = (
-    r"vtk.*|(node|point|cell|element|vertex|face)(id|ids|no|num|number|index|label)?|"
-    f"[ijk]|{PLAIN['counter']}"
-)
-LAST_NUMBER = re.compile(
-    r"(.*?)((?:(?<=[_= ])-)?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)"
-)
-NAMES_THE_TIME = re.compile(r"(?i)(^|[\W_])(t ?=|time\W*)\s*$")
+from .roles import chosen_columns
 
 
-@dataclass(frozen=True)
-class _Columns:
-    """The positions of a table's columns, by what they hold."""
+@dataclass(frozen=True, eq=False)
+class _Snapshot:
+    """One time of some variables, which are the columns of ``values``.
 
-    axes: dict[str, int]
-    time: list[int]
-    labels: list[int]
-    values: list[int]
+    Its index holds each row's position, and last a count of the earlier rows there.
+    """
 
-    @classmethod
-    def of(cls, table: Table, options: TableOptions) -> "_Columns":
-        found = [(axis_in(header), k) for k, header in enumerate(table.header)]
-        axes = {axis: k for axis, k in found[::-1] if axis}
-        site = {k: at for k, at in site_columns(table, but=[]).items() if k != "name"}
-        axes = dict(sorted(axes.items())) if axes and "lat" not in site else site
-
-        looks = looks_of(table, options)
-        if options.time_column is not None:
-            time = [table.column(options.time_column, "time_column")]
-        else:  # A capital T is a temperature.
-            time = table.named(TIME) + table.named(TIME_STEPS)
-            time += [k for k in table.named("t") if table.header[k][0] == "t"]
-            time += [k for k, look in enumerate(looks) if look in TIMELY]
-        rest = [k for k in table.body if k not in (*axes.values(), *time)]
-        labels = [k for k in rest if looks[k] == "words" or k in table.named(STATION)]
-        unused = {*labels, *table.named(NUMBERING)}
-        unused |= {0} if table.header[0] in (*ROW_NUMBERS, "#") else set()
-        return cls(axes, time[:1], labels, [k for k in rest if k not in unused])
-
-
-def are_points(tables: list[Table], options: TableOptions) -> bool:
-    """Whether the first table's rows are points. Weak evidence for that is refused."""
-    table, header = tables[0], tables[0].header
-    is_dated = any(map(DATE.match, header))
-    if options.station_column is not None or not (
-        is_dated or any(map(axis_in, header))
-    ):
-        return False
-    columns = _Columns.of(table, options)
-    axes = list(columns.axes.values())
-    if is_dated or not axes or not columns.values:
-        return is_dated
-    places = table.body[axes].drop_duplicates()
-    if site_columns(table, but=[]).keys() - {"name"}:
-        # These are long tables, whose stations have positions or go by them.
-        is_counted = 0 in table.named(FIRST_COLUMN_TIME) and 2 * len(places) <= len(
-            table.body
-        )
-        if columns.labels or columns.time or is_counted or "lat" in columns.axes:
-            return False
-    if columns.time:
-        return len(axes) > 1 and bool(table.body.duplicated(columns.time).any())
-
-    if len(tables) > 1 and tables[1].header == header:
-        shared = places.merge(tables[1].body[axes].drop_duplicates())
-        if 2 * len(shared) > len(places) > 2:
-            return True
-    values = [header[k] for k in columns.values]
-    if len(axes) < 2:
-        return all("@" in name or "=" in name for name in values)
-    is_spelt_out = any(header[k].lower() not in ("x", "y", "z") for k in axes)
-    is_lattice = places.nunique().astype(float).prod() <= 2 * len(places)
-    if is_spelt_out or is_lattice or _snapshot_columns(values):
-        return True
-    if "".join(header).lower() in ascii_lowercase[: len(header)]:
-        return False
-    raise FileError(
-        f"{table.path} has no time, and its columns {listed(header[k] for k in axes)} "
-        "may be positions. If each row is a point, add ",
-        Argument("layout", "points"),
-        ". If each column is a station, add ",
-        Argument("layout", "wide"),
-        ".",
-    )
+    path: Path
+    time: Any
+    values: pd.DataFrame
 
 
 def read_points(tables: Iterable[Table], asked: ReadOptions, notes: list[str]) -> Part:
     """The snapshots of all the tables, on all the points that any of them has."""
-    snapshots = [each for table in tables for each in _snapshots(table, asked, notes)]
-    first, points = snapshots[0], _all_points(snapshots, notes)
-    names = list(first.values)
-    check_fits((len(names), len(snapshots), len(points)), np.dtype(float), first.name)
-    stack = np.empty((len(names), len(snapshots), len(points)))
-    for row, snapshot in enumerate(snapshots):
-        if absent := [name for name in names if name not in snapshot.values]:
-            raise FileError(
-                f"{snapshot.name} lacks {absent[0]!r}, which {first.name} has."
-            )
-        stack[:, row] = snapshot.values[names].reindex(points).to_numpy().T
+    offered: dict[str, None] = {}
+    snapshots = [
+        k for table in tables for k in _snapshots(table, asked, offered, notes)
+    ]
+    for name in asked.names:
+        if not _meant_by(name, list(offered)):
+            choices = listed(map(repr, offered))
+            raise FileError(f"The points have no variable {name!r}, but {choices}.")
+    if not snapshots:
+        raise FileError("The tables of points have no column of values.")
+    snapshots, points = _on_all_points(_timed_by_folders(snapshots), notes)
+
+    by_variable = defaultdict(list)
+    for snapshot in snapshots:
+        for name in snapshot.values:
+            by_variable[name].append(snapshot)
+    first = _check_same_times(by_variable)
+    check_fits((len(by_variable), len(first), len(points)), np.dtype(float), "The grid")
 
     dim = "station" if "station" in points.names else "point"
     coords: dict[str, Any] = {
         name: (dim, points.get_level_values(name).to_numpy(), UNITS.get(name))
         for name in points.names[:-1]
     }
-    when = pd.Index([snapshot.time for snapshot in snapshots])
-    if not when.hasnans and when.is_unique:
-        coords["time"], stack = when.sort_values(), stack[:, when.argsort()]
+    when = pd.Index([snapshot.time for snapshot in first])
+    if is_timed := (not when.hasnans and when.is_unique):
+        coords["time"] = when.sort_values()
     elif not when.hasnans:
         notes.append("their times repeat, so they are only counted")
-    fields = {
-        name: xr.DataArray(values, coords, ("time", dim))
-        for name, values in zip(names, stack, strict=True)
-    }
+    fields = {}
+    for name, own in by_variable.items():
+        own = sorted(own, key=lambda each: each.time) if is_timed else own
+        rows = [snapshot.values[name].reindex(points) for snapshot in own]
+        fields[name] = xr.DataArray(np.array(rows), coords, ("time", dim))
+
     paths = list(dict.fromkeys(snapshot.path for snapshot in snapshots))
     origin = paths[0].name if len(paths) == 1 else f"{len(paths):,} files"
     told = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
-    sizes = f"{counted(len(snapshots), 'snapshot')} at {counted(len(points), 'point')}"
-    about = f"{listed(map(repr, names))} of {origin}, with a row for each point"
+    sizes = f"{counted(len(first), 'snapshot')} at {counted(len(points), 'point')}"
+    about = f"{listed(map(repr, fields))} of {origin}, with a row for each point"
     return Part(paths[0], fields, f"{about}: {sizes}{told}", other_names=asked.names)
 
 
-@dataclass(frozen=True, eq=False)
-class _Snapshot:
-    """``values`` has a column for each variable. Its index holds each row's position,
-    and last a count of the earlier rows there."""
-
-    path: Any
-    time: Any
-    values: pd.DataFrame
-
-    @property
-    def name(self) -> str:
-        return str(self.path)
-
-
 def _snapshots(
-    table: Table, asked: ReadOptions, notes: list[str]
+    table: Table, asked: ReadOptions, offered: dict[str, None], notes: list[str]
 ) -> Iterator[_Snapshot]:
+    """Those of one table. Its variables are added to those ``offered``."""
     options = asked.table
-    columns = _Columns.of(table, options)
-    used = chosen_columns(table, columns.values, options)
-    if not used:
-        headers = listed(map(repr, table.header))
-        raise FileError(f"{table.path} has no column of values among {headers}.")
-    by_column = _by_column([table.header[k] for k in used], table, asked, columns)
-    variables = [name for name, _ in by_column] or [table.header[k] for k in used]
+    columns = PointColumns.of(table, options)
+    if not (used := chosen_columns(table, columns.values, options)):
+        return
+    headers = [table.header[k] for k in used]
+    by_column = [] if columns.time else _by_column(headers, table, asked)
+    variables = [name for name, _ in by_column] or headers
     if not by_column and len(set(variables)) < len(variables):
         raise FileError(f"The columns of {table.path} need distinct headers.")
-    wanted = _wanted(variables, table, asked)
-    kept = [k for k, name in enumerate(variables) if name in wanted]
+    offered.update(dict.fromkeys(variables))
+    wanted = {k for name in asked.names for k in _meant_by(name, variables)}
+    wanted = wanted if asked.names else set(variables) - {asked.own_mask}
+    if not (kept := [k for k, name in enumerate(variables) if name in wanted]):
+        return
     keys, values = _read(table, columns, [used[k] for k in kept], options)
     rows = pd.DataFrame(values, columns=[variables[k] for k in kept])
-    known = {*columns.axes.values(), *columns.time, *columns.values}
-    if left := [table.header[k] for k in table.body if k not in known]:
-        left = [name for name in left if name and name != keys.attrs.get("label")]
-        notes += [f"left out {listed(map(repr, left))}"] if left else []
 
     if by_column:
         rows.index, labels = _index(keys), pd.Index([by_column[k][1] for k in kept])
-        when = _times_in(list(labels.unique()), table, options)
+        when = times_in(list(labels.unique()), table, options)
         for label, time in zip(labels.unique(), when, strict=True):
             yield _Snapshot(table.path, time, rows.loc[:, labels == label])
     elif columns.time:
@@ -205,25 +116,66 @@ def _snapshots(
     notes += table.notes
 
 
+def _meant_by(name: str, variables: list[str]) -> list[str]:
+    """A header, a vector's components, or the headers that add only units to it."""
+    plain = [k for k in variables if plain_name(k) == plain_name(name)]
+    return components_of(name, variables) or plain
+
+
+def _by_column(
+    headers: list[str], table: Table, asked: ReadOptions
+) -> list[tuple[str, str]]:
+    """Each column's variable and snapshot, or nothing if each is a variable."""
+    axis = "".join(map(str, asked.snapshot_axes))
+    if axis not in ("", "0", "1", "time"):
+        raise FileError(
+            Keyword("snapshot_axis"),
+            " of a table of points is 1 if each column is a snapshot, and else 0.",
+        )
+    if axis == "1":
+        return snapshot_columns(headers) or [("value", header) for header in headers]
+    if axis == "0":
+        return []
+    found = snapshot_columns(headers, only_named=asked.is_one_of_several)
+    if not (found or asked.names or asked.is_one_of_several) and len(headers) > 1:
+        table.notes.append(
+            "each column is a variable, since the snapshot axis is not 1"
+        )
+    return found
+
+
 def _read(
-    table: Table, columns: _Columns, used: list[int], options: TableOptions
+    table: Table, columns: PointColumns, used: list[int], options: TableOptions
 ) -> tuple[pd.DataFrame, Any]:
     """What tells the rows apart, and the values (rows, used)."""
     axes = {} if "lat" in columns.axes else columns.axes
-    positions, values = numbers_beside_positions(table, [*axes.values()], used, options)
-    keys = pd.DataFrame(positions, columns=list(axes))
+    valid = table.named("vtkvalidpointmask")[:1]
+    positions, values = numbers_beside_positions(
+        table, [*axes.values(), *valid], used, options
+    )
+    if valid:
+        values[positions[:, -1] == 0] = np.nan
+    keys = pd.DataFrame(positions[:, : len(axes)], columns=list(axes))
     for role in sorted(columns.axes.keys() - axes.keys()):
         keys[role] = coordinates(table, columns.axes[role], role).to_numpy(float)
     for role in keys:
         if (is_lost := keys[role].isna().to_numpy()).any():
             line, column = table.body.index[is_lost][0], columns.axes[role]
             raise table.error_at(line, column, ", where a position belongs.")
+
+    known = {*columns.axes.values(), *columns.time, *columns.values, *valid}
     for k in columns.labels:
+        # A solver may number its nodes anew, so positions are the better names.
         labels = texts_of(table.body[k])
-        is_needed = not columns.axes or not labels.map(is_number).all()
+        is_needed = not columns.axes or not is_number(labels.iloc[0])
         if is_needed and not table.body.duplicated([*columns.time, k]).any():
-            keys["station"], keys.attrs["label"] = labels.to_numpy(), table.header[k]
+            keys["station"] = labels.to_numpy()
+            known.add(k)
             break
+    if left := [
+        repr(name) for k, name in enumerate(table.header) if name and k not in known
+    ]:
+        table.notes.append(f"left out {listed(left)}")
     return keys, values
 
 
@@ -233,105 +185,66 @@ def _index(keys: pd.DataFrame) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(keys.assign(earlier=earlier))
 
 
-def _all_points(snapshots: list[_Snapshot], notes: list[str]) -> pd.MultiIndex:
-    """Those of the first snapshot in its order, and then any that it lacks."""
-    first = snapshots[0]
-    points = first.values.index
-    for snapshot in snapshots[1:]:
+def _timed_by_folders(snapshots: list[_Snapshot]) -> list[_Snapshot]:
+    """Files without times take those that their folders are called, as in OpenFOAM."""
+    folders = [each.path.parent.name for each in snapshots]
+    is_timed = all(is_number(name) and "," not in name for name in folders)
+    if (
+        not is_timed
+        or len(set(folders)) < 2
+        or any(k.time is not None for k in snapshots)
+    ):
+        return snapshots
+    return [replace(each, time=float(each.path.parent.name)) for each in snapshots]
+
+
+def _on_all_points(
+    snapshots: list[_Snapshot], notes: list[str]
+) -> tuple[list[_Snapshot], pd.MultiIndex]:
+    """The points of the first snapshot in its order, and then any that it lacks."""
+    first, *others = snapshots
+    matched, points = [first], first.values.index
+    for snapshot in others:
         own = snapshot.values.index
-        if own.equals(points):
-            continue
-        is_alike = own.names == points.names and own.nlevels > 1
-        is_known = own.isin(points) if is_alike else np.zeros(len(own), bool)
-        if 2 * is_known.sum() <= min(len(own), len(points)):
-            raise FileError(
-                f"{snapshot.name} has other points than {first.name}: "
-                f"{is_known.sum():,} of its {len(own):,} are shared. Export or "
-                "interpolate all the snapshots on one set of points."
-            )
-        points = points.append(own[~is_known])
-    if any(len(snapshot.values) < len(points) for snapshot in snapshots):
+        if not own.equals(points):
+            is_known = np.zeros(len(own), bool)
+            if own.names == points.names and own.nlevels > 1:
+                own = _rounded_like(own, points)
+                is_known = own.isin(points)
+            if 2 * is_known.sum() <= min(len(own), len(points)):
+                raise FileError(
+                    f"{snapshot.path} has other points than {first.path}: "
+                    f"{is_known.sum():,} of its {len(own):,} are shared. Export or "
+                    "interpolate all the snapshots on one set of points."
+                )
+            points = points.append(own[~is_known])
+        matched.append(replace(snapshot, values=snapshot.values.set_axis(own)))
+    if any(len(snapshot.values) < len(points) for snapshot in matched):
         notes.append("a point that a snapshot lacks is missing there")
-    return points
+    return matched, points
 
 
-def _wanted(variables: list[str], table: Table, asked: ReadOptions) -> set[str]:
-    """Those that were named, by their header, its plain name, or their vector's."""
-    wanted = set() if asked.names else set(variables) - {asked.own_mask}
-    for name in asked.names:
-        alike = {k for k in variables if name == component_of(k, variables)}
-        alike = alike or {k for k in variables if plain_name(k) == plain_name(name)}
-        if not alike:
-            offered = listed(map(repr, dict.fromkeys(variables)))
+def _rounded_like(own: pd.MultiIndex, known: pd.MultiIndex) -> pd.MultiIndex:
+    """With each coordinate that differs from a known one in its last digits as that."""
+    keys = own.to_frame(index=False).iloc[:, :-1]
+    for name in keys.select_dtypes(float):
+        values = known.unique(name).sort_values()
+        slack = TOLERANCES[-1] * np.abs(values).max()
+        at = values.get_indexer(keys[name], method="nearest", tolerance=slack)
+        keys[name] = np.where(at < 0, keys[name], values[at])
+    return _index(keys)
+
+
+def _check_same_times(by_variable: dict[str, list[_Snapshot]]) -> list[_Snapshot]:
+    """The first variable's snapshots, if every other variable has as many, as timed."""
+    (name, first), *others = by_variable.items()
+    for other, own in others:
+        if len(own) != len(first) or {k.time for k in own} != {k.time for k in first}:
             raise FileError(
-                f"{table.path} has no variable {name!r}. It holds {offered}."
+                f"{name!r} has {counted(len(first), 'snapshot')} from {first[0].path} "
+                f"on, and {other!r} has {len(own):,} from {own[0].path} on, which are "
+                "not the same. Choose with ",
+                Keyword("variable"),
+                ".",
             )
-        wanted |= {name} if name in variables else alike
-    return wanted
-
-
-def _by_column(
-    headers: list[str], table: Table, asked: ReadOptions, columns: _Columns
-) -> list[tuple[str, str]]:
-    """Each column's variable and snapshot, or nothing if each is a variable."""
-    if asked.snapshot_axes not in ((), (0,), ("0",), (1,), ("1",), ("time",)):
-        raise FileError(
-            Keyword("snapshot_axis"),
-            " of a table of points is 1 if each column is a snapshot, and else 0.",
-        )
-    axis = "".join(map(str, asked.snapshot_axes))
-    if columns.time or axis == "0":
-        return []
-    found = _snapshot_columns(headers)
-    if asked.is_one_of_several and axis != "1":
-        # Numbered columns of several files may as well be a few quantities.
-        return (
-            found
-            if all("@" in k or DATE.match(k) or is_number(k) for k in headers)
-            else []
-        )
-    is_family = len(headers) > 3 and len({header[:3] for header in headers}) == 1
-    if not found and (axis == "1" or is_family):
-        return [("value", header) for header in headers]
-    if not found and len(headers) > 1 and not asked.names:
-        table.notes.append(
-            "each column taken as a variable, since the snapshot axis is not 1"
-        )
-    return found
-
-
-def _snapshot_columns(headers: list[str]) -> list[tuple[str, str]]:
-    """The variable and the snapshot in headers such as "T (K) @ t=0.1" or "run 7"."""
-    pairs = []
-    for header in headers:
-        name, mark, label = header.partition("@")
-        if is_number(header) or DATE.match(header):
-            name, label = "", header
-        elif not mark:
-            if not (parts := LAST_NUMBER.fullmatch(header)):
-                return []
-            name = re.sub(
-                r"(?i)(^|[\W_])(t ?=|time|step|run|snapshot)\W*_?$", "", parts[1]
-            )
-            label = header[len(name) :]
-        pairs.append((name.strip(" _:-=(") or "value", label.strip()))
-    names, labels = (set(each) for each in zip(*pairs, strict=True))
-    is_whole = len(set(pairs)) == len(pairs) == len(names) * len(labels)
-    are_components = all(component_of(k, headers) for k in headers) and len(labels) <= 3
-    is_several = len(labels) > 1 or "@" in headers[0]
-    return pairs if is_whole and is_several and not are_components else []
-
-
-def _times_in(labels: list[str], table: Table, options: TableOptions) -> Iterable[Any]:
-    """The times that the columns' labels are or name, or else None for each."""
-    cells = []
-    for label in labels:
-        parts = LAST_NUMBER.fullmatch(label)
-        if DATE.match(label) or is_number(label):
-            cells.append(label)
-        elif parts and NAMES_THE_TIME.search(parts[1]):
-            cells.append(parts[2])
-        else:
-            return [None] * len(labels)
-    body = pd.DataFrame({0: cells}, dtype=object)
-    return times(replace(table, header=["time in the header"], body=body), [0], options)
+    return first

@@ -20,7 +20,7 @@ from ..errors import FileError
 from ..options import TableOptions
 from ..wildcards import matching
 from .cells import CLOCK, COMPACT, DATE, is_missing, is_word
-from .headers import Table
+from .headers import Table, without_serial
 from .keys import is_clock, key_columns, row_counters
 from .zones import zone_column
 
@@ -74,8 +74,9 @@ def chosen_columns(table: Table, values: list[int], options: TableOptions) -> li
     """Those of the columns of values that ``columns`` means, or all."""
     if not options.columns:
         return values
-    chosen = set(matching(options.columns, table.header))
-    return [k for k in values if table.header[k] in chosen]
+    names = [*table.header, *map(without_serial, table.header)]
+    chosen = set(matching(options.columns, names))
+    return [k for k in values if chosen & {names[k], names[k + len(table.header)]}]
 
 
 def roles(table: Table, options: TableOptions) -> Roles:

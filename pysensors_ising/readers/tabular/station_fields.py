@@ -44,7 +44,7 @@ def read_stations(table: Table, asked: ReadOptions) -> Part:
 
     if role.station is None:
         shape = "wide"
-        sites = sites_of(table, pd.Series(0, table.body.index), role.site)
+        sites = sites_of(table, pd.Series(path.stem, table.body.index), role.site)
         grids = _wide(table, role, when, asked)
     else:
         homes = _labels(table, role.station, "station")

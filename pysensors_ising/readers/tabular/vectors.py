@@ -1,7 +1,6 @@
-"""Vectors in tables: whole in one cell, as "(1 0 0)", or with a column a component."""
+"""Vectors that stand whole in a table's cells, as "(1 0 0)" does."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -10,15 +9,6 @@ from ...data.matching import text_of, texts_of
 from .headers import Table
 
 IN_BRACKETS = re.compile(r"[(\[]\s*[-+.\w]+([\s,;]+[-+.\w]+)+\s*[)\]]")
-
-
-def component_of(header: str, headers: Sequence[str]) -> str | None:
-    """The vector that a header such as "U_x" or "U:0" is one of several parts of."""
-    for ends in "xyz", "XYZ", "012":
-        if found := re.fullmatch(rf"(.+)([_:])[{ends}]", header):
-            pair = {f"{found[1]}{found[2]}{end}" for end in ends[:2]}
-            return found[1] if pair <= {*headers} else None
-    return None
 
 
 def split_vectors(table: Table, columns: list[int]) -> dict[str, Table]:
