@@ -19,6 +19,8 @@ def run(arguments: Namespace) -> None:
         raise ValueError("--filter follows snapshots in order. Add --split time.")
     data, output = source(arguments, "digits"), arguments.output
     print(description(data), flush=True)
+    if arguments.patches:
+        print("The patches' faces are read, but here sensors may go anywhere.")
     variables = by_variable(data.snapshots)
     if len(variables) > 1:
         raise ValueError(

@@ -16,7 +16,7 @@ from ..errors import Argument, ArgumentError, warn
 from ..validation import is_instance
 from .decoding import decoded
 from .matching import agree, as_series, index_of, positions
-from .points import is_on_points, order_of_points
+from .points import is_on_points, order_like
 
 # Several snapshot dimensions become this one on the way in, and part again in results.
 STACKED = "stacked_snapshots"
@@ -117,7 +117,7 @@ def in_order_of(grid: Any, values: Any, dims: Any, name: str) -> Any:
 def _order_along(values: Any, grid: Any, dim: Hashable, name: str) -> Any:
     """By the dimension's index, or else by its coordinates."""
     if is_on_points(values) and is_on_points(grid) and _along(grid) == (dim,):
-        order = order_of_points(values.coords, grid.coords, name)
+        order = order_like(values, grid, name)
         is_same = np.array_equal(order, np.arange(values.sizes[dim]))
         return slice(None) if is_same else order
     shared = [

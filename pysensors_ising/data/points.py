@@ -27,6 +27,23 @@ def is_on_points(values: Any) -> bool:
     return along[0] not in values.indexes
 
 
+def order_like(values: Any, grid: Any, name: str) -> IntArray:
+    """Where a grid's locations are in a field. Meshes tell a point's copies apart."""
+    from ..space.mesh import mesh_of
+
+    order = order_of_points(values.coords, grid.coords, name)
+    if np.array_equal(order, np.arange(len(order))) or "point" not in grid.dims:
+        return order
+    found, wanted = mesh_of(values), mesh_of(grid)
+    if not (found and wanted and found.location == "point"):
+        return order
+    nearest = KDTree(found.distinct_points()).query(wanted.distinct_points())[1]
+    is_copy = np.isclose(
+        found.positions[nearest], found.positions[order], TOLERANCES[-1], 0
+    ).all(axis=1)
+    return np.where(is_copy, nearest, order)
+
+
 def order_of_points(
     found: Mapping[Any, Any], wanted: Mapping[Any, Any], name: str
 ) -> IntArray:

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.io import netcdf_file
 
 from ..data.cf_coordinates import described, own_positions
 from ..data.decoding import decoded
@@ -24,7 +25,7 @@ from ..data.matching import text_of
 from ..errors import one_line
 from ..time.axis import time_dims
 from .contents import Variable
-from .errors import INSTALL, FileError, require
+from .errors import INSTALL, FileError, parsing, require
 from .hdf5 import foreign_filters, members, open_hdf5
 from .memory import check_fits
 from .ragged import on_common_times
@@ -101,10 +102,7 @@ def _open(path: Path, stack: ExitStack, engine: str, group: str | None = None) -
                     f"{path} cannot be read with {engine} ({one_line(error)}). Unless "
                     f"it is truncated, the package netCDF4 reads it: {INSTALL}"
                 ) from error
-    with require("netCDF4", path).Dataset(path) as file:
-        # The library reads zeros past the end of a classic file that was cut.
-        if file.disk_format == "NETCDF3" and path.stat().st_size < _least_size(file):
-            raise EOFError("it is shorter than its header declares")
+    _check_length(path)
     try:
         return stack.enter_context(opened(engine="netcdf4"))
     except (ValueError, TypeError) as error:
@@ -112,6 +110,24 @@ def _open(path: Path, stack: ExitStack, engine: str, group: str | None = None) -
             f"{path} is a NetCDF file that xarray cannot open ({one_line(error)}). "
             "Copy the field to a file of its own with: nccopy -V"
         ) from error
+
+
+def check_whole(path: Path) -> None:
+    """Refuse a classic file that was cut. HDF5 notices that itself."""
+    with parsing(path, "NetCDF"), path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        start = stream.read(4)
+        if start.startswith(b"CDF") and (start == b"CDF\x05" or find_spec("netCDF4")):
+            _check_length(path)
+        elif start.startswith(b"CDF"):
+            netcdf_file(path, mmap=True).close()
+
+
+def _check_length(path: Path) -> None:
+    """The NetCDF library reads zeros past the end of a classic file that was cut."""
+    with require("netCDF4", path).Dataset(path) as file:
+        if file.disk_format == "NETCDF3" and path.stat().st_size < _least_size(file):
+            raise EOFError("it is shorter than its header declares")
 
 
 def _least_size(file: Any) -> int:

@@ -18,7 +18,6 @@ from scipy.sparse.csgraph import connected_components
 from ..core.arrays import BoolArray, FloatArray, IntArray
 from .cells import (
     ORIGIN,
-    ROUNDING,
     cell_centres,
     cell_dimensions,
     cell_points,
@@ -33,8 +32,13 @@ from .cells import (
 # is ten times the margin within which VTK finds a point in a cell.
 STEP = 0.02
 
+# A plane's points may miss it by the first share of their coordinates, as in a file
+# with six digits, but by no more than the second share of its size.
+DIGITS, FLAT = 1e-5, 1e-3
+
 # The cosines of the angles between faces of one side, and between front and back.
 PARALLEL, OPPOSITE = 0.99, -0.5
+FACING = -0.9  # That between a coarse face and the fine ones that it meets.
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +122,9 @@ def _by_position(members: csr_array, numbers: IntArray, count: int) -> csr_array
 def _in_own_plane(points: FloatArray) -> FloatArray | None:
     """The points turned so that z is 0, or None if they lie in no plane."""
     centred = points - points.mean(axis=0)
-    _, extents, axes = np.linalg.svd(centred, full_matrices=False)
-    if extents[-1] > ROUNDING * extents[0]:
-        return None
-    return centred @ axes.T * [1, 1, 0]
+    turned = centred @ np.linalg.svd(centred, full_matrices=False)[2].T
+    slack = min(DIGITS * np.abs(points).max(), FLAT * np.ptp(turned[:, 0]))
+    return turned * [1, 1, 0] if np.abs(turned[:, 2]).max() <= slack else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,6 +214,7 @@ def _are_walls(faces: _Faces, domain: Any) -> BoolArray:
     is_wall = np.linalg.norm(faces.across, axis=1) > 0
     is_wall[one] = is_wall[other] = False
     is_wall[is_wall] = ~_are_covered(faces, np.flatnonzero(is_wall), domain)
+    is_wall[is_wall] = ~_are_refined(faces, np.flatnonzero(is_wall))
     is_wall &= ~_are_front_or_back(faces, is_wall, domain)
     if len(one):
         is_baffle = _are_baffles(faces, one, other, domain)
@@ -230,6 +234,27 @@ def _are_covered(faces: _Faces, asked: IntArray, domain: Any) -> BoolArray:
     beyond = faces.centres[asked] + STEP * faces.across[asked]
     found = outermost.find_containing_cell(beyond)
     return (found >= 0) & (outermost.cell_data[ORIGIN][found] != owners)
+
+
+def _are_refined(faces: _Faces, asked: IntArray) -> BoolArray:
+    """Which of some faces are a coarse one, or the fine ones that face it.
+
+    Where the interface is curved they leave a sliver between them. But unlike the two
+    sides of a thin body, they meet at every corner of the coarse face.
+    """
+    numbers = position_numbers(faces.points)
+    corners = _by_position(faces.members[asked], numbers, len(numbers))
+    normals, centres = faces.normals[asked], faces.centres[asked]
+    coarse, fine = (corners @ corners.T).nonzero()
+    is_facing = np.sum(normals[coarse] * normals[fine], axis=1) < FACING
+    coarse, fine = coarse[is_facing], fine[is_facing]
+    first = faces.points[faces.members.indices[faces.members.indptr[asked]]]
+    radii = np.linalg.norm(first - centres, axis=1)
+    is_within = np.linalg.norm(centres[fine] - centres[coarse], axis=1) < radii[coarse]
+    entries = np.ones(is_within.sum()), (coarse[is_within], fine[is_within])
+    meeting = csr_array(entries, (len(asked), len(asked)))
+    is_met = ((meeting @ corners > 0) * corners).sum(axis=1) == corners.sum(axis=1)
+    return np.asarray(is_met | (is_met @ meeting > 0))
 
 
 def _are_baffles(

@@ -13,6 +13,9 @@ INSTALL = "pip install 'pysensors-ising[mesh]'"
 # Coordinates that differ by less than this share of the mesh's size are the same.
 ROUNDING = 1e-6
 
+# A repeated point is told from its copies by this share of the way to its own cells.
+NUDGE = 1e-3
+
 ORIGIN = "_origin"  # The array in which filters carry each point's or cell's number.
 
 
@@ -67,6 +70,14 @@ def cell_dimensions(grid: Any) -> IntArray:
 def cell_centres(grid: Any) -> FloatArray:
     """(cells, 3)."""
     return np.array(without_data(grid).cell_centers(vertex=False).points, np.float64)
+
+
+def distinct_points(grid: Any) -> FloatArray:
+    """(points, 3), each moved a little towards its own cells, so that copies differ."""
+    points, members = np.asarray(grid.points, np.float64), incidence(grid).T
+    counts = members.sum(axis=1)[:, None]
+    towards = (members @ cell_centres(grid) - counts * points) / np.maximum(counts, 1)
+    return np.asarray(points + NUDGE * towards)
 
 
 def outer_faces(grid: Any) -> Any:

@@ -24,6 +24,7 @@ from .cells import (
     cell_centres,
     cell_dimensions,
     data_at,
+    distinct_points,
     incidence,
     is_flat,
     outer_faces,
@@ -187,6 +188,10 @@ class Mesh:
         else:
             sources = origins.repeat(3).reshape(-1, 3)
         return np.asarray(surface.points, np.float64)[corners], sources
+
+    def distinct_points(self) -> FloatArray:
+        """(points, 3), with the copies of a point moved slightly apart."""
+        return distinct_points(self._grid)
 
     def cell_centres(self) -> FloatArray:
         """(cells, 3)."""

@@ -181,7 +181,11 @@ def names_of(table: pd.DataFrame) -> pd.Series:
         for name, column in place_columns(table).items()
         if column.notna().all()
     ]
-    return reduce(lambda a, b: a + " " + b, parts or [texts_of(table.iloc[:, 0])])
+    names = reduce(lambda a, b: a + " " + b, parts or [texts_of(table.iloc[:, 0])])
+    if coordinates.PATCH in cell_properties(table):  # A baffle's faces share positions.
+        patches = texts_of(table[coordinates.PATCH])
+        names = names.where(patches == "", names + " patch=" + patches)
+    return names
 
 
 def _positions(ours: pd.Series, theirs: pd.Series) -> pd.Series:

@@ -43,6 +43,10 @@ def write_fields(fields: Snapshots, path: PathLike) -> None:
     path = Path(path).expanduser()
     check_suffix(path)
     result = _as_result(fields)
+    if not all(field.size for field in result.values()):
+        raise ArgumentError(
+            Keyword("fields"), " is empty, so there is nothing to write."
+        )
     with staged(path.parent) as scratch:
         write_result(result, _snapshot_dim(result), scratch / path.name)
 

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from support import may_warn_of, meshes
 from support.fields import command, slow_field
+from support.foam import Channel
 
 from pysensors_ising import SSPOR, load, plotting
 from pysensors_ising.readers import read_snapshots
@@ -65,10 +66,9 @@ def test_a_plan_on_the_boundary_and_the_series_from_its_readings():
 
 @pytest.mark.slow
 def test_an_openfoam_case_goes_round_with_its_vectors_and_kinds():
-    p = slow_field(25, 30).round(4)
-    meshes.write_foam_case("case", (6, 5), p, np.stack([p**2, -p, 0 * p], axis=-1))
+    Channel().write("case", np.arange(25) / 2, fields="TU")
     Path("taps.csv").write_text("x,y\n0.2,0.3\n3.1,4.6\n5.5,2.5\n")
-    kinds = "--kind", "tap", "reads=p", "at=taps.csv", "--kind", "wire", "reads=U_x,U_y"
+    kinds = "--kind", "tap", "reads=T", "at=taps.csv", "--kind", "wire", "reads=U_x,U_y"
     assert (
         command(
             "place", "case", "--all-variables", "--sensors", 4, "--on-boundary", *kinds
@@ -78,7 +78,7 @@ def test_an_openfoam_case_goes_round_with_its_vectors_and_kinds():
     assert pv.read("plan/mesh.vtu")["sensor_rank"].max() == 4
     assert command("reconstruct", "plan/model.npz", "case", "-o", "f.pvd") == 0
     first = pv.read("f_0000.vtu").cell_data
-    assert_array_equal(first["U"], np.c_[first["U_x"], first["U_y"], np.zeros(30)])
+    assert_array_equal(first["U"], np.c_[first["U_x"], first["U_y"], np.zeros(40)])
     assert_array_equal(first["U_std"][:, 1], first["U_y_std"])
 
 

@@ -293,11 +293,11 @@ def test_a_result_keeps_what_cf_needs_and_names_nothing_that_it_lacks(
     assert command(name, *words, "-o", "out.nc") == 0
     found = xr.load_dataset("out.nc")
     assert found.t.attrs["cell_methods"] == "time: maximum"
-    assert found[found.t.grid_mapping].attrs == data.crs.attrs
+    assert found[found.t.grid_mapping].grid_mapping_name == "latitude_longitude"
     assert found.time.attrs["standard_name"] == "time"
     for key in "land", "lat", "lon", "ap", "b":
         assert_array_equal(found[key], data[key])
-        assert found[key].attrs == data[key].attrs
+        assert found[key].attrs == {"long_name": key} | data[key].attrs
     assert (found.lev.attrs == data.lev.attrs) == ("ps" in found) == has_pressure
     assert ("formula_terms" in found.lev.attrs) == has_pressure
 

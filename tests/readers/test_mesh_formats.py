@@ -184,6 +184,42 @@ def test_a_missing_part_is_named(write, part):
         read(path)
 
 
+@pytest.mark.parametrize("times", [[0, 0, 0], [2, 3, 1]], ids=["repeat", "go back"])
+def test_each_step_is_read_whatever_its_time(times):
+    with netCDF4.Dataset(write_exodus(), "a") as file:
+        file["time_whole"][:] = times
+    with h5py.File(write_vtkhdf(), "a") as file:
+        file["VTKHDF/Steps/Values"][:] = times
+    for path in "a.e", "a.vtkhdf":
+        assert_is_wave(
+            read(path), np.take(TIMES, np.argsort(times, kind="stable")), 1e-6
+        )
+    xdmf = Path(write_xdmf())
+    xdmf.write_text(xdmf.read_text().replace('"0.25"', '"0.1"'))
+    with pytest.raises(ValueError, match="several snapshots at one time"):
+        read(xdmf)
+
+
+def test_an_exodus_file_that_was_cut_is_refused():
+    path = Path(write_exodus())
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(ValueError, match="truncated"):
+        read(path)
+
+
+def test_blocks_with_a_variable_each_are_one_and_a_jump_between_blocks_is_told():
+    other = CUBES.copy()
+    other.point_data["q"] = np.arange(36.0)
+    fields = read(
+        pv.MultiBlock([with_wave(CUBES, 0, "point"), other]), all_variables=True
+    )
+    assert_array_equal(fields["q"], [range(36)])
+    assert_is_wave(fields["p"], [0])
+    halves = [with_wave(box(1, 1, origin=(k, 0, 0)), k, "point") for k in (0, 1)]
+    with pytest.warns(UserWarning, match="different values at points that they share"):
+        read(pv.MultiBlock(halves))
+
+
 def test_meshes_in_memory_are_snapshots_and_stay_as_they_were():
     grid = pv.ImageData(dimensions=(4, 4, 1)).cast_to_structured_grid()
     runs = [with_wave(grid, step).hide_cells([4]) for step in range(3)]
@@ -224,6 +260,9 @@ def test_points_in_another_order_keep_their_values_on_each_side_of_a_jump():
         runs[-1].clear_data()
         runs[-1].point_data["p"] = 1.0 * order.repeat(4)
     assert_array_equal(read(runs), [np.arange(9).repeat(4)] * 2)
+    field = read(runs[:1] * 12) * np.c_[1:13]
+    model = SSPOR(n_sensors=1, noise=0.1).fit(field)
+    assert_array_equal(model.observe(read(runs[1]), np.arange(36)), field[:1])
 
 
 def test_a_model_reads_its_files_though_the_marks_and_the_copies_have_changed():

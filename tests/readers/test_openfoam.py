@@ -78,7 +78,7 @@ def test_a_baffle_is_a_wall_whose_sides_have_their_own_values(write):
     for patch, x in ("upwind", 2.5), ("downwind", 3.5):
         side = field[:, field.patch == patch]
         assert_array_equal(side.x, [3, 3])
-        assert_allclose(side, truth(side.assign_coords(x=0 * side.x + x)), 1e-7)
+        assert_array_equal(side, truth(side.assign_coords(x=0 * side.x + x)))
 
 
 @pytest.mark.parametrize("write", [Channel.write, Channel.write_decomposed])
@@ -99,6 +99,19 @@ def test_the_faces_of_patches_follow_the_cells_with_their_own_values(write):
         assert_array_equal(faces, beside + more)
     with pytest.raises(ValueError, match=r"'roof' is none of the patches .* 'ceiling'"):
         read(patches="roof")
+
+
+@pytest.mark.parametrize("write", [Channel.write, Channel.write_decomposed])
+def test_a_patch_without_values_follows_its_boundary_condition(write):
+    write(Channel(), "case", TIMES)
+    fields = read(variable=["T", "U"], patches=["inlet", "outlet"])
+    inlet, outlet = (fields.isel(cell=fields.patch == k) for k in ("inlet", "outlet"))
+    beside = outlet.assign_coords(x=outlet.x - 0.5)
+    assert_allclose(outlet["T"], truth(beside) + foam.GRADIENT / 2, 0, 1e-9)
+    along = truth(inlet.assign_coords(x=inlet.x + 0.5), foam.velocity)[..., 1]
+    assert_allclose([inlet["U_x"], inlet["U_y"]], [0 * along, along], atol=1e-12)
+    with pytest.warns(UserWarning, match="no values of 'R' on the slip patch inlet"):
+        read(variable="R", patches="inlet")
 
 
 def test_a_probe_on_a_patch_reads_the_wall_and_one_above_it_the_cell():
@@ -159,6 +172,8 @@ def test_times_outside_the_window_are_not_opened():
 def test_what_vtk_cannot_read_has_a_way_out():
     Channel().write_decomposed("case", TIMES)
     shutil.rmtree("case/processor1")
+    with pytest.raises(ValueError, match="lacks processor1"):
+        read()
     Path("case/processor0").rename("case/processors2")
     with pytest.raises(ValueError, match=r"collated .* reconstructPar"):
         read()

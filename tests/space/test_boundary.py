@@ -130,3 +130,41 @@ def test_a_slice_among_the_blocks_is_no_wall_and_a_shell_is_one():
     found, _ = marks(appended(box(4, 4, 4), *planes), "cell")
     assert list(found[-2:]) == [False, True]
     assert found[:-2].sum() == 4**3 - 2**3
+
+
+def ring(radii, count, layers):
+    angles = np.arange(count + 1) % count * 2 * np.pi / count
+    radius, angle, z = np.meshgrid(radii, angles, layers, indexing="ij")
+    grid = pv.StructuredGrid(radius * np.cos(angle), radius * np.sin(angle), 1.0 * z)
+    return grid.cast_to_unstructured_grid()
+
+
+@pytest.mark.parametrize("height", [0, 1], ids=["flat", "solid"])
+def test_fine_cells_beside_coarse_ones_on_a_curve_make_no_wall(height):
+    coarse = ring([1, 1.25, 1.5], 24, np.linspace(0, height, 4 * height + 1))
+    fine = ring([1.5, 1.625, 1.75], 48, np.linspace(0, height, 8 * height + 1))
+    found, spots = marks(appended(coarse, fine), "point")
+    radius = np.hypot(*spots.T[:2])
+    is_end = (spots[:, 2] % 1 == 0) & bool(height)
+    assert_array_equal(found, (radius < 1.01) | (radius > 1.74) | is_end)
+
+
+def test_both_sides_of_a_sharp_trailing_edge_are_walls():
+    sides = box(6, 3), box(6, 3)
+    for side, sign in zip(sides, (1, -1), strict=True):
+        x, y, _ = side.points.T
+        side.points = np.c_[x, sign * (y + 0.05 * np.maximum(4 - x, 0)), 0 * x]
+    sides = [
+        pv.UnstructuredGrid(
+            {9: k.cell_connectivity.reshape(-1, 4)[:, [0, 1, 3, 2]]}, k.points
+        )
+        for k in sides
+    ]
+    found, _ = marks(appended(*sides), "cell")
+    assert list(found[:6]) == list(found[18:24]) == [True] * 4 + [False, True]
+
+
+def test_a_tilted_plane_with_six_digits_has_only_its_edges():
+    sheet = pv.Plane(i_resolution=8, j_resolution=8).rotate_vector([1, 2, 0], 33)
+    sheet.points = (sheet.points.astype(float) + 20).round(4)
+    assert marks(sheet, "point")[0].sum() == 32

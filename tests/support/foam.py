@@ -9,6 +9,7 @@ import numpy as np
 
 WIDTH, HEIGHT = 8, 5
 WARMER = 5.0  # The floor is, than the cells beside it.
+GRADIENT = 3.0  # At the outlet. The inlet slips, and the rest has no gradient.
 TYPES = {"inlet": "patch", "outlet": "patch", "seam": "processor"}
 
 
@@ -51,7 +52,12 @@ class Channel:
             kind, function = FIELDS[name]
             values = function(x + self.columns[0], y, time)
             on_floor = values[[face[1] for face in faces["floor"]]] + WARMER
+            on_outlet = values[[face[1] for face in faces["outlet"]]]
             ends = {k: b"type zeroGradient;" for k in faces if k != "inner"}
+            ends["inlet"] = b"type slip;"
+            ends["outlet"] = b"type fixedGradient; gradient " + self._list(
+                kind, 0 * on_outlet + GRADIENT
+            )
             ends["floor"] = b"type fixedValue; value " + self._list(kind, on_floor)
             body = b"dimensions [0 0 0 0 0 0 0];\ninternalField " + self._list(
                 kind, values
@@ -120,9 +126,11 @@ class Channel:
         side = "wedge" if self.is_wedge else "empty"
         types, patches, start = TYPES | {"front": side, "back": side}, [], 0
         for name, own in faces.items():
-            kind = types.get(name, "wall")
+            kind, other = types.get(name, "wall"), int(self.columns[0] > 0)
+            ranks = f"neighbProcNo {other}; " * (name == "seam")
             patches.append(
-                f"{name} {{ type {kind}; nFaces {len(own)}; startFace {start}; }}"
+                f"{name} {{ type {kind}; nFaces {len(own)}; "
+                f"startFace {start}; {ranks}}}"
             )
             start += len(own)
         every = [face for own in faces.values() for face in own]

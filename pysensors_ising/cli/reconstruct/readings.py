@@ -10,8 +10,9 @@ import xarray as xr
 from ...core.arrays import IntArray
 from ...data.containers import check_units, units_of
 from ...data.matching import MissingLabels, texts_of
+from ...data.points import order_of_points
 from ...errors import listed
-from ...space.mesh import mesh_of
+from ...space.mesh import has_mesh, mesh_of
 from ...space.place_table import (
     PlaceTable,
     cell_properties,
@@ -139,7 +140,7 @@ def _is_whole(values: Any, grid: Any, known: PlaceTable) -> bool:
     if values.ndim > 2:
         return True
     if values.shape[1] != np.size(grid):
-        return False
+        return _has_the_points_of(values, grid)
     given = _along_columns(values)
     if {"sensor", "station"} & set(label_columns(given)):
         return False
@@ -147,6 +148,17 @@ def _is_whole(values: Any, grid: Any, known: PlaceTable) -> bool:
         is_named = any(given[k].dtype.kind in "OSUT" for k in given)
         return not (is_named and label_columns(known.places))
     return given.empty or known.places.empty
+
+
+def _has_the_points_of(values: Any, grid: Any) -> bool:
+    """Whether a mesh has all of the plan's points, though it repeats others."""
+    if not (has_mesh(values) and has_mesh(grid) and _has_dims_of(values, grid)):
+        return False
+    try:
+        order_of_points(values.coords, grid.coords, "The readings")
+    except MissingLabels:
+        return False
+    return True
 
 
 def _has_dims_of(values: Any, grid: Any) -> bool:

@@ -12,7 +12,7 @@ from ..errors import FileError
 from ..options import ReadOptions
 from ..wildcards import check_all_match, matching
 from .frames import time_in
-from .marks import with_marks_applied
+from .marks import MISSING, with_marks_applied
 
 # What OpenFOAM and its exports call the cells. The blocks beside them are patches.
 VOLUMES = "internal", "internalMesh"
@@ -53,6 +53,7 @@ class Blocks:
         region = _region(leaves, asked.region, subject)
         blocks = [Block(path, with_marks_applied(dataset)) for path, dataset in leaves]
         own = [block for block in blocks if region is None or region in block.path]
+        own = _with_twins_joined(own)
         volumes = [block for block in own if block.name in VOLUMES]
         domain = volumes or (_largest(own) if asked.patches else own)
         if not volumes:  # Any block of faces may bound the region.
@@ -96,6 +97,26 @@ def _region(leaves: list[Any], region: str | None, subject: str) -> str | None:
         has = f"the blocks {listed(names)}" if names else "no blocks"
         raise FileError(Keyword("region"), f" is {region!r}, but {subject} has {has}.")
     return region
+
+
+def _with_twins_joined(blocks: list[Block]) -> list[Block]:
+    """Blocks that hold different arrays on one mesh, as FEniCS writes them, are one."""
+    kept: list[Block] = []
+    for block in blocks:
+        for twin in (k for k in kept if _are_twins(k.grid, block.grid)):
+            twin.grid.point_data.update(block.grid.point_data)
+            twin.grid.cell_data.update(block.grid.cell_data)
+            break
+        else:
+            kept.append(block)
+    return kept
+
+
+def _are_twins(one: Any, other: Any) -> bool:
+    if (one.n_points, one.n_cells) != (other.n_points, other.n_cells):
+        return False
+    is_same = np.array_equal(one.points, other.points)
+    return is_same and set(one.array_names) & set(other.array_names) == {MISSING}
 
 
 def _largest(blocks: list[Block]) -> list[Block]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...coordinates import ON_BOUNDARY, PATCH
 from ...core.arrays import BoolArray
-from ...errors import Keyword, counted, listed
+from ...errors import Keyword, counted, listed, warn
 from ...progress import progress
 from ...space.mesh import Mesh
 from ..errors import FileError
@@ -113,7 +113,7 @@ def _stacked(
         k: np.empty((k.size, *shape), np.result_type(first.stored_type(k), np.float32))
         for k in first.sources
     }
-    times, is_hidden = [], first.is_hidden
+    times, is_hidden, is_lossy = [], first.is_hidden, False
     for row, frame in enumerate(progress(frames, "Reading")):
         snapshot = first
         if row:
@@ -121,6 +121,13 @@ def _stacked(
         locations, cells = snapshot.order_like(first)
         for source, stack in stacks.items():
             stack[:, row] = snapshot.values(source)[locations].T
+        if not is_lossy and (is_lossy := snapshot.loses_values()):
+            warn(
+                f"The blocks of {frame.name} have different values at points that they "
+                "share, and the first block's are taken. Read one with ",
+                Keyword("region"),
+                ", or read the cells' values.",
+            )
         is_hidden = is_hidden & snapshot.is_hidden[cells]
         times.append(snapshot.blocks.time if frame.time is None else frame.time)
     return stacks, times, is_hidden

@@ -16,6 +16,8 @@ from ...core.arrays import FloatArray
 
 INTERNAL = ""  # The key of the cells' values, beside the names of the patches.
 
+Entries = dict[tuple[str, str], Any]
+
 COMPONENTS = {
     "scalar": 1,
     "sphericalTensor": 1,
@@ -28,14 +30,18 @@ SYMMETRIC = [0, 3, 5, 1, 4, 2]
 
 TOKEN = re.compile(
     rb"//[^\n]*|/\*.*?\*/|(?P<opens>[^\s{};]+)\s*{|(?P<closes>})"
+    rb"|type\s+(?P<kind>[\w:]+)\s*;"
     rb"|(?P<key>\w+)\s+(?:uniform\s+(?P<uniform>[^;]+);"
     rb"|nonuniform\s+List<(?P<type>\w+)>\s*(?P<count>\d+)\s*\()|[^\s{};]+",
     re.DOTALL,
 )
 
 
-def stored_values(file: Path) -> dict[str, FloatArray]:
-    """Those (m, components) of the cells and of each patch. A uniform one has m = 1."""
+def stored_entries(file: Path) -> Entries:
+    """A patch's "type", "value" and "gradient", and the "value" of `INTERNAL`.
+
+    Numbers are (m, components), with m = 1 if they are uniform.
+    """
     zipped = file.with_name(f"{file.name}.gz")
     if not (file.is_file() or zipped.is_file()):
         return {}
@@ -44,6 +50,17 @@ def stored_values(file: Path) -> dict[str, FloatArray]:
         return _entries(text)
     except (ValueError, KeyError):
         return {}
+
+
+def joined(
+    stored: list[Entries], key: tuple[str, str], count: int
+) -> FloatArray | None:
+    """All the processors' numbers, with a row for each of ``count`` cells or faces."""
+    parts = [each[key] for each in stored if len(each.get(key, ()))]
+    if not parts:
+        return None
+    values = np.vstack(parts)
+    return values[:1].repeat(count, axis=0) if (values == values[0]).all() else values
 
 
 def with_all_digits(rounded: Any, exact: FloatArray | None) -> FloatArray:
@@ -56,26 +73,29 @@ def with_all_digits(rounded: Any, exact: FloatArray | None) -> FloatArray:
     return np.array(rounded, np.float64)
 
 
-def _entries(text: bytes) -> dict[str, FloatArray]:
+def _entries(text: bytes) -> Entries:
     header = text[: text.find(b"}")]
     dtype = None
     if re.search(rb"format\s+binary", header):
         order = ">" if b"MSB" in header else "<"
         dtype = np.dtype(order + ("f4" if b"scalar=32" in header else "f8"))
 
-    found, inside, at = {}, [], 0
+    found: Entries = {}
+    inside, at = list[str](), 0
     while token := TOKEN.search(text, at):
         at = token.end()
         if token["opens"]:
             inside.append(token["opens"].decode())
         elif token["closes"]:
             inside = inside[:-1]
+        elif token["kind"] and inside[:-1] == ["boundaryField"]:
+            found[inside[-1], "type"] = token["kind"].decode()
         elif token["key"]:
             values, at = _values(token, dtype)
             if token["key"] == b"internalField":
-                found[INTERNAL] = values
-            elif token["key"] == b"value" and inside[:-1] == ["boundaryField"]:
-                found[inside[-1]] = values
+                found[INTERNAL, "value"] = values
+            elif inside[:-1] == ["boundaryField"]:
+                found[inside[-1], token["key"].decode()] = values
     return found
 
 

@@ -7,16 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...core.arrays import FloatArray, IntArray
 from ...errors import Keyword, listed
-from ...space.boundary import cells_beside
-from ..errors import FileError
+from ..errors import FileError, parsing
 from ..names import by_numbers
 from ..options import ReadOptions
 from ..wildcards import matching
-from .foam_values import INTERNAL, stored_values, with_all_digits
+from .foam_patches import Patch
+from .foam_values import INTERNAL, joined, stored_entries, with_all_digits
 from .frames import Frame, vtk_errors
 
 SUFFIXES = {".foam", ".openfoam"}
@@ -110,7 +107,7 @@ class _Copy:
     region: str
     asked: ReadOptions
     _reader: Any = None
-    _owners: dict[str, IntArray] = field(default_factory=dict)
+    _known: dict[str, Patch] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.times = _times(self.roots[0], self.region) if self.roots else {}
@@ -134,8 +131,8 @@ class _Copy:
             if VOLUME not in list(blocks.keys()):
                 blocks = blocks[self.region or DEFAULT_REGION]
             blocks = blocks.copy()
-            for name in self.names(time) & set(blocks[VOLUME].cell_data):
-                self._restore_digits(blocks, name, time)
+        for name in self.names(time) & set(blocks[VOLUME].cell_data):
+            self._restore_values(blocks, name, time)
         return pyvista.MultiBlock({self.region or DEFAULT_REGION: blocks})
 
     def _opened(self) -> Any:
@@ -155,55 +152,47 @@ class _Copy:
 
     def _patches(self) -> list[str]:
         """Those that bound the domain, and any other that is asked for by name."""
-        files = [
-            file
-            for mesh in ("constant", "[0-9]*")
-            for file in self.roots[0].glob(f"{mesh}/{self.region}/polyMesh/boundary*")
-            if file.name in ("boundary", "boundary.gz")
-        ]
-        if not files:
-            raise FileError(
-                f"The OpenFOAM case {self.case} lacks its mesh. Copy the folder "
-                f"{Path(self.roots[0], 'constant', self.region, 'polyMesh')} too."
-            )
-        opener: Any = gzip.open if files[0].suffix else open
-        with opener(files[0], "rt", encoding="latin-1") as stream:
-            types = re.findall(r"([^\s(){}]+)\s*{[^{}]*?\btype\s+(\w+)", stream.read())
+        texts = [self._boundary(root) for root in self.roots]
+        ranks = re.findall(r"neighbProcNo\s+(\d+)", " ".join(texts))
+        for rank in sorted(set(ranks)) if self.roots != [self.case] else ():
+            if (folder := self.case / f"processor{rank}") not in self.roots:
+                raise FileError(f"The OpenFOAM case {self.case} lacks {folder.name}.")
+        types = re.findall(r"([^\s(){}]+)\s*{[^{}]*?\btype\s+(\w+)", texts[0])
         return [
             name
             for name, kind in types
             if not re.fullmatch(NO_WALLS, kind) or name in self.asked.patches
         ]
 
-    def _restore_digits(self, blocks: Any, name: str, time: float) -> None:
+    def _boundary(self, root: Path) -> str:
+        """The text of the file that lists a mesh's patches."""
+        for mesh in "constant", "[0-9]*":
+            for file in root.glob(f"{mesh}/{self.region}/polyMesh/boundary*"):
+                if file.name in ("boundary", "boundary.gz"):
+                    data = file.read_bytes()
+                    return (gzip.decompress(data) if file.suffix else data).decode(
+                        "latin-1"
+                    )
+        raise FileError(
+            f"The OpenFOAM case {self.case} lacks its mesh. Copy the folder "
+            f"{Path(root, 'constant', self.region, 'polyMesh')} too."
+        )
+
+    def _restore_values(self, blocks: Any, name: str, time: float) -> None:
+        """Give a field all its digits, and its true values on the patches asked for."""
         folder = self.times[time].relative_to(self.roots[0])
-        stored = [stored_values(root / folder / name) for root in self.roots]
+        with parsing(self.case, "OpenFOAM"):
+            stored = [stored_entries(root / folder / name) for root in self.roots]
         cells = blocks[VOLUME]
-        exact = _joined(stored, INTERNAL, cells.n_cells)
-        cells.cell_data[name] = with_all_digits(cells.cell_data[name], exact)
+        exact = joined(stored, (INTERNAL, "value"), cells.n_cells)
+        cells.cell_data[name] = values = with_all_digits(cells.cell_data[name], exact)
         patches = blocks["boundary"] if "boundary" in list(blocks.keys()) else {}
-        for patch in matching(self.asked.patches, list(patches.keys())):
-            faces = patches[patch]
+        for key in matching(self.asked.patches, list(patches.keys())):
+            faces = patches[key]
             if faces.n_cells and name in faces.cell_data:
-                exact = _joined(stored, patch, faces.n_cells)
-                if exact is None:  # As under zeroGradient, a face has its cell's value.
-                    own = cells.cell_data[name][self._owners_of(patch, cells, faces)]
-                    exact = np.reshape(own, (faces.n_cells, -1))
-                faces.cell_data[name] = with_all_digits(faces.cell_data[name], exact)
-
-    def _owners_of(self, patch: str, cells: Any, faces: Any) -> IntArray:
-        if patch not in self._owners:
-            beside = cells_beside(cells, faces.cast_to_unstructured_grid())
-            self._owners[patch] = np.ravel(beside.argmax(axis=1))
-        return self._owners[patch]
-
-
-def _joined(
-    stored: list[dict[str, FloatArray]], key: str, count: int
-) -> FloatArray | None:
-    """All the processors' values, with a row for each of ``count`` cells or faces."""
-    parts = [each[key] for each in stored if len(each.get(key, ()))]
-    if not parts:
-        return None
-    values = np.vstack(parts)
-    return values[:1].repeat(count, axis=0) if (values == values[0]).all() else values
+                if key not in self._known:
+                    self._known[key] = Patch.of(key, faces, cells)
+                read = faces.cell_data[name]
+                faces.cell_data[name] = self._known[key].values(
+                    name, stored, read, values
+                )

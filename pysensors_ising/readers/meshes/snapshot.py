@@ -15,17 +15,16 @@ from ...space.cells import (
     cell_centres,
     cell_points,
     data_at,
+    distinct_points,
     incidence,
     is_among,
+    position_numbers,
     without_data,
 )
 from ..errors import FileError
 from .arrays import Source
 from .blocks import Block, Blocks
 from .marks import MISSING
-
-# A repeated point is told from its copies by this share of the way to its own cells.
-NUDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +66,18 @@ class Snapshot:
         """The patches whose faces follow the cells as locations."""
         patches = self.blocks.named if self.location == "cell" else []
         for patch in patches:
-            self._check_holding([patch], f"The patch {patch.name} of ")
+            for source in (k for k in self.sources if not k.is_in(patch.grid)):
+                raise FileError(
+                    f"The patch {patch.name} of {self.name} lacks {source.name!r} at "
+                    "its faces. Only a field at points can be read there."
+                )
         return patches
 
-    def _check_holding(self, blocks: list[Block], part: str = "") -> None:
+    def _check_holding(self, blocks: list[Block]) -> None:
         for source in self.sources:
             if not any(source.is_in(block.grid) for block in blocks):
                 raise FileError(
-                    f"{part}{self.name} lacks {source.name!r} at its "
+                    f"{self.name} lacks {source.name!r} at its "
                     f"{source.location}s, as the first snapshot has it."
                 )
 
@@ -189,10 +192,25 @@ class Snapshot:
 
     @cached_property
     def _point_keys(self) -> FloatArray:
-        points, members = np.asarray(self.grid.points, float), incidence(self.grid).T
-        counts = members.sum(axis=1)[:, None]
-        towards = (members @ self._centres - counts * points) / np.maximum(counts, 1)
-        return np.asarray(points + NUDGE * towards)
+        return distinct_points(self.grid)
+
+    def loses_values(self) -> bool:
+        """Whether blocks differ at a shared point, of which one copy is kept."""
+        grids = [block.grid for block in self.domain]
+        at_points = [k.name for k in self.sources if k.location == "point"]
+        if not self.blocks.are_merged or not at_points:
+            return False
+        numbers = position_numbers(np.vstack([grid.points for grid in grids]))
+        first = np.unique(numbers, return_index=True)[1][numbers]
+        for name in at_points:
+            values = np.concatenate([grid.point_data[name] for grid in grids]).astype(
+                float
+            )
+            if (
+                np.abs(values - values[first]) > 100 * ROUNDING * np.abs(values).max()
+            ).any():
+                return True
+        return False
 
 
 def _joined(grids: list[Any], merge: bool = False) -> Any:

@@ -1,12 +1,14 @@
 """XDMF, EnSight, Exodus and VTKHDF, whose one file may hold all the times."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from ..errors import FileError, parsing
+from ..netcdf import check_whole
 from ..options import ReadOptions
 from .frames import Frame, vtk_errors
 
@@ -23,11 +25,12 @@ FORMATS = {
 
 def timed_format(path: Path) -> str | None:
     """The name of PyVista's reader for this file, if it is of one of those formats."""
+    suffix = re.sub(r"-s\d+$", "", path.suffix.lower())  # As a.e-s002 goes on from a.e.
     for reader, (_, suffixes, pattern) in FORMATS.items():
-        if path.suffix.lower() in suffixes.split() and path.is_file():
+        if suffix in suffixes.split() and path.is_file():
             with path.open("rb") as stream:
                 is_marked = re.match(pattern, stream.read(4096))
-            return reader if is_marked or path.suffix.lower() == ".vtkhdf" else None
+            return reader if is_marked or suffix == ".vtkhdf" else None
     return None
 
 
@@ -46,15 +49,35 @@ def timed_frames(path: Path, asked: ReadOptions) -> list[Frame]:
         key = vtkStreamingDemandDrivenPipeline.TIME_STEPS()
         times = reader.GetOutputInformation(0).Get(key) or [None]
 
-    def read(time: float | None) -> Any:
+    # Two of the readers go by the step's number, so their times may repeat or go back.
+    set_step = {"Exodus": "SetTimeStep", "VTKHDF": "SetStep"}.get(kind)
+    if not set_step:
+        _check_distinct(times, path)
+
+    def read(step: int) -> Any:
         with vtk_errors(path, kind):
-            reader.Update() if time is None else reader.UpdateTimeStep(time)
-            return pyvista.wrap(reader.GetOutputDataObject(0)).copy()
+            if set_step:
+                getattr(reader, set_step)(step)
+            if set_step or times[step] is None:
+                reader.Update()
+            else:
+                reader.UpdateTimeStep(times[step])
+            data = pyvista.wrap(reader.GetOutputDataObject(0)).copy()
+        return _with_plain_names(data) if kind == "Exodus" else data
 
     return [
-        Frame(str(path) if t is None else f"time {t:g} of {path}", t, partial(read, t))
-        for t in times
+        Frame(str(path) if t is None else f"time {t:g} of {path}", t, partial(read, k))
+        for k, t in enumerate(times)
     ]
+
+
+def _with_plain_names(blocks: Any) -> Any:
+    """VTK joins disp_x, disp_y and disp_z into a vector that it calls "disp_"."""
+    for grid in blocks.recursive_iterator(skip_none=True):
+        for data in grid.point_data, grid.cell_data:
+            for name in [k for k in data if k.endswith("_") and k[:-1] not in data]:
+                data[name[:-1]] = data.pop(name)
+    return blocks
 
 
 def _opened(reader_class: Any, path: Path, kind: str) -> Any:
@@ -77,17 +100,31 @@ def _set_up_exodus(reader: Any, with_side_sets: bool) -> None:
 
 
 def _check_parts(path: Path, kind: str) -> None:
-    """VTK may crash, or read zeros, where a file that this one names is missing."""
+    """VTK may crash, or read zeros, where a part is cut or missing."""
     names: list[str] = []
     if kind == "XDMF":
         with parsing(path, kind):
-            items = list(ElementTree.parse(path).iter("DataItem"))
-        for item in items:
+            root = ElementTree.parse(path)
+        for item in root.iter("DataItem"):
             if item.get("Format", "").lower() in ("hdf", "binary"):
                 names.append(re.sub(r":[^:\\]*$", "", (item.text or "").strip()))
+        for series in root.iter("Grid"):
+            times = [k.get("Value") for k in series.findall("Grid/Time[@Value]")]
+            if series.get("CollectionType") == "Temporal":
+                _check_distinct(times, path)
+    elif kind == "Exodus":
+        check_whole(path)
     elif kind == "EnSight":
         text = path.read_text(errors="replace")
         names = re.findall(r'(?m)^model:[ \d]* "?([^*"\s]+)"?(?: |$)', text)
     for name in dict.fromkeys(names):
         if not (path.parent / name).is_file():
             raise FileError(f"The {kind} file {path} needs {name}, which is missing.")
+
+
+def _check_distinct(times: Sequence[Any], path: Path) -> None:
+    if len(set(times)) < len(times):
+        raise FileError(
+            f"{path} has several snapshots at one time, of which VTK would read only "
+            "one. Give each its own time."
+        )

@@ -65,7 +65,8 @@ class PointColumns:
         rest = [k for k in table.body if k not in (*axes.values(), *time)]
         labels = [k for k in rest if looks[k] == "words" or k in table.named(STATION)]
         labels += [k for k in table.named(NUMBERING) if _is_whole(table, k)]
-        unused = {*labels, *table.named("vtk.*")}
+        unused = {*labels, *table.named("vtk.*|pointsmagnitude|arclength")}
+        unused |= {k for k in rest if axis_in(table.header[k])}  # Positions again.
         unused |= {k for k in table.named(COUNTING) if _is_whole(table, k)}
         unused |= {0} if table.header[0] in (*ROW_NUMBERS, "#") else set()
         return cls(axes, time[:1], labels, [k for k in rest if k not in unused])
@@ -107,7 +108,13 @@ def are_points(tables: list[Table], options: TableOptions) -> bool:
     if any(map(DATE.match, header)):
         return True
     if not (axes := list(_axes(table).values())):
-        return False
+        is_numbered = 0 in table.named(NUMBERING) and _is_whole(table, 0)
+        return (
+            is_numbered
+            and len(tables) > 1
+            and not PointColumns.of(table, options).time
+            and not table.named(STATION)
+        )
     columns, places = (
         PointColumns.of(table, options),
         table.body[axes].drop_duplicates(),
