@@ -23,7 +23,7 @@ class Probes:
     ----------
     reads : str or list of str, optional
         The variables that one sensor reads, by default all. At a place where some hold
-        no data, it reads the others.
+        no data, it reads the others. A vector's name means all its components.
     at : indices, labels, mask or table of coordinates, optional
         Where one may go, by default every cell. A point of a table may lie off the
         grid, and is read by linear interpolation from the cells that hold data. Between

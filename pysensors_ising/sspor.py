@@ -93,7 +93,7 @@ class SSPOR(pysensors.SSPOR):
     noise : float or one value per cell, optional
         The standard deviation of a reading, in the data's units. By default the
         optimizer's, or else readings as clean as the training data. With several
-        variables, a dict by variable.
+        variables, a dict by variable. One entry serves all of a vector's components.
     probes : Probes or list of Probes, optional
         The kinds of sensor. By default one for each cell, which reads all variables.
     budget : float, optional
@@ -196,7 +196,7 @@ class SSPOR(pysensors.SSPOR):
         quiet : bool, default False
             Hide the warnings about the data and the basis.
         snapshot_dim : str or list of str, optional
-            The dimensions that count the snapshots, if not time and ensemble member.
+            The dimensions that count the snapshots, if not the time and any runs.
         **optimizer_kws
             For the optimizer: the keywords of ``GQR.fit``.
 

@@ -374,6 +374,8 @@ def _tables(command: Parser) -> None:
     )
     add("--stations", metavar="FILE", help="a table of the stations' positions")
     add("--time-column", metavar="NAME", help="the header of the times")
+    # This has always been short for --time-column, and would now be for --times too.
+    add("--time", dest="time_column", help=argparse.SUPPRESS)
     add("--station-column", metavar="NAME", help="the header of the stations")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="how to read 03/04/2020")
     add(

@@ -41,7 +41,10 @@ def find(found: pd.Index, wanted: pd.Index) -> IntArray:
         found = found.reorder_levels(wanted.names)
     if found.equals(wanted):
         return np.arange(len(wanted))
-    where = _first(found.to_flat_index(), wanted.to_flat_index())
+    if _are_like_numbers(found, wanted):
+        where = _first(found, wanted)  # A tuple for each would take long.
+    else:
+        where = _first(found.to_flat_index(), wanted.to_flat_index())
     for tolerance in TOLERANCES if found.nlevels == wanted.nlevels else ():
         if (where >= 0).all():
             break
@@ -144,6 +147,20 @@ def texts_of(column: pd.Series) -> pd.Series:
     codes, cells = pd.factorize(column)
     texts = np.array([*map(text_of, cells), ""], dtype=object)
     return pd.Series(texts[codes], column.index, dtype=object)
+
+
+def _are_like_numbers(found: pd.Index, wanted: pd.Index) -> bool:
+    """Whether both have several levels of the same types of number, and no NaN."""
+    if not found.nlevels == wanted.nlevels > 1:
+        return False
+    pairs = (
+        (found.get_level_values(k), wanted.get_level_values(k))
+        for k in range(found.nlevels)
+    )
+    return all(
+        a.dtype == b.dtype and a.dtype.kind in "biuf" and not (a.hasnans or b.hasnans)
+        for a, b in pairs
+    )
 
 
 def _named_alike(found: pd.Index, wanted: pd.Index) -> bool:

@@ -19,7 +19,7 @@ from .meshes.series import is_mesh
 from .names import files_in
 from .netcdf import list_cdf5, list_netcdf, list_netcdf4
 from .numpy_files import list_npy, list_npz
-from .other_formats import advice_for
+from .other_formats import TECPLOT, advice_for
 from .tabular.delimited import opener_for
 from .zarr_stores import is_store, list_zarr
 
@@ -77,7 +77,9 @@ def is_table(path: Path) -> bool:
     if suffix in ARRAYS:
         return False
     if suffix in TABLES:
-        return opener_for(start) is not open or not advice_for(start, only_sure=True)
+        # A table's title may begin as any format of text does.
+        is_plausible = _is_text(start) or opener_for(start) is not open
+        return not (re.match(TECPLOT, start) if is_plausible else advice_for(start))
     with parsing(path, "compressed"), opener_for(start)(path, "rb") as stream:
         start = stream.read(len(start) + 100)
     return _is_text(start) and not advice_for(start)

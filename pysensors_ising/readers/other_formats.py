@@ -17,6 +17,12 @@ FROM_OCTAVE = (
     "in a format of Octave's own. In Octave, load it and write it with: save -v7"
 )
 
+# Exports for Tecplot are often called .txt or .csv, as tables are.
+TECPLOT = (
+    rb"(?is)#!(TDV|SZPLT)|(\s*#[^\n]*\n)*\s*(title\s*=.*)?variables\s*="
+    rb".*\bzone[ ,]+[a-z]+ *="
+)
+
 # By a pattern of the first bytes.
 BY_START = {
     rb"\x0e\x03\x13\x01": "in the HDF4 format. Convert it with: h4tonccf",
@@ -24,8 +30,7 @@ BY_START = {
     rb"(?i)ncols +\d+\s+nrows +\d": f"an Esri grid. {AS_NETCDF}",
     rb"\x89PNG|\xff\xd8\xff|%PDF-": "an image or a PDF. Save its values as .npy.",
     rb"version https://git-lfs": "a pointer to the data. Fetch them with: git lfs pull",
-    rb"(?is)#!(TDV|SZPLT)|(\s*#[^\n]*\n)*\s*(title\s*=.*)?variables\s*="
-    rb".*\bzone[ ,]+[a-z]+ *=": (
+    TECPLOT: (
         f"a Tecplot file. {BY_PYVISTA} If it has a row for each point, one line of "
         "names in the place of its header makes it a table of points."
     ),
@@ -53,9 +58,6 @@ BY_START = {
     rb'"TOB[123]"': "a Campbell logger's binary table. Make it TOA5 with CardConvert.",
     rb"SQLite format 3": f"an SQLite database. Query the records. {AS_TABLE}",
     rb"\x80[\x02-\x05]": "a pickle, which could run code when read. Save it as .npy.",
-}
-# A table's title could begin like these, and a table may be compressed.
-BY_START_UNLESS_A_TABLE = {
     rb"[#%] (Created by Octave|name: )|Octave-1-[LB]": FROM_OCTAVE,
     rb"GRIB": "in the GRIB format. Convert it with: grib_to_netcdf",
     rb"BUFR": f"in the BUFR format, which ecCodes reads. {AS_TABLE}",
@@ -86,11 +88,10 @@ CONTAINERS = {
 }
 
 
-def advice_for(start: bytes, only_sure: bool = False, suffix: str = "") -> str | None:
+def advice_for(start: bytes, suffix: str = "") -> str | None:
     """What a file with these first bytes is, if that is a format that is not read."""
-    patterns = BY_START if only_sure else BY_START | BY_START_UNLESS_A_TABLE
     start = start.removeprefix(b"\xef\xbb\xbf")
-    found = [advice for key, advice in patterns.items() if re.match(key, start)]
+    found = [advice for key, advice in BY_START.items() if re.match(key, start)]
     found += [BY_SUFFIX[key] for key in BY_SUFFIX if suffix.lower() in key.split()]
     return found[0] if found else None
 

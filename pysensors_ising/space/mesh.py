@@ -119,17 +119,24 @@ class Mesh:
 
     def encoded_with(self, arrays: dict[str, Any]) -> bytes:
         """A .vtu file that holds these arrays, each (n,) or (n, 3)."""
+        # The points and cells are encoded once for a whole series. So the arrays are
+        # encoded on a mere line, and their section takes the place of an empty one.
+        line = pyvista().ImageData(dimensions=(len(self.positions), 1, 1))
+        for k, values in enumerate(arrays.values()):
+            line.point_data[f"_array_{k}"] = values
+        section = (
+            _encoded(line).partition(b"<PointData")[2].partition(b"</PointData>")[0]
+        )
         # VTK writes a name as it is, so that a sign such as < would break the file.
         names = [escape(name, {'"': "&quot;"}).encode() for name in arrays]
-        numbered = {f"_array_{k}": each for k, each in enumerate(arrays.values())}
-        encoded = _encoded(self._with_values(numbered))
-        return re.sub(rb"_array_(\d+)", lambda found: names[int(found[1])], encoded)
+        section = re.sub(rb"_array_(\d+)", lambda found: names[int(found[1])], section)
+        tag = f"<{self.location.title()}Data".encode()
+        return self._bare.replace(tag + b">", tag + section, 1)
 
-    def _with_values(self, arrays: dict[str, Any]) -> Any:
-        grid = self._grid.copy(deep=False)
-        for name, values in arrays.items():
-            data_at(grid, self.location)[name] = values
-        return grid
+    @cached_property
+    def _bare(self) -> bytes:
+        """The file without arrays, from the version of VTK that encodes those."""
+        return _encoded(self._grid)
 
     def as_coordinates(self, **attrs: str) -> dict[str, Any]:
         """For a DataArray: positions, sizes, and the mesh with these attributes."""
@@ -178,7 +185,8 @@ class Mesh:
 
         The cells that are ``cut`` are left out, which lays the inside open.
         """
-        grid = self._with_values({ORIGIN: np.arange(len(self.positions))})
+        grid = without_data(self._grid)
+        data_at(grid, self.location)[ORIGIN] = np.arange(len(self.positions))
         grid = grid if cut is None else grid.extract_cells(~cut)
         surface = outer_faces(grid).triangulate(pass_verts=False, pass_lines=False)
         corners = np.asarray(surface.faces).reshape(-1, 4)[:, 1:]
@@ -253,9 +261,10 @@ def _closest_in(grid: Any, points: FloatArray) -> tuple[IntArray, FloatArray]:
 
 
 def _encoded(grid: Any) -> bytes:
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+    from vtkmodules.vtkIOXML import vtkXMLImageDataWriter, vtkXMLUnstructuredGridWriter
 
-    writer = vtkXMLUnstructuredGridWriter()
+    is_image = grid.IsA("vtkImageData")
+    writer = vtkXMLImageDataWriter() if is_image else vtkXMLUnstructuredGridWriter()
     writer.SetInputData(grid)
     writer.SetDataModeToBinary()
     writer.SetCompressionLevel(1)

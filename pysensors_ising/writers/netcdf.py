@@ -8,11 +8,11 @@ from .staging import OTHER_PLACE
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """A coordinate that nothing describes gets its name for a long one, as CF asks."""
+    """A variable that nothing describes gets its name for a long one, as CF asks."""
     dataset = dataset.copy()
-    for name, coord in dataset.coords.items():
-        if "standard_name" not in coord.attrs:
-            coord.attrs.setdefault("long_name", str(name))
+    for name, variable in dataset.variables.items():
+        if "standard_name" not in variable.attrs:
+            variable.attrs.setdefault("long_name", str(name))
     try:
         names = [str(name) for name in [*dataset.variables, *dataset.dims]]
         if not all(map(str.isascii, names)) and _is_written_by_scipy(path):

@@ -169,3 +169,10 @@ def test_whole_numbers_are_times_for_the_cycles_too():
         model.observe(xr.DataArray(records, dims=["time", "station"]))
     )
     assert_allclose(pd.read_csv("field.csv", index_col=0), right)
+
+
+def test_time_is_still_short_for_the_column_of_times():
+    records = pd.DataFrame(slow_field(20, 3), columns=[*"abc"]).assign(at=range(5, 25))
+    records.to_csv("a.csv", index=False)
+    run("fill a.csv --time at --times 7 9 -o filled.csv")
+    assert list(pd.read_csv("filled.csv").time) == [7, 8, 9]

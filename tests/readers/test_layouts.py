@@ -402,6 +402,7 @@ def test_a_window_takes_no_date_whose_day_could_be_its_month():
         "Variables = a, b\nTime zone: none",
         "*Node temperatures",
         "TDSmeter",
+        "C Binary data",
     ],
 )
 def test_a_title_that_begins_like_another_format_leaves_a_table_a_table(title):

@@ -121,5 +121,7 @@ def _are_twins(one: Any, other: Any) -> bool:
 
 def _largest(blocks: list[Block]) -> list[Block]:
     """Those whose cells have the most dimensions."""
+    if len(blocks) == 1:
+        return blocks
     sizes = np.array([cell_dimensions(each.grid).max(initial=0) for each in blocks])
     return [blocks[k] for k in np.flatnonzero(sizes == sizes.max())]

@@ -152,7 +152,9 @@ class Snapshot:
         slack = ROUNDING * other.length
         if (grid.n_points, grid.n_cells) == (other.n_points, other.n_cells):
             links = [cell_points(each.GetCells())[0] for each in (grid, other)]
-            is_still = np.abs(grid.points - other.points).max() <= slack
+            is_still = np.array_equal(grid.points, other.points) or (
+                np.abs(grid.points - other.points).max() <= slack
+            )
             if is_still and np.array_equal(links[0], links[1]):
                 return slice(None), slice(None)
 
