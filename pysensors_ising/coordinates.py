@@ -147,10 +147,12 @@ DECORATED = {
     "identifier": r".*(num|id$|index|cell|node).*",
     "time": r"t|times?|valid_time|dates?|snapshots?",
     "time stamp": r".*(time|date|epoch|unix).*|ts?|index|unnamed: 0",
-    "run": (
-        r"(ens(emble)?_?)?members?(_id)?|ens(emble)?|reali[sz]ations?|number|(run|"
-        r"(load_?)?case|sim(ulation)?|scenario|experiment|trial|design_?point)s?(_?id)?"
-        r"|steps?|lead(_?time)?|forecast_(period|hour)"
+    "member": (
+        r"(ens(emble)?_?)?members?(_id)?|ens(emble)?|reali[sz]ations?|runs?|number"
+    ),
+    "case": (
+        r"(run|(load_?)?case|sim(ulation)?|scenario|experiment|trial|design_?point)s?"
+        r"(_?id)?|steps?|lead(_?time)?|forecast_(period|hour)"
     ),
     "auxiliary": r"(lat(itude)?|lon(gitude)?|time|coord(inate)?)s?|(.*_)?(bnds|bounds)",
 }
@@ -332,9 +334,15 @@ def may_be_time_stamp(name: Hashable) -> bool:
     return _is_named("time stamp", name) or is_time_step(name)
 
 
+def is_member(name: Hashable, attrs: Attributes | None = None) -> bool:
+    """Whether this counts the members of an ensemble."""
+    is_stated = _stated(attrs, "standard_name") == "realization"
+    return is_stated or _is_named("member", name)
+
+
 def is_run(name: Hashable, attrs: Attributes | None = None) -> bool:
-    """Whether this counts runs: an ensemble's members, cases, or a forecast's steps."""
-    return _stated(attrs, "standard_name") == "realization" or _is_named("run", name)
+    """Whether, beside the time, this counts members, cases or a forecast's steps."""
+    return is_member(name, attrs) or _is_named("case", name)
 
 
 def is_auxiliary(name: Hashable, attrs: Attributes, varies_in_time: bool) -> bool:

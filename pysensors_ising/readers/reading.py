@@ -20,6 +20,7 @@ from .joining import as_one_axis, join_files, side_by_side
 from .masks import masked
 from .meshes.fields import read_meshes
 from .meshes.series import is_in_memory, is_mesh
+from .meshes.timed_files import timed_format
 from .options import Part, ReadOptions, TableOptions
 from .other_formats import refuse_by_name
 from .tabular.layouts import read_tables
@@ -252,7 +253,10 @@ def _are_meshes(sources: list[Any], asked: ReadOptions) -> bool:
     are_meshes = [is_in_memory(each) or is_mesh(each) for each in sources]
     # Exodus and VTKHDF are NetCDF and HDF5 inside, where arrays have names like these.
     if any(name.startswith(("vals_", "VTKHDF/")) for name in asked.names):
-        are_meshes = [is_in_memory(each) for each in sources]
+        are_meshes = [
+            is_in_memory(each) or (is_mesh(each) and not timed_format(each))
+            for each in sources
+        ]
     if not any(are_meshes):
         for name in ("patches", "region"):
             if getattr(asked, name):

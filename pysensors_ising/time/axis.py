@@ -29,8 +29,8 @@ def snapshot_dims(data: Any, given: Any) -> list[Hashable]:
             f"Any of {found} could count the snapshots. Name one, or a list of "
             "several: fit(X, snapshot_dim=...)."
         )
-    others = [dim for dim in data.dims if dim not in found]
-    runs = [dim for dim in others if coordinates.is_run(dim, data[dim].attrs)]
+    is_run = coordinates.is_run if found else coordinates.is_member
+    runs = [k for k in data.dims if k not in found and is_run(k, data[k].attrs)]
     dims = [*runs, *found] or list(data.dims)[:1]
     if len(dims) == len(data.dims):  # A lone "number" is then that of the stations.
         return dims[-1:]

@@ -130,6 +130,16 @@ def test_runs_beside_the_time_are_no_places(name):
     assert_allclose(model.mean_, RUNS.mean(["load", "time"]))
 
 
+def test_such_a_name_is_a_place_without_a_time_or_without_another_place():
+    model = SSPOR(n_sensors=2, noise=0.1).fit(
+        RUNS.rename(time="trial", load="sample").drop_vars("trial")
+    )
+    assert model.mean_.dims == ("trial", "x")
+    RUNS[0].rename(x="trial").to_netcdf("a.nc")
+    run("fill a.nc -o filled.nc")
+    assert_array_equal(xr.load_dataset("filled.nc")["u"], RUNS[0])
+
+
 def test_several_axes_become_one_with_the_time_fastest():
     RUNS.transpose("x", "time", "load").to_netcdf("a.nc")
     np.save("a.npy", RUNS.transpose("x", "time", "load"))

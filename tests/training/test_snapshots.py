@@ -78,8 +78,8 @@ def test_plain_runs_of_equal_length_get_a_message_that_says_how_to_join_them():
 
 
 def test_a_second_time_dimension_is_not_silently_a_part_of_the_grid():
-    data = RUNS.rename(member="lead").assign_coords(lead=pd.to_timedelta([0, 6], "h"))
-    with pytest.warns(UserWarning, match="'lead' looks like time too"):
+    data = RUNS.rename(member="lag").assign_coords(lag=pd.to_timedelta([0, 6], "h"))
+    with pytest.warns(UserWarning, match="'lag' looks like time too"):
         fitted(data)
 
 

@@ -51,10 +51,8 @@ class Records:
     def dims(self) -> list[Any]:
         """Those that count the snapshots: any of runs, then the time."""
         time, *others = self.fields[self.names[0]].dims
-        return [
-            *(dim for dim in others if dim in self.runs or coordinates.is_run(dim)),
-            time,
-        ]
+        runs = [dim for dim in others if dim in self.runs or coordinates.is_run(dim)]
+        return [*runs, time] if runs != others else [time]  # Or nothing is a place.
 
     def __len__(self) -> int:
         return self.fields.sizes[self.dims[-1]]
