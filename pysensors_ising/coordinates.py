@@ -9,7 +9,7 @@ in a file may as well be of measurements, as "long_wave" is, so it must be plain
 
 import re
 import unicodedata
-from collections.abc import Container, Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -95,41 +95,6 @@ CALENDAR = (
     "minute|min|mn",
     "second",
 )
-# The words that may stand beside an axis in the header of a table of points.
-POSITION_WORDS = (
-    "coord(inate)?s?|pos(ition)?|loc(ation)?|centroid|cent(re|er)|points?|node"
-)
-SIZES = f"{LENGTHS}|[u\u00b5\u03bc]m|in(ch)?|px|pix(els?)?"
-# What loggers measure, by words of their headers.
-QUANTITIES = {
-    "dew point": "dew ?(point|pt)",
-    "temperature": "(air)?temp(eratur|erature)?c?",
-    "humidity": "rh|hum(id(ity)?)?|moisture",
-    "pressure": "press?(ure)?|baro",
-    "fine dust": "pm ?2 ?5",
-    "dust": "pm ?10",
-    "direction": "wind ?dir(ection)?|wd|wdir",
-    "wind": "wind ?(speed)?|ws|wspd|gust",
-    "rain": "rain(fall)?|precip(itation)?",
-    "light": "lux|radiation|irradiance",
-    "power": "batt(ery)?v?|volt(s|age)?",
-} | {
-    word: word
-    for word in (
-        "co2",
-        "no2",
-        "nox",
-        "o3",
-        "so2",
-        "voc",
-        "tvoc",
-        "ph",
-        "conductivity",
-        "salinity",
-        "turbidity",
-        "discharge",
-    )
-}
 TIME_STEPS = "year|month|week|day|hour|step|frame"
 
 # Patterns for the names of coordinates, in lower case.
@@ -162,6 +127,12 @@ def plain_name(name: Any) -> str:
     """A name without its case, accents, punctuation and bracketed units."""
     bare = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKD", str(name).casefold()))
     return re.sub(r"[\W_]", "", bare)
+
+
+def words_in(header: str) -> list[str]:
+    """Those of a header such as "gpsLat (deg)", in lower case and without its units."""
+    spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", re.sub(r"[(\[].*", "", header))
+    return re.findall(r"[^\W_]+", spaced.lower())
 
 
 def usual_names(
@@ -257,8 +228,7 @@ def prefixed_positions(headers: list[str]) -> dict[str, int]:
 
     "gps_lat" and "gps_lon" do. "long_wave" has no such partner.
     """
-    spaced = (re.sub(r"([a-z])([A-Z])", r"\1 \2", header) for header in headers)
-    words = [re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", x).lower()) for x in spaced]
+    words = [words_in(header) for header in headers]
 
     def rests(kind: str) -> dict[tuple[str, ...], int]:
         return {
@@ -274,49 +244,6 @@ def prefixed_positions(headers: list[str]) -> dict[str, int]:
             if rest in second:
                 return dict(zip(pair, (first[rest], second[rest]), strict=True))
     return {}
-
-
-def axis_in(header: str) -> str | None:
-    """The axis that a header names, as "Y mm", "Points:1" and "y-coordinate" do."""
-    spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", header)
-    words = re.findall(r"[^\W\d_]+|\d+", spaced.lower())
-    rest = [k for k in words if not re.fullmatch(f"{POSITION_WORDS}|{SIZES}", k)]
-    if len(rest) != 1:
-        return None
-    is_numbered = re.fullmatch(r"(?i)(points|coord\w*?|pos\w*?)[:_ ]*[012]", header)
-    axis = "xyz"[int(header[-1])] if is_numbered else rest[0]
-    return axis if axis in ("x", "y", "z") else None
-
-
-def quantity_in(header: str) -> str | None:
-    """The usual kind of measurement that a header names, if any."""
-    spaced = re.sub(r"([a-z])([A-Z])", r"\1 \2", re.sub(r"[(\[].*", "", header))
-    words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
-    found = (k for k in QUANTITIES if re.search(rf"\b({QUANTITIES[k]})\d*\b", words))
-    return next(found, None)
-
-
-def components_of(vector: Hashable, names: Iterable[Any]) -> list[Any]:
-    """The variables that a name means: itself, or else such as U_x and U_y for U."""
-    if vector in (names := list(names)):
-        return [vector]
-    pattern = rf"{re.escape(str(vector))}[_:][xyzXYZ\d]"
-    return [name for name in names if re.fullmatch(pattern, str(name))]
-
-
-def are_one_vector(names: Iterable[Any]) -> bool:
-    """Whether these variables are all components of one vector or tensor."""
-    names = list(names)
-    return components_of(str(names[0])[:-2], names) == names
-
-
-def by_component(given: Mapping[Any, Any], names: Iterable[Any]) -> dict[Any, Any]:
-    """Entries by variable. A vector's serves each component that has none."""
-    names = list(names)
-    shared = {
-        k: given[key] for key in given for k in components_of(key, names) or [key]
-    }
-    return shared | {key: given[key] for key in given if key in names}
 
 
 def mentions_time(name: Hashable) -> bool:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..coordinates import are_one_vector, by_component
 from ..core.arrays import FloatArray, IntArray, Sensors, averaging
 from ..core.functional import Candidates
 from ..core.model import Value
+from ..data.components import are_one_vector, by_component
 from ..data.containers import as_container, as_table, check_units, is_data_array
 from ..data.layout import Layout
 from ..data.variables import VariableLabels, as_one_table, is_by_variable

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..coordinates import by_component, components_of
 from ..core.arrays import Cells, FloatArray, IntArray, averaging
 from ..core.functional import Candidates
+from ..data.components import as_components, by_component
 from ..data.containers import as_container, as_table, is_data_array
 from ..data.layout import Layout
 from ..data.matching import as_series, find, index_of
@@ -223,7 +223,7 @@ def _variables(reads: Any, labels: VariableLabels) -> list[Hashable]:
     if reads is None:
         return list(labels.parts)
     names = [reads] if isinstance(reads, str) or not np.iterable(reads) else list(reads)
-    names = [k for name in names for k in components_of(name, labels.parts) or [name]]
+    names = as_components(names, labels.parts)
     labels.check_known(names, "reads")
     if not names or len(set(names)) < len(names):
         raise ArgumentError(

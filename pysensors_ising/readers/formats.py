@@ -92,9 +92,8 @@ def tables_in(path: Path) -> list[Path]:
     files = files_in(path)
     others = [file for file in files if not (file.stat().st_size and is_table(file))]
     if len(others) == len(files):
-        for file in others[:1]:
-            if advice := advice_for(_first_bytes(file)):
-                raise FileError(f"{file} is {advice}")
+        if files and (advice := advice_for(_first_bytes(files[0]))):
+            raise FileError(f"{files[0]} is {advice}")
         return []
     # A name such as "flow-0.25" has no suffix.
     kinds = {"*" + re.sub(r"^\.\d+$", "", file.suffix.lower()) for file in files}

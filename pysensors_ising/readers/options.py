@@ -1,5 +1,6 @@
 """What is asked of each file, and what it gives."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,11 @@ class ReadOptions:
     region: str | None = None
     table: TableOptions = TableOptions()
 
+    @property
+    def names_another_axis(self) -> bool:
+        """Whether the snapshots are said to lie along any axis but the first, time."""
+        return self.snapshot_axes not in ((), (0,), ("0",), ("time",))
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
@@ -67,3 +73,9 @@ class Part:
     other_names: tuple[str, ...] = ()  # Such as that of a vector, which has been split.
     notes: tuple[str, ...] = ()  # What was assumed, as the description has it.
     runs: tuple[str, ...] = ()  # Further dimensions that count snapshots.
+
+
+def in_brackets(notes: Iterable[str]) -> str:
+    """What was assumed, each thing once, for the end of a description."""
+    text = "; ".join(dict.fromkeys(notes))
+    return f" ({text})" if text else ""

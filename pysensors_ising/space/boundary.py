@@ -23,6 +23,8 @@ from .cells import (
     cell_points,
     incidence,
     is_among,
+    joined,
+    numbered,
     outer_faces,
     position_numbers,
     without_data,
@@ -66,10 +68,8 @@ def boundary_of(grid: Any, is_hidden: BoolArray, patches: list[Any]) -> Boundary
     if dimension < 2 or plane is None or not is_filling.any():
         return Boundary(np.ones(grid.n_cells, bool), points)
 
-    numbered = without_data(grid)
-    numbered.point_data[ORIGIN] = np.arange(grid.n_points)
-    numbered.cell_data[ORIGIN] = np.arange(grid.n_cells)
-    domain = numbered if is_filling.all() else numbered.extract_cells(is_filling)
+    grid = numbered(grid)
+    domain = grid if is_filling.all() else grid.extract_cells(is_filling)
     if dimension == 2:
         domain = domain.copy()
         domain.points = plane[domain.point_data[ORIGIN]]
@@ -82,14 +82,15 @@ def boundary_of(grid: Any, is_hidden: BoolArray, patches: list[Any]) -> Boundary
 
     is_sheet = (dimensions == dimension - 1) & ~is_hidden
     if is_sheet.any():  # Faces among the cells: a wall, a shell, or a mere slice.
-        sheet = numbered.extract_cells(is_sheet)
+        sheet = grid.extract_cells(is_sheet)
         is_face = cells_beside(grid, sheet, is_filling).sum(axis=1) > 0
         if dimension == 3:
             is_face |= domain.find_containing_cell(cell_centres(sheet)) < 0
         cells[sheet.cell_data[ORIGIN][is_face]] = True
         corners.append(sheet.points[incidence(sheet)[is_face].indices])
         patches = [*patches, sheet]
-    for patch in patches:
+    if patches:  # All at once, since each search passes over the whole mesh.
+        patch = joined([without_data(each) for each in patches])
         beside = cells_beside(grid, patch, is_filling)
         is_baffle = beside.sum(axis=1) > 1
         cells[beside[is_baffle].indices] = True
@@ -143,9 +144,7 @@ class _Faces:
 
     @classmethod
     def of(cls, domain: Any, dimension: int) -> "_Faces":
-        grid = without_data(domain)
-        grid.point_data[ORIGIN] = np.arange(grid.n_points)
-        grid.cell_data[ORIGIN] = np.arange(grid.n_cells)
+        grid = numbered(domain)
         surface, points = outer_faces(grid), np.asarray(grid.points, np.float64)
         corners, starts = cell_points(surface.GetPolys())
         corners = np.asarray(surface.point_data[ORIGIN])[corners]
@@ -227,10 +226,8 @@ def _are_covered(faces: _Faces, asked: IntArray, domain: Any) -> BoolArray:
     owners = faces.owners[asked]
     if not len(owners):
         return np.zeros(0, bool)
-    outermost = without_data(domain)
-    outermost.cell_data[ORIGIN] = np.arange(domain.n_cells)
     # As simplices, since VTK takes a pixel or a voxel to lie along the axes.
-    outermost = outermost.extract_cells(np.unique(owners)).triangulate()
+    outermost = numbered(domain).extract_cells(np.unique(owners)).triangulate()
     beyond = faces.centres[asked] + STEP * faces.across[asked]
     found = outermost.find_containing_cell(beyond)
     return (found >= 0) & (outermost.cell_data[ORIGIN][found] != owners)

@@ -37,6 +37,21 @@ def without_data(grid: Any) -> Any:
     return bare
 
 
+def numbered(grid: Any) -> Any:
+    """The points and cells, each with its own number in the array `ORIGIN`."""
+    bare = without_data(grid)
+    bare.point_data[ORIGIN] = np.arange(grid.n_points)
+    bare.cell_data[ORIGIN] = np.arange(grid.n_cells)
+    return bare
+
+
+def joined(grids: list[Any], merge: bool = False) -> Any:
+    """One grid, with the arrays that all have. Shared points are merged if asked."""
+    if len(grids) == 1 and not merge:
+        return grids[0]
+    return pyvista().MultiBlock(grids).combine(merge_points=merge)
+
+
 def data_at(grid: Any, location: str) -> Any:
     """The arrays at each "point" or "cell"."""
     return grid.point_data if location == "point" else grid.cell_data

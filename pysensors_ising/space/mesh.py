@@ -27,6 +27,7 @@ from .cells import (
     distinct_points,
     incidence,
     is_flat,
+    numbered,
     outer_faces,
     pyvista,
     without_data,
@@ -185,8 +186,7 @@ class Mesh:
 
         The cells that are ``cut`` are left out, which lays the inside open.
         """
-        grid = without_data(self._grid)
-        data_at(grid, self.location)[ORIGIN] = np.arange(len(self.positions))
+        grid = numbered(self._grid)
         grid = grid if cut is None else grid.extract_cells(~cut)
         surface = outer_faces(grid).triangulate(pass_verts=False, pass_lines=False)
         corners = np.asarray(surface.faces).reshape(-1, 4)[:, 1:]

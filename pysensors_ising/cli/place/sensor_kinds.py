@@ -6,7 +6,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...coordinates import are_one_vector, by_component, components_of
+from ...data.components import (
+    are_one_vector,
+    as_components,
+    by_component,
+    components_of,
+)
 from ...data.matching import text_of
 from ...errors import listed
 from ...probes import Probes
@@ -103,9 +108,7 @@ def _kind(words: list[str], records: Records, arguments: Namespace) -> Probes:
         raise ValueError(f"--kind {name} needs a price= to count against --budget.")
     reads = given["reads"].split(",") if "reads" in given else None
     if reads:
-        reads = [
-            k for name in reads for k in components_of(name, records.names) or [name]
-        ]
+        reads = as_components(reads, records.names)
     if unknown := {*(reads or ())} - {*records.names}:
         raise ValueError(
             f"--kind {name} reads {unknown.pop()!r}, but the data has only "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...coordinates import ON_BOUNDARY, PATCH
+from ...data.components import component_endings
 from ...errors import Keyword, listed
 from ...space.cells import data_at
 from ...space.mesh import NAME
@@ -45,8 +46,7 @@ class Source:
         """U_x, U_y and U_z, or S_0 and so on."""
         if self.size == 1:
             return [self.name]
-        ends = "xyz"[: self.size] if self.size <= 3 else range(self.size)
-        return [f"{self.name}_{end}" for end in ends]
+        return [self.name + end for end in component_endings(self.size)]
 
     def is_in(self, grid: Any) -> bool:
         """Whether a grid has this array, with as many components."""

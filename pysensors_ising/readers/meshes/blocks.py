@@ -50,7 +50,8 @@ class Blocks:
         if not leaves:
             raise FileError(f"{subject} has no points. It may be truncated or damaged.")
         time = time_in(data, *(dataset for _, dataset in leaves))
-        region = _region(leaves, asked.region, subject)
+        region = asked.region
+        _check_region(leaves, region, subject)
         blocks = [Block(path, with_marks_applied(dataset)) for path, dataset in leaves]
         own = [block for block in blocks if region is None or region in block.path]
         own = _with_twins_joined(own)
@@ -82,8 +83,8 @@ def _leaves(data: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...],
         yield path, data
 
 
-def _region(leaves: list[Any], region: str | None, subject: str) -> str | None:
-    """The name of the blocks to read, or None for all of them."""
+def _check_region(leaves: list[Any], region: str | None, subject: str) -> None:
+    """Refuse a name that no block has, and no name where there are several regions."""
     names = list(dict.fromkeys(name for path, _ in leaves for name in path))
     if region is None:
         regions = [path[-2] for path, _ in leaves if path[1:] and path[-1] in VOLUMES]
@@ -96,17 +97,15 @@ def _region(leaves: list[Any], region: str | None, subject: str) -> str | None:
     elif region not in names:
         has = f"the blocks {listed(names)}" if names else "no blocks"
         raise FileError(Keyword("region"), f" is {region!r}, but {subject} has {has}.")
-    return region
 
 
 def _with_twins_joined(blocks: list[Block]) -> list[Block]:
     """Blocks that hold different arrays on one mesh, as FEniCS writes them, are one."""
     kept: list[Block] = []
     for block in blocks:
-        for twin in (k for k in kept if _are_twins(k.grid, block.grid)):
+        if twin := next((k for k in kept if _are_twins(k.grid, block.grid)), None):
             twin.grid.point_data.update(block.grid.point_data)
             twin.grid.cell_data.update(block.grid.cell_data)
-            break
         else:
             kept.append(block)
     return kept

@@ -14,7 +14,7 @@ from ...progress import progress
 from ...space.mesh import Mesh
 from ..errors import FileError
 from ..memory import check_fits
-from ..options import Part, ReadOptions
+from ..options import Part, ReadOptions, in_brackets
 from ..window import rows_in_window
 from .arrays import OWN_NAMES, Source, chosen_arrays, kept_components
 from .blocks import Blocks
@@ -25,7 +25,7 @@ from .snapshot import Snapshot
 
 def read_meshes(sources: list[Any], asked: ReadOptions) -> Part:
     """Each component of the arrays asked for, from paths or from meshes in memory."""
-    if asked.snapshot_axes not in ((), (0,), ("0",), ("time",)):
+    if asked.names_another_axis:
         raise FileError(
             Keyword("snapshot_axis"), " is not for meshes: a file is a snapshot."
         )
@@ -59,7 +59,7 @@ def read_meshes(sources: list[Any], asked: ReadOptions) -> Part:
             field = xr.DataArray(component, coords, ("time", location), name)
             is_shuffled = "time" in coords and times != sorted(times)
             fields[name] = field.sortby("time") if is_shuffled else field
-    told = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
+    told = in_brackets(notes)
     sizes = (
         f"{counted(len(frames), 'snapshot')} at {first.size:,} {location}s of a mesh"
     )

@@ -18,6 +18,7 @@ from ...space.cells import (
     distinct_points,
     incidence,
     is_among,
+    joined,
     position_numbers,
     without_data,
 )
@@ -66,9 +67,9 @@ class Snapshot:
         """The patches whose faces follow the cells as locations."""
         patches = self.blocks.named if self.location == "cell" else []
         for patch in patches:
-            for source in (k for k in self.sources if not k.is_in(patch.grid)):
+            if absent := [k.name for k in self.sources if not k.is_in(patch.grid)]:
                 raise FileError(
-                    f"The patch {patch.name} of {self.name} lacks {source.name!r} at "
+                    f"The patch {patch.name} of {self.name} lacks {absent[0]!r} at "
                     "its faces. Only a field at points can be read there."
                 )
         return patches
@@ -85,8 +86,8 @@ class Snapshot:
     def grid(self) -> Any:
         """The domain's cells, and after them any faces."""
         grids = [block.grid for block in self.domain]
-        grid = _joined(grids, merge=True) if self.blocks.are_merged else _joined(grids)
-        return _joined([grid, *(patch.grid for patch in self.faces)])
+        grid = joined(grids, merge=True) if self.blocks.are_merged else joined(grids)
+        return joined([grid, *(patch.grid for patch in self.faces)])
 
     @property
     def size(self) -> int:
@@ -133,7 +134,7 @@ class Snapshot:
     def on_boundary(self, is_hidden: BoolArray) -> BoolArray:
         """(n,), where these cells are a solid body."""
         # Points are merged only after this, since that would close a baffle.
-        grid = _joined([without_data(block.grid) for block in self.domain])
+        grid = joined([without_data(block.grid) for block in self.domain])
         patches = [patch.grid for patch in self.blocks.patches]
         boundary = boundary_of(grid, is_hidden[: grid.n_cells], patches)
         if self.location == "point":
@@ -213,15 +214,6 @@ class Snapshot:
             ).any():
                 return True
         return False
-
-
-def _joined(grids: list[Any], merge: bool = False) -> Any:
-    """One grid, with the arrays that all have."""
-    import pyvista
-
-    if len(grids) == 1 and not merge:
-        return grids[0]
-    return pyvista.MultiBlock(grids).combine(merge_points=merge)
 
 
 def _farthest(points: FloatArray, others: FloatArray) -> float:

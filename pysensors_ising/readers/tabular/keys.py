@@ -85,7 +85,7 @@ def row_counters(table: Table, columns: list[int]) -> list[int]:
     named = table.named(PLAIN["counter"])
     named += [k for k in columns if table.header[k] == "#"]
     counts = {
-        k: _as_numbers(table, k)
+        k: as_numbers(table, k)
         for k in columns
         if k in named or _begins_whole(table, k)
     }
@@ -98,7 +98,7 @@ def row_counters(table: Table, columns: list[int]) -> list[int]:
 
 def is_clock(table: Table, column: int) -> bool:
     """Whether a column rises in even steps, as its neighbour does not."""
-    own, other = (_as_numbers(table, k) for k in (column, column + 1))
+    own, other = (as_numbers(table, k) for k in (column, column + 1))
     return steps_evenly(own) and not steps_evenly(other)
 
 
@@ -109,7 +109,8 @@ def _begins_whole(table: Table, column: int) -> bool:
     )
 
 
-def _as_numbers(table: Table, column: int) -> pd.Series:
+def as_numbers(table: Table, column: int) -> pd.Series:
+    """A column with either decimal mark, and NaN for what is no number."""
     texts = texts_of(table.body[column]).str.replace(",", ".")
     return pd.to_numeric(texts, errors="coerce").astype(float)
 

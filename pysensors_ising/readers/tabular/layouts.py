@@ -61,7 +61,7 @@ def read_tables(paths: list[Path], asked: ReadOptions) -> list[Part]:
 
 
 def _refuse_an_axis(asked: ReadOptions, path: Path) -> None:
-    if asked.snapshot_axes not in ((), (0,), ("0",), ("time",)):
+    if asked.names_another_axis:
         raise FileError(
             Keyword("snapshot_axis"),
             f" is not for tables such as {path}. Use ",

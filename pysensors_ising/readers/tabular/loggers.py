@@ -15,14 +15,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...coordinates import PLAIN, TIME_ZONE, plain_name, quantity_in
+from ...coordinates import PLAIN, TIME_ZONE, plain_name
 from ...errors import Argument, Keyword, counted, listed, warn
 from ..errors import FileError
 from ..joining import are_pieces
 from ..memory import check_fits
-from ..options import Part, ReadOptions
+from ..options import Part, ReadOptions, in_brackets
 from ..wildcards import matching
 from .clocks import AT_ONCE, on_common_steps
+from .header_words import quantity_in
 from .headers import Table, without_serial
 from .roles import roles
 
@@ -190,7 +191,7 @@ def as_loggers(parts: list[Part], asked: ReadOptions) -> Part:
         columns = [k.reindex(times, columns=[key]) for k in records.values()]
         fields[name] = xr.DataArray(np.hstack(columns), coords, ("time", "station"))
     sites = pd.concat({name: k.sites for name, k in zip(records, parts, strict=True)})
-    told = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
+    told = in_brackets(notes)
     sizes = f"{counted(len(times), 'snapshot')} at {counted(len(records), 'station')}"
     about = (
         f"{listed(map(repr, fields))} of loggers, with a file for each: {sizes}{told}"

@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from ...coordinates import PLAIN, TIME_STEPS, axis_in
-from ...data.matching import texts_of
+from ...coordinates import PLAIN, TIME_STEPS
 from ...errors import Argument, listed
 from ..errors import FileError
 from ..options import TableOptions
 from .cells import DATE, is_number
 from .dates import times
+from .header_words import axis_in
 from .headers import Table
+from .keys import as_numbers
 from .roles import (
     FIRST_COLUMN_TIME,
     ROW_NUMBERS,
@@ -83,20 +84,15 @@ def _axes(table: Table) -> dict[str, int]:
     return dict(sorted(axes.items()))
 
 
-def _as_numbers(table: Table, column: int) -> pd.Series:
-    texts = texts_of(table.body[column]).str.replace(",", ".")
-    return pd.to_numeric(texts, errors="coerce")
-
-
 def _is_whole(table: Table, column: int) -> bool:
-    return bool((_as_numbers(table, column) % 1 == 0).all())
+    return bool((as_numbers(table, column) % 1 == 0).all())
 
 
 def _is_time_and_no_temperature(table: Table, column: int) -> bool:
     """Whether a small t only rises, or has few values."""
     if table.header[column][0] != "t" or "@" in table.header[column]:
         return False
-    values = _as_numbers(table, column)
+    values = as_numbers(table, column)
     return values.is_monotonic_increasing or values.nunique() <= len(values) / 2
 
 

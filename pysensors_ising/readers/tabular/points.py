@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...coordinates import components_of, plain_name
+from ...coordinates import plain_name
+from ...data.components import components_of
 from ...data.matching import TOLERANCES, texts_of
 from ...errors import Keyword, counted, listed
 from ..errors import FileError
 from ..memory import check_fits
-from ..options import Part, ReadOptions, TableOptions
+from ..options import Part, ReadOptions, TableOptions, in_brackets
 from .cells import is_number
 from .dates import times
 from .headers import Table
@@ -76,7 +77,7 @@ def read_points(tables: Iterable[Table], asked: ReadOptions, notes: list[str]) -
 
     paths = list(dict.fromkeys(snapshot.path for snapshot in snapshots))
     origin = paths[0].name if len(paths) == 1 else f"{len(paths):,} files"
-    told = f" ({'; '.join(dict.fromkeys(notes))})" if notes else ""
+    told = in_brackets(notes)
     sizes = f"{counted(len(first), 'snapshot')} at {counted(len(points), 'point')}"
     about = f"{listed(map(repr, fields))} of {origin}, with a row for each point"
     return Part(paths[0], fields, f"{about}: {sizes}{told}", other_names=asked.names)

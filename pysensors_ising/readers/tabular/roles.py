@@ -10,7 +10,6 @@ from ...coordinates import (
     CALENDAR,
     PLAIN,
     TIME_STEPS,
-    axis_in,
     plain_name,
     prefixed_positions,
 )
@@ -20,6 +19,7 @@ from ..errors import FileError
 from ..options import TableOptions
 from ..wildcards import matching
 from .cells import CLOCK, COMPACT, DATE, is_missing, is_word
+from .header_words import axis_in
 from .headers import Table, without_serial
 from .keys import is_clock, key_columns, row_counters
 from .zones import zone_column

@@ -13,7 +13,7 @@ from ...data.matching import texts_of
 from ...errors import Argument, Keyword, Message, counted, listed
 from ..errors import FileError, two_values
 from ..memory import total_memory
-from ..options import ROUNDING, Part, ReadOptions
+from ..options import ROUNDING, Part, ReadOptions, in_brackets
 from .cells import is_number
 from .dates import times
 from .headers import Table
@@ -62,7 +62,7 @@ def read_stations(table: Table, asked: ReadOptions) -> Part:
             field["station"].attrs["long_name"] = "sensor"
     names = f" of {listed(map(repr, fields))}" if any(fields) else ""
     n_times, n_stations = next((grid.shape for grid in grids.values()), (0, 0))
-    notes = f" ({'; '.join(dict.fromkeys(table.notes))})" if table.notes else ""
+    notes = in_brackets(table.notes)
     sizes = f"{counted(n_times, 'snapshot')} at {n_stations:,} stations"
     told = f"{path.name}, a {shape} table{names}: {sizes}{notes}"
     others = [] if role.variable is None else [table.header[k] for k in role.values]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...data.components import component_endings
 from ...data.matching import text_of, texts_of
 from .headers import Table
 
@@ -30,11 +31,11 @@ def split_vectors(table: Table, columns: list[int]) -> dict[str, Table]:
         rows = [each * count if len(each) == 1 else each for each in parts]
         bodies[k] = pd.DataFrame(rows, parts.index, dtype=object)
     tables = {}
-    for at, end in enumerate("xyz"[:count] if count <= 3 else range(count)):
+    for at, end in enumerate(component_endings(count)):
         body = table.body.copy(deep=False)
         for k in columns:
             body[k] = bodies[k][at]
-        tables[f"_{end}"] = replace(table, body=body)
+        tables[end] = replace(table, body=body)
     if count > 3:
         table.notes.append("the components are numbered in the order of the file")
     return tables
