@@ -18,13 +18,20 @@ from .matching import TOLERANCES, MissingLabels
 
 
 def is_on_points(values: Any) -> bool:
-    """Whether a DataArray's locations are those that a reader gave for a mesh."""
+    """Whether a DataArray lies on a mesh, or on points with only x, y and z."""
     coords = getattr(values, "coords", {})
-    is_read = ON_BOUNDARY in coords or "point" in getattr(values, "dims", ())
     dims = {coords[axis].dims for axis in "xyz" if axis in coords}
-    if not is_read or len(dims) != 1 or len(along := dims.pop()) != 1:
+    if len(dims) != 1 or len(along := dims.pop()) != 1 or along[0] in values.indexes:
         return False
-    return along[0] not in values.indexes
+    if ON_BOUNDARY in coords:
+        return True
+    own = {name: coord for name, coord in coords.items() if coord.dims == along}
+    return along == ("point",) and all(
+        name in ("x", "y", "z")
+        and coord.dtype.kind in "iuf"
+        and np.isfinite(coord).all()
+        for name, coord in own.items()
+    )
 
 
 def order_like(values: Any, grid: Any, name: str) -> IntArray:

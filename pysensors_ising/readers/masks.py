@@ -9,7 +9,7 @@ import numpy as np
 from ..coordinates import is_run
 from ..core.arrays import BoolArray
 from ..data.matching import find
-from ..data.points import is_on_points, order_of_points
+from ..data.points import is_on_points, order_like
 from ..errors import Keyword, shape_in_words
 from . import choices
 from .array_files import origin
@@ -98,7 +98,7 @@ def _kept_cells(mask: Any, snapshot: Any, subject: str) -> BoolArray:
 def _aligned(mask: Any, grid: Any, subject: str) -> Any:
     """Pair dimensions by name, else in order, and their cells by coordinate."""
     if is_on_points(mask) and is_on_points(grid):
-        return mask[order_of_points(mask.coords, grid.coords, subject)]
+        return mask[order_like(mask, grid, subject)]
     others = (dim for dim in mask.dims if dim not in grid.dims)
     mask = mask.transpose(*(d if d in mask.dims else next(others) for d in grid.dims))
     for own, dim in zip(mask.dims, grid.dims, strict=True):

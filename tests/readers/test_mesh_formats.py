@@ -8,8 +8,10 @@ import netCDF4
 import numpy as np
 import pytest
 import pyvista as pv
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from support import may_warn_of
+from support.fields import slow_field
 from support.meshes import box, positions, wave, with_wave, write_parallel
 
 from pysensors_ising import SSPOR
@@ -345,3 +347,19 @@ def test_a_legacy_file_may_end_with_a_whole_colour_table():
     )
     Path("a.vtk").write_text(text)
     assert_array_equal(read("a.vtk"), [range(1, 10)])
+
+
+@pytest.mark.parametrize(
+    "coords",
+    [
+        {"x": [0.0, 0, 1, 1], "depth": [1.0, 2, 1, 2]},
+        {"x": [0.0, 1, 2, np.nan]},
+        {"x": list("abcd")},
+    ],
+    ids=["a depth", "no position", "labels"],
+)
+def test_a_users_own_points_are_matched_by_all_their_coordinates(coords):
+    field = xr.DataArray(slow_field(30, 4), dims=["time", "point"])
+    field = field.assign_coords({name: ("point", k) for name, k in coords.items()})
+    model = SSPOR(n_sensors=2, noise=0.1).fit(field)
+    assert_array_equal(model.observe(field[:, ::-1], np.arange(4)), field)
