@@ -13,6 +13,7 @@ from .basis import Basis, PodFactor, projections_of
 from .climatology import Climatology, in_group_sums, in_null_space, inflation
 from .decomposition import Decomposition, decompose, project
 from .drift import Origin, measure_origins
+from .exchangeability import shows_order
 from .holdout import Holdout, holdout_of, recurrence
 from .persistence import Persistence, measure_persistence
 from .pod import Rank, orthonormal_combinations, pod_weights
@@ -284,12 +285,11 @@ def _in_time(
     spread, latest = times[:: 1 + (len(times) - 1) // MOST_TIMES], times[-MOST_TIMES:]
     read = np.union1d(spread, latest) if with_drift else latest
     scores, squares = found.in_time(read, leading)
+    last = np.searchsorted(read, latest)
     persistence = measure_persistence(
-        scores[np.searchsorted(read, latest)],
-        climatology.only(latest).basis(),
-        found.snapshots.imputed_share,
+        scores[last], climatology.only(latest).basis(), found.snapshots.imputed_share
     )
-    if not with_drift:
+    if not with_drift or not shows_order(scores, squares):
         return [], persistence
     at, n = np.searchsorted(read, spread), len(found.snapshots.mean)
     fitted = climatology.only(spread).basis()
