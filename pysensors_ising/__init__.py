@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from . import datasets, plotting
     from .basis import POD
     from .comparison import benchmark
+    from .discrepancy import Discrepancy
     from .landscape import Landscape
     from .optimizers import (
         Constraints,
@@ -30,6 +31,7 @@ __all__ = [
     "SSPOC",
     "SSPOR",
     "Constraints",
+    "Discrepancy",
     "Exhaustive",
     "IsingGreedy",
     "Kalman",
@@ -53,6 +55,7 @@ __all__ = [
 _HOMES = {
     "basis": ["POD"],
     "comparison": ["benchmark"],
+    "discrepancy": ["Discrepancy"],
     "landscape": ["Landscape"],
     "optimizers": [
         "Constraints",

@@ -225,7 +225,7 @@ class Posterior:
 
         One that was given by weights is their `weighted_sum`. A function was worked out
         for every training snapshot, so its error bar holds where that of a peak taken
-        from `mean` or `sample` would not.
+        from `mean` or `sample` would not. The ``parameters`` of the fit follow them.
 
         Returns
         -------
@@ -255,7 +255,8 @@ class Posterior:
         """Estimate the coefficients a of the modes, as the reconstruction does.
 
         The field is ``mean_ + basis_matrix_ @ a``, but for the residual where sensors
-        read it. Under ``RegularizedBayes(residual=False)`` this is the paper's formula.
+        read it, and for any discrepancy. Under ``RegularizedBayes(residual=False)``
+        this is the paper's formula.
         `LeastSquares` on snapshots has no mean, as in PySensors: its field is
         ``basis_matrix_ @ a``, and with all sensors down a is the mean's own.
 

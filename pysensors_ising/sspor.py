@@ -26,7 +26,9 @@ from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
 from .data.complex_values import as_complex_modes, is_complex
 from .data.variables import VariableLabels
+from .discrepancy import Discrepancy, FittedDiscrepancy
 from .fitting import advice, filling, given_modes, pipeline, planning, refits, scoring
+from .fitting.discrepancy import described, learnt_from_log
 from .fitting.spec import FitSpec
 from .fitting.state import Fit
 from .landscape import Landscape
@@ -51,6 +53,7 @@ from .typing import (
     Cycles,
     Field,
     Option,
+    Parameters,
     PathLike,
     PerCell,
     Places,
@@ -118,6 +121,9 @@ class SSPOR(pysensors.SSPOR):
         Places where no station ever stood, with labels if wanted. They follow the
         stations in every result, and can get sensors. Their values are kriged, and
         their error bars hold the error of that. The stations need coordinates.
+    discrepancy : Discrepancy, optional
+        How reality may differ from the snapshots, as a plant does from its simulations.
+        The data needs coordinates. See also `fit_discrepancy`.
 
     Examples
     --------
@@ -147,6 +153,7 @@ class SSPOR(pysensors.SSPOR):
         cycles: Cycles | None = None,
         transformation: Transformations | None = None,
         unmeasured: Places | None = None,
+        discrepancy: Discrepancy | None = None,
     ) -> None:
         if n_sensors is not None:
             validation.positive_integer(n_sensors, "n_sensors")
@@ -157,6 +164,7 @@ class SSPOR(pysensors.SSPOR):
         self.probes, self.budget, self.standardize = probes, budget, standardize
         self.quantities, self.cycles = quantities, cycles
         self.transformation, self.unmeasured = transformation, unmeasured
+        self.discrepancy = discrepancy
         given = {
             "basis": basis,
             "optimizer": optimizer,
@@ -175,6 +183,7 @@ class SSPOR(pysensors.SSPOR):
         *,
         quiet: bool = False,
         snapshot_dim: Hashable | Sequence[Hashable] | None = None,
+        parameters: Parameters | None = None,
         **optimizer_kws: Option,
     ) -> SSPOR:
         """Learn the field's statistics and place the sensors.
@@ -197,6 +206,10 @@ class SSPOR(pysensors.SSPOR):
             Hide the warnings about the data and the basis.
         snapshot_dim : str or list of str, optional
             The dimensions that count the snapshots, if not the time and any runs.
+        parameters : table, dict, or names of the snapshots' coordinates, optional
+            What each snapshot or run was made with, such as its power. They come out
+            of `predict_quantities`, and can be the optimizer's ``target``. Rows go by
+            their labels if the snapshots have some too, and else by their order.
         **optimizer_kws
             For the optimizer: the keywords of ``GQR.fit``.
 
@@ -209,6 +222,7 @@ class SSPOR(pysensors.SSPOR):
             optimizer_kws.pop("X", x), "fit needs training snapshots."
         )
         spec = self._spec(self.n_basis_modes, optimizer_kws, seed)
+        spec = replace(spec, parameters=parameters)
         if prefit_basis:
             spec = spec.keeping_basis(self._state)
         self._state = pipeline.fitted(spec, x, snapshot_dim, quiet or y is True)
@@ -255,6 +269,33 @@ class SSPOR(pysensors.SSPOR):
         spec = self._spec(None, {})
         self._state = given_modes.fitted_on_modes(spec, modes, amplitudes, mean)
         self.n_basis_modes = None
+        return self
+
+    def fit_discrepancy(
+        self, readings: Readings, *, sensors: Places | None = None
+    ) -> SSPOR:
+        """Learn how reality differs from the snapshots, from a log of real readings.
+
+        Later answers include that difference, and what is not known of it. Unless a
+        ``discrepancy`` was stated, its size and length are the likeliest, and it may
+        come to nothing. The sensors stay. A second log replaces the first, and a new
+        `fit` forgets it. If this fails, the model is as it was.
+
+        Parameters
+        ----------
+        readings : array-like of shape (n_snapshots, n_sensors)
+            As for `posterior`, in time order. The more of the snapshots' states they
+            cover, the more they tell. Plain faults are dropped with a warning.
+        sensors : indices, labels or mask, optional
+            The sensors that were read, if not the selected ones.
+
+        Returns
+        -------
+        SSPOR
+            This model. What it has learnt is in `discrepancy_`.
+        """
+        batch = self._fit.batch(readings, self._fit.sensors(sensors))
+        self._state = learnt_from_log(self._fit, batch, self.quantities or {})
         return self
 
     def get_selected_sensors(self) -> IntArray:
@@ -537,7 +578,7 @@ class SSPOR(pysensors.SSPOR):
     def predict_quantities(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Estimate the model's ``quantities``, as `Posterior.quantities` does.
+        """Estimate the ``quantities`` and ``parameters``, as `Posterior` does.
 
         Parameters
         ----------
@@ -1196,6 +1237,17 @@ class SSPOR(pysensors.SSPOR):
         return self._fit.mean()
 
     @property
+    def discrepancy_(self) -> FittedDiscrepancy | None:
+        """Its ``mean`` field, ``uncertainty``, ``std`` and ``length``, or None."""
+        return described(self._fit)
+
+    @property
+    def quantity_names_(self) -> list[Hashable]:
+        """The columns of `predict_quantities`: the quantities, then the parameters."""
+        quantities = self._fit.field.quantities
+        return list(quantities.names) if quantities else []
+
+    @property
     def cycles_(self) -> list[Option]:
         """The cycles that validation kept, of those that were asked for."""
         return list(self._fit.field.preprocessing.chosen.get("cycles", []))
@@ -1273,6 +1325,7 @@ class SSPOR(pysensors.SSPOR):
             budget=self.budget,
             quantities=self.quantities,
             unmeasured=self.unmeasured,
+            discrepancy=self.discrepancy,
             options=PreprocessingOptions(
                 self.standardize, self.cycles, self.transformation
             ),
@@ -1377,6 +1430,7 @@ class SSPOR(pysensors.SSPOR):
             ("standardize", "variable"),
             ("cycles", None),
             ("transformation", None),
+            ("discrepancy", None),
         ):
             if repr(getattr(self, name)) != repr(usual):
                 shown[name] = repr(getattr(self, name))

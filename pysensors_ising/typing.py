@@ -29,6 +29,9 @@ Prior
     number, or one for each mode.
 Quantities
     By name: weights in any form of `PerCell`, or a function of one snapshot.
+Parameters
+    A table or a dict with a value for each snapshot or each run, or the names of
+    coordinates of the snapshots. Labelled rows are matched by label.
 Cycles
     "auto", or a list of "year", "week", "day" and periods. A period is a number for
     numeric times, and else a duration or its text, such as "12h25min".
@@ -63,6 +66,7 @@ Matrix: TypeAlias = Any  # Array-like or sparse, for which SciPy has no common t
 Counts: TypeAlias = int | Iterable[int]
 Prior: TypeAlias = str | ArrayLike
 Quantities: TypeAlias = Mapping[Any, PerCell | Callable[[Any], Any]]
+Parameters: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | Iterable[str]
 Cycles: TypeAlias = str | Iterable[str | float | timedelta]
 Transformations: TypeAlias = str | Mapping[Any, str | None]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -15,7 +15,7 @@ LAYERS = [
     {"validation", "coordinates", "time"},
     {"data", "space"},
     {"preprocessing", "training", "network", "model", "compat"},
-    {"optimizers", "basis", "reconstruction", "probes"},
+    {"optimizers", "basis", "reconstruction", "probes", "discrepancy"},
     {"fitting", "classification", "monitoring", "results", "storage"},
     {"sspor", "sspoc", "posterior", "landscape", "tracker"},
     {"cli", "comparison", "plotting", "datasets", "readers", "writers"},
@@ -81,4 +81,6 @@ def test_conditioning_placement_and_checks_know_no_feature_by_name(part):
     for path in files(part):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         names = {getattr(n, "id", getattr(n, "attr", "")) for n in ast.walk(tree)}
-        assert not re.findall("cycle|timed|krig|quantit", " ".join(names), re.I), path
+        assert not re.findall(
+            "cycle|timed|krig|quantit|discrep", " ".join(names), re.I
+        ), path

@@ -164,6 +164,48 @@ def _place(command: Parser) -> None:
         help="the snapshots are in no order of time, as runs sorted by a parameter, so "
         "do not widen the error bars for later data",
     )
+    command.add_argument(
+        "--standardize",
+        nargs="?",
+        choices=["variable", "location", "none"],
+        default="variable",
+        const="location",
+        help="measure each variable (the default) or each location (the flag alone) by "
+        "its own deviation",
+    )
+    _simulations(command)
+
+
+def _simulations(command: Parser) -> None:
+    add = command.add_argument_group("simulations and reality").add_argument
+    add(
+        "--parameters",
+        metavar="FILE",
+        help="numbers to estimate beside the field: a table with a row for each run, "
+        "or coordinates of the snapshots with commas between",
+    )
+    add(
+        "--target",
+        action="append",
+        metavar="NAME",
+        help="place the sensors for this parameter, in place of the field; repeatable",
+    )
+    add(
+        "--decoder",
+        action="store_true",
+        help="reconstruct with a kernel decoder, which is not linear",
+    )
+    add(
+        "--discrepancy",
+        nargs=2,
+        metavar=("STD", "LENGTH"),
+        help="how far reality may differ from the snapshots, as for --noise-std, and "
+        "over what distance, as for --min-distance",
+    )
+    # These have always been short for older flags, and would now be for these too.
+    short = "--ta", "--tar", "--targ", "--targe"
+    add(*short, dest="target_error", type=positive, help=argparse.SUPPRESS)
+    add("--de", "--dec", dest="decimal", help=argparse.SUPPRESS)
 
 
 def _reconstruct(command: Parser) -> None:

@@ -15,7 +15,7 @@ from ..readers.options import TableOptions
 OWN_FLAGS = [
     *("budget", "cycles", "transformation", "min_distance", "unmeasured"),
     *("variable", "snapshot_axis", "mask_variable", "stations"),
-    *("times", "region"),
+    *("times", "region", "parameters", "target", "discrepancy"),
     *(field.name for field in fields(TableOptions)),
 ]
 FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
@@ -31,12 +31,14 @@ ADVICE = {
     "auto": "--transformation auto chooses.",
     "chunks": "Add --no-chunks.",
     "coordinates": "Give the stations' positions with --stations.",
+    "discrepancy": "Allow for it with --discrepancy in place.",
     "drift": "add --no-drift.",
     "filter": "Make the plan with --filter.",
     "max_sensors": "Allow a larger error, or lower the noise.",
     "outliers": "Empty its cell, or add --outliers drop.",
     "probes": "give a --kind NAME reads=VARIABLE for each grid.",
-    "standardize": "Give each variable its own file.",
+    "quantities": "Give their values with --parameters.",
+    "standardize": "Give each variable its own file, or add --standardize location.",
     "times": "Give the data a column or a coordinate of times.",
     "transformation": "Add --transformation auto, or none to keep them as they are.",
 }

@@ -31,6 +31,7 @@ INPUT_FLAGS = [
     "forbid",
     "also",
     "unmeasured",
+    "parameters",
 ]
 
 

@@ -1,7 +1,7 @@
 """Training data in any container, as one matrix and the layout that leads back."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import Argument, ArgumentError, parts_of, warn
 from ..time.axis import snapshot_dims, stamp_columns, time_dims
 from ..validation import check_real, is_instance, real_array
+from . import snapshot_coordinates
 from .cf_coordinates import described
 from .containers import (
     as_container,
@@ -23,6 +24,7 @@ from .containers import (
 )
 from .labels import ColumnLabels, FrameLabels, Labels
 from .layout import Layout
+from .snapshot_coordinates import SnapshotCoordinates, one_after_another
 from .variables import VariableLabels, is_by_variable, on_shared_rows
 
 
@@ -36,6 +38,7 @@ class Matrix:
     values: Any
     layout: Layout
     times: pd.Index
+    coordinates: SnapshotCoordinates = field(default_factory=dict)
 
 
 def as_matrix(X: Any, snapshot_dim: Any = None, name: str = "X") -> Matrix:
@@ -46,7 +49,12 @@ def as_matrix(X: Any, snapshot_dim: Any = None, name: str = "X") -> Matrix:
         return _of_runs(list(X), snapshot_dim)
     data = as_container(X, name)
     if is_data_array(data) and data.ndim > 1 and data.size:
-        return _of_data_array(data, snapshot_dims(data, snapshot_dim), name)
+        matrix = _of_data_array(data, snapshot_dims(data, snapshot_dim), name)
+        if is_list_of(X, is_data_array) and len(X) == len(matrix.times):
+            # Joining them has kept only the first one's scalars.
+            each = [snapshot_coordinates.of_data_array(k.expand_dims("_")) for k in X]
+            return replace(matrix, coordinates=one_after_another(each))
+        return matrix
     if snapshot_dim is not None:
         raise ValueError(
             f"snapshot_dim={snapshot_dim!r} is for a DataArray. Other data has its "
@@ -111,7 +119,9 @@ def _of_data_array(data: Any, dims: list[Hashable], name: str = "X") -> Matrix:
 
     labels = XarrayLabels.of(data, dims)
     data = stacked(data, dims, labels.template.dims)
-    return _of_array(data.data, labels, row_labels(data, len(data)), name, least_ndim=1)
+    times = row_labels(data, len(data))
+    matrix = _of_array(data.data, labels, times, name, least_ndim=1)
+    return replace(matrix, coordinates=snapshot_coordinates.of_data_array(data))
 
 
 def _of_table(table: pd.DataFrame, kind: type[ColumnLabels], name: str) -> Matrix:
@@ -129,7 +139,8 @@ def _of_table(table: pd.DataFrame, kind: type[ColumnLabels], name: str) -> Matri
             )
         for k in stamps:
             table.isetitem(k, np.full(len(table), np.nan))
-    return _of_array(table, kind(table.columns, units, time_column), times, name)
+    matrix = _of_array(table, kind(table.columns, units, time_column), times, name)
+    return replace(matrix, coordinates=snapshot_coordinates.of_index(times))
 
 
 def _is_runs(X: Any, snapshot_dim: Any) -> bool:
@@ -165,7 +176,8 @@ def _of_runs(runs: list[Any], snapshot_dim: Any) -> Matrix:
         check_units(units_of(runs[0]), runs[k], f"Run {k} of X")
         values.append(part.values[:, order])
     times = pd.concat([part.times.to_frame() for part in parts], keys=range(len(parts)))
-    return Matrix(np.concatenate(values), first, times.index)
+    coordinates = one_after_another([part.coordinates for part in parts])
+    return Matrix(np.concatenate(values), first, times.index, coordinates)
 
 
 def _of_variables(X: Any, snapshot_dim: Any, argument: str) -> Matrix:
@@ -191,7 +203,13 @@ def _of_variables(X: Any, snapshot_dim: Any, argument: str) -> Matrix:
     values, times = on_shared_rows(rows, argument)
     layouts = {name: part.layout for name, part in parts.items()}
     labels = VariableLabels(layouts, is_dataset=hasattr(X, "data_vars"))
-    return Matrix(np.concatenate(values, axis=1), labels.layout(), times)
+    coordinates = {
+        key: each
+        for part in parts.values()
+        if len(part.times) == len(times) and part.times.equals(times)
+        for key, each in part.coordinates.items()
+    }
+    return Matrix(np.concatenate(values, axis=1), labels.layout(), times, coordinates)
 
 
 def _of_variable(

@@ -13,7 +13,7 @@ from ..network.candidates import Network
 from ..preprocessing.chain import NO_PREPROCESSING
 from ..training.mode_shapes import ModeShapes, check_can_be_complex, read_modes
 from ..training.quantities import quantities_of_modes, quantity_model
-from .pipeline import learnt_by, network_for, placed
+from .pipeline import learnt_by, network_for, placed, stated_kernel, with_stated
 from .spec import FitSpec, checked_spec
 from .state import Fit
 from .timing import Timing
@@ -44,13 +44,16 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
     shapes = read_modes(modes, amplitudes, mean, spec.options.standardize)
     layout, preprocessing = shapes.layout, shapes.preprocessing
     is_complex = layout.labels.is_complex
-    if is_complex and (spec.probes or spec.quantities):
+    if is_complex and (spec.probes or spec.quantities or spec.discrepancy):
         check_can_be_complex(layout, has_other_options=True)
     statistics, quantities = shapes.statistics(), None
     if spec.quantities:
-        found = quantities_of_modes(spec.quantities, layout, preprocessing, statistics)
+        given = spec.quantities
+        found, examples = quantities_of_modes(given, layout, preprocessing, statistics)
         statistics = replace(statistics, quantities=found)
-        quantities = quantity_model(spec.quantities, layout, found, NO_PREPROCESSING)
+        quantities = quantity_model(
+            given, layout, found, NO_PREPROCESSING, examples=examples
+        )
     columns = layout.expand(
         preprocessing.to_user_scale(shapes.modes.T), fill=0
     ).T.copy()
@@ -62,6 +65,7 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         is_complex=is_complex,
     )
     problem = Problem(layout, field, network_for(spec, layout, preprocessing))
+    problem = with_stated(problem, stated_kernel(spec, layout), spec.quantities)
     return placed(spec, basis, statistics, problem, Timing())
 
 
@@ -69,8 +73,8 @@ def for_complex_readings(fit: Fit) -> Fit:
     """A fit on real shapes, with the same sensors and complex coefficients."""
     field, network = fit.field, fit.problem.network
     has_probes = network.candidates.matrix is not None or network.kinds is not None
-    has_others = bool(has_probes or field.quantities or field.preprocessing.steps)
-    check_can_be_complex(fit.layout, has_others)
+    others = field.quantities, field.discrepancy, field.preprocessing.steps
+    check_can_be_complex(fit.layout, has_probes or any(others))
     basis, ones = field.basis, np.ones(field.modes.count)
     shapes = ModeShapes.of_complex(fit.layout, basis.vectors, ones, field.mean)
     statistics, root = shapes.statistics(), np.kron(basis.root, np.eye(2))

@@ -5,6 +5,7 @@
 The data is not read again: `refits` starts from the statistics.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,20 +21,24 @@ from ..compat.parts import fits_as
 from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
 from ..core.infer.kalman.selection import CoefficientSeries
+from ..core.learn.matern import Matern
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
 from ..errors import warn
+from ..model.discrepancy import DiscrepancyModel, unit_field
 from ..model.field import FieldModel
 from ..model.problem import Problem
 from ..network.between_stations import Stations, kriging_of, with_interpolation_errors
-from ..network.candidates import Network, with_stated_noise
+from ..network.candidates import Network, deviations_at_locations, with_stated_noise
 from ..network.probes import network_of, reads_sums
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..reconstruction import Reconstruction
 from ..space.unmeasured import with_unmeasured
 from ..time.averaging import Spacing
-from ..training.quantities import learn_quantities, quantity_model
+from ..training.parameters import parameter_values, with_coordinates
+from ..training.quantities import examples_of, learn_quantities, quantity_model
+from ..training.responses import response_to
 from ..training.snapshots import Training, open_training
 from ..training.wild_values import warn_of_wild_value
 from ..typing import Snapshots
@@ -51,6 +56,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
     is_placeholder = isinstance(data, np.ndarray) and spec.prefit is not None
     if is_placeholder and pd.isna(data).all():
         data = as_snapshots(spec.prefit)
+    data = with_coordinates(data, spec.parameters)
     options = replace(spec.options, noise=partial(_noise_by_location, spec))
     if options.transformation is None and reads_sums(spec.probes):
         options = replace(options, transformation="none")  # It would be refused.
@@ -58,10 +64,12 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         layout, chain = training.layout, training.preprocessing
         if spec.unmeasured is not None:
             layout = with_unmeasured(layout, spec.unmeasured)
-        # Bad probes or noise fail here, before the long part.
+        # Bad arguments fail here, before the long part.
         network = network_for(
             spec, layout, NO_PREPROCESSING if layout.measured else chain
         )
+        parameters = parameter_values(spec.parameters, training)
+        kernel = stated_kernel(spec, layout)
         needs, timing = _needs(spec.reconstruction, training)
         if _takes_rows_as_functions(spec, training):
             basis = Identity().fit(training.snapshots.to_array())
@@ -71,10 +79,17 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
             basis, statistics = _learn_basis(spec, training, needs)
         warn_of_wild_value(training)
         quantities = None
-        if spec.quantities:
-            found, own_chain = learn_quantities(spec.quantities, training, statistics)
+        if (given := spec.quantities) or parameters:
+            found, own_chain = learn_quantities(given, parameters, training, statistics)
             statistics = replace(statistics, quantities=found)
-            quantities = quantity_model(spec.quantities, layout, found, own_chain)
+            quantities = quantity_model(
+                given,
+                layout,
+                found,
+                own_chain,
+                parameters,
+                examples_of(given, training),
+            )
         stations = Stations(training.layout, training.snapshots, chain)
         kriging = None
         extremes, is_counted = training.extremes, training.is_counted
@@ -96,11 +111,41 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         quantities=quantities,
         is_counted=is_counted,
     )
-    fit = placed(spec, basis, statistics, Problem(layout, field, network), timing)
+    problem = with_stated(Problem(layout, field, network), kernel, spec.quantities)
+    fit = placed(spec, basis, statistics, problem, timing)
     with quietly(quiet):
         advice.warn_of_dominant_snapshot(fit, training.times[training.rows])
         advice.warn_of_wide_drift(fit, training.times)
     return fit
+
+
+def stated_kernel(spec: FitSpec, layout: Layout) -> Matern | None:
+    """The user's discrepancy at the locations, in the user's units."""
+    if spec.discrepancy is None:
+        return None
+    std = deviations_at_locations(layout, spec.discrepancy.std, "std")
+    unit = unit_field(layout, "discrepancy")[0]
+    return replace(unit, std=np.nan_to_num(std), length=float(spec.discrepancy.length))
+
+
+def with_stated(
+    problem: Problem, kernel: Matern | None, quantities: Mapping[Any, Any]
+) -> Problem:
+    """The problem with that discrepancy, if there is one."""
+    if kernel is None:
+        return problem
+    std = problem.field.preprocessing.to_model_scale(kernel.std)
+    stated = DiscrepancyModel.stated(replace(kernel, std=std))
+    return with_discrepancy(problem, stated, quantities)
+
+
+def with_discrepancy(
+    problem: Problem, discrepancy: DiscrepancyModel, quantities: Mapping[Any, Any]
+) -> Problem:
+    """The problem with a discrepancy, and with what that does to the quantities."""
+    response = response_to(discrepancy, problem.field, problem.layout, quantities)
+    discrepancy = replace(discrepancy, response=response)
+    return replace(problem, field=replace(problem.field, discrepancy=discrepancy))
 
 
 def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, Timing]:
@@ -132,7 +177,7 @@ def placed(
     asked = placer.asked(spec.n_sensors)
     placement, count = placer.place(asked)
     fit = Fit(basis, statistics, placer, asked, placement, count, timing=timing)
-    return adapt_to_sensors(fit)
+    return adapt_to_sensors(replace(fit, parameters=spec.parameters))
 
 
 def learnt_from(
@@ -145,9 +190,10 @@ def learnt_from(
 
 
 def _takes_rows_as_functions(spec: FitSpec, training: Training) -> bool:
-    """Guess only if the user has named no basis, no rank, and no filter."""
+    """Guess only if the user has named no basis, no rank, and nothing of snapshots."""
     is_silent = "basis" in spec.defaults and spec.n_modes is None
     is_silent = is_silent and spec.unmeasured is None
+    is_silent = is_silent and not spec.parameters and not spec.discrepancy
     if not is_silent or spec.prefit is not None or spec.reconstruction.needs().history:
         return False
     return basis_functions.look_like_functions(training, spec.n_sensors)
@@ -234,6 +280,8 @@ def _history(fit: Fit) -> CoefficientSeries | None:
     if statistics.history is None:
         return None
     missed = float(statistics.truncated.sum())
+    if discrepancy := fit.field.discrepancy:
+        missed += float(discrepancy.missed.sum())
     return CoefficientSeries(
         statistics.history, fit.timing.steps, statistics.shrinkage, missed
     )

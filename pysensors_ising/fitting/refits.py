@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..compat.parts import fresh
-from ..errors import Argument, ArgumentError
+from ..errors import Argument, ArgumentError, warn
 from ..typing import Snapshots
 from .pipeline import adapt_to_sensors, fitted, learnt_from
 from .spec import FitSpec
@@ -44,10 +44,15 @@ def refitted(
     keywords = fit.placer.keywords
     if spec.n_sensors and "n_sensors" in keywords:
         keywords = keywords | {"n_sensors": spec.n_sensors}
-    spec = replace(spec, keywords=keywords, seed=fit.placer.seed)
+    spec = replace(
+        spec, keywords=keywords, seed=fit.placer.seed, parameters=fit.parameters
+    )
     if enough:
         spec = replace(spec, prefit=fit.basis, prefit_on=fit.layout.as_trained)
-    return fitted(spec, data, fit.layout.labels.snapshot_dim(data), quiet)
+    anew = fitted(spec, data, fit.layout.labels.snapshot_dim(data), quiet)
+    if fit.field.discrepancy and fit.field.discrepancy.mean.any():
+        warn("This new fit has forgotten the log. Call fit_discrepancy again.")
+    return anew
 
 
 def _with_modes(fit: Fit, n_modes: int | None) -> Fit:

@@ -10,10 +10,12 @@ from ..compat import gqr
 from ..compat.parts import fresh
 from ..data.containers import is_list_of
 from ..data.layout import Layout
+from ..discrepancy import Discrepancy
 from ..errors import Argument, ArgumentError
 from ..preprocessing.sample import PreprocessingOptions
 from ..probes import Probes
 from ..reconstruction import Reconstruction
+from ..training.parameters import checked_parameters
 from ..training.quantities import checked_quantities
 from ..typing import PerCell, Seed
 from ..validation import magnitude, positive_integer
@@ -41,6 +43,8 @@ class FitSpec:
     budget: float | None = None
     quantities: Any = None
     unmeasured: Any = None
+    discrepancy: Discrepancy | None = None
+    parameters: Any = None
     defaults: frozenset[str] = frozenset()
     prefit: Any = None
     prefit_on: Layout | None = None
@@ -79,9 +83,15 @@ def checked_spec(spec: FitSpec) -> FitSpec:
             Argument("probes"),
             f" must be Probes(...) or a list of them, not {probes!r:.80}.",
         )
+    if not isinstance(spec.discrepancy, Discrepancy | None):
+        raise ArgumentError(
+            Argument("discrepancy"),
+            f" must be Discrepancy(std, length), not {spec.discrepancy!r:.80}.",
+        )
     return replace(
         spec,
         probes=probes,
+        parameters=checked_parameters(spec.parameters),
         quantities=checked_quantities(spec.quantities),
         budget=None if budget is None else magnitude(budget, "budget"),
         optimizer=fresh(optimizer),

@@ -41,7 +41,8 @@ class Fit(Value):
 
     ``statistics`` cover all the modes of the basis. ``asked`` is the count as it was
     given, which may be None, and ``count`` is the one in force. ``learnt`` is what the
-    reconstruction has learnt for those sensors.
+    reconstruction has learnt for those sensors. ``parameters`` is that argument of
+    `fit`, for a fit on more modes.
     """
 
     basis: Any
@@ -53,6 +54,7 @@ class Fit(Value):
     learnt: Any = None
     calibration: Calibration | None = None
     timing: Timing = dataclasses.field(default_factory=Timing)
+    parameters: Any = None
 
     @property
     def problem(self) -> Problem:
@@ -215,7 +217,8 @@ class Fit(Value):
         chain, mean = self.field.preprocessing, self.field.mean.copy()
         if chain.is_affine:
             return self.layout.restore(chain.inverse(mean))
-        spread = np.sqrt(self.field.prior(has_times=False).variance)
+        simulated = replace(self.field, discrepancy=None)
+        spread = np.sqrt(simulated.prior(has_times=False).variance)
         return self.layout.restore(chain.inverse_moments(mean, spread)[0])
 
     def deviation_map(self, variances: FloatArray) -> Field:

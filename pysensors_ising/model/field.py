@@ -6,6 +6,7 @@ This is the one place that knows which blocks G has:
     stations    The stations' own residuals, which kriged places share.
     kriging     The errors of kriging that neighbouring places share.
     cycles      What the calendar would tell, for readings that have no times.
+    discrepancy How reality may differ from the snapshots, for good.
 """
 
 from dataclasses import dataclass, replace
@@ -25,6 +26,7 @@ from ..core.learn.statistics import Statistics
 from ..core.model import Block, Factor, Modes, Prior, RecentResults, Value, times_root
 from ..errors import Argument, ArgumentError
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing, Times
+from .discrepancy import DiscrepancyModel
 from .mode_priors import is_learnt, root_of
 from .quantities import QuantityModel
 
@@ -55,6 +57,8 @@ class FieldModel(Value):
         Which locations' errors count where no weights are given, unless all do.
     is_complex : bool
         Whether the modes are pairs, as `data.complex_values.as_real_modes` makes them.
+    discrepancy : DiscrepancyModel, or None
+        What reality adds to the field of the snapshots.
     """
 
     mean: FloatArray
@@ -71,6 +75,7 @@ class FieldModel(Value):
     quantities: QuantityModel | None = None
     is_complex: bool = False
     is_counted: BoolArray | None = None
+    discrepancy: DiscrepancyModel | None = None
 
     @classmethod
     def of(cls, statistics: Statistics, **setting: Any) -> "FieldModel":
@@ -156,7 +161,7 @@ class FieldModel(Value):
             if has_cycles:  # Over how long they stay is not known, so for good.
                 cycles = Block(Factor(self.preprocessing.timed_factor()), lasting=1.0)
                 prior = replace(prior, blocks=prior.blocks | {"cycles": cycles})
-            return prior
+            return self.discrepancy.added_to(prior) if self.discrepancy else prior
 
         return self._priors(key, build)
 
@@ -247,7 +252,9 @@ class FieldModel(Value):
             raise ArgumentError(
                 "This model has no quantities. Fit it with ",
                 Argument("quantities"),
-                '={"name": weights or a function}.',
+                '={"name": weights or a function}, or with ',
+                Argument("parameters"),
+                ".",
             )
         return self.quantities
 
@@ -261,7 +268,12 @@ class FieldModel(Value):
             if columns is not self.modes:  # The rows follow the basis, as a place does.
                 along = along @ np.linalg.pinv(self.basis.root)
                 along = times_root(along, columns.basis.root)
-            parts = {"modes": along, "cycles": found.timed}
+            units, mean = found.units[:, None], found.mean
+            parts = {"modes": units * along, "cycles": units * found.timed}
+            variance = found.units**2 * found.outside
+            if response := self.discrepancy and self.discrepancy.response:
+                parts["discrepancy"] = response.loadings
+                mean, variance = mean + response.offset, variance + response.variance
             loadings = [
                 parts.get(name, np.zeros((len(along), block.columns.rank)))
                 for name, block in prior.blocks.items()
@@ -269,9 +281,9 @@ class FieldModel(Value):
             sums = self.sums(quantities.weights)
             return replace(
                 sums,
-                noise=found.units * np.sqrt(found.outside),
-                offset=sums.offset + found.mean,
-                loadings=found.units[:, None] * np.hstack(loadings),
+                noise=np.sqrt(variance),
+                offset=sums.offset + mean,
+                loadings=np.hstack(loadings),
             )
 
         return self._questions(prior, build)

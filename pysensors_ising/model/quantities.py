@@ -9,11 +9,24 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..core.arrays import BoolArray
+from ..core.arrays import BoolArray, FloatArray
 from ..core.learn.quantities import QuantityStatistics
 from ..core.learn.statistics import Statistics
 from ..core.model import Value
+from ..data.snapshot_coordinates import SnapshotCoordinates
 from ..preprocessing.chain import Preprocessing, Times
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """A few training ``fields`` (s, n) in the user's units, with their coordinates.
+
+    They show how the quantities that are ``functions`` respond to a discrepancy.
+    """
+
+    functions: list[Hashable]
+    fields: FloatArray
+    coordinates: SnapshotCoordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +41,8 @@ class QuantityModel(Value):
         All of them on the columns of G, with their deviations.
     chain : Preprocessing
         The steps from their own units to the regression's.
+    examples : Examples or None
+        Kept if any is a function. Those that are neither kind are parameters.
     """
 
     names: list[Hashable]
@@ -35,6 +50,7 @@ class QuantityModel(Value):
     is_sum: BoolArray
     regression: QuantityStatistics
     chain: Preprocessing
+    examples: Examples | None = None
 
     def learnt_from(self, statistics: Statistics) -> "QuantityModel":
         """These quantities on the modes of some statistics."""

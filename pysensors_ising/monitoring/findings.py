@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import BoolArray
+from ..core.arrays import BoolArray, Sensors
 from ..core.infer.checks.outlier_tests import Findings, OutlierState
 from ..core.infer.checks.z_scores import LIMIT
 from ..errors import Advice, Message
@@ -68,7 +67,8 @@ class Checked:
         (failing,) = np.nonzero(found.failing)
         if not len(rows) + len(failing):
             return pd.DataFrame()
-        about, given = self._about, self.readings.given
+        about = self.network.describe(self.readings.sensors)[0]
+        given = self.readings.given
         assert given is not None
         labels = labels_of(about.drop(columns="variable", errors="ignore"))
         indices = about.iloc[:, 0]
@@ -105,15 +105,30 @@ class Checked:
     def warnings(self) -> Iterator[str]:
         """One of each kind, at most. A fault that goes on is named when it begins."""
         found, before = self.found, self.before
-        if found.failing.any() and not (found.was_failing and found.failing[0]):
+        did_depart = (
+            before.departure is not None and before.departure.offset is not None
+        )
+        if found.departs and not did_depart:
+            yield Message(
+                "The readings keep departing from the model together, so it no longer "
+                "holds, and its error bars are too narrow. No one sensor explains "
+                "that. It looks like a discrepancy between reality and the training "
+                "data. ",
+                Advice(
+                    "discrepancy",
+                    "Learn it from a log of readings with fit_discrepancy.",
+                ),
+                " Refit on recent data if there is any.",
+            )
+        elif found.failing.any() and not (found.was_failing and found.failing[0]):
             yield (
                 "The readings keep differing from the model far more than its error "
                 "bars allow, so it no longer holds: the field has left the states that "
-                "it was trained on, or the noise is larger than stated. Refit on "
-                "recent data."
+                "it was trained on, there is a discrepancy, or the noise is larger "
+                "than stated. Refit on recent data."
             )
         new = np.flatnonzero(found.shifted.any(axis=0) & ~before.was_shifted)
-        if len(new):
+        if len(new) and not found.departs:
             column = int(new[found.shifted[:, new].sum(axis=0).argmax()])
             more = f" So may {len(new) - 1:,} more." if len(new) > 1 else ""
             yield (
@@ -145,7 +160,7 @@ class Checked:
                 f"All readings of {self._snapshot(int(found.together.argmax()))} are "
                 f"off together ({found.together.sum():,} of {len(found.together):,} "
                 "snapshots). They may be in other units than the training data, or in "
-                "another order."
+                "another order, or there is a large discrepancy."
             )
         is_new = found.stuck & ~self.before.was_stuck
         for row, column in np.argwhere(is_new)[:1]:
@@ -178,23 +193,24 @@ class Checked:
         times = self.readings.times_or_count
         return times + self.before.seen if is_count(times) else times
 
-    @cached_property
-    def _about(self) -> pd.DataFrame:
-        return self.network.describe(self.readings.sensors)[0]
-
     def _snapshot(self, row: int) -> str:
         return f"snapshot {self._times[row]}"
 
     def _sensor(self, column: int) -> str:
-        """By its label, and then its index; or by its index, and then its place."""
-        about, index = self._about, str(self._about.iloc[column, 0])
-        places = about.drop(columns="variable", errors="ignore")
-        name = names_of(places).iloc[column]
-        details = [] if name == index else [name]
-        if labels_of(places) is None:
-            name = index
-        elif details:
-            details = [f"index {index}"]
-        if len(self.network.names) > 1:
-            details.append(str(about["variable"].iloc[column]))
-        return f"Sensor {name} ({', '.join(details)})" if details else f"Sensor {name}"
+        return sensor_in_words(self.network, self.readings.sensors, column)
+
+
+def sensor_in_words(network: Network, sensors: Sensors, column: int) -> str:
+    """That of one reading: by its label and index, or by its index and place."""
+    about = network.describe(sensors)[0]
+    index = str(about.iloc[column, 0])
+    places = about.drop(columns="variable", errors="ignore")
+    name = names_of(places).iloc[column]
+    details = [] if name == index else [name]
+    if labels_of(places) is None:
+        name = index
+    elif details:
+        details = [f"index {index}"]
+    if len(network.names) > 1:
+        details.append(str(about["variable"].iloc[column]))
+    return f"Sensor {name} ({', '.join(details)})" if details else f"Sensor {name}"

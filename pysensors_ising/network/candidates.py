@@ -206,19 +206,24 @@ def with_stated_noise(network: Network, layout: Layout, stated: Any) -> Network:
 
 def noise_at_locations(layout: Layout, noise: Any) -> FloatArray:
     """A noise for each location, which is NaN for a variable that it leaves out."""
+    return deviations_at_locations(layout, 0 if noise is None else noise, "noise")
+
+
+def deviations_at_locations(layout: Layout, given: Any, name: str) -> FloatArray:
+    """The same for any deviation in the data's units, in the argument of this name."""
     labels = layout.labels
     if not isinstance(labels, VariableLabels):
-        return layout.values(0 if noise is None else noise, "noise")
-    is_bare = not is_by_variable(noise) and np.shape(noise) != layout.shape
-    if is_by_variable(noise):
-        noise = by_component(noise, labels.parts)
+        return layout.values(given, name)
+    is_bare = not is_by_variable(given) and np.shape(given) != layout.shape
+    if is_by_variable(given):
+        given = by_component(given, labels.parts)
     elif (
         is_bare
-        and np.any(noise)
+        and np.any(given)
         and not (labels.has_one_unit or are_one_vector(labels.parts))
     ):
         raise ValueError(
-            "With several variables, a bare noise has no unit. Give one for each "
-            f"variable, in its own units: noise={dict.fromkeys(labels.parts, 0.1)}."
+            f"With several variables, a bare {name} has no unit. Give one for each "
+            f"variable, in its own units: {name}={dict.fromkeys(labels.parts, 0.1)}."
         )
-    return labels.values(layout, 0 if noise is None else noise, "noise", np.nan)
+    return labels.values(layout, given, name, np.nan)

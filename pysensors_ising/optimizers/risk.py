@@ -11,7 +11,7 @@ from ..core.arrays import FloatArray, IntArray
 from ..core.place.objectives import Objective
 from ..core.place.squared_error import squared_error
 from ..core.place.squared_error.targets import TargetError
-from ..errors import Argument, ArgumentError
+from ..errors import Advice, Argument, ArgumentError
 from ..model.problem import Problem
 from ..typing import PerCell, Seed
 from .base import GreedyOptimizer
@@ -37,8 +37,8 @@ class RiskGreedy(GreedyOptimizer):
         How much each location's error counts: cell areas, or a region of interest. By
         default all alike, but for locations that had closed or were barely recorded.
     target : name or list of names, optional
-        Place for these of the model's ``quantities``, in place of the field. Each of
-        several counts by its own deviation.
+        Place for these of the model's ``quantities`` or ``parameters``, in place of
+        the field. Each of several counts by its own deviation.
     refine : {None, "swap", "anneal"}
         Exchange sensors afterwards, until no exchange helps or by simulated annealing.
     sensor_costs : one value per cell, optional
@@ -104,8 +104,12 @@ class RiskGreedy(GreedyOptimizer):
             raise ArgumentError(
                 Argument("target"),
                 f" must name some of the model's quantities, {known}, but is "
-                f"{target!r:.60}. Define them with "
-                "pysensors_ising.SSPOR(quantities=...).",
+                f"{target!r:.60}. ",
+                Advice(
+                    "quantities",
+                    "Define them with pysensors_ising.SSPOR(quantities=...), or with "
+                    "fit(..., parameters=...).",
+                ),
             )
         if self.weights is not None:
             raise ArgumentError(

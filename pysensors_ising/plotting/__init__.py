@@ -12,10 +12,11 @@ from .charts import (
     z_scores,
 )
 from .energy_maps import one_point_landscape, two_point_landscape
-from .maps import field, reconstruction, uncertainty
+from .maps import discrepancy, field, reconstruction, uncertainty
 from .over_time import time_series
 
 __all__ = [
+    "discrepancy",
     "energies",
     "energy_histogram",
     "failure_impact",

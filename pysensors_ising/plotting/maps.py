@@ -19,7 +19,7 @@ from ..data.variables import is_by_variable
 from ..errors import Argument, ArgumentError
 from ..sspor import SSPOR
 from ..typing import Coordinates, Option, Places, Readings, Snapshots
-from ..validation import real_array
+from ..validation import one_of, real_array
 from .domain_detection import domain_of
 from .markers import mark, places, spots
 from .meshes import Space
@@ -126,6 +126,45 @@ def uncertainty(
     if not style.keys() & {"vmin", "vmax", "norm"}:
         style["norm"] = _bulk(std)
     return field(std, model.sensor_table(sensors), ax=ax, **style)
+
+
+def discrepancy(
+    model: SSPOR,
+    sensors: Places | None = None,
+    *,
+    kind: str = "mean",
+    variable: Hashable | None = None,
+    ax: Axes | None = None,
+    **options: Option,
+) -> Axes:
+    """Draw what `SSPOR.fit_discrepancy` has learnt, with the sensors.
+
+    Parameters
+    ----------
+    model : SSPOR
+        A fitted model that has a ``discrepancy_``.
+    sensors : indices, labels or mask, optional
+        Those to mark, by default the selected ones.
+    kind : {"mean", "uncertainty"}
+        Reality less the snapshots, or the standard deviation of the error of that.
+    variable, ax, **options
+        As for `field`.
+
+    Returns
+    -------
+    Axes
+        With the map, in the data's units. The mean's colours are centred on zero.
+    """
+    one_of(kind, "kind", ("mean", "uncertainty"))
+    if (found := fitted_model(model).discrepancy_) is None:
+        raise ValueError("This model has no discrepancy. Call fit_discrepancy first.")
+    values = getattr(found, kind)
+    what = "Discrepancy" if kind == "mean" else "Uncertainty of the discrepancy"
+    label, values = caption(values, variable, what), pick(values, variable)[0]
+    style: Style = {"label": label, "cmap": DIVERGING if kind == "mean" else SPREAD}
+    if kind == "mean" and not options.keys() & {"vmin", "vmax", "norm"}:
+        style["norm"] = CenteredNorm(halfrange=float(np.nanmax(np.abs(values))) or 1)
+    return field(values, model.sensor_table(sensors), ax=ax, **style | options)
 
 
 def reconstruction(

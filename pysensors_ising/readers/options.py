@@ -73,6 +73,7 @@ class Part:
     other_names: tuple[str, ...] = ()  # Such as that of a vector, which has been split.
     notes: tuple[str, ...] = ()  # What was assumed, as the description has it.
     runs: tuple[str, ...] = ()  # Further dimensions that count snapshots.
+    files: tuple[str, ...] = ()  # That of each snapshot, for meshes and points.
 
 
 def in_brackets(notes: Iterable[str]) -> str:

@@ -47,10 +47,13 @@ class Reading:
         read-only memory map.
     description : str
         One line with the variables, the sizes, the mask and whatever was assumed.
+    files : tuple of str
+        The file of each snapshot, for meshes and tables of points. Else it is empty.
     """
 
     snapshots: Field
     description: str
+    files: tuple[str, ...] = ()
 
 
 def read_snapshots(
@@ -218,7 +221,10 @@ def read_snapshots(
             f"{len(parts) - MOST_DESCRIBED + 1} more files"
         ]
     described += dict.fromkeys(notes)
-    return Reading(snapshots, f"Read {'; '.join(described)}, {masking}.")
+    files = parts[0].files
+    if {len(each) for each in fields.values()} != {len(files)}:  # Some were left out.
+        files = ()
+    return Reading(snapshots, f"Read {'; '.join(described)}, {masking}.", files)
 
 
 def read_variable(path: PathLike, name: str) -> Any:

@@ -21,7 +21,8 @@ class Kalman(RegularizedBayes):
     It learns the dynamics from the training snapshots, and tries them on the latest.
     Where that shows no gain it uses none, and is `RegularizedBayes`; or it uses them
     only for outages and forecasts. Its error bars widen while the readings differ
-    from its predictions by more than it expects.
+    from its predictions by more than it expects. A `Discrepancy` is learnt as the
+    readings come, with dynamics or without.
 
     Parameters
     ----------

@@ -69,6 +69,11 @@ class LeastSquares(Reconstruction):
     def method(
         self, field: Prior, candidates: Candidates, solve_kws: dict[str, Option]
     ) -> Method:
+        if "discrepancy" in field.blocks:
+            raise ValueError(
+                "Least squares fits only the modes, so it cannot allow for a "
+                "discrepancy. Use the default reconstruction."
+            )
         if solve_kws:
             return Projection(field, candidates, inverter(solve_kws))
         return Projection(field, candidates)

@@ -61,6 +61,7 @@ def _behind_sensors(fit: Fit) -> dict[str, Any]:
         },
         "asked": fit.asked,
         "count": fit.count,
+        "parameters": fit.parameters,
     }
 
 
@@ -196,4 +197,5 @@ def _fit(content: dict[str, Any]) -> Fit:
         learnt=content["learnt"],
         calibration=content["calibration"],
         timing=content["timing"],
+        parameters=content["parameters"],
     )

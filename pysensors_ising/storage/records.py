@@ -40,6 +40,9 @@ class Record:
 
 
 RECORDS = {
+    "Anchor": Record(
+        "core.infer.kalman.standstill.Anchor", "reading mean covariance steps"
+    ),
     "Basis": Record(
         "core.learn.basis.Basis",
         "vectors root is_orthonormal sample_root projections snapshot_coefficients",
@@ -63,20 +66,28 @@ RECORDS = {
     ),
     "ComplexLabels": Record("data.complex_values.ComplexLabels", "parts is_dataset"),
     "Cycles": Record("preprocessing.cycles.Cycles", "calendar coefficients used"),
+    "Departure": Record("core.infer.checks.departures.Departure", "recent offset"),
+    "Discrepancy": Record("discrepancy.Discrepancy", "std length"),
+    "DiscrepancyModel": Record(
+        "model.discrepancy.DiscrepancyModel",
+        "mean factor missed std length is_stated response",
+    ),
     "Drift": Record("core.learn.drift.Drift", "along outside"),
     "Dynamics": Record(
         "core.learn.dynamics.Dynamics",
         "move:transition shock:process_noise start:initial_covariance lead:n_leading "
-        "persistence memory:residual_persistence only_bridge:only_in_outages",
+        "persistence memory:residual_persistence only_bridge:only_in_outages "
+        "may_stand_still",
     ),
+    "Examples": Record("model.quantities.Examples", "functions fields coordinates"),
     "Field": Record(
         "model.field.FieldModel",
         "mean modes residual scale drift is_centred are_functions n_snapshots "
-        "preprocessing extremes kriging quantities is_complex is_counted",
+        "preprocessing extremes kriging quantities is_complex is_counted discrepancy",
     ),
     "FilterMemory": Record(
         "core.infer.kalman.estimator.FilterMemory",
-        "mean predicted_covariance up is_settled inflation noise",
+        "mean predicted_covariance up is_settled inflation noise anchor",
     ),
     "Footprints": Record("network.probes.Footprints", "matrix groups index columns"),
     "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
@@ -109,7 +120,7 @@ RECORDS = {
     "Origin": Record("core.learn.drift.Origin", "cut count total held expected wander"),
     "OutlierState": Record(
         "core.infer.checks.outlier_tests.OutlierState",
-        "runs was_stuck was_shifted signals chi_squares seen",
+        "runs was_stuck was_shifted signals chi_squares seen departure",
     ),
     "Persistence": Record("core.learn.persistence.Persistence", "ranks weights change"),
     "PodFactor": Record(
@@ -119,12 +130,14 @@ RECORDS = {
     "Preprocessing": Record("preprocessing.chain.Preprocessing", "steps"),
     "Probes": Record("probes.Probes", "reads at noise price name"),
     "Quantities": Record(
-        "model.quantities.QuantityModel", "names weights is_sum regression chain"
+        "model.quantities.QuantityModel",
+        "names weights is_sum regression chain examples",
     ),
     "QuantityStatistics": Record(
         "core.learn.quantities.QuantityStatistics",
         "mean units along outside n_snapshots timed",
     ),
+    "Response": Record("model.discrepancy.Response", "offset loadings variance"),
     "Runs": Record("core.infer.checks.stuck.Runs", "last lengths misses resolution"),
     "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(

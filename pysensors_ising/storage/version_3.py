@@ -74,6 +74,7 @@ def migrated(content: dict[str, Any]) -> dict[str, Any]:
         "field": field,
         "statistics": statistics,
         "learnt": learnt,
+        "parameters": None,
         "ranking": content["ranking"] | {"is_automatic": automatic},
         "tracker": tracker and _tracker(tracker, content, field),
     }

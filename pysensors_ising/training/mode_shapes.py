@@ -100,7 +100,7 @@ def check_can_be_complex(layout: Layout, has_other_options: bool) -> None:
     if has_other_options or isinstance(layout.labels, VariableLabels):
         raise ValueError(
             "Complex values take one variable, and no probes, quantities or "
-            'standardize="location".'
+            'standardize="location", and no discrepancy.'
         )
 
 

@@ -1,6 +1,6 @@
 """The user's quantities of interest, worked out for each training snapshot."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..core.arrays import FloatArray, spans
+from ..core.arrays import FloatArray, IntArray, spans
 from ..core.learn.quantities import QuantityStatistics, coefficients_and_values
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
+from ..data.snapshot_coordinates import SnapshotCoordinates
 from ..errors import Argument, ArgumentError
-from ..model.quantities import QuantityModel
+from ..model.quantities import Examples, QuantityModel
 from ..network.weights import sum_weights
 from ..preprocessing.chain import Preprocessing
 from ..preprocessing.transformation import Transformation
 from ..progress import progress
+from .evaluation import Evaluation
 from .snapshots import Training
 
 MOST_QUANTITIES = 1000
@@ -29,8 +31,8 @@ LEAST_DRAWS = 1000
 # A transformed quantity is shifted by this share of its mean, so that it may be zero.
 OFFSET = 0.03
 
-# Weights (n,) on the locations, or a function of one snapshot in the user's form.
-Definition = FloatArray | Callable[[Any], Any]
+# So many snapshots are kept, on which a function can be tried with a discrepancy.
+N_EXAMPLES = 8
 
 
 @dataclass(frozen=True)
@@ -69,35 +71,52 @@ def quantity_model(
     layout: Layout,
     regression: QuantityStatistics,
     chain: Preprocessing,
+    parameters: Iterable[Hashable] = (),
+    examples: Examples | None = None,
 ) -> QuantityModel:
-    """The quantities on a layout, with what was learnt of them."""
-    weights = np.zeros((len(given), len(layout.valid)))
-    is_sum = np.array([not callable(each) for each in given.values()])
+    """The quantities and then the parameters on a layout, with what was learnt."""
+    names = [*given, *parameters]
+    weights = np.zeros((len(names), len(layout.valid)))
+    is_sum = np.array([name in given and not callable(given[name]) for name in names])
     for k, (name, each) in enumerate(given.items()):
         if is_sum[k]:
             on_stations = sum_weights(layout.as_trained, each, f"quantities[{name!r}]")
             weights[k, layout.is_measured] = on_stations
-    return QuantityModel(list(given), csr_array(weights), is_sum, regression, chain)
+    return QuantityModel(names, csr_array(weights), is_sum, regression, chain, examples)
 
 
 def learn_quantities(
-    given: Mapping[Any, Any], training: Training, statistics: Statistics
+    given: Mapping[Any, Any],
+    parameters: Mapping[Any, FloatArray],
+    training: Training,
+    statistics: Statistics,
 ) -> tuple[QuantityStatistics, Preprocessing]:
     """One more pass over the snapshots, whose gaps have been filled.
 
     The chain leads from the quantities' own units to those of their statistics.
     """
-    snapshots, times = training.snapshots, training.times[training.rows]
-    evaluate = _Evaluation.of(given, training.layout)
-    times = pd.Index(times.to_numpy()) if isinstance(times, pd.RangeIndex) else times
+    if twice := [name for name in parameters if name in given]:
+        raise ArgumentError(
+            f"{twice[0]!r} is among both the quantities and ",
+            Argument("parameters"),
+            ". Rename one.",
+        )
+    snapshots, evaluate = training.snapshots, Evaluation.of(given, training.layout)
 
     def blocks() -> Iterator[tuple[FloatArray, FloatArray]]:
         done = 0
         for block in snapshots.row_blocks():
-            labels, done = times[done : done + len(block)], done + len(block)
-            fields = training.preprocessing.inverse(block + snapshots.mean, labels)
-            yield block, evaluate(fields, [f"snapshot {label}" for label in labels])
+            at, done = np.arange(done, done + len(block)), done + len(block)
+            values = np.empty((len(block), 0))
+            if given:
+                subjects = [f"snapshot {label}" for label in _times(training, at)]
+                values = evaluate(*_as_given(training, block, at), subjects)
+            yield (
+                block,
+                np.column_stack([values, *(p[at] for p in parameters.values())]),
+            )
 
+    times = _times(training, np.arange(len(training.rows)))
     factor = statistics.modes.factor / statistics.shrinkage
     regressors = training.preprocessing.regressors(times)
     coefficients, values = coefficients_and_values(factor, blocks())
@@ -106,6 +125,37 @@ def learn_quantities(
     if not training.preprocessing.is_affine:
         chain = Preprocessing((_most_linear(values, regress),))
     return regress(chain.forward(values)), chain
+
+
+def _times(training: Training, at: IntArray) -> pd.Index:
+    """The labels of some rows, which must not look like a count from 0."""
+    times = training.times[training.rows[at]]
+    return pd.Index(times.to_numpy()) if isinstance(times, pd.RangeIndex) else times
+
+
+def _as_given(
+    training: Training, block: FloatArray, at: IntArray
+) -> tuple[FloatArray, SnapshotCoordinates]:
+    """Some centred rows (b, n) in the user's units, with their coordinates."""
+    fields = block + training.snapshots.mean
+    coordinates = {k: v[training.rows[at]] for k, v in training.coordinates.items()}
+    return training.preprocessing.inverse(fields, _times(training, at)), coordinates
+
+
+def examples_of(given: Mapping[Any, Any], training: Training) -> Examples | None:
+    """Some snapshots from all over the record, if any quantity is a function."""
+    if not (names := [name for name, each in given.items() if callable(each)]):
+        return None
+    at = np.linspace(0, len(training.rows) - 1, N_EXAMPLES).round().astype(np.intp)
+    at = np.unique(at)
+    fields, coordinates = _as_given(training, training.snapshots.take(at), at)
+    plain = {k: v for k, v in coordinates.items() if all(map(_can_be_saved, v))}
+    return Examples(names, fields, plain)
+
+
+def _can_be_saved(label: Any) -> bool:
+    is_time = hasattr(label, "isoformat") or isinstance(label, pd.Period)
+    return is_time or isinstance(label, str | int | float | np.generic)
 
 
 def _most_linear(
@@ -134,72 +184,18 @@ def quantities_of_modes(
     layout: Layout,
     preprocessing: Preprocessing,
     statistics: Statistics,
-) -> QuantityStatistics:
+) -> tuple[QuantityStatistics, Examples | None]:
     """From random fields that have exactly the modes' mean and covariance."""
-    factor, evaluate = statistics.modes.factor, _Evaluation.of(given, layout)
+    factor, evaluate = statistics.modes.factor, Evaluation.of(given, layout)
     count = max(LEAST_DRAWS, 2 * factor.shape[1])
     draws = np.random.default_rng(0).standard_normal((count, factor.shape[1]))
     draws = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(count - 1)
     values = []
     for rows in progress(list(spans(count, len(factor))), "Working out quantities"):
         fields = preprocessing.inverse(draws[rows] @ factor.T + statistics.mean)
-        values.append(evaluate(fields, ["a random sum of the modes"] * len(fields)))
-    return QuantityStatistics.of(draws, np.vstack(values))
-
-
-@dataclass(frozen=True, eq=False)
-class _Evaluation:
-    definitions: dict[Any, Definition]
-    layout: Layout
-
-    @classmethod
-    def of(cls, given: Mapping[Any, Any], layout: Layout) -> "_Evaluation":
-        definitions = {
-            name: each
-            if callable(each)
-            else sum_weights(layout, each, f"quantities[{name!r}]")
-            for name, each in given.items()
-        }
-        return cls(definitions, layout)
-
-    def __call__(self, fields: FloatArray, subjects: list[str]) -> FloatArray:
-        """The values (b, k) of fields (b, n) in the user's units."""
-        values = np.empty((len(fields), len(self.definitions)))
-        for k, (name, definition) in enumerate(self.definitions.items()):
-            if callable(definition):
-                values[:, k] = [
-                    self._value(name, definition, *each)
-                    for each in zip(fields, subjects, strict=True)
-                ]
-            else:
-                values[:, k] = fields @ definition
-        return values
-
-    def _value(
-        self, name: Any, function: Any, field: FloatArray, subject: str
-    ) -> float:
-        start = f"The quantity {name!r}"
-        try:
-            found = function(self.layout.restore(field.copy()))  # It may change that.
-        except Exception as error:
-            raise ValueError(
-                f"{start} failed on {subject} ({type(error).__name__}: {error})."
-            ) from error
-        number = (
-            np.ma.filled(found, np.nan) if np.ma.is_masked(found) else np.asarray(found)
-        )
-        if number.size != 1 or number.dtype.kind not in "biuf":
-            raise ValueError(
-                f"{start} must give one real number, but gave {found!r:.60} for "
-                f"{subject}."
-            )
-        if not np.isfinite(number).all():
-            hint = (
-                " Masked cells are NaN, so use np.nanmax and the like."
-                if self.layout.n_masked
-                else ""
-            )
-            raise ValueError(
-                f"{start} is {number.item()} for {subject}, but must be finite.{hint}"
-            )
-        return float(number.item())
+        values.append(evaluate(fields, {}, ["a random sum of the modes"] * len(fields)))
+    names, examples = [name for name, each in given.items() if callable(each)], None
+    if names:
+        fields = draws[:N_EXAMPLES] @ factor.T + statistics.mean
+        examples = Examples(names, preprocessing.inverse(fields), {})
+    return QuantityStatistics.of(draws, np.vstack(values)), examples

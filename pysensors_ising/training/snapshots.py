@@ -12,7 +12,8 @@ from ..core.arrays import BoolArray, FloatArray, IntArray, spans
 from ..core.learn.climatology import Climatology
 from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
-from ..data.matrix import as_matrix, too_few_snapshots
+from ..data.matrix import Matrix, as_matrix, too_few_snapshots
+from ..data.snapshot_coordinates import SnapshotCoordinates
 from ..errors import Advice, Argument, ArgumentError, warn
 from ..preprocessing.chain import Preprocessing, Step
 from ..preprocessing.column_summary import ColumnSummary, summarize
@@ -54,6 +55,8 @@ class Training:
     rows: IntArray
     #: Whether each location counts in a plan by default, or None if all do.
     is_counted: BoolArray | None
+    #: Like ``times``, these are of all the snapshots that were given.
+    coordinates: SnapshotCoordinates
 
     def to_array(self, user: str) -> FloatArray:
         """All the data as one matrix, which a Dask array is never made into."""
@@ -74,11 +77,12 @@ def open_training(
     X: Any, snapshot_dim: Any = None, options: PreprocessingOptions | None = None
 ) -> Iterator[Training]:
     """Check the snapshots, mask what is never observed, preprocess, and fill gaps."""
-    given = _summarized_sample(X, snapshot_dim)
+    matrix = as_matrix(X, snapshot_dim)
+    given, coordinates = _summarized_sample(matrix), matrix.coordinates
     preprocessing, sample = _preprocessed(given, options or PreprocessingOptions())
     # Without their times, so that a value that a sensor repeats stays one value.
     extremes = preprocessing.forward(np.array([given.summary.low, given.summary.high]))
-    del given
+    del given, matrix
     with ExitStack() as stack:
         is_counted = None
         if sample.summary.count.min() == len(sample.matrix):
@@ -116,12 +120,12 @@ def open_training(
             extremes,
             rows,
             is_counted,
+            coordinates,
         )
 
 
-def _summarized_sample(X: Any, snapshot_dim: Any) -> TrainingSample:
-    """The user's container as a matrix, after one pass over it."""
-    matrix = as_matrix(X, snapshot_dim)
+def _summarized_sample(matrix: Matrix) -> TrainingSample:
+    """The user's data, after one pass over it."""
     data = matrix.values
     if len(data) < 2:
         raise too_few_snapshots((len(data), *matrix.layout.shape))

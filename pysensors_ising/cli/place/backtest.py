@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ...comparison.baselines import Baselines
 from ...comparison.scores import score
@@ -39,6 +40,8 @@ class Backtest:
     n_test: int
     #: Which snapshots were held out, in words.
     held_out: str
+    #: A row for each parameter: its error, that with no sensors, and its coverage.
+    parameters: pd.DataFrame
 
 
 def backtest(
@@ -57,12 +60,15 @@ def backtest(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fit on all the records has given them.
         try:
-            scores = _scores(_on_part(spec, model, train), train, test, seed)
+            spec = _on_part(spec, model, train)
+            model = spec.fitted(train)
+            scores = _scores(model, spec, train, test, seed)
+            parameters = _of_parameters(model, train, test, seed)
         except ValueError as error:
             return "Four fifths of the records do not allow it. " + rendered(error)
     if scores["error"].isna().all(axis=None):
         return f"There are no values to test on in {held_out} of the records."
-    return Backtest(scores, len(train), len(test), held_out)
+    return Backtest(scores, len(train), len(test), held_out, parameters)
 
 
 def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
@@ -82,9 +88,10 @@ def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
     return replace(spec, existing=existing, forbidden=forbidden, count=count)
 
 
-def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.DataFrame:
+def _scores(
+    model: SSPOR, spec: PlanSpec, train: Records, test: Records, seed: int
+) -> pd.DataFrame:
     """All networks share their kinds, anomalies, reconstruction and draws of noise."""
-    model = spec.fitted(train)
     networks = [(OURS, model.selected_sensors)]
     if is_audit(model, spec):
         spec = from_scratch(model, spec)
@@ -95,6 +102,24 @@ def _scores(spec: PlanSpec, train: Records, test: Records, seed: int) -> pd.Data
     rows.append(_judged(model, model.selected_sensors, test, seed, is_read=False))
     scores = pd.DataFrame(rows, [*(name for name, _ in networks), UNREAD])
     return scores.groupby(level=0, sort=False).mean()
+
+
+def _of_parameters(
+    model: SSPOR, train: Records, test: Records, seed: int
+) -> pd.DataFrame:
+    """Only those that differ in time, since all the runs are in both parts."""
+    variables = {} if test.parameters is None else test.parameters.variables
+    if not (names := [k for k, v in variables.items() if test.dims[-1] in v.dims]):
+        return pd.DataFrame()
+    readings = model.observe(test.data, noisy=True, random_state=seed)
+    values, stds = model.predict_quantities(readings, outliers="ignore")
+    truth, rows = test.parameter_values, {}
+    for name in names:
+        errors = values[name].to_numpy() - truth[name]
+        blind = train.parameter_values[name].mean() - truth[name]
+        is_held = np.abs(errors) <= ndtri(0.975) * stds[name].to_numpy()
+        rows[name] = *np.sqrt(np.mean([errors**2, blind**2], axis=1)), is_held.mean()
+    return pd.DataFrame(rows, ["error", UNREAD, "coverage"]).T
 
 
 def _baselines(

@@ -2,6 +2,7 @@
 
 import csv
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +18,7 @@ from ..sources import as_fields, description, input_files, labelled, runs_of, so
 from .audit import audit
 from .backtest import backtest
 from .closures import closure_lines
+from .parameters import parameters_of
 from .planning import planned
 from .records import Records
 from .report import findings, names_first, shown, write_report
@@ -35,6 +37,10 @@ def run(arguments: Namespace) -> None:
     fields = labelled(as_fields(snapshots), arguments)
     all_count = arguments.reopen or arguments.no_drift
     records = Records(fields, arguments.weights, all_count, runs_of(snapshots))
+    parameters, of_parameters = parameters_of(
+        arguments, records, getattr(data, "files", ())
+    )
+    records = replace(records, parameters=parameters)
     is_simulated = getattr(data, "name", None) in SIMULATED
     print(description(data), flush=True)
     if is_simulated:
@@ -48,7 +54,7 @@ def run(arguments: Namespace) -> None:
     ) as scratch:
         model, spec, notes = planned(arguments, records)
         summary = PlanSummary(model, records, spec, audit(model, spec, records))
-        notes += summary.choices()
+        notes += of_parameters + summary.choices()
         _print(summary, notes)
         test = backtest(model, spec, records, arguments.seed)
         print(*findings(test, records), sep="\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,17 +13,19 @@ import pandas as pd
 from ...basis import POD
 from ...coordinates import ON_BOUNDARY, PATCH
 from ...core.arrays import BoolArray, IntArray
+from ...discrepancy import Discrepancy
 from ...errors import counted
 from ...optimizers import Constraints, RiskGreedy
 from ...probes import Probes
-from ...reconstruction import Kalman, RegularizedBayes
+from ...reconstruction import Kalman, KernelDecoder, Reconstruction, RegularizedBayes
 from ...space.place_table import PlaceTable, names_of
 from ...sspor import SSPOR
 from ..arguments import USUAL_COUNT
+from ..messages import figure
 from ..place_lists import PlaceList, read_places
 from ..sources import cycles_for, first_variable
 from .records import Records
-from .sensor_kinds import kinds_of, noise_of
+from .sensor_kinds import amount, kinds_of, noise_of, noise_stds
 
 # Swaps take a few seconds up to this product of readings, cells and modes.
 QUICK = 2e8
@@ -51,6 +54,10 @@ class PlanSpec:
     existing: IntArray = field(default_factory=_none)
     forbidden: IntArray = field(default_factory=_none)
     quotas: list[tuple[str, None, int]] | None = None
+    target: list[str] | None = None
+    is_decoded: bool = False
+    discrepancy: Discrepancy | None = None
+    standardize: str | None = "variable"
 
     @property
     def constraints(self) -> Constraints:
@@ -58,6 +65,17 @@ class PlanSpec:
         return Constraints(
             self.forbidden, self.existing, self.quotas, self.min_distance
         )
+
+    @property
+    def reconstruction(self) -> Reconstruction:
+        """What turns the readings into a field."""
+        if self.is_filtered:
+            return Kalman()
+        if not self.is_decoded:
+            return RegularizedBayes(drift=self.drift)
+        decoder = KernelDecoder(lags=None if self.drift else 0)
+        decoder.drift = self.drift
+        return decoder
 
     def sized_like(self, model: SSPOR) -> PlanSpec:
         """The spec of a network with as many sensors of each kind as this model."""
@@ -73,12 +91,13 @@ class PlanSpec:
         return SSPOR(
             basis=POD(),  # Records are snapshots, whatever they look like.
             optimizer=RiskGreedy(
-                weights=records.weights, refine=refine, constraints=self.constraints
+                weights=None if self.target else records.weights,
+                refine=refine,
+                constraints=self.constraints,
+                target=self.target,
             ),
             n_sensors=self.count,
-            reconstruction=Kalman()
-            if self.is_filtered
-            else RegularizedBayes(drift=self.drift),
+            reconstruction=self.reconstruction,
             noise=self.noise
             if records.has_several_variables
             else self.noise[records.names[0]],
@@ -87,12 +106,17 @@ class PlanSpec:
             cycles=self.cycles,
             transformation=self.transformation,
             unmeasured=self.unmeasured,
-        ).fit(records.data, snapshot_dim=records.dims)
+            discrepancy=self.discrepancy,
+            standardize=self.standardize,
+        ).fit(
+            records.data, snapshot_dim=records.dims, parameters=records.parameter_values
+        )
 
     def unconstrained(self, records: Records) -> SSPOR:
         """A model without rules, which tells where sensors could go."""
         free = PlanSpec(self.noise, self.kinds, drift=False, unmeasured=self.unmeasured)
-        return free.fitted(records, may_refine=False)
+        free = replace(free, standardize=self.standardize)
+        return free.fitted(replace(records, parameters=None), may_refine=False)
 
     def is_quick(self, records: Records) -> bool:
         """Whether to refine by swaps."""
@@ -111,11 +135,13 @@ def planned(
     arguments: Namespace, records: Records
 ) -> tuple[SSPOR, PlanSpec, list[str]]:
     """The model, the spec that it meets, and notes on what was assumed."""
-    target, count = arguments.target_error, arguments.sensors
+    (target, names), count = _targets(arguments, records), arguments.sensors
     if target and (count or arguments.budget):
         raise ValueError("--target-error sets the count. Drop --sensors and --budget.")
     if arguments.filter and arguments.no_drift:
         raise ValueError("--filter follows snapshots in time, so drop --no-drift.")
+    if arguments.filter and arguments.decoder:
+        raise ValueError("--filter and --decoder are two reconstructions. Give one.")
     kinds = kinds_of(arguments, records)
     noise, notes = noise_of(arguments, records, kinds)
     spec = PlanSpec(
@@ -129,6 +155,10 @@ def planned(
         cycles=cycles_for(arguments, records.fields[records.names[0]]),
         transformation=arguments.transformation,
         unmeasured=_unmeasured(arguments, notes),
+        target=names,
+        is_decoded=arguments.decoder,
+        discrepancy=_discrepancy(arguments, records, notes),
+        standardize=None if arguments.standardize == "none" else arguments.standardize,
     )
     if arguments.on_boundary and ON_BOUNDARY not in records.fields.coords:
         raise ValueError("--on-boundary needs a mesh: VTK files or an OpenFOAM case.")
@@ -158,6 +188,39 @@ def planned(
             "Choose with --sensors, --target-error or --budget."
         )
     return spec.fitted(records), spec, notes
+
+
+def _targets(
+    arguments: Namespace, records: Records
+) -> tuple[float | None, list[str] | None]:
+    """The error to reach, and the parameters to place for."""
+    error, names = arguments.target_error, arguments.target
+    if names and records.parameters is None:
+        with suppress(ValueError):  # It has always been short for --target-error.
+            if 0 < float(names[-1]) < np.inf:
+                return float(names[-1]), None
+    if names and error:
+        raise ValueError(
+            "--target-error is that of the field, so with --target give --sensors."
+        )
+    return error, names
+
+
+def _discrepancy(
+    arguments: Namespace, records: Records, notes: list[str]
+) -> Discrepancy | None:
+    if not arguments.discrepancy:
+        return None
+    stds = noise_stds(arguments.discrepancy[:1], records.names, "--discrepancy")
+    length = amount(arguments.discrepancy[1], "The length in --discrepancy")
+    sizes = (f"{figure(std, records.units[k])} for {k}" for k, std in stds.items())
+    notes.append(
+        f"Reality may differ from the records by {'; '.join(sizes)}, smoothly over a "
+        f"distance of {length:g}. Expected errors allow for that. The back-test is on "
+        "the records, which do not differ, so its error bars should be too wide."
+    )
+    is_several = records.has_several_variables
+    return Discrepancy(stds if is_several else stds[records.names[0]], length)
 
 
 def _unmeasured(arguments: Namespace, notes: list[str]) -> pd.DataFrame | None:

@@ -26,13 +26,15 @@ class Records:
     """Fields with their snapshots first, and how their errors are weighed.
 
     Closed stations count only if it is asked that ``all_count``. ``runs`` are further
-    dimensions of snapshots, beside those that are known by their names.
+    dimensions of snapshots, beside those that are known by their names. The
+    ``parameters`` lie along those.
     """
 
     fields: xr.Dataset
     weighing: str | None = None
     all_count: bool = False
     runs: tuple[str, ...] = ()
+    parameters: xr.Dataset | None = None
 
     @property
     def names(self) -> list[str]:
@@ -58,7 +60,17 @@ class Records:
         return self.fields.sizes[self.dims[-1]]
 
     def __getitem__(self, times: slice | IntArray) -> Records:
-        return replace(self, fields=self.fields.isel({self.dims[-1]: times}))
+        at, parameters = {self.dims[-1]: times}, self.parameters
+        if parameters is not None:
+            parameters = parameters.isel(at, missing_dims="ignore")
+        return replace(self, fields=self.fields.isel(at), parameters=parameters)
+
+    @property
+    def parameter_values(self) -> dict[Any, FloatArray]:
+        """Each parameter in each snapshot, in the order that the model has them."""
+        sizes = {dim: self.fields.sizes[dim] for dim in self.dims}
+        variables = {} if self.parameters is None else self.parameters.variables
+        return {k: v.set_dims(sizes).to_numpy().ravel() for k, v in variables.items()}
 
     @cached_property
     def units(self) -> dict[str, str]:

@@ -79,6 +79,11 @@ def findings(test: Backtest | str, records: Records) -> list[str]:
             f"and {figure(error[UNREAD])} with no sensors. "
             f"The 95% intervals held {coverage[name]:.0%} of the values."
         )
+    for name, (error, blind, held) in test.parameters.iterrows():
+        lines.append(
+            f"Back-test of the parameter {name}: error {figure(error)}, against "
+            f"{figure(blind)} with no sensors. The 95% intervals held {held:.0%}."
+        )
     for name, error in errors.dropna(axis=1).items():
         lines += if_little(error.iloc[0], error[UNREAD], name, " in the back-test")
     if coverage.min() < LEAST_COVERAGE:

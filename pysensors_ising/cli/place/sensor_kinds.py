@@ -31,24 +31,27 @@ def amount(text: object, flag: str) -> float:
     return number
 
 
-def noise_stds(words: Sequence[str], names: Sequence[str]) -> dict[str, float]:
-    """Noise by variable, from one number or ``NAME=S,NAME=S``. One serves a vector."""
+def noise_stds(
+    words: Sequence[str], names: Sequence[str], flag: str = "--noise-std"
+) -> dict[str, float]:
+    """Deviations by variable, from ``S`` or ``NAME=S,NAME=S``. One serves a vector."""
     if (
         len(words) == 1
         and "=" not in words[0]
         and (len(names) == 1 or are_one_vector(names))
     ):
-        return dict.fromkeys(names, amount(words[0], "--noise-std"))
+        return dict.fromkeys(names, amount(words[0], flag))
     noise = {}
     for word in ",".join(words).split(",") if words else ():
         name, _, value = word.strip().rpartition("=")
         if not components_of(name, names) or name in noise:
             example = ",".join(f"{name}=0.1" for name in names)
             raise ValueError(
-                f"--noise-std has {word!r}, but needs each variable once, with a "
-                f"number in its own units: {example}. Or give one share with --noise."
+                f"{flag} has {word!r}, but needs each variable once, with a number "
+                f"in its own units: {example}."
+                + (" Or give one share with --noise." if "noise" in flag else "")
             )
-        noise[name] = amount(value, "--noise-std")
+        noise[name] = amount(value, flag)
     return by_component(noise, names)
 
 

@@ -25,6 +25,9 @@ OVERALL = "expected_error"
 # Sensors add little if they lower the error by under this share.
 LITTLE = 0.15
 
+# The expected errors of parameters are those of so many snapshots at most.
+MOST_TRIED = 20
+
 
 def if_little(error: float, unread: float, name: str, where: str = "") -> list[str]:
     """A line that says so, if an error is hardly below that with no sensors."""
@@ -49,7 +52,7 @@ class PlanSummary:
     def units(self) -> str:
         """Those of an error that is one number."""
         first, *others = self.records.units.values()
-        return "deviations" if others else first
+        return "deviations" if others or self.spec.standardize == "location" else first
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -65,7 +68,10 @@ class PlanSummary:
         return self._errors(count)
 
     def errors(self, count: int) -> dict[str, float]:
-        """Each variable's expected error with so many sensors."""
+        """Each variable's expected error with no sensors, or with the plan's count."""
+        if self.spec.standardize == "location":  # The curve is not in their units.
+            maps = self.error_maps if count else self.unread
+            return {name: self.records.rms(name, maps[name]) for name in maps}
         row, names = self.curve.loc[count], self.records.names
         return {name: row.get(f"{OVERALL}_{name}", row[OVERALL]) for name in names}
 
@@ -142,7 +148,37 @@ class PlanSummary:
                 f"{overall}The records vary by {figure(spread, units)}."
             )
             lines += if_little(error, blind, name)
+        for name, (error, blind) in self.parameter_errors.iterrows():
+            placed = " The sensors are placed for it." * (
+                name in (self.spec.target or ())
+            )
+            lines.append(
+                f"Expected error of the parameter {name}: {figure(error)}, against "
+                f"{figure(blind)} with no sensors.{placed}"
+            )
+            lines += if_little(error, blind, str(name))
         return lines + (self.audit.lines(self.units) if self.audit else [])
+
+    @cached_property
+    def parameter_errors(self) -> pd.DataFrame:
+        """A row for each parameter: its expected error with the sensors, and with none.
+
+        That may depend on the readings, so it is taken over some of the records.
+        """
+        records, model = self.records, self.model
+        if records.parameters is None:
+            return pd.DataFrame()
+        some = records[:: -(-len(records) // MOST_TRIED)].data
+
+        def errors(sensors: Any) -> pd.Series:
+            usual = model.observe(model.mean_, sensors).variable
+            readings = model.observe(some, sensors).fillna(usual)
+            _, stds = model.predict_quantities(
+                readings, sensors=sensors, outliers="ignore"
+            )
+            return (stds**2).mean() ** 0.5
+
+        return pd.concat([errors(None), errors([])], axis=1)
 
     def choices(self) -> list[str]:
         """The gaps, the cycles and the transformations, in words."""
@@ -157,6 +193,11 @@ class PlanSummary:
             )
         elif self.spec.cycles:
             notes.append("Cycles: none, since none helped in validation.")
+        if self.spec.is_decoded:
+            notes.append(
+                "A kernel decoder corrects the estimate where validation shows a gain. "
+                "The field's expected errors leave that out, and the back-test has it."
+            )
         if isinstance(chosen, dict):
             chosen = listed(f"{kind} for {name}" for name, kind in chosen.items())
         if self.spec.transformation not in (None, "none"):
@@ -187,7 +228,10 @@ class PlanSummary:
     def _errors(self, most: int) -> pd.DataFrame:
         records, counts = self.records, range(most + 1)
         columns = {OVERALL: self.model.expected_error(counts, weights=records.weights)}
-        for name in records.names if records.has_several_variables else ():
+        has_units = self.spec.standardize != "location"
+        for name in (
+            records.names if records.has_several_variables and has_units else ()
+        ):
             alone = {name: records.weights or 1}
             shares = self.model.expected_error(counts, weights=alone)
             unit = records.rms(name, self.unread[name]) / (shares[0] or 1)

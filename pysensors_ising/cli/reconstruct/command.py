@@ -144,14 +144,14 @@ def _results(
     if tracker:
         fields = tracker.update_dataset(readings, outliers=rule, may_repeat=True)
         findings = tracker.findings
-        quantities = tracker.quantities() if model.quantities else None
+        quantities = tracker.quantities() if model.quantity_names_ else None
     else:
         options = {"sensors": sensors, "outliers": rule}
         fields = model.predict_dataset(readings, **options)
         findings = model.findings(readings, **options)
-        quantities = (
-            model.predict_quantities(readings, **options) if model.quantities else None
-        )
+        quantities = None
+        if model.quantity_names_:
+            quantities = model.predict_quantities(readings, **options)
         if steps:
             tracker = model.tracker(**options)
             tracker.update(readings)

@@ -37,6 +37,8 @@ class Dynamics:
         The share that outlasts a step: of each other coefficient, and of the residual.
     only_in_outages : bool
         Whether a snapshot with most of its readings stands alone.
+    may_stand_still : bool
+        Whether a snapshot that barely differs from the last is no new evidence.
     """
 
     transition: FloatArray
@@ -46,6 +48,7 @@ class Dynamics:
     persistence: FloatArray
     residual_persistence: float
     only_in_outages: bool = False
+    may_stand_still: bool = False
 
     @classmethod
     def persisting(cls, persistence: FloatArray) -> "Dynamics":

@@ -50,7 +50,7 @@ class Persistence:
         """
         tails = np.cumsum(np.append(variances, rest)[::-1])[::-1]
         weights = self.after(np.arange(len(tails)))
-        expected = np.array([_kept_by_mean(window) for window in WINDOWS.tolist()])
+        expected = np.array([kept_by_mean(window) for window in WINDOWS.tolist()])
         of_tails = weights @ expected.T
         kept = -np.diff(tails[:, None] * of_tails, axis=0)
         for k in np.flatnonzero(variances > RANK_FLOOR**2 * tails[0]):
@@ -93,7 +93,7 @@ def measure_persistence(
         return None
     # The last few modes alone would tell too little.
     ranks = np.unique(np.geomspace(1, 1 + 0.75 * (count - 1), 16).astype(np.intp)) - 1
-    expected = np.array([_kept_by_mean(window) for window in windows])
+    expected = np.array([kept_by_mean(window) for window in windows])
     shares = (beyond[:, ranks] / beyond[0, ranks]).T
     weights = np.array([_fitted(expected, each, each) for each in shares])
     lasting = weights[:, 1:].sum(axis=1, keepdims=True)
@@ -103,7 +103,7 @@ def measure_persistence(
     return Persistence(ranks, weights, float(change))
 
 
-def _kept_by_mean(window: int) -> FloatArray:
+def kept_by_mean(window: int) -> FloatArray:
     """The share (scales,) of the variance that a mean of so many steps keeps."""
     lags = np.arange(window, dtype=float)
     pairs = np.where(lags > 0, 2 * (window - lags), window)

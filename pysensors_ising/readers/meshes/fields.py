@@ -64,7 +64,9 @@ def read_meshes(sources: list[Any], asked: ReadOptions) -> Part:
         f"{counted(len(frames), 'snapshot')} at {first.size:,} {location}s of a mesh"
     )
     part = f"{listed(map(repr, fields))} of {_origin(sources)}: {sizes}{told}"
-    return Part(Path(first.name), fields, part)
+    rows = np.argsort(times) if "time" in coords else range(len(frames))
+    files = tuple(frames[k].name for k in rows)
+    return Part(Path(first.name), fields, part, files=files)
 
 
 def _origin(sources: list[Any]) -> str:

@@ -80,7 +80,9 @@ def read_points(tables: Iterable[Table], asked: ReadOptions, notes: list[str]) -
     told = in_brackets(notes)
     sizes = f"{counted(len(first), 'snapshot')} at {counted(len(points), 'point')}"
     about = f"{listed(map(repr, fields))} of {origin}, with a row for each point"
-    return Part(paths[0], fields, f"{about}: {sizes}{told}", other_names=asked.names)
+    files = tuple(str(snapshot.path) for snapshot in own)
+    about = f"{about}: {sizes}{told}"
+    return Part(paths[0], fields, about, other_names=asked.names, files=files)
 
 
 def _snapshots(

@@ -1,15 +1,16 @@
 """All the checks on one set of readings, and what they remember between batches."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...arrays import BoolArray, FloatArray
-from ...learn.persistence import Persistence
+from ...arrays import BoolArray, FloatArray, row_squares
+from ...learn.persistence import SCALES, Persistence
 from ..error_covariance import ErrorCovariance
 from . import shifts
+from .departures import STRIDE, Departure, DepartureTest
 from .stuck import STUCK, Runs, StuckTest
 from .z_scores import LIMIT, ReadingModel, Scores
 
@@ -31,7 +32,7 @@ class OutlierState:
 
     That is the ``runs`` of equal values, the recent ``chi_squares`` and
     `shifts.signals`, and for each reading whether it was stuck or shifted when it was
-    last read.
+    last read. The test for a ``departure`` keeps its own.
     """
 
     runs: Runs
@@ -40,6 +41,7 @@ class OutlierState:
     signals: FloatArray
     chi_squares: FloatArray = field(default_factory=lambda: np.empty(0))
     seen: int = 0
+    departure: Departure | None = None
 
     @classmethod
     def start(cls, n_readings: int) -> "OutlierState":
@@ -64,6 +66,8 @@ class Findings:
         The readings' chi-square over their number, less a few wild ones; or NaN.
     failing : (m,), and was_failing : bool
         Whether the model no longer holds, and whether that was so before these.
+    departs : bool
+        Whether that is, at some time, because the readings keep departing together.
     """
 
     wild: FloatArray
@@ -73,6 +77,7 @@ class Findings:
     chi_squares: FloatArray
     failing: BoolArray
     was_failing: bool = False
+    departs: bool = False
 
     def any(self) -> bool:
         """Whether there is anything to tell."""
@@ -99,6 +104,13 @@ class Past:
     read_factor: FloatArray
     has_record: BoolArray
 
+    def readings(self, mean: FloatArray, noise: FloatArray) -> FloatArray | None:
+        """Those (m, q) of the latest snapshots, about a mean and with a noise (q,)."""
+        if self.history is None:
+            return None
+        clean = self.history @ self.read_factor.T + mean
+        return np.random.default_rng(0).normal(clean, noise)
+
 
 class OutlierTests:
     """The checks under the field of ``later`` data. ``trained`` has no drift."""
@@ -108,6 +120,11 @@ class OutlierTests:
     ) -> None:
         self.later, self.trained = ReadingModel(later), ReadingModel(trained)
         self.observation, self.past = later.linear_map.observation, past
+        self._rehearsed = partial(
+            past.readings, self.trained.mean, self.observation.noise
+        )
+        is_lasting = trained.truth.by_column("lasting") == 1
+        self._lasting_factor = trained.read_factor[:, is_lasting]
 
     def z_scores(self, readings: FloatArray) -> FloatArray:
         """The z-scores (m, q), each given the rest of its snapshot; NaN if down."""
@@ -115,7 +132,7 @@ class OutlierTests:
 
     def are_plainly_sound(self, readings: FloatArray) -> bool:
         """Whether these (m, q) are too few for tests over time, and pass the rest."""
-        if len(readings) >= min(STUCK, WINDOW):
+        if len(readings) >= min(STUCK, WINDOW, STRIDE):
             return False
         scores = self.later.scored(readings)
         return not (np.fmax(np.abs(scores.z), np.abs(scores.values)) > LIMIT).any()
@@ -134,9 +151,18 @@ class OutlierTests:
         scores, is_up = self.later.scored(readings), ~np.isnan(readings)
         counts = is_up.sum(axis=1)
         together = np.sum(np.abs(scores.values) > LIMIT, 1) > np.maximum(counts / 2, 1)
+        offsets, departure = self._departure_test(
+            np.where(together[:, None], np.nan, readings), state.departure, state.seen
+        )
+        departs = offsets.any(axis=1) & ~together & (counts > 0)
         wild, sound, later = np.zeros(readings.shape), readings, scores.chi_squares
+        centred = readings
+        if departs.any():
+            is_closer = self.later.scored(readings - offsets).chi_squares < later
+            centred = readings - offsets * is_closer[:, None]
+            scores = self.later.scored(centred)
         for row in np.flatnonzero((np.abs(scores.z) > LIMIT).any(axis=1) & ~together):
-            wild[row] = self.later.wild(readings[row])
+            wild[row] = self.later.wild(centred[row])
         if wild.any():
             few = np.count_nonzero(wild, axis=1) <= np.maximum(counts // 10, 1)
             sound = np.where((wild != 0) & few[:, None], np.nan, readings)
@@ -149,18 +175,27 @@ class OutlierTests:
         if self._stuck_test:
             stuck, runs = self._stuck_test(plain, scores, runs, has_times)
         new = shifts.signals(trained)
-        new[np.tile(stuck | together[:, None], 2)] = np.nan
+        new[np.tile(stuck | (together | departs)[:, None], 2)] = np.nan
         signals, shifted = np.vstack([state.signals, new]), np.zeros_like(stuck)
         if len(signals) >= shifts.SHORTEST and self._shift_test:
             shifted = self._shift_test(signals, len(new), state.seen) & is_up & ~stuck
+            shifted[departs] = False
 
         is_known = np.isfinite(chi_squares)
         recent = np.append(state.chi_squares, chi_squares[is_known])
         fails, failing = self._fails(recent), np.zeros(len(readings), bool)
         failing[is_known] = fails[len(state.chi_squares) :]
         was_failing = bool(fails[: len(state.chi_squares)].any())
+        was_failing |= bool(state.departure and state.departure.offset is not None)
         found = Findings(
-            wild, stuck, shifted, together, chi_squares, failing, was_failing
+            wild,
+            stuck,
+            shifted,
+            together,
+            chi_squares,
+            failing | departs,
+            was_failing,
+            bool(departs.any()),
         )
         return found, OutlierState(
             runs=runs,
@@ -169,6 +204,7 @@ class OutlierTests:
             signals=signals[-shifts.LONGEST :].copy(),
             chi_squares=recent[-WINDOW:].copy(),
             seen=state.seen + len(readings),
+            departure=departure,
         )
 
     def _fails(self, chi_squares: FloatArray) -> BoolArray:
@@ -182,14 +218,9 @@ class OutlierTests:
 
     @cached_property
     def _rehearsal(self) -> Scores | None:
-        """The scores of the latest training snapshots, read with the sensors' noise."""
-        past, observation = self.past, self.observation
-        if past.history is None:
-            return None
-        clean = past.history @ past.read_factor.T + self.trained.mean
-        return self.trained.scored(
-            np.random.default_rng(0).normal(clean, observation.noise)
-        )
+        """The scores of the latest training snapshots."""
+        readings = self._rehearsed()
+        return None if readings is None else self.trained.scored(readings)
 
     @cached_property
     def _stuck_test(self) -> StuckTest | None:
@@ -210,8 +241,30 @@ class OutlierTests:
             return None
         if len(self._rehearsal.z) < shifts.LEAST_TRAINED:
             return None
-        weights = persistence.after(np.array([count]))[0]
+        # The rehearsal lacks what lasts for good.
+        lacking = max(1 - np.mean(self._rehearsal.z**2), 1e-3)
+        weights = self._weights(min(self._lasting_share / lacking, 1))
         return shifts.ShiftTest.of(self._rehearsal, weights, self.past.has_record)
+
+    @cached_property
+    def _departure_test(self) -> DepartureTest:
+        weights = self._weights(self._lasting_share)
+        return DepartureTest(self.later, weights, self._rehearsed)
+
+    @cached_property
+    def _lasting_share(self) -> float:
+        """The share of a z-score's variance that comes from what lasts for good."""
+        model = self.trained
+        pulls = model.precision @ (self._lasting_factor / model.scales[:, None])
+        return float(np.mean(row_squares(pulls) / model.precision.diagonal()))
+
+    def _weights(self, lasting: float) -> FloatArray:
+        """How errors persist (scales,), if this share never changes."""
+        for_good, persistence = 1.0 * np.isinf(SCALES), self.past.persistence
+        if persistence is None:
+            return for_good
+        usual = persistence.after(np.array([len(self.later.mean)]))[0]
+        return (1 - lasting) * usual + lasting * for_good
 
 
 def _running_medians(chi_squares: FloatArray) -> FloatArray:

@@ -46,9 +46,10 @@ class ReadingModel:
         truth, covariance = error.truth, error.reading_covariance()
         self.mean = error.linear_map.observation.read(truth.mean[None])[0]
         self.scales = np.sqrt(covariance.diagonal() + truth.least_variance)
+        self.noise = error.linear_map.observation.noise / self.scales
         correlation = covariance / self.scales / self.scales[:, None]
         np.fill_diagonal(correlation, 1 + JITTER)
-        self.precision = np.linalg.inv(correlation)
+        self.correlation, self.precision = correlation, np.linalg.inv(correlation)
 
     def scored(self, readings: FloatArray) -> Scores:
         """The scores of readings (m, q)."""

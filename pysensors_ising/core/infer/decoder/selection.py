@@ -47,8 +47,9 @@ class Record:
 
     Attributes
     ----------
-    series : (N, K), and steps : (N,)
-        The whitened coefficients, and the steps before each snapshot.
+    series : (N, K'), and steps : (N,)
+        The whitened coefficients, and the steps before each snapshot. Those of the
+        other K - K' columns are drawn at random, and stay the same at all lags.
     lengths : (K,)
         The size in the field of a unit of each coefficient.
     read_factor : (q, K), and scatter : (q,)
@@ -113,7 +114,8 @@ class _Trial:
         cls, record: Record, lags: IntArray, n_samples: int, n_centres: int
     ) -> "_Trial | None":
         """None if too few snapshots have so long a past."""
-        rng, clean = np.random.default_rng(0), record.series @ record.read_factor.T
+        rng, n_known = np.random.default_rng(0), record.series.shape[1]
+        clean = record.series @ record.read_factor[:, :n_known].T
         rows = np.flatnonzero(
             ~np.isnan(lagged(clean[:, :1], record.steps, lags)).any(1)
         )
@@ -127,6 +129,8 @@ class _Trial:
                 for _ in range(copies)
             ]
         )
+        drawn = rng.standard_normal((len(stacked), len(record.lengths) - n_known))
+        stacked += np.tile(drawn @ record.read_factor[:, n_known:].T, len(lags))
         projection = _projection(
             stacked,
             np.tile(record.scatter, len(lags)),
@@ -134,7 +138,8 @@ class _Trial:
         )
         inputs, lengths = stacked @ projection, record.lengths
         estimates = stacked[:, : clean.shape[1]] @ record.gain.T
-        errors = np.tile(record.series[rows], (copies, 1)) - estimates
+        errors = np.hstack([np.tile(record.series[rows], (copies, 1)), drawn])
+        errors -= estimates
         folds = np.tile(np.arange(len(rows)) * N_FOLDS // len(rows), copies)
         targets = (errors * lengths)[:, :MOST_MODES]
         # Every snapshot gets a centre before any gets a second.

@@ -7,6 +7,7 @@ larger the recent innovations were than the filter expected.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ...learn.dynamics import Dynamics
 from ..estimator import Conditional, FieldEstimator, TimeOrder
 from ..linear import LinearEstimator
 from .filtering import FilterState, advance, condition, smoothed
+from .standstill import Anchor
 from .state_space import StateSpace
 
 # The inflation averages about so many readings. One snapshot has at most this weight.
@@ -45,6 +47,16 @@ class FilterMemory:
     inflation: float
     state: FilterState | None = None
     noise: FloatArray | None = None
+    anchor: Anchor | None = None
+
+
+class Step(NamedTuple):
+    """A row of readings, with all that the filter has after it."""
+
+    row: int
+    state: FilterState
+    inflation: float
+    anchor: Anchor | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +115,13 @@ class KalmanEstimator(FieldEstimator):
     def update(
         self, memory: FilterMemory | None, readings: FloatArray, in_time: TimeOrder
     ) -> tuple[FloatArray, FloatArray, FilterMemory | None]:
-        system, state = self.system, None
+        system, step = self.system, None
         fields, deviations = np.empty((2, len(readings), len(system.field.mean)))
-        for row, state, inflation in self.after(memory)._filtered(readings, in_time):
+        for step in self.after(memory)._filtered(readings, in_time):
+            row, state, inflation, anchor = step
             fields[row] = system.fields(state.mean[None])[0] + system.field.mean
             deviations[row] = np.sqrt(state.update.variance * self._factor(inflation))
-        if state is not None:
+        if step is not None:
             memory = FilterMemory(
                 mean=state.mean,
                 predicted_covariance=state.update.predicted,
@@ -117,6 +130,7 @@ class KalmanEstimator(FieldEstimator):
                 inflation=inflation,
                 state=state,
                 noise=None if self.noise is None else self.noise[row].copy(),
+                anchor=anchor,
             )
         return fields, deviations, memory
 
@@ -193,12 +207,18 @@ class KalmanEstimator(FieldEstimator):
         """The state of each row, given the earlier rows or, if smoothing, all."""
         states = self._filtered(readings, in_time)
         if not self.smooth:
-            for row, state, inflation in states:
+            for row, state, inflation, _ in states:
                 yield row, state.mean, state.update.filtered, self._factor(inflation)
             return
         held: list[tuple[int, FilterState, float]] = []
         size = 0
-        for row, state, inflation in states:
+        for row, state, inflation, _ in states:
+            while state.replaces:  # Those rows leave the chain, as they were filtered.
+                earlier, last, factor = held.pop()
+                yield earlier, last.mean, last.update.filtered, factor
+                size -= 2 * last.update.filtered.size
+                if len(last.innovation):
+                    break
             if not held or state.update is not held[-1][1].update:
                 size += 2 * state.update.filtered.size
             if size > MOST_HELD:
@@ -212,20 +232,23 @@ class KalmanEstimator(FieldEstimator):
             row, _, factor = held.pop()
             yield row, mean, covariance, factor
 
-    def _filtered(
-        self, readings: FloatArray, in_time: TimeOrder
-    ) -> Iterator[tuple[int, FilterState, float]]:
-        """Each row with its state, and the inflation after it."""
-        order, steps = in_time()
+    def _filtered(self, readings: FloatArray, in_time: TimeOrder) -> Iterator[Step]:
+        """The rows in time order."""
+        system, (order, steps) = self.system, in_time()
         state, inflation = self._resumed()
+        anchor = self.memory.anchor if self.memory else None
         rows = progress(order, "Filtering") if len(order) > 1 else order
         for row, elapsed in zip(rows, steps, strict=True):
             noise = None if self.noise is None else self.noise[row]
-            state = advance(
-                self.system, state, readings[row], int(elapsed), noise=noise
-            )
+            reading, anchor = readings[row], anchor if elapsed else None
+            if anchor and anchor.is_near(system, reading):
+                state, anchor = anchor.replaced(system, reading, noise)
+            else:
+                state = advance(system, state, reading, int(elapsed), noise=noise)
+                if system.may_stand_still and len(state.innovation):
+                    anchor = Anchor.at(reading, state)
             inflation = _inflation_after(inflation, state, elapsed)
-            yield row, state, inflation
+            yield Step(row, state, inflation, anchor)
 
 
 def _inflation_after(inflation: float, state: FilterState, steps: int) -> float:

@@ -52,7 +52,8 @@ class Update:
 class FilterState:
     """The state's ``mean`` (d,) after one snapshot, whose ``innovation`` is (u,).
 
-    It built on the state of ``steps`` steps before, or for 0 on none.
+    It built on the state of ``steps`` steps before, or for 0 on none. If it
+    ``replaces`` the last states with readings, it built on what the first of those did.
     """
 
     mean: FloatArray
@@ -60,6 +61,7 @@ class FilterState:
     innovation: FloatArray
     is_settled: bool = False
     steps: int = 0
+    replaces: bool = False
 
     @property
     def chi_square(self) -> float:

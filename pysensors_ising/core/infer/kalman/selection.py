@@ -67,7 +67,26 @@ def select_dynamics(
     history: CoefficientSeries,
     lags: int | None,
 ) -> Dynamics | None:
-    """The dynamics that serve these readings best, or None if none do better."""
+    """The dynamics that serve these readings best, or None if none do better.
+
+    What lasts for good can be learnt under any, so a prior with such a block gets some.
+    """
+    found = _validated(prior, observation, history, lags)
+    if not np.any(prior.by_column("lasting") == 1):
+        return found
+    if found and not found.only_in_outages:
+        return found
+    found = learn_dynamics(history.series, history.steps, 1, n_leading=0)
+    found = found or Dynamics.persisting(np.zeros(history.series.shape[1]))
+    return replace(found, may_stand_still=True)
+
+
+def _validated(
+    prior: Prior,
+    observation: Functional,
+    history: CoefficientSeries,
+    lags: int | None,
+) -> Dynamics | None:
     series, steps = history.series, history.steps
     cut = max(3 * len(series) // 4, len(series) - MOST_VALIDATED)
     if min(np.sum(steps[:cut] == 1), 3 * np.sum(steps[cut:] == 1)) < LEAST_PAIRS:
@@ -115,7 +134,8 @@ class _Validation:
         history: CoefficientSeries,
         cut: int,
     ) -> None:
-        lengths = np.sqrt(row_squares(prior.factor.T))
+        modes = prior.blocks["modes"].columns.factor
+        lengths = np.sqrt(row_squares(modes.T))
         scores = history.series * lengths
         mean = scores[:cut].mean(axis=0)
         left, values, axes = np.linalg.svd(scores[:cut] - mean, full_matrices=False)
@@ -128,7 +148,7 @@ class _Validation:
         missed = self.truth - self.truth @ axes[:rank].T @ axes[:rank]
 
         # Each reading is a location of a small field, which is all that a filter needs.
-        read = observation.read(prior.factor.T).T / np.where(lengths > 0, lengths, 1)
+        read = observation.read(modes.T).T / np.where(lengths > 0, lengths, 1)
         residual = observation.matrix**2 @ prior.residual[observation.locations]
         residual = np.maximum(residual, np.mean((missed @ read.T) ** 2, axis=0))
         self.prior = Prior.of(0 * residual, read @ self.factor, np.ones(rank), residual)

@@ -37,6 +37,7 @@ class StateSpace:
     def __init__(self, field: Prior, observation: Functional, dynamics: Dynamics):
         self.field, self.observation = field, observation
         self.only_in_outages = dynamics.only_in_outages
+        self.may_stand_still = dynamics.may_stand_still
         clean = Whitened(field, replace(observation, noise=0 * observation.noise))
         self.residual_factor = clean.shared.toarray()  # Z, at the locations read.
         self.rank = field.factor.shape[1]
@@ -116,6 +117,14 @@ class StateSpace:
         outside = (weights**2 @ prior.residual[read] - row_squares(seen)).clip(0)
         outside += functional.beyond(read, prior.residual) + functional.noise**2
         return functional.offset + functional.read(prior.mean[None])[0], rows, outside
+
+    @cached_property
+    def usual_change(self) -> FloatArray:
+        """The variance (q,) of each reading's change in one step, without its noise."""
+        matrix = self.observation_matrix
+        moved = matrix - matrix @ self.transition
+        shocks = row_dots(matrix @ self.process_noise, matrix)
+        return row_dots(moved @ self.initial_covariance, moved) + shocks
 
     @cached_property
     def variance_outside(self) -> FloatArray:
