@@ -58,8 +58,12 @@ def main(side, count, folder):
     (runs := folder / "runs").mkdir(parents=True)
     grid, plan = channel(side), folder / "plan"
     later = write_snapshots(grid, count, runs)
+    place = "place", runs, "--sensors", 20, "--on-boundary"
     rows = {
-        "place": measured("place", runs, "--sensors", 20, "--on-boundary", "-o", plan)
+        "place": measured(*place, "-o", plan),
+        "with a discrepancy": measured(
+            *place, "--discrepancy", 0.1, 0.7, "-o", folder / "twin"
+        ),
     }
     sensors = pd.read_csv(plan / "sensors.csv").sensor
     readings = pd.DataFrame(later[:, sensors], columns=sensors)

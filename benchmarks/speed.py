@@ -14,11 +14,20 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 import pysensors
+import xarray as xr
 from common import median_seconds, peak_bytes, power_law_field, scale_of, show
 from pysensors.basis import SVD
 from pysensors.optimizers import QR, TPGR
 
-from pysensors_ising import POD, SSPOR, IsingGreedy, Kalman, RiskGreedy, benchmark
+from pysensors_ising import (
+    POD,
+    SSPOR,
+    Discrepancy,
+    IsingGreedy,
+    Kalman,
+    RiskGreedy,
+    benchmark,
+)
 
 N_LOCATIONS, N_SNAPSHOTS, N_TEST, RANK, COUNT = 44_219, 1_380, 345, 100, 100
 
@@ -117,6 +126,8 @@ def options(X, test, eta, timed):
     seasonal = X + np.outer(np.cos(2 * np.pi * np.arange(len(X)) / 365.25), test[0])
     functions = {f"peak {k}": partial(np.max, initial=-k) for k in range(5)}
     quantities = functions | dict(enumerate(test[:5]))
+    x, y = np.random.default_rng(0).random((2, X.shape[1]))
+    located = xr.DataArray(X, {"x": ("point", x), "y": ("point", y)}, ["run", "point"])
     jobs = {
         "default fit": partial(default_fit, X, eta),
         "cycles": partial(
@@ -124,6 +135,9 @@ def options(X, test, eta, timed):
         ),
         "log": partial(default_fit, np.exp(X / 2), eta / 5, transformation="log"),
         "10 quantities": partial(default_fit, X, eta, quantities=quantities),
+        "a discrepancy": partial(
+            default_fit, located, eta, discrepancy=Discrepancy(eta, length=0.3)
+        ),
     }
     t = timed(jobs)
     yield from (longer(t, name, "default fit") for name in list(jobs)[1:])

@@ -8,6 +8,7 @@ principal axes.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -20,19 +21,23 @@ from ..arrays import IN_CACHE, FloatArray, IntArray, Locations, row_squares, spa
 MEAN_MISSED, MOST_MISSED = 1e-3, 1e-2
 
 # It has at most so many columns, and so many entries unless that leaves too few.
-MOST_COLUMNS, MOST_ENTRIES, LEAST_COLUMNS = 300, 13_000_000, 50
+MOST_COLUMNS, MOST_ENTRIES, LEAST_COLUMNS = 300, 8_000_000, 40
 
-MOST_SAMPLED, LANDMARKS_PER_COLUMN = 2000, 2
+MOST_SAMPLED, LANDMARKS_PER_COLUMN = 1500, 2
+
+# Beyond this s, nothing is left of a correlation. It keeps the squares finite.
+FARTHEST = 50
 
 # A factor with more entries is held in single precision.
 LEAST_FOR_SINGLE = 2**21
 
 
-def correlation(first: FloatArray, second: FloatArray, length: float) -> FloatArray:
+def correlation(
+    first: FloatArray, second: FloatArray, length: float, dtype: Any = np.float64
+) -> FloatArray:
     """That (a, b) of points (a, d) and (b, d)."""
-    scaled = cdist(first, second)
-    scaled *= np.sqrt(5) / length
-    np.minimum(scaled, 700, out=scaled)
+    scaled = np.minimum(cdist(first, second) * (np.sqrt(5) / length), FARTHEST)
+    scaled = scaled.astype(dtype, copy=False)
     return (1 + scaled * (1 + scaled / 3)) * np.exp(-scaled)
 
 
@@ -76,15 +81,17 @@ class Matern:
         ]
         width = sum(mixing.shape[1] for _, mixing in parts)
         is_single = n * width > LEAST_FOR_SINGLE and 1e-15 < self.std.max() < 1e15
-        factor = np.zeros((n, width), np.float32 if is_single else np.float64, "F")
+        dtype: Any = np.float32 if is_single else np.float64
+        factor = np.zeros((n, width), dtype, "F")
         missed, start = self.std**2, 0
         for at, (landmarks, mixing) in zip(members, parts, strict=True):
             columns = slice(start, start := start + mixing.shape[1])
             for span in spans(len(at), IN_CACHE * len(landmarks), at_least=128):
                 rows = at[span]
-                block = correlation(self.points[rows], landmarks, self.length) @ mixing
-                factor[rows, columns] = block = block * self.std[rows, None]
-                missed[rows] -= row_squares(block)
+                near = correlation(landmarks, self.points[rows], self.length, dtype)
+                block = mixing.T.astype(dtype) @ near
+                missed[rows] *= 1 - row_squares(block.T)
+                factor.T[columns, rows] = block * self.std[rows].astype(dtype)
         return factor, missed.clip(0)
 
 
