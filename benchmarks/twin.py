@@ -102,6 +102,10 @@ def parameter():
         "placed for the field": {},
         "placed for it": {"optimizer": RiskGreedy(target="a")},
         "for the field, with a decoder": {"reconstruction": KernelDecoder(lags=0)},
+        "for it, with a decoder": {
+            "optimizer": RiskGreedy(target="a"),
+            "reconstruction": KernelDecoder(lags=0),
+        },
     }
     rows = []
     for (way, options), seed in product(ways.items(), range(5)):

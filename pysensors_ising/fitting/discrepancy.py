@@ -40,16 +40,15 @@ def learnt_from_log(fit: Fit, batch: Batch, quantities: Mapping[Any, Any]) -> Fi
     if earlier and earlier.is_stated:
         stated = replace(unit, std=earlier.std, length=earlier.length)
 
-    def kernel_for(log: Log) -> Matern:
-        if stated:
-            return stated
+    def likeliest_for(log: Log) -> Matern:
         factors, length = likeliest(log, unit, variables)
         return replace(unit, std=unit.std * factors, length=length)
 
     log, columns = _log_of(fit, batch, stated is not None)
-    kernel = kernel_for(log)
+    kernel = likeliest_for(log)
     worst, evidence = log.lone_offset()
-    if evidence > max(log.evidence(log.seen(kernel)), 0) + LEAST_EVIDENCE:
+    smooth = [log.evidence(log.seen(each)) for each in (kernel, stated) if each]
+    if evidence > max(*smooth, 0) + LEAST_EVIDENCE:
         warn(
             f"{sensor_in_words(fit.problem.network, batch.sensors, columns[worst])} "
             "alone differs from the snapshots throughout the log, as if it had an "
@@ -57,8 +56,9 @@ def learnt_from_log(fit: Fit, batch: Batch, quantities: Mapping[Any, Any]) -> Fi
             "real, state a Discrepancy with a short length."
         )
         log = log.only(np.delete(np.arange(len(columns)), worst))
-        kernel = kernel_for(log)
+        kernel = likeliest_for(log)
     if stated:
+        kernel = stated
         _warn_if_contradicted(log.with_more(log.seen(stated)))
 
     found = DiscrepancyModel(

@@ -20,10 +20,11 @@ from ..compat import basis_functions
 from ..compat.parts import fits_as
 from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
-from ..core.infer.kalman.selection import CoefficientSeries
+from ..core.infer.kalman.selection import AppendedSeries, CoefficientSeries
 from ..core.learn.matern import Matern
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
+from ..core.model import Prior
 from ..data.layout import Layout
 from ..errors import warn
 from ..model.discrepancy import DiscrepancyModel, unit_field
@@ -80,7 +81,9 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         warn_of_wild_value(training)
         quantities = None
         if (given := spec.quantities) or parameters:
-            found, own_chain = learn_quantities(given, parameters, training, statistics)
+            found, own_chain = learn_quantities(
+                given, parameters, training, statistics, needs.history_rows
+            )
             statistics = replace(statistics, quantities=found)
             quantities = quantity_model(
                 given,
@@ -269,10 +272,10 @@ def learnt_by(reconstruction: Reconstruction, fit: Fit) -> Any:
     """What a reconstruction learns for the sensors of a fit."""
     prior = fit.field.prior(fit.problem.mode_prior)
     observation = fit.problem.candidates.observation(fit.rows())
-    return reconstruction.learn(prior, observation, _history(fit))
+    return reconstruction.learn(prior, observation, _history(fit, prior))
 
 
-def _history(fit: Fit) -> CoefficientSeries | None:
+def _history(fit: Fit, prior: Prior) -> CoefficientSeries | None:
     """The coefficients of the latest training snapshots, if they were kept."""
     if fit.timing.steps is None:
         return None
@@ -283,5 +286,20 @@ def _history(fit: Fit) -> CoefficientSeries | None:
     if discrepancy := fit.field.discrepancy:
         missed += float(discrepancy.missed.sum())
     return CoefficientSeries(
-        statistics.history, fit.timing.steps, statistics.shrinkage, missed
+        statistics.history,
+        fit.timing.steps,
+        statistics.shrinkage,
+        missed,
+        _appended(fit.field, prior),
     )
+
+
+def _appended(field: FieldModel, prior: Prior) -> AppendedSeries | None:
+    """The quantities of those snapshots, if any is no sum of the field."""
+    found = field.quantities.appended if field.quantities else None
+    if found is None or found.history is None or not found.units.any():
+        return None
+    loadings = field.quantities_under(prior).loadings
+    assert loadings is not None
+    variance = found.units**2 * found.outside
+    return AppendedSeries(found.history * found.units, loadings, variance)

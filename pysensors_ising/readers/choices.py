@@ -2,7 +2,7 @@
 
 import re
 
-from ..coordinates import is_auxiliary, is_run
+from ..coordinates import is_auxiliary, is_member, is_run
 from ..errors import Keyword, listed
 from .contents import Contents, Variable
 from .errors import FileError, NoTime
@@ -92,6 +92,8 @@ def _snapshot_axis(
         return variable.dims.index(times[0])
     elif variable.time_dims:
         trouble = "has several dimensions that look like time"
+    elif len(runs := [*filter(is_member, variable.dims)]) == 1:
+        return variable.dims.index(runs[0])
     else:
         trouble = "has no dimension that looks like time"
     choices = " or ".join(

@@ -43,6 +43,9 @@ RECORDS = {
     "Anchor": Record(
         "core.infer.kalman.standstill.Anchor", "reading mean covariance steps"
     ),
+    "AppendedSeries": Record(
+        "core.infer.kalman.selection.AppendedSeries", "values loadings variance"
+    ),
     "Basis": Record(
         "core.learn.basis.Basis",
         "vectors root is_orthonormal sample_root projections snapshot_coefficients",
@@ -99,7 +102,8 @@ RECORDS = {
         "lags projection centres width weights reach changes error_root",
     ),
     "KernelDecoder": Record(
-        "core.infer.decoder.estimator.Decoder", "record lags missed_share corrections"
+        "core.infer.decoder.estimator.Decoder",
+        "record lags missed_share corrections appended of_appended",
     ),
     "KernelRecord": Record(
         "core.infer.decoder.selection.Record",
@@ -135,7 +139,7 @@ RECORDS = {
     ),
     "QuantityStatistics": Record(
         "core.learn.quantities.QuantityStatistics",
-        "mean units along outside n_snapshots timed",
+        "mean units along outside n_snapshots timed history",
     ),
     "Response": Record("model.discrepancy.Response", "offset loadings variance"),
     "Runs": Record("core.infer.checks.stuck.Runs", "last lengths misses resolution"),

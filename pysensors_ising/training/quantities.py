@@ -90,6 +90,7 @@ def learn_quantities(
     parameters: Mapping[Any, FloatArray],
     training: Training,
     statistics: Statistics,
+    history_rows: IntArray | None,
 ) -> tuple[QuantityStatistics, Preprocessing]:
     """One more pass over the snapshots, whose gaps have been filled.
 
@@ -124,7 +125,11 @@ def learn_quantities(
     chain = Preprocessing()
     if not training.preprocessing.is_affine:
         chain = Preprocessing((_most_linear(values, regress),))
-    return regress(chain.forward(values)), chain
+    found = regress(values := chain.forward(values))
+    if history_rows is not None:
+        regressors = None if regressors is None else regressors[history_rows]
+        found = found.with_history(values[history_rows], regressors)
+    return found, chain
 
 
 def _times(training: Training, at: IntArray) -> pd.Index:

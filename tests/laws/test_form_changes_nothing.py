@@ -15,11 +15,15 @@ PLAIN = {"reconstruction": LINEAR, "has_probes": [False], "is_calibrated": [Fals
 
 def answers(scenario, records, order, unit=1.0):
     """The stations that are chosen, and the fields with their error bars."""
-    noise = {name: unit * scenario.noise * own for name, own in scenario.units.items()}
-    noise = noise if scenario.container == "Dataset" else noise["t"]
-    model = scenario.fit(
-        {k: unit * v.iloc[:, order] for k, v in records.items()}, noise=noise
+    model = replace(scenario, discrepancy=None).fit(
+        {k: unit * v.iloc[:, order] for k, v in records.items()},
+        noise=scenario.in_units(unit * scenario.noise),
+        discrepancy=scenario.stated(unit),
     )
+    if scenario.discrepancy == "learnt":
+        days = scenario.times[1]
+        log = {k: unit * v.loc[days].iloc[:, order] for k, v in scenario.world.items()}
+        model.fit_discrepancy(model.observe(scenario.contained(log)))
     days = scenario.times[2][:20]
     later = {k: unit * v.loc[days].iloc[:, order] for k, v in scenario.world.items()}
     readings = model.observe(scenario.contained(later))

@@ -62,7 +62,12 @@ def with_another_reconstruction(scenario):
     return scenario.fit(reconstruction=RegularizedBayes(0.7))
 
 
+def with_parameter_switched(scenario):
+    return replace(scenario, has_parameter=not scenario.has_parameter).fit()
+
+
 CHANGES = [
+    with_parameter_switched,
     with_one_value_changed,
     with_more_noise,
     with_calibration_switched,
@@ -100,3 +105,18 @@ def test_a_state_does_not_follow_a_probe_that_has_moved(scenario):
     points = first.probes.at
     moved = points + 1e-3 * (points.mean() - points)
     assert not first.tracker().follows(scenario.fit(probes=Probes(at=moved)))
+
+
+@law(
+    scenarios(
+        container=["DataArray", "Dataset"],
+        reconstruction=["bayes", "filter"],
+        discrepancy=["stated"],
+        is_often_zero=[False],
+        is_calibrated=[False],
+    )
+)
+def test_a_state_does_not_follow_a_model_that_has_learnt_from_a_log(scenario):
+    model = scenario.fit()
+    tracker = model.tracker()
+    assert not tracker.follows(scenario.learn(model, scenario.readings(model, 30)))

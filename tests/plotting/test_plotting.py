@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import Delaunay
 from scipy.stats import spearmanr
+from support import plants
 
 from pysensors_ising import (
     POD,
@@ -422,3 +423,16 @@ def test_other_bad_input_is_told_what_to_pass(model, draw, message):
     with pytest.raises((TypeError, ValueError), match=message):
         draw(model)
     assert not plt.get_fignums()
+
+
+def test_a_discrepancy_is_drawn_about_zero():
+    model = SSPOR(n_sensors=10, noise=plants.NOISE).fit(plants.plate(80))
+    with pytest.raises(ValueError, match="no discrepancy"):
+        plotting.discrepancy(model)
+    model.fit_discrepancy(plants.read(model, plants.plate(900, 1) + plants.TILT + 1))
+
+    colours = plotting.discrepancy(model).collections[0]
+    assert_allclose(colours.get_array(), plants.TILT + 1, atol=1.5)
+    assert colours.norm(0) == 0.5
+    colours = plotting.discrepancy(model, kind="uncertainty").collections[0]
+    assert_allclose(colours.get_array(), model.discrepancy_.uncertainty)

@@ -7,6 +7,8 @@ from itertools import combinations
 import numpy as np
 import pysensors
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
 
 seeds = st.integers(0, 2**31)
 
@@ -128,6 +130,12 @@ def default_covariance(X, rank=None):
     rank = rank or automatic_rank(X)
     modes = centred_modes(X, rank)
     return modes * eigenvalues(X)[1][:rank] @ modes.T + np.diag(residual(X, modes))
+
+
+def matern(points, length):
+    """The correlations (n, n) at smoothness 5/2, by the general formula."""
+    s = np.sqrt(5) * cdist(points, points) / length + 1e-9
+    return 2**-1.5 / gamma(2.5) * s**2.5 * kv(2.5, s)
 
 
 def condition(cov, sensors, noise):

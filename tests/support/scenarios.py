@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from pysensors_ising import (
     POD,
     SSPOR,
+    Discrepancy,
     Kalman,
     KernelDecoder,
     LeastSquares,
@@ -22,10 +23,15 @@ from pysensors_ising import (
     RegularizedBayes,
 )
 
+from .oracles import matern
+
 N_STATIONS, N_UNMEASURED, N_SENSORS, N_LATER = 18, 3, 6, 360
 
 # The second variable's unit, in those of the first.
 SECOND_UNIT = 100.0
+
+# The deviation and the length of what sets the later snapshots apart, if anything does.
+DIFFERENCE, LENGTH = 0.7, 80
 
 RECONSTRUCTIONS = {
     "bayes": RegularizedBayes,
@@ -51,6 +57,8 @@ FEATURES = {
     "has_probes": [False, True],
     "has_outages": [False, True],
     "is_calibrated": [False, True],
+    "discrepancy": [None, "stated", "learnt"],
+    "has_parameter": [False, True],
 }
 
 
@@ -62,13 +70,17 @@ def scenarios(draw, **choices):
         for name, values in (FEATURES | choices).items()
     }
     if drawn["container"] in ("array", "DataFrame"):  # They have no coordinates.
-        drawn["has_unmeasured"] = False
+        drawn["has_unmeasured"], drawn["discrepancy"] = False, None
     if drawn["container"] == "array" or drawn["length"] < 500:
         drawn["has_cycles"] = False
     if not drawn["is_skewed"] or drawn["container"] == "Dask":
         drawn["is_often_zero"] = False
     if drawn["rank"] is None and drawn["reconstruction"] == "least squares":
         drawn["rank"] = 3  # On more modes than sensors, it is known to fail.
+    if drawn["reconstruction"] == "least squares":  # These two pairings are refused.
+        drawn["discrepancy"] = None
+    if drawn["is_often_zero"] and drawn["discrepancy"] == "learnt":
+        drawn["discrepancy"] = "stated"
     return Scenario(draw(st.integers(0, 2**31)), **drawn)
 
 
@@ -103,6 +115,8 @@ class Scenario:
     has_probes: bool = False
     has_outages: bool = False
     is_calibrated: bool = False
+    discrepancy: str | None = None
+    has_parameter: bool = False
 
     # The world.
 
@@ -141,10 +155,16 @@ class Scenario:
         for name, unit in self.units.items():
             values = 1.6 * shared + 1.2 * smooth() + 0.4 * rng.normal(size=shape)
             values += 3 * seasons * self.has_cycles
+            if self.discrepancy:
+                values[self.length :] += self._difference(name)
             values = 8 * np.exp(values / 3) if self.is_skewed else 20 + values
             values = (values - 8).clip(0) if self.is_often_zero else values
             found[name] = pd.DataFrame(unit * values, days, self.places.index)
         return found
+
+    def _difference(self, name):
+        kernel, zeros = matern(self.places, LENGTH), np.zeros(len(self.places))
+        return DIFFERENCE * self._rng(name).multivariate_normal(zeros, kernel)
 
     @property
     def n_places(self):
@@ -209,18 +229,29 @@ class Scenario:
             return np.concatenate([result[name].values for name in self.units], -1)
         return np.asarray(result)
 
+    def in_units(self, size):
+        """A size in each variable's own unit, as the model takes it."""
+        sizes = {name: size * unit for name, unit in self.units.items()}
+        return sizes if self.container == "Dataset" else size
+
+    def stated(self, unit=1.0):
+        """The discrepancy that the user states, if any."""
+        std = unit * DIFFERENCE * (3 if self.is_skewed else 1)
+        is_stated = self.discrepancy == "stated"
+        return Discrepancy(self.in_units(std), LENGTH) if is_stated else None
+
     def model(self, **changes):
         """The model before it is fitted."""
-        noise = {name: self.noise * unit for name, unit in self.units.items()}
         arguments = {
             "basis": POD(self.rank),
             "n_sensors": N_SENSORS,
             "reconstruction": RECONSTRUCTIONS[self.reconstruction](),
-            "noise": noise if self.container == "Dataset" else self.noise,
+            "noise": self.in_units(self.noise),
             "cycles": ["year"] if self.has_cycles else None,
             "transformation": self._transformation(),
             "probes": self._probes() if self.has_probes else None,
             "unmeasured": self.places[N_STATIONS:] if self.has_unmeasured else None,
+            "discrepancy": self.stated(),
         }
         return SSPOR(**arguments | changes)
 
@@ -240,16 +271,28 @@ class Scenario:
 
     def fit(self, records=None, **changes):
         """That model, fitted on the scenario's records or on others."""
-        train = self.contained(self.records if records is None else records)
+        records = self.records if records is None else records
+        train, level = self.contained(records), self.world["t"].mean(axis=1)
+        parameters = {"level": level[records["t"].index].to_numpy()}
         if self.container == "Dask":
             train = train.chunk({"time": 300})
         model = self.model(**changes)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "X has gaps|.* suits the values")
-            model.fit(train)
+            model.fit(train, parameters=parameters if self.has_parameter else None)
+        if self.discrepancy == "learnt":
+            fields = self.fields_at(self.times[1])
+            self.learn(model, model.observe(fields, noisy=True, random_state=1))
         if self.is_calibrated:
             model.calibrate(self.fields_at(self.times[1]))
         return model
+
+    def learn(self, model, log):
+        """``fit_discrepancy``. Among skewed readings, the checks drop a few."""
+        with warnings.catch_warnings():
+            if self.is_skewed:
+                warnings.filterwarnings("ignore", "Dropped . of")
+            return model.fit_discrepancy(log)
 
     def readings(self, model, count=N_LATER):
         """Noisy readings of the first of the later snapshots, with any outages."""

@@ -21,6 +21,7 @@ class Conditional(NamedTuple):
     """Some ``rows`` of readings that leave one error covariance.
 
     It gives the ``mean`` (rows, k) and the ``variance`` (k,) of any k functionals.
+    That of rows appended to G may differ between its rows, and is then (rows, k).
     """
 
     rows: IntArray

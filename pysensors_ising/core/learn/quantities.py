@@ -22,7 +22,8 @@ class QuantityStatistics:
     others are (k,).
 
     ``units`` are their deviations, and ``outside`` is the variance of the rest in
-    snapshots that were held out.
+    snapshots that were held out. ``history`` (m, k) has the latest snapshots' values,
+    in those units and less the mean and the cycles, if a reconstruction learns on them.
     """
 
     mean: FloatArray
@@ -31,6 +32,7 @@ class QuantityStatistics:
     outside: FloatArray
     n_snapshots: int
     timed: FloatArray
+    history: FloatArray | None = None
 
     @classmethod
     def of(
@@ -59,6 +61,15 @@ class QuantityStatistics:
         along = np.linalg.lstsq(upper, products, rcond=1e-6)[0]
         timed = solver @ (standard - coefficients @ along)
         return cls(mean, units, along.T, errors.min(axis=0), len(values), timed.T)
+
+    def with_history(
+        self, values: FloatArray, regressors: FloatArray | None
+    ) -> "QuantityStatistics":
+        """These statistics, with some values (m, k) and their regressors (m, j)."""
+        history = (values - self.mean) / np.where(self.units > 0, self.units, np.inf)
+        if regressors is not None:
+            history -= regressors @ self.timed.T
+        return replace(self, history=history)
 
     def optimism(self, n_readings: int, n_modes: int) -> float:
         """By how much a regression on so many readings errs more on new snapshots.

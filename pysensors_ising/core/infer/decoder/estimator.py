@@ -23,7 +23,7 @@ from ...functional import Functional
 from ...model import Prior
 from ..conditioning import LinearMap, Whitened
 from ..estimator import Conditional, FieldEstimator, TimeOrder
-from ..kalman.selection import CoefficientSeries
+from ..kalman.selection import AppendedSeries, CoefficientSeries
 from ..linear import LinearEstimator
 from .correction import Correction, lagged
 from .selection import Record, select_corrections
@@ -34,12 +34,16 @@ class Decoder:
     """The corrections for some sensors, and all that those for other sensors need.
 
     ``missed_share`` is the share of the residual that the training snapshots have too.
+    The ``appended`` rows need not be linear in the coefficients, and so have
+    corrections of their own, ``of_appended``.
     """
 
     record: Record
     lags: int | None
     missed_share: float
     corrections: list[Correction]
+    appended: AppendedSeries | None = None
+    of_appended: list[Correction] | None = None
 
     @classmethod
     def of(
@@ -51,25 +55,20 @@ class Decoder:
     ) -> "Decoder | None":
         """The decoder for these readings, or None if no kernel helps them."""
         series = history.series / history.shrinkage
-        snapshots = series, history.steps, np.sqrt(row_squares(field.factor.T))
+        lengths = np.sqrt(row_squares(field.factor.T))
         missed_share = min(history.missed / (field.residual.sum() or 1), 1)
-        decoder = cls._learnt(field, observation, snapshots, lags, missed_share)
-        return decoder if decoder.corrections else None
+        seen = _seen(field, observation, missed_share)
+        record = Record(
+            series, history.steps, lengths, *seen, _gain(field, observation)
+        )
+        decoder = cls(record, lags, missed_share, [], history.appended)._trained()
+        return decoder if decoder.corrections or decoder.of_appended else None
 
-    @classmethod
-    def _learnt(
-        cls,
-        field: Prior,
-        observation: Functional,
-        snapshots: tuple[FloatArray, IntArray, FloatArray],
-        lags: int | None,
-        missed_share: float,
-    ) -> "Decoder":
-        """``snapshots`` are the series, the steps and the lengths of a `Record`."""
-        readings = Whitened(field, observation)
-        gain = readings.posterior().gain
-        record = Record(*snapshots, *_seen(field, observation, missed_share), gain)
-        return cls(record, lags, missed_share, select_corrections(record, lags))
+    def _trained(self) -> "Decoder":
+        """This decoder, with the corrections for its record."""
+        select = partial(select_corrections, self.record, self.lags)
+        of_appended = select(self.appended) if self.appended else None
+        return replace(self, corrections=select(), of_appended=of_appended)
 
     def for_readings(self, field: Prior, observation: Functional) -> "Decoder":
         """This decoder, or a new one if these are not the readings that it learnt."""
@@ -77,8 +76,13 @@ class Decoder:
         pairs = zip(seen, (record.read_factor, record.scatter), strict=True)
         if all(_is_same(*pair) for pair in pairs):
             return self
-        snapshots = record.series, record.steps, record.lengths
-        return self._learnt(field, observation, snapshots, self.lags, self.missed_share)
+        gain = _gain(field, observation)
+        record = replace(record, read_factor=seen[0], scatter=seen[1], gain=gain)
+        return replace(self, record=record)._trained()
+
+
+def _gain(field: Prior, observation: Functional) -> FloatArray:
+    return Whitened(field, observation).posterior().gain
 
 
 def _seen(
@@ -159,16 +163,47 @@ class KernelEstimator(FieldEstimator):
         self, readings: FloatArray, in_time: TimeOrder
     ) -> Iterator[Conditional]:
         shifts, shares = self._corrected(readings, in_time)
+        of_appended = self._corrected(readings, in_time, of_appended=True)
         kinds, kind_of = np.unique(shares, axis=0, return_inverse=True)
         for kind, own in enumerate(kinds):
             rows = np.flatnonzero(kind_of.ravel() == kind)
-            for alike, mean, variance in self.linear.of_rows(rows).conditionals(
+            for linear in self.linear.of_rows(rows).conditionals(
                 readings[rows], in_time
             ):
+                found = linear = linear._replace(rows=rows[linear.rows])
                 if own.any():  # Then no reading is down.
-                    mean = partial(self._mean, mean, shifts[rows[alike]])
-                    variance = partial(self._variance, own)
-                yield Conditional(rows[alike], mean, variance)
+                    mean = partial(self._mean, linear.mean, shifts[found.rows])
+                    found = Conditional(found.rows, mean, partial(self._variance, own))
+                yield self._with_appended(found, linear, *of_appended)
+
+    def _with_appended(
+        self,
+        found: Conditional,
+        linear: Conditional,
+        shifts: FloatArray,
+        shares: FloatArray,
+    ) -> Conditional:
+        """That conditional, but for appended rows as far as their own kernels serve."""
+        appended, corrections = self.decoder.appended, self.decoder.of_appended
+        if not appended or not corrections:
+            return found
+        shifts, shares = shifts[found.rows], shares[found.rows]
+        is_appended = appended.values.any(axis=0)
+        share = shares.sum(axis=1, keepdims=True) * is_appended
+        held_out = shares @ [row_squares(each.error_root) for each in corrections]
+
+        def mean(asked: Functional) -> FloatArray:
+            if asked.loadings is None:
+                return found.mean(asked)
+            return (1 - share) * found.mean(asked) + share * linear.mean(asked) + shifts
+
+        def variance(asked: Functional) -> FloatArray:
+            if asked.loadings is None:
+                return found.variance(asked)
+            unseen = (asked.noise**2 - appended.variance).clip(0)  # Not in training.
+            return (1 - share) * found.variance(asked) + share * unseen + held_out
+
+        return Conditional(found.rows, mean, variance)
 
     def _mean(
         self,
@@ -237,13 +272,19 @@ class KernelEstimator(FieldEstimator):
         return means + on_basis(shifts.T).T, covariances
 
     def _corrected(
-        self, readings: FloatArray, in_time: TimeOrder
+        self, readings: FloatArray, in_time: TimeOrder, of_appended: bool = False
     ) -> tuple[FloatArray, FloatArray]:
-        """The shifts (m, K) of the coefficients, and each correction's share (m, c)."""
-        corrections, field = self.decoder.corrections, self._field
+        """The shifts (m, K) of the coefficients or of the appended rows, and each
+        correction's share (m, c).
+        """
+        decoder, field = self.decoder, self._field
+        corrections = (
+            decoder.of_appended if of_appended else decoder.corrections
+        ) or []
+        width = len(corrections[0].error_root) if corrections else field.factor.shape[1]
         order, whole, steps = self._in_order(readings, in_time)
         deviations = whole - self._map.observation.read(field.mean[None])
-        shifts = np.zeros((len(readings), field.factor.shape[1]))
+        shifts = np.zeros((len(readings), width))
         shares, left = np.zeros((len(readings), len(corrections))), 1.0
         for k, correction in enumerate(corrections):
             stacked = lagged(deviations, steps, correction.lags)
@@ -283,7 +324,8 @@ class KernelEstimator(FieldEstimator):
 
     @property
     def _depth(self) -> int:
-        return max((int(each.lags[-1]) for each in self.decoder.corrections), default=0)
+        corrections = self.decoder.corrections + (self.decoder.of_appended or [])
+        return max((int(each.lags[-1]) for each in corrections), default=0)
 
     @property
     def _field(self) -> Prior:

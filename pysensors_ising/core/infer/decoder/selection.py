@@ -11,6 +11,7 @@ import numpy as np
 
 from ....progress import progress
 from ...arrays import FloatArray, IntArray, narrow, row_squares
+from ..kalman.selection import AppendedSeries
 from .correction import Correction, changes_in, lagged
 from .regression import NormalEquations, Samples, squared_distances
 
@@ -66,15 +67,20 @@ class Record:
     gain: FloatArray
 
 
-def select_corrections(record: Record, lags: int | None) -> list[Correction]:
-    """Those that beat the linear estimate: one with a past, and one without."""
+def select_corrections(
+    record: Record, lags: int | None, appended: AppendedSeries | None = None
+) -> list[Correction]:
+    """Those that beat the linear estimate: one with a past, and one without.
+
+    They correct the coefficients, or the ``appended`` rows if those are given.
+    """
     corrections: list[Correction] = []
     if len(record.series) < SNAPSHOTS_PER_READING * len(record.scatter):
         return corrections
     pasts = [np.array(each) for each in LAGS] if lags is None else [np.arange(lags + 1)]
     least = 1.0
     for choices in [np.zeros(1, np.intp)], [each for each in pasts if len(each) > 1]:
-        trials = [_Trial.of(record, each, *SEARCH) for each in choices]
+        trials = [_Trial.of(record, each, *SEARCH, appended) for each in choices]
         found = [
             (*trial.best(width, RIDGES), width, trial.lags)
             for trial in progress(list(filter(None, trials)), "Choosing a kernel")
@@ -84,7 +90,7 @@ def select_corrections(record: Record, lags: int | None) -> list[Correction]:
             continue
         ratio, ridge, width, chosen = min(found, key=lambda each: each[0])
         if ratio < (1 - MARGIN / 2) * least:
-            final = _Trial.of(record, chosen, *FINAL)
+            final = _Trial.of(record, chosen, *FINAL, appended)
             assert final is not None
             ratio, correction = final.correction(width, ridge)
             if correction and ratio < (1 - MARGIN) * least:
@@ -111,7 +117,12 @@ class _Trial:
 
     @classmethod
     def of(
-        cls, record: Record, lags: IntArray, n_samples: int, n_centres: int
+        cls,
+        record: Record,
+        lags: IntArray,
+        n_samples: int,
+        n_centres: int,
+        appended: AppendedSeries | None,
     ) -> "_Trial | None":
         """None if too few snapshots have so long a past."""
         rng, n_known = np.random.default_rng(0), record.series.shape[1]
@@ -140,6 +151,11 @@ class _Trial:
         estimates = stacked[:, : clean.shape[1]] @ record.gain.T
         errors = np.hstack([np.tile(record.series[rows], (copies, 1)), drawn])
         errors -= estimates
+        if appended:  # Each counts by the share of its linear error that is left.
+            rests = appended.values - record.series @ appended.loadings[:, :n_known].T
+            errors = errors @ appended.loadings.T + np.tile(rests[rows], (copies, 1))
+            sizes = np.sqrt(np.mean(errors**2, axis=0))
+            lengths = 1 / np.where(sizes > 0, sizes, np.inf)
         folds = np.tile(np.arange(len(rows)) * N_FOLDS // len(rows), copies)
         targets = (errors * lengths)[:, :MOST_MODES]
         # Every snapshot gets a centre before any gets a second.

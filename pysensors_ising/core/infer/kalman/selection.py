@@ -35,6 +35,19 @@ TRIAL_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
+class AppendedSeries:
+    """The ``values`` (m, k) of the rows that are appended to G, less their mean.
+
+    The prior takes them for ``loadings`` (k, K) on its coefficients, and a rest of this
+    ``variance`` (k,). A row of zeros stands for a question that is not appended.
+    """
+
+    values: FloatArray
+    loadings: FloatArray
+    variance: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
 class CoefficientSeries:
     """The whitened coefficients (m, K) in time order, and the steps (m,) before each.
 
@@ -46,6 +59,7 @@ class CoefficientSeries:
     steps: IntArray
     shrinkage: FloatArray | float = 1.0
     missed: float = 0.0
+    appended: AppendedSeries | None = None
 
 
 @dataclass(frozen=True, eq=False)
