@@ -8,7 +8,10 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+FOLDER = Path(__file__).parents[2] / "notebooks"
+NOTEBOOKS = sorted(
+    FOLDER.glob("*.ipynb"), key=lambda path: int(path.name.split("_")[0])
+)
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -44,8 +47,8 @@ def run(path, folder, data_dir=""):
     return client.execute(env=environment, cwd=folder, cleanup_kc=True)
 
 
-def test_there_are_nine_notebooks():
-    assert len(NOTEBOOKS) == 9
+def test_there_are_ten_notebooks():
+    assert len(NOTEBOOKS) == 10
 
 
 @each_notebook
@@ -63,7 +66,7 @@ def test_a_notebook_is_stored_small_with_its_pictures_and_no_warnings(path):
 @each_notebook
 def test_a_notebook_runs_with_no_data_and_says_what_it_used_instead(path, tmp_path):
     notebook = run(path, tmp_path)
-    stand_in = "Handwritten digits" if path.name < "4" else "Simulated"
+    stand_in = "Handwritten digits" if path in NOTEBOOKS[:3] else "Simulated"
     assert printed(notebook, "stdout").startswith(stand_in)
     assert not printed(notebook, "stderr")
     assert n_pictures(notebook) == n_pictures(read(path))
