@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .comparison import benchmark
     from .discrepancy import Discrepancy
     from .landscape import Landscape
+    from .observations import Observations
     from .optimizers import (
         Constraints,
         Exhaustive,
@@ -38,6 +39,7 @@ __all__ = [
     "KernelDecoder",
     "Landscape",
     "LeastSquares",
+    "Observations",
     "Posterior",
     "Probes",
     "RandomPlacement",
@@ -57,6 +59,7 @@ _HOMES = {
     "comparison": ["benchmark"],
     "discrepancy": ["Discrepancy"],
     "landscape": ["Landscape"],
+    "observations": ["Observations"],
     "optimizers": [
         "Constraints",
         "Exhaustive",

@@ -19,7 +19,7 @@ from .data.complex_values import paired
 from .errors import warn
 from .fitting.state import Fit
 from .model.mode_priors import variance_left_to_residual
-from .monitoring.findings import Checked, findings_table
+from .monitoring.findings import Report, findings_table
 from .network.weights import sum_weights
 from .reconstruction.conditioner import Estimate
 from .results.averages import by_period, warn_if_partial
@@ -47,7 +47,7 @@ class Posterior:
         The fitted model.
     estimate : Estimate
         The posterior in the model's units.
-    checked : Checked, optional
+    checked : Report, optional
         What the checks found in the readings.
     readings : array-like, optional
         The readings as they were given, for the units and the calendar of their times.
@@ -68,7 +68,7 @@ class Posterior:
         self,
         fit: Fit,
         estimate: Estimate,
-        checked: Checked | None = None,
+        checked: Report | None = None,
         readings: Readings | None = None,
     ) -> None:
         self._fit, self._estimate, self._batch = fit, estimate, estimate.batch

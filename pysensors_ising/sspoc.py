@@ -26,6 +26,7 @@ from .classification.state import ClassFit
 from .compat import parts
 from .core.arrays import FloatArray, Sensors
 from .errors import warn
+from .observations import Observations
 from .optimizers import Constraints
 from .space import places
 from .storage import model_file
@@ -424,6 +425,10 @@ class SSPOC(ClassifierMixin, pysensors.SSPOC):
         )
 
     def _readings(self, x: Readings) -> tuple[FloatArray, list[pd.Index]]:
+        if isinstance(x, Observations):
+            raise ValueError(
+                "A classifier needs fixed sensors, and takes no Observations."
+            )
         if not len(self._fit.sensors) and self.refit_:
             warn(
                 "SSPOC model has no selected sensors, so it names the commonest class. "

@@ -22,6 +22,7 @@ from .classification.state import ClassFit
 from .compat import parts
 from .core.arrays import FloatArray, IntArray
 from .core.infer.checks.outlier_tests import OutlierState
+from .core.infer.moving.checks import tested
 from .core.place.sizing import fewest_sensors
 from .data.cf_coordinates import with_time_attrs
 from .data.complex_values import as_complex_modes, is_complex
@@ -29,6 +30,7 @@ from .data.variables import VariableLabels
 from .discrepancy import Discrepancy, FittedDiscrepancy
 from .fitting import advice, filling, given_modes, pipeline, planning, refits, scoring
 from .fitting.discrepancy import described, learnt_from_log
+from .fitting.observed import Observed
 from .fitting.spec import FitSpec
 from .fitting.state import Fit
 from .landscape import Landscape
@@ -36,7 +38,9 @@ from .model import batch as batches
 from .model.batch import Batch
 from .monitoring import checks
 from .monitoring.findings import findings_table
+from .monitoring.observed import CheckedObservations, sound_readings
 from .monitoring.tracking import TrackerState
+from .observations import Observations
 from .optimizers import RiskGreedy
 from .posterior import Posterior
 from .preprocessing.sample import PreprocessingOptions
@@ -442,7 +446,10 @@ class SSPOR(pysensors.SSPOR):
         DataFrame with one row per snapshot
             The values as they were given, in the order of the sensors. The columns are
             labelled by ``sensor``, and by ``variable`` too if there are several.
+            `Observations` get a row for each reading, under the time of its step.
         """
+        if isinstance(y, Observations):
+            return self._observed(y, sensors)[0].table()
         return batches.reading_table(self._fit.problem, y, self._fit.sensors(sensors))
 
     def posterior(
@@ -459,7 +466,7 @@ class SSPOR(pysensors.SSPOR):
         readings : array-like of shape (n_sensors,) or (n_snapshots, n_sensors)
             In the order of the sensors unless they carry labels. NaN means that a
             sensor is down. With several variables: what `observe` gives, or a Dataset
-            or dict by variable.
+            or dict by variable. Readings from anywhere come as `Observations`.
         sensors : indices, labels or mask, optional
             The sensors that were read, if not the selected ones.
         outliers : {"warn", "drop", "ignore"}, default "warn"
@@ -471,6 +478,8 @@ class SSPOR(pysensors.SSPOR):
         Posterior
             Its ``mean`` and ``std``, intervals, samples, sums and means over time.
         """
+        if isinstance(readings, Observations):
+            return self._given(*self._observed(readings, sensors), outliers)
         model = self._taking(readings)
         return model._conditioned(*model._batch(readings, sensors), outliers, readings)
 
@@ -513,6 +522,15 @@ class SSPOR(pysensors.SSPOR):
             Only if ``return_std`` is true.
         """
         x = solve_kws.pop("y", x)
+        if isinstance(x, Observations):
+            if noise is not None:
+                raise ValueError(
+                    "Observations take their noise as an argument of their own."
+                )
+            posterior = self._given(
+                *self._observed(x, sensors, method, prior), outliers
+            )
+            return posterior._mean_and_std() if return_std else posterior.mean
         model = self._taking(x)
         fit, x = model._fit, validation.required(x, "predict needs the readings.")
         batch, conditioner = model._batch(x, sensors, method, prior, solve_kws)
@@ -737,6 +755,15 @@ class SSPOR(pysensors.SSPOR):
             Each z-score, in the order of the sensors and NaN where one is down. Beyond
             about 6, a reading is suspect.
         """
+        if isinstance(y, Observations):
+            observed, _, conditioner = self._observed(y, sensors)
+            found = CheckedObservations.of(
+                self._fit, conditioner.prior, observed, outliers
+            )
+            sound = sound_readings(observed, found, is_quiet=outliers == "drop")
+            return observed.as_given(
+                tested(conditioner.prior, sound, OutlierState.start(0))[0].z
+            )
         fit, (batch, conditioner) = self._fit, self._batch(y, sensors)
         checked = checks.run_checks(fit, conditioner, batch, outliers)
         act = checks.without_dropped if outliers == "drop" else checks.acted_on
@@ -760,8 +787,15 @@ class SSPOR(pysensors.SSPOR):
             ``time``; ``sensor``, by its label or else its index; the ``reading``; the
             ``finding``, which is "wild", "stuck", "shifted", "off together" or "model
             no longer holds"; and the ``action``, "kept", "dropped" or "refit". Then
-            come the sensor's ``index``, and the ``variable`` if there are several.
+            come the sensor's ``index``, and the ``variable`` if there are several. For
+            `Observations`, ``sensor`` is the reading's place and ``index`` its row.
         """
+        if isinstance(y, Observations):
+            observed, _, conditioner = self._observed(y, sensors)
+            found = CheckedObservations.of(
+                self._fit, conditioner.prior, observed, outliers
+            )
+            return findings_table(self._fit.problem.network, found)
         batch, conditioner = self._batch(y, sensors)
         checked = checks.run_checks(self._fit, conditioner, batch, outliers)
         return findings_table(self._fit.problem.network, checked)
@@ -1311,6 +1345,29 @@ class SSPOR(pysensors.SSPOR):
         checked = checks.run_checks(self._fit, conditioner, batch, outliers)
         estimate = self._fit.estimate(conditioner, checks.acted_on(batch, checked))
         return Posterior(self._fit, estimate, checked, given)
+
+    def _observed(
+        self, given: Observations, sensors: Places | None, *options: Option
+    ) -> tuple[Observed, Batch, Conditioner]:
+        """As `_batch`, for readings from anywhere."""
+        if sensors is not None:
+            raise ValueError(
+                "Observations have places of their own, so give no sensors."
+            )
+        fit = self._fit
+        observed = Observed.of(fit, given)
+        labels = observed.labels(observed.readings)
+        times = labels[0] if labels else None
+        batch = fit.scattered_batch(observed.readings, fit.sensors(), labels, times)
+        return observed, batch, fit.conditioner_at(times, *options)
+
+    def _given(
+        self, observed: Observed, batch: Batch, conditioner: Conditioner, outliers: str
+    ) -> Posterior:
+        fit = self._fit
+        checked = CheckedObservations.of(fit, conditioner.prior, observed, outliers)
+        batch = batch.reading(sound_readings(observed, checked))
+        return Posterior(fit, fit.estimate(conditioner, batch), checked)
 
     def _spec(
         self, n_modes: int | None, keywords: dict[str, Option], seed: Seed = None

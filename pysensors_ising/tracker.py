@@ -13,10 +13,14 @@ from . import validation
 from .core.arrays import Sensors
 from .errors import Advice, ArgumentError
 from .fitting.state import Fit
+from .fitting.suggestions import suggested
 from .model.batch import Batch, at_times
 from .monitoring.checks import acted_on, run_checks
 from .monitoring.findings import findings_table
+from .monitoring.following import followed, unread_step
 from .monitoring.tracking import TrackerState
+from .observations import Observations
+from .optimizers import Constraints
 from .posterior import Posterior
 from .reconstruction.conditioner import State
 from .storage import model_file
@@ -93,12 +97,14 @@ class Tracker:
         readings : array-like of shape (n_readings,) or (n_snapshots, n_readings)
             In the order of the sensors unless they carry labels. A sensor that has NaN,
             or that the labels leave out, is down. If they carry a time, a jump in it
-            counts as steps without readings.
+            counts as steps without readings. `Observations` may start in the step where
+            the last ones ended, whose field then comes again.
         outliers : {"warn", "drop", "ignore"}, optional
             What to do about wild or stuck readings, in place of the tracker's own rule.
         may_repeat : bool, default False
             For a job that may be retried. Times that the last such batch had replace
-            its rows, and count once. Older times are refused.
+            its rows, and count once. Older times are refused. Of `Observations`, one
+            with the same time and place replaces the earlier.
 
         Returns
         -------
@@ -136,12 +142,16 @@ class Tracker:
     def _updated(
         self, readings: Readings, outliers: str | None, may_repeat: bool
     ) -> tuple[Posterior, TrackerState]:
+        if isinstance(readings, Observations):
+            return self._followed(
+                readings, outliers, validation.switch(may_repeat, "may_repeat")
+            )
         track, step = self._track, partial(self._step, outliers, readings)
         batch = self._fit.batch(readings, track.sensors, may_lack=True)
         if not len(batch.values):
             return step(track, batch)
         if not validation.switch(may_repeat, "may_repeat"):
-            return step(replace(track, last_batch=None, earlier=None), batch)
+            return step(track.closed(), batch)
 
         times = batch.times
         if times is None or is_count(times):
@@ -150,7 +160,7 @@ class Tracker:
             )
         times = as_dates(times, self._fit.timing.time_step.dated)
         earlier, before, table = track.replayed(pd.DataFrame(batch.given, times))
-        earlier = replace(earlier, last_batch=None, earlier=None, findings=None)
+        earlier = replace(earlier.closed(), findings=None)
         if len(before):
             with validation.quietly(True):  # Their warnings have been given.
                 earlier = step(earlier, self._as_batch(batch, before))[1]
@@ -158,6 +168,18 @@ class Tracker:
             batch = self._as_batch(batch, table)
         posterior, track = step(earlier, batch)
         return posterior, replace(track, last_batch=table, earlier=earlier)
+
+    def _followed(
+        self, given: Observations, outliers: str | None, may_repeat: bool
+    ) -> tuple[Posterior, TrackerState]:
+        fit, rule = self._fit, outliers or self._track.outliers
+        estimate, checked, track = followed(fit, self._track, given, rule, may_repeat)
+        posterior = Posterior(fit, estimate, checked)
+        return posterior, replace(
+            track,
+            findings=posterior.findings if checked and checked.found.any() else None,
+            quantities=posterior.quantities() if fit.field.quantities else None,
+        )
 
     def _as_batch(self, like: Batch, table: pd.DataFrame) -> Batch:
         given = replace(like, given=table.to_numpy(), labels=[table.index])
@@ -189,6 +211,35 @@ class Tracker:
             quantities=posterior.quantities() if fit.field.quantities else None,
             time=track.time_after(time_step, times),
         )
+
+    def suggest(
+        self, count: int = 1, *, constraints: Constraints | None = None
+    ) -> Sensors:
+        """Find the best places to read at the next step, without changing the tracker.
+
+        They lower that step's expected error most, given all the readings so far. That
+        is the error of the model's `RiskGreedy`, with its weights or its target.
+        Without `Kalman`, or without dynamics, the places are always the same.
+
+        Parameters
+        ----------
+        count : int, default 1
+            How many places, any required ones included.
+        constraints : Constraints, optional
+            Such as ``allowed`` for what a vehicle can reach, and ``required`` for what
+            will be read in any case. By default, what the model's optimizer forbids.
+
+        Returns
+        -------
+        ndarray of shape (count,)
+            Sensor indices, best first, as `Observations` and ``sensor_table`` take
+            them.
+        """
+        fit, count = self._fit, validation.positive_integer(count, "count")
+        ahead = None
+        if fit.reconstruction.is_dynamic and self._track.memory is not None:
+            ahead = unread_step(fit, self._track)
+        return fit.problem.indices(suggested(fit, ahead, count, constraints))
 
     def forecast(self, steps: int = 1) -> tuple[Field, Field]:
         """Forecast the next snapshots, without changing the tracker.

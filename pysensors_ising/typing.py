@@ -9,7 +9,8 @@ Snapshots
     variables come in a Dataset or a dict. NaN marks what is missing.
 Readings
     What the sensors read: shape (n_sensors,) or (n_snapshots, n_sensors). Labelled
-    readings are matched by label. NaN means that a sensor is down.
+    readings are matched by label. NaN means that a sensor is down. Readings that each
+    have a place of their own come as `Observations`.
 Field
     One field or several, in the shape and with the labels of the training data.
 PerCell
@@ -48,7 +49,7 @@ Option
 """
 
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
 from datetime import timedelta
 from typing import Any, Protocol, TypeAlias
 
@@ -57,7 +58,7 @@ from numpy.typing import ArrayLike, NDArray
 
 # Tables and DataArrays count as array-like.
 Snapshots: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
-Readings: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
+Readings: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | Sized
 Field: TypeAlias = Any  # Its type is the training data's, which no checker can know.
 PerCell: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
 Places: TypeAlias = ArrayLike | Iterable[Hashable]

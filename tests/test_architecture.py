@@ -15,7 +15,7 @@ LAYERS = [
     {"validation", "coordinates", "time"},
     {"data", "space"},
     {"preprocessing", "training", "network", "model", "compat"},
-    {"optimizers", "basis", "reconstruction", "probes", "discrepancy"},
+    {"optimizers", "basis", "reconstruction", "probes", "discrepancy", "observations"},
     {"fitting", "classification", "monitoring", "results", "storage"},
     {"sspor", "sspoc", "posterior", "landscape", "tracker"},
     {"cli", "comparison", "plotting", "datasets", "readers", "writers"},

@@ -403,9 +403,10 @@ def _tables(command: Parser) -> None:
     add = command.add_argument_group("reading tables").add_argument
     add(
         "--layout",
-        choices=["wide", "long", "points", "loggers"],
+        choices=["wide", "long", "points", "loggers", "tracks"],
         help="a column for each station, a column that names it, a row for each point, "
-        "or a file for each station (default: as the tables show)",
+        "a file for each station, or for reconstruct a time and a position in each row "
+        "(default: as the tables show)",
     )
     add(
         "--columns",

@@ -72,6 +72,10 @@ def source(arguments: Namespace, default: str) -> datasets.Dataset | Reading:
     """A named data set, or the contents of files."""
     name, *others = arguments.data or [default]
     options, is_file = file_options(arguments), arguments.data and _is_data(Path(name))
+    if options.get("layout") == "tracks":
+        raise ValueError(
+            "Tracks are readings for reconstruct, and no records of a field."
+        )
     if others or is_file or name not in datasets.NAMES:
         if name.isidentifier() and not Path(name).exists():
             raise ValueError(

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from .arrays import FloatArray, IntArray, Locations, Rows, Sensors
+from .arrays import BoolArray, FloatArray, IntArray, Locations, Rows, Sensors
 from .model import Prior, Value
 
 
@@ -27,6 +27,8 @@ class Functional(Value):
     offset : float or (k,), and loadings : (k, K) or None
         Only a question has these. A quantity that is not linear in the field is a row
         appended to G: it follows the prior's whitened coefficients a.
+    has_drift : bool or (k,)
+        Whether a question's own deviation widens for later data, as the residual does.
     """
 
     locations: Locations
@@ -34,6 +36,7 @@ class Functional(Value):
     noise: FloatArray
     offset: FloatArray | float = 0.0
     loadings: FloatArray | None = None
+    has_drift: BoolArray | bool = True
 
     @classmethod
     def of(cls, matrix: csr_array, noise: FloatArray | None = None) -> "Functional":
@@ -73,6 +76,10 @@ class Functional(Value):
         """What (k,) independent ``variances`` (n,) add, except at some locations."""
         is_other = ~np.isin(self.locations, locations)
         return self.matrix**2 @ (variances[self.locations] * is_other)
+
+    def own_variance(self, residual_drift: FloatArray | float) -> FloatArray:
+        """The square (k,) of the noise, in later data."""
+        return self.noise**2 * np.where(self.has_drift, np.max(residual_drift), 1)
 
     def on_modes(self, prior: Prior) -> FloatArray:
         """The value (k, r) of each of a prior's modes. It is kept for the next call."""

@@ -20,12 +20,16 @@ from .arrays import (
     combine,
     gram_root,
     row_squares,
+    spans,
     weighted_gram,
 )
 
 # No reading counts as cleaner than this share of the field's deviation, so that zero
 # noise is the limit of small noise and no division by zero.
 CLEANEST = 1e-10
+
+# A G with more entries is read in single precision, where that is what takes the time.
+LEAST_FOR_SINGLE = 2**23
 
 T = TypeVar("T")
 
@@ -165,6 +169,20 @@ class Prior(Value):
         """G, of shape (n, K)."""
         return _side_by_side([each.columns.factor for each in self.blocks.values()])
 
+    @property
+    def compact_factor(self) -> FloatArray:
+        """G, in single precision if reading it is what a lone snapshot waits for."""
+        return (
+            self.single_factor if self.factor.size > LEAST_FOR_SINGLE else self.factor
+        )
+
+    @cached_property
+    def single_factor(self) -> FloatArray:
+        """G in single precision, unless its squares would not fit that."""
+        factor = self.factor
+        fits = 1e-12 < np.abs(factor).max() < 1e12
+        return factor.astype(np.float32, copy=False) if fits else factor
+
     @cached_property
     def modes(self) -> FloatArray:
         """The vectors (n, r) with G = modes @ root, which least squares fits."""
@@ -187,6 +205,11 @@ class Prior(Value):
                 for block in self.blocks.values()
             ]
         )
+
+    @cached_property
+    def drifts(self) -> tuple[FloatArray, FloatArray]:
+        """That of each column (K,) of G, and that of each location's residual (n,)."""
+        return self.by_column("drift"), self.residual_drift * np.ones(len(self.mean))
 
     @cached_property
     def whitened(self) -> "Prior":
@@ -233,6 +256,13 @@ class Prior(Value):
         first, *others = (block.columns for block in self.blocks.values())
         if not others and first.gram is not None and not np.ptp(weights):
             return first.gram * weights[0]
+        if others and first.gram is not None and not np.ptp(weights):
+            rank, factor = first.rank, self.factor
+            rest = np.zeros((factor.shape[1], factor.shape[1] - rank))
+            for span in spans(*factor.shape):
+                block = factor[span].astype(np.float64, copy=False)
+                rest += block.T @ block[:, rank:]
+            return np.block([[first.gram, rest[:rank]], [rest.T]]) * weights[0]
         prior = self.independent
         return prior.root[:, None] * weighted_gram(prior.modes, weights) * prior.root
 

@@ -6,7 +6,14 @@ import pandas as pd
 from ..compat.least_squares import better_placement
 from ..core.infer.conditioning import Method
 from ..core.infer.mean_error import MeanError
-from ..errors import ApproximationWarning, IllConditionedWarning, counted, warn
+from ..errors import (
+    ApproximationWarning,
+    Argument,
+    IllConditionedWarning,
+    counted,
+    listed,
+    warn,
+)
 from ..time.steps import TimeStep
 from ..validation import quietly
 from .planning import mean_error
@@ -22,6 +29,9 @@ MOST_ERROR_RATIO, NEGLIGIBLE = 1.2, 1e-6
 
 # Among at least so many snapshots, one with this share of the variance is suspect.
 MANY_SNAPSHOTS, DOMINANT = 20, 0.9
+
+# A regression on the modes may leave this share of a parameter's variance.
+MOST_UNEXPLAINED = 0.85
 
 
 def warn_of_dominant_snapshot(fit: Fit, times: pd.Index) -> None:
@@ -106,4 +116,20 @@ def warn_of_default_basis(fit: Fit, n_readings: int) -> None:
             "basis can be far worse than in PySensors, whose default is the "
             "snapshots themselves. Pass basis=Identity() for that, or leave method "
             "out for the regularized reconstruction."
+        )
+
+
+def warn_of_unrelated_parameters(fit: Fit) -> None:
+    """The usual cause is a table whose rows are in another order than the snapshots."""
+    if (quantities := fit.field.quantities) is None:
+        return
+    is_unrelated = quantities.is_given & (
+        quantities.regression.outside > MOST_UNEXPLAINED
+    )
+    if names := [quantities.names[k] for k in np.flatnonzero(is_unrelated)]:
+        warn(
+            f"The snapshots tell next to nothing of {listed(map(repr, names))}, at "
+            "least linearly. Check that the rows of ",
+            Argument("parameters"),
+            " are in the snapshots' order.",
         )

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..core.arrays import FloatArray, IntArray, row_squares
+from ..core.infer.checks.outlier_tests import most_chi_square
 from ..core.infer.checks.z_scores import LIMIT, ReadingModel
 from ..core.infer.reading_means import ReadingMeans
 from ..core.learn.discrepancy import LEAST_EVIDENCE, Log, conditioned, likeliest
@@ -46,14 +47,14 @@ def learnt_from_log(fit: Fit, batch: Batch, quantities: Mapping[Any, Any]) -> Fi
 
     log, columns = _log_of(fit, batch, stated is not None)
     kernel = likeliest_for(log)
-    worst, evidence = log.lone_offset()
-    smooth = [log.evidence(log.seen(each)) for each in (kernel, stated) if each]
-    if evidence > max(*smooth, 0) + LEAST_EVIDENCE:
+    worst = _lone_offset(log, [kernel, stated] if stated else [kernel])
+    if worst is not None:
         warn(
             f"{sensor_in_words(fit.problem.network, batch.sensors, columns[worst])} "
             "alone differs from the snapshots throughout the log, as if it had an "
-            "offset, so it is left out. Check its calibration. If the difference is "
-            "real, state a Discrepancy with a short length."
+            "offset, so it is left out of the log. Check its calibration, and pass NaN "
+            "for it until then. If the difference is real, state a Discrepancy with a "
+            "short length."
         )
         log = log.only(np.delete(np.arange(len(columns)), worst))
         kernel = likeliest_for(log)
@@ -73,6 +74,17 @@ def learnt_from_log(fit: Fit, batch: Batch, quantities: Mapping[Any, Any]) -> Fi
     fit = replace(fit, placer=replace(fit.placer, problem=problem), calibration=None)
     fit.conditioner.method(problem.candidates)  # One that cannot use it fails here.
     return replace(fit, learnt=learnt_by(fit.reconstruction, fit))
+
+
+def _lone_offset(log: Log, kernels: list[Matern]) -> int | None:
+    """The reading whose own offset explains much that none of these fields does."""
+    smooth, with_offset = [], []
+    for added in [0 * log.covariance, *map(log.seen, kernels)]:
+        worst, gain = log.with_more(added).lone_offset()
+        smooth.append(log.evidence(added))
+        with_offset.append((smooth[-1] + gain, worst))
+    evidence, worst = max(with_offset)
+    return worst if evidence > max(smooth) + LEAST_EVIDENCE else None
 
 
 def _check(fit: Fit, batch: Batch) -> None:
@@ -100,7 +112,7 @@ def _log_of(fit: Fit, batch: Batch, is_stated: bool) -> tuple[Log, IntArray]:
     )
     conditioner = Conditioner(prior, RegularizedBayes())
     error = conditioner.linear(batch.candidates, batch.rows).error_without_drift
-    model = ReadingModel(error)
+    model = ReadingModel.of(error)
     means, values = ReadingMeans(model), batch.values
 
     # A fault is a reading unlike the log's others, however far all are from the model.
@@ -113,6 +125,13 @@ def _log_of(fit: Fit, batch: Batch, is_stated: bool) -> tuple[Log, IntArray]:
         )
     if fit.reconstruction.needs().residual and not simulated.are_functions:
         centred = replace(batch, values=values - centre * model.scales)
+        chi_square = np.nanmedian(model.scored(centred.values).chi_squares)
+        if chi_square > most_chi_square(len(centre)) and not is_far:
+            warn(
+                "Even about its own mean, the log varies unlike the snapshots, which "
+                "no discrepancy explains. Check the order of its columns, and the "
+                "noise."
+            )
         sound = without_faults(fit, conditioner, centred).values
         values = np.where(np.isnan(sound), np.nan, values)
     is_up = ~np.isnan(values)

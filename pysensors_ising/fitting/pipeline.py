@@ -20,12 +20,11 @@ from ..compat import basis_functions
 from ..compat.parts import fits_as
 from ..compat.stock_bases import as_snapshots
 from ..core.arrays import FloatArray
-from ..core.infer.kalman.selection import AppendedSeries, CoefficientSeries
 from ..core.learn.matern import Matern
 from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
-from ..core.model import Prior
 from ..data.layout import Layout
+from ..data.variables import VariableLabels
 from ..errors import warn
 from ..model.discrepancy import DiscrepancyModel, unit_field
 from ..model.field import FieldModel
@@ -37,7 +36,8 @@ from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..reconstruction import Reconstruction
 from ..space.unmeasured import with_unmeasured
 from ..time.averaging import Spacing
-from ..training.parameters import parameter_values, with_coordinates
+from ..time.lattice import Lattice
+from ..training.parameters import parameter_values, swept, with_coordinates
 from ..training.quantities import examples_of, learn_quantities, quantity_model
 from ..training.responses import response_to
 from ..training.snapshots import Training, open_training
@@ -45,6 +45,7 @@ from ..training.wild_values import warn_of_wild_value
 from ..typing import Snapshots
 from ..validation import quietly
 from . import advice
+from .history import history_of
 from .placement import Placer
 from .spec import FitSpec, checked_spec
 from .state import Fit
@@ -72,6 +73,8 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
         parameters = parameter_values(spec.parameters, training)
         kernel = stated_kernel(spec, layout)
         needs, timing = _needs(spec.reconstruction, training)
+        for name in swept(parameters, training)[:1]:
+            needs, timing = _for_sweep(name, spec.reconstruction, needs, timing)
         if _takes_rows_as_functions(spec, training):
             basis = Identity().fit(training.snapshots.to_array())
             statistics = basis_functions.as_functions(training)
@@ -93,7 +96,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
                 parameters,
                 examples_of(given, training),
             )
-        stations = Stations(training.layout, training.snapshots, chain)
+        stations = Stations.of(training.layout, training.snapshots, chain)
         kriging = None
         extremes, is_counted = training.extremes, training.is_counted
         if layout.measured:
@@ -118,6 +121,7 @@ def fitted(spec: FitSpec, data: Snapshots, snapshot_dim: Any, quiet: bool) -> Fi
     fit = placed(spec, basis, statistics, problem, timing)
     with quietly(quiet):
         advice.warn_of_dominant_snapshot(fit, training.times[training.rows])
+        advice.warn_of_unrelated_parameters(fit)
         advice.warn_of_wide_drift(fit, training.times)
     return fit
 
@@ -126,7 +130,10 @@ def stated_kernel(spec: FitSpec, layout: Layout) -> Matern | None:
     """The user's discrepancy at the locations, in the user's units."""
     if spec.discrepancy is None:
         return None
-    std = deviations_at_locations(layout, spec.discrepancy.std, "std")
+    std = spec.discrepancy.std
+    if isinstance(std, Mapping) and not isinstance(layout.labels, VariableLabels):
+        raise ValueError("The data has one variable, so give the discrepancy one std.")
+    std = deviations_at_locations(layout, std, "std")
     unit = unit_field(layout, "discrepancy")[0]
     return replace(unit, std=np.nan_to_num(std), length=float(spec.discrepancy.length))
 
@@ -159,7 +166,22 @@ def _needs(reconstruction: Reconstruction, training: Training) -> tuple[Needs, T
         needs = replace(needs, history_rows=rows)
     if needs.drift:
         warn_if_unordered(training.times)
-    return needs, replace(timing, spacing=Spacing.of(training.times))
+    spacing, lattice = Spacing.of(training.times), Lattice.of(training.times)
+    return needs, replace(timing, spacing=spacing, lattice=lattice)
+
+
+def _for_sweep(
+    name: Any, reconstruction: Reconstruction, needs: Needs, timing: Timing
+) -> tuple[Needs, Timing]:
+    """The order of a sweep is none in time, so it has no drift and no dynamics."""
+    if timing.steps is not None and getattr(reconstruction, "lags", None) is None:
+        warn(
+            f"The snapshots are sorted by {name!r}, so they are taken for a sweep of "
+            "steady runs, and nothing is learnt from their order. If they follow each "
+            "other in time, give them dates or durations."
+        )
+        timing = replace(timing, steps=0 * timing.steps)
+    return replace(needs, drift=False), timing
 
 
 def placed(
@@ -272,34 +294,6 @@ def learnt_by(reconstruction: Reconstruction, fit: Fit) -> Any:
     """What a reconstruction learns for the sensors of a fit."""
     prior = fit.field.prior(fit.problem.mode_prior)
     observation = fit.problem.candidates.observation(fit.rows())
-    return reconstruction.learn(prior, observation, _history(fit, prior))
-
-
-def _history(fit: Fit, prior: Prior) -> CoefficientSeries | None:
-    """The coefficients of the latest training snapshots, if they were kept."""
-    if fit.timing.steps is None:
-        return None
-    statistics = fit.statistics.narrowed(fit.problem.n_modes)
-    if statistics.history is None:
-        return None
-    missed = float(statistics.truncated.sum())
-    if discrepancy := fit.field.discrepancy:
-        missed += float(discrepancy.missed.sum())
-    return CoefficientSeries(
-        statistics.history,
-        fit.timing.steps,
-        statistics.shrinkage,
-        missed,
-        _appended(fit.field, prior),
+    return reconstruction.learn(
+        prior, observation, history_of(fit.field, fit.statistics, fit.timing, prior)
     )
-
-
-def _appended(field: FieldModel, prior: Prior) -> AppendedSeries | None:
-    """The quantities of those snapshots, if any is no sum of the field."""
-    found = field.quantities.appended if field.quantities else None
-    if found is None or found.history is None or not found.units.any():
-        return None
-    loadings = field.quantities_under(prior).loadings
-    assert loadings is not None
-    variance = found.units**2 * found.outside
-    return AppendedSeries(found.history * found.units, loadings, variance)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .. import typing
-from ..core.arrays import FloatArray, IntArray, Rows, Sensors
+from ..core.arrays import FloatArray, IntArray, Locations, Rows, Sensors
 from ..core.infer.conformal import Calibration
 from ..core.infer.mean_error import saturated
+from ..core.infer.moving.readings import ScatteredReadings
 from ..core.learn.statistics import Statistics
 from ..core.model import Prior, RecentResults, Value
 from ..core.place.greedy import Search
@@ -23,11 +24,15 @@ from ..model.field import FieldModel
 from ..model.likelihood import unbiased_means, with_own_noise
 from ..model.mode_priors import is_learnt
 from ..model.problem import Problem
+from ..network.anywhere import Locator
+from ..network.between_stations import Between, Stations
+from ..observations import Observations
 from ..preprocessing.chain import Times
 from ..reconstruction import LeastSquares, Reconstruction
 from ..reconstruction.conditioner import Conditioner, Estimate, State
 from ..space import places
 from ..typing import Field, Places, Readings
+from .history import history_of
 from .placement import Placer
 from .timing import Timing
 
@@ -102,6 +107,11 @@ class Fit(Value):
         self, readings: Readings, sensors: Sensors, may_lack: bool = False
     ) -> Batch:
         """The user's readings, matched to the sensors and sent down the chain."""
+        if isinstance(readings, Observations):
+            raise ValueError(
+                "A log or a calibration needs a table of fixed sensors' readings, and "
+                "takes no Observations."
+            )
         network, magnitude = self.problem.network, self.field.magnitude
         parts = self.layout.labels.by_variable(readings)
         given, labels = network.readings(parts, sensors, magnitude, may_lack)
@@ -114,6 +124,37 @@ class Fit(Value):
         """Readings (m, q) that are in the model's units already."""
         in_time = partial(self._in_time, labels)
         return Batch(values, self.problem.candidates, sensors, labels, times, in_time)
+
+    def scattered_batch(
+        self,
+        readings: ScatteredReadings,
+        sensors: Sensors,
+        labels: list[pd.Index],
+        times: Times,
+    ) -> Batch:
+        """Readings from anywhere, in the place of those of some sensors."""
+        count = readings.stop - readings.start
+        down = np.broadcast_to(
+            np.nan, (count, len(self.problem.candidates.rows(sensors)))
+        )
+        batch = self.batch_of(down, sensors, labels, times).reading(readings)
+        return replace(batch, is_recurring=True)
+
+    @cached_property
+    def locator(self) -> Locator:
+        """What finds the places of `Observations`."""
+        field, layout = self.field, self.layout
+        measured = np.flatnonzero(layout.is_measured)
+
+        def covariance(at: Locations) -> FloatArray:
+            factor = field.modes.rows(measured[at]).astype(np.float64)
+            return factor @ factor.T + np.diag(field.residual[measured[at]])
+
+        chain = field.preprocessing
+        stations = Stations(
+            layout.as_trained, field.mean[measured], covariance, chain.subset(measured)
+        )
+        return Locator(layout, chain, self.problem.network, Between(layout, stations))
 
     def _in_time(self, labels: list[pd.Index]) -> tuple[IntArray, IntArray]:
         return self.timing.time_step.steps(labels[0] if labels else pd.RangeIndex(1))
@@ -136,7 +177,8 @@ class Fit(Value):
     def conditioner(self) -> Conditioner:
         """The model's own, for readings with their times."""
         prior = self._prior(self.reconstruction, self.problem.mode_prior, True)
-        return Conditioner(prior, self.reconstruction, self.learnt)
+        history = partial(history_of, self.field, self.statistics, self.timing, prior)
+        return Conditioner(prior, self.reconstruction, self.learnt, history=history)
 
     def conditioner_at(
         self,

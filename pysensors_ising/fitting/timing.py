@@ -8,6 +8,7 @@ import pandas as pd
 from ..core.arrays import IntArray
 from ..errors import Advice, warn
 from ..time.averaging import Spacing
+from ..time.lattice import Lattice
 from ..time.steps import TimeStep, as_dates
 from ..validation import is_count
 
@@ -21,12 +22,21 @@ NO_DRIFT_ADVICE = Advice("drift", "pass reconstruction=RegularizedBayes(drift=Fa
 class Timing:
     """The time step, and the number of steps before each row of the history.
 
-    Only ``spacing`` is known to a reconstruction that keeps no history.
+    Only the ``spacing`` and the ``lattice`` are known to a reconstruction that keeps no
+    history. A model that was saved before 0.4.0 has no lattice.
     """
 
     time_step: TimeStep = field(default_factory=TimeStep)
     steps: IntArray | None = None
     spacing: Spacing = field(default_factory=Spacing)
+    lattice: Lattice | None = None
+
+    def lattice_for(self, times: pd.Index) -> Lattice:
+        """The steps that some readings go to."""
+        if self.lattice:
+            return self.lattice
+        first = as_dates(times[:1], self.spacing.kind == "dates")[0]
+        return Lattice.guessed(self.time_step, self.spacing, first)
 
 
 def timing_of(times: pd.Index, kept: IntArray) -> tuple[Timing, IntArray]:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..core.arrays import FloatArray, IntArray, Locations, Rows, Sensors
 from ..core.functional import Candidates
 from ..core.infer.estimator import TimeOrder
+from ..core.infer.moving.readings import ScatteredReadings
 from ..data.variables import is_by_variable
 from ..preprocessing.chain import Times
 from ..time.steps import time_of
@@ -18,9 +19,13 @@ from .problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class KnownValues:
-    """The field's ``mean`` and ``std`` in some ``rows`` and ``locations``, all (k,)."""
+    """The field's ``mean`` and ``std`` in some ``rows`` and ``locations``, all (k,).
+
+    They come from the readings in some ``columns``.
+    """
 
     rows: IntArray
+    columns: IntArray
     locations: Locations
     mean: FloatArray
     std: FloatArray
@@ -53,6 +58,8 @@ class Batch:
         Each reading's own, if that is not the candidates'.
     upper : (m, q), or None, and known : KnownValues or None
         For censored readings their bounds, and else NaN; and what they settle outright.
+    scattered : ScatteredReadings or None
+        Readings with places of their own. They stand for the sensors', which are down.
     """
 
     values: FloatArray
@@ -66,6 +73,17 @@ class Batch:
     noise: FloatArray | None = None
     upper: FloatArray | None = None
     known: KnownValues | None = None
+    scattered: ScatteredReadings | None = None
+
+    def reading(self, scattered: ScatteredReadings) -> "Batch":
+        """This batch with those readings, for the same steps."""
+        (at,) = np.nonzero(~np.isnan(scattered.known[:, 0] + scattered.values))
+        at = at[scattered.known[at, 0].argsort()]  # Of two at one place, the higher.
+        rows, matrix = scattered.steps[at] - scattered.start, scattered.matrix
+        known = KnownValues(
+            rows, at, matrix.indices[matrix.indptr[at]], *scattered.known[at].T
+        )
+        return replace(self, scattered=scattered, known=known if len(at) else None)
 
     @property
     def rows(self) -> Rows:

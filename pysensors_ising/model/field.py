@@ -284,6 +284,7 @@ class FieldModel(Value):
                 noise=np.sqrt(variance),
                 offset=sums.offset + mean,
                 loadings=np.hstack(loadings),
+                has_drift=~quantities.is_given,
             )
 
         return self._questions(prior, build)

@@ -1,10 +1,11 @@
 """Readings under a transformation, each of which has its own noise or is a bound."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..core.arrays import BoolArray, FloatArray
+from ..core.arrays import BoolArray, FloatArray, IntArray
 from ..preprocessing.chain import Preprocessing, Times
 from .batch import Batch, KnownValues
 from .problem import Problem
@@ -16,10 +17,19 @@ NEAR_ZERO = 2
 SLOPE_STEP, MOST_STEPS = 0.1, 5
 
 
-def with_own_noise(problem: Problem, batch: Batch) -> Batch:
-    """The batch with the noise converted at each reading, and bounds for its zeros."""
+def with_own_noise(
+    problem: Problem, batch: Batch, steps: IntArray | None = None
+) -> Batch:
+    """The batch with the noise converted at each reading, and bounds for its zeros.
+
+    If its one row holds the readings of many snapshots, ``steps`` (q,) says which.
+    """
     network, rows = problem.network, batch.rows
-    if network.preprocessing.is_affine or not batch.values.size:
+    if (
+        network.preprocessing.is_affine
+        or not batch.values.size
+        or batch.scattered is not None
+    ):
         return batch
     chain, usual = network.preprocessing.subset(rows), batch.candidates.noise[rows]
     if not (usual.any() or chain.is_censored.any()):
@@ -36,7 +46,10 @@ def with_own_noise(problem: Problem, batch: Batch) -> Batch:
     rounding = 1e-9 * problem.field.magnitude
     is_zero = chain.is_censored & (given <= rounding)
     # Where gauges report a plain 0, no other reading of that snapshot is a noisy zero.
-    has_plain_zeros = np.any(is_zero & (given >= -rounding), axis=1, keepdims=True)
+    is_plain = is_zero & (given >= -rounding)
+    has_plain_zeros: Any = is_plain.any(axis=1, keepdims=True)
+    if steps is not None:
+        has_plain_zeros = np.isin(steps, steps[is_plain[0]])
     limits = NEAR_ZERO * own / chain.noise_in_model(np.ones(len(rows)))
     limits = np.where(has_plain_zeros | is_zero, 0, limits)
     is_bounded = chain.is_censored & (given <= limits + rounding)
@@ -94,5 +107,9 @@ def _known(batch: Batch, chain: Preprocessing, is_zero: BoolArray) -> KnownValue
     values = np.where(is_zero, zeros - NEAR_ZERO * batch.noise, lowered)
     locations = observation.locations[observation.matrix.indices[first]]
     return KnownValues(
-        rows, locations[columns], values[rows, columns], batch.noise[rows, columns]
+        rows,
+        columns,
+        locations[columns],
+        values[rows, columns],
+        batch.noise[rows, columns],
     )

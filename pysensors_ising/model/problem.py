@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import typing
 from ..core.arrays import FloatArray, Sensors
-from ..core.functional import Candidates
+from ..core.functional import Candidates, Functional
 from ..core.model import Prior, Value
 from ..core.place.rules import Budget, Rules
 from ..core.place.sensing import SensingVectors
@@ -67,6 +67,11 @@ class Problem(Value):
     def prior(self) -> Prior:
         """The prior under which sensors are placed."""
         return self.field.prior(self.mode_prior, shares_residual=True)
+
+    @property
+    def quantities(self) -> Functional:
+        """The field's quantities, under that prior."""
+        return self.field.quantities_under(self.prior)
 
     def leading(self, count: int | None) -> "Problem":
         """The problem on its first modes, or all for None: for placing and energies."""

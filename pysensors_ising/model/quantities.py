@@ -42,7 +42,9 @@ class QuantityModel(Value):
     chain : Preprocessing
         The steps from their own units to the regression's.
     examples : Examples or None
-        Kept if any is a function. Those that are neither kind are parameters.
+        Kept if any is a function.
+    n_given : int
+        So many of the last are parameters, whose values were given.
     """
 
     names: list[Hashable]
@@ -51,6 +53,12 @@ class QuantityModel(Value):
     regression: QuantityStatistics
     chain: Preprocessing
     examples: Examples | None = None
+    n_given: int = 0
+
+    @property
+    def is_given(self) -> BoolArray:
+        """Whether each is a parameter."""
+        return np.arange(len(self.names))[::-1] < self.n_given
 
     def learnt_from(self, statistics: Statistics) -> "QuantityModel":
         """These quantities on the modes of some statistics."""

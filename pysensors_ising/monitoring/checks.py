@@ -58,7 +58,7 @@ def run_checks(
     values = batch.values
     if outliers != "ignore" and fit.field.has_given_modes:
         warn_of_small_amplitudes(conditioner, batch)
-    is_quiet = outliers == "warn" and not _can_warn(fit, values.shape[1])
+    is_quiet = outliers == "warn" and not can_warn(fit, values.shape[1])
     if outliers == "ignore" or is_quiet or not values.size:
         return None
     tests = tests_of(fit, conditioner, batch)
@@ -104,7 +104,7 @@ def without_faults(fit: Fit, conditioner: Conditioner, batch: Batch) -> Batch:
     return without_dropped(batch, result)
 
 
-def _can_warn(fit: Fit, n_readings: int) -> bool:
+def can_warn(fit: Fit, n_readings: int) -> bool:
     """Whether the model knows enough of its own error to warn unasked.
 
     It does not without a residual, on basis functions, or where it interpolates clean

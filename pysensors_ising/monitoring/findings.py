@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,11 @@ from ..validation import is_count
 ADVICE = Advice("outliers", 'Pass NaN for it, or outliers="drop".')
 COLUMNS = ["time", "sensor", "reading", "finding", "action", "index", "variable"]
 FAILING = "model no longer holds"
+KEEP_DIFFERING = (
+    "The readings keep differing from the model far more than its error bars allow, so "
+    "it no longer holds: the field has left the states that it was trained on, there "
+    "is a discrepancy, or the noise is larger than stated. Refit on recent data."
+)
 
 # Real fields have heavy tails. In m snapshots, a wild reading is news if its z-score is
 # beyond LIMIT m^GROWTH, or if more than this share of the snapshots have one.
@@ -29,7 +35,13 @@ def beyond_chance(n_snapshots: int) -> float:
     return float(LIMIT * min(n_snapshots, LONGEST) ** GROWTH)
 
 
-def findings_table(network: Network, result: "Checked | None") -> pd.DataFrame:
+class Report(Protocol):
+    """What the checks have found in any kind of readings."""
+
+    def table(self) -> pd.DataFrame: ...
+
+
+def findings_table(network: Network, result: Report | None) -> pd.DataFrame:
     """A row for each finding, in time order."""
     columns = COLUMNS if len(network.names) > 1 else COLUMNS[:-1]
     table = pd.DataFrame() if result is None else result.table()
@@ -121,12 +133,7 @@ class Checked:
                 " Refit on recent data if there is any.",
             )
         elif found.failing.any() and not (found.was_failing and found.failing[0]):
-            yield (
-                "The readings keep differing from the model far more than its error "
-                "bars allow, so it no longer holds: the field has left the states that "
-                "it was trained on, there is a discrepancy, or the noise is larger "
-                "than stated. Refit on recent data."
-            )
+            yield KEEP_DIFFERING
         new = np.flatnonzero(found.shifted.any(axis=0) & ~before.was_shifted)
         if len(new) and not found.departs:
             column = int(new[found.shifted[:, new].sum(axis=0).argmax()])

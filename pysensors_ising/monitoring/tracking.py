@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.arrays import IntArray, Sensors
 from ..core.infer.checks.outlier_tests import OutlierState
+from ..core.infer.moving.readings import ScatteredReadings
 from ..time.steps import TimeStep, as_dates
 from ..validation import is_count
 
@@ -19,6 +20,7 @@ class TrackerState:
     ``memory`` is the estimator's own, and ``time`` is that of the last snapshot. The
     ``quantities`` and the ``findings`` are those of the last batch. If that may be
     repeated, ``last_batch`` has its readings, and ``earlier`` the state before it.
+    Of readings from anywhere, ``last_scattered`` has those that may yet be added to.
     """
 
     sensors: Sensors
@@ -30,6 +32,11 @@ class TrackerState:
     findings: pd.DataFrame | None = None
     last_batch: pd.DataFrame | None = None
     earlier: "TrackerState | None" = None
+    last_scattered: ScatteredReadings | None = None
+
+    def closed(self) -> "TrackerState":
+        """This state, with no way back to an earlier one."""
+        return replace(self, last_batch=None, earlier=None, last_scattered=None)
 
     def without_memory(self) -> "TrackerState":
         """This state, for another estimator than the one that left it."""

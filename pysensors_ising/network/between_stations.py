@@ -4,13 +4,14 @@ A kernel belongs to one variable. It is fitted to `Preprocessing.comparable` val
 which have one unit at all stations.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
+from scipy.spatial import KDTree
 
 from ..core.arrays import FloatArray, Locations
 from ..core.learn.kriging import Kernel, Kriging, stations_to_fit
@@ -25,29 +26,48 @@ from .probes import Footprints, network_of
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """The training data, in the model's units."""
+    """The training data, in the model's units: its mean (n,), and what gives the
+    covariance (s, s) of some locations.
+    """
 
     layout: Layout
-    snapshots: CentredData
+    mean: FloatArray
+    covariance: Callable[[Locations], FloatArray]
     preprocessing: Preprocessing
+    _kernels: dict[int, Kernel | None] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, layout: Layout, snapshots: CentredData, chain: Preprocessing
+    ) -> "Stations":
+        """From the snapshots themselves."""
+
+        def covariance(at: Locations) -> FloatArray:
+            if snapshots.moments is None:
+                moments = snapshots.fold_rows(partial(_moments, at), np.add)
+            else:
+                moments = snapshots.moments[np.ix_(at, at)]
+            return moments / snapshots.n_snapshots
+
+        return cls(layout, snapshots.mean, covariance, chain)
 
     def kernel(self, variable: int) -> Kernel | None:
         """That of one variable, or None if it has too few stations."""
+        if variable not in self._kernels:
+            self._kernels[variable] = self._fitted(variable)
+        return self._kernels[variable]
+
+    def _fitted(self, variable: int) -> Kernel | None:
         locations, points = list(_located(self.layout))[variable]
         if len(np.unique(points, axis=0)) < LEAST_STATIONS:
             return None
-        some, snapshots = stations_to_fit(points), self.snapshots
-        at = locations[some]
-        if snapshots.moments is None:
-            moments = snapshots.fold_rows(partial(_moments, at), np.add)
-        else:
-            moments = snapshots.moments[np.ix_(at, at)]
+        at = locations[some := stations_to_fit(points)]
         chain = self.preprocessing.subset(at)
-        covariance = moments / snapshots.n_snapshots
+        covariance = self.covariance(at)
         if chain.timed:
             covariance += chain.timed_factor() @ chain.timed_factor().T
         units = chain.comparable_units(len(at))
-        mean = chain.comparable(snapshots.mean[at])
+        mean = chain.comparable(self.mean[at])
         return Kernel.fitted(points[some], mean, covariance * np.outer(units, units))
 
 
@@ -105,25 +125,60 @@ def with_interpolation_errors(
     sensors = np.flatnonzero(has_points[kinds])
     rows = network.candidates.rows(sensors)
     rows = rows[np.diff(matrix.indptr)[rows] > 1]
-    scattered = [
-        k for k, (part, _) in enumerate(parts_of(layout)) if _is_scattered(part)
-    ]
-    if not len(rows) or not scattered:
+    between = Between(layout, stations)
+    if not len(rows) or not between.scattered:
         return network
 
     weights = network_of(probes, layout, Preprocessing()).candidates.matrix
     assert weights is not None
-    variance, located = np.zeros(matrix.shape[0]), list(_located(layout))
-    for variable in scattered:
-        locations, points = located[variable]
-        own = rows[np.isin(weights.indices[weights.indptr[rows]], locations)]
-        if len(own) and (kernel := stations.kernel(variable)):
-            shares, corners = _padded(weights[own][:, locations])
-            variance[own] = kernel.error_of(shares, points[corners])
+    variance = np.zeros(matrix.shape[0])
+    variance[rows] = between.variance(weights[rows])
     error = np.sqrt(variance) / network.preprocessing.comparable_units(len(variance))
     noise = np.hypot(network.candidates.noise, error)
     candidates = replace(network.candidates, noise=noise)
     return replace(network, candidates=candidates, interpolation_error=error)
+
+
+@dataclass(frozen=True, eq=False)
+class Between:
+    """What interpolation misses between the stations of a layout."""
+
+    layout: Layout
+    stations: Stations
+
+    @cached_property
+    def scattered(self) -> dict[int, tuple[Locations, FloatArray]]:
+        """`_located`, for the variables that lie on no grid and no mesh."""
+        parts = zip(parts_of(self.layout), _located(self.layout), strict=True)
+        return {k: at for k, ((part, _), at) in enumerate(parts) if _is_scattered(part)}
+
+    def variance(self, weights: csr_array) -> FloatArray:
+        """That (q,) of some weights (q, n), in `Preprocessing.comparable` units."""
+        variance, rows = (
+            np.zeros(weights.shape[0]),
+            np.flatnonzero(np.diff(weights.indptr) > 1),
+        )
+        for variable, (locations, points) in self.scattered.items():
+            own = rows[np.isin(weights.indices[weights.indptr[rows]], locations)]
+            if len(own) and (kernel := self.stations.kernel(variable)):
+                shares, corners = _padded(weights[own][:, locations])
+                variance[own] = kernel.error_of(shares, points[corners])
+        return variance
+
+    @cached_property
+    def points(self) -> FloatArray:
+        """Each location's position (n, 4), in units of the stations' usual spacing.
+
+        That is about how far the error of interpolation reaches. The last coordinate
+        sets the variables far apart.
+        """
+        found = np.zeros((len(self.layout.valid), 4))
+        for variable, (locations, points) in self.scattered.items():
+            if len(distinct := np.unique(points, axis=0)) > 1:
+                spacing = np.median(KDTree(distinct).query(distinct, 2)[0][:, 1])
+                found[locations, : points.shape[1]] = points / spacing
+                found[locations, -1] = 100 * variable
+        return found
 
 
 def _is_scattered(layout: Layout) -> bool:

@@ -105,9 +105,9 @@ class Network(Value):
         if self.channel is None:
             check_units(next(iter(self.units), None), readings, "The readings")
             return matched(readings, sensors, typical_size)
-        if (given := self._by_channel(readings)) is not None:
+        if len(rows) and (given := self._by_channel(readings)) is not None:
             return self._gathered(given, sensors, typical_size, may_lack)
-        if len(rows) == len(sensors) and len(set(self.channel[rows])) == 1:
+        if len(rows) == len(sensors) and len(set(self.channel[rows])) <= 1:
             return matched(readings, sensors, typical_size)
         return _by_position(readings, len(rows), typical_size)
 

@@ -139,7 +139,7 @@ def network_of(
         of_readings,
         list(names),
         channel if has_channels else None,
-        _as_variables(layout).units(list(names)),
+        as_variables(layout).units(list(names)),
         about["price"].to_numpy(),
         position,
     )
@@ -165,7 +165,7 @@ def _check_linear(matrix: sparse.csr_array, curvature: FloatArray | None) -> Non
 def _kind(probes: Any, layout: Layout) -> _Kind:
     if isinstance(probes.at, Footprints):
         return _from_matrix(probes.at, layout)
-    labels = _as_variables(layout)
+    labels = as_variables(layout)
     reads = _variables(probes.reads, labels)
     grid, on_grid = labels.on_one_grid(reads)
     on_grid = {k: np.where(layout.masked[at], -1, at) for k, at in on_grid.items()}
@@ -195,9 +195,9 @@ def _kind(probes: Any, layout: Layout) -> _Kind:
     for name in reads:
         part = labels.part(name, layout.masked)
         if name in on_grid:
-            blocks.append(_picks(on_grid[name][home], layout.size))
+            blocks.append(picks(on_grid[name][home], layout.size))
         elif (weights := interpolation(part, about, "at")) is not None:
-            blocks.append(weights @ _picks(np.r_[labels.spans[name]], layout.size))
+            blocks.append(weights @ picks(np.r_[labels.spans[name]], layout.size))
         else:
             raise ValueError(
                 f"{name!r} cannot be read at places given by {list(about)}, since its "
@@ -212,7 +212,7 @@ def _kind(probes: Any, layout: Layout) -> _Kind:
     return _Kind(matrix, owner, [reads[k] for k in variable], about, grid, home)
 
 
-def _as_variables(layout: Layout) -> VariableLabels:
+def as_variables(layout: Layout) -> VariableLabels:
     if isinstance(layout.labels, VariableLabels):
         return layout.labels
     own = getattr(getattr(layout.labels, "template", None), "name", None)
@@ -232,7 +232,7 @@ def _variables(reads: Any, labels: VariableLabels) -> list[Hashable]:
     return names
 
 
-def _picks(cells: Cells, size: int) -> sparse.csr_array:
+def picks(cells: Cells, size: int) -> sparse.csr_array:
     """A row that picks each cell, and an empty one for -1."""
     (rows,) = np.nonzero(cells >= 0)
     entries = np.ones(len(rows)), (rows, cells[rows])
@@ -259,7 +259,7 @@ def _from_matrix(rows: Footprints, layout: Layout) -> _Kind:
     matrix, count = rows.matrix, rows.matrix.shape[0]
     if rows.columns is not None:
         weighed = places.cells(layout, rows.columns, "matrix")
-        matrix = matrix @ _picks(weighed, layout.size)
+        matrix = matrix @ picks(weighed, layout.size)
     if matrix.shape[1] != layout.size:
         raise ArgumentError(
             Argument("matrix"),

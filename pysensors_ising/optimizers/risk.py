@@ -82,7 +82,7 @@ class RiskGreedy(GreedyOptimizer):
         targets, deviations = self._targets(problem)
         # Each varies as much as the field does, and together they weigh 1.
         scales = problem.field.scale / deviations / np.sqrt(len(targets))
-        functional = problem.field.quantities_under(problem.prior).take(targets, scales)
+        functional = problem.quantities.take(targets, scales)
         return TargetError.start(problem.prior, candidates, functional)
 
     def _cost_unit(self, problem: Problem) -> float:

@@ -14,6 +14,7 @@ from .charts import (
 from .energy_maps import one_point_landscape, two_point_landscape
 from .maps import discrepancy, field, reconstruction, uncertainty
 from .over_time import time_series
+from .routes import tracks
 
 __all__ = [
     "discrepancy",
@@ -26,6 +27,7 @@ __all__ = [
     "risk_curves",
     "singular_values",
     "time_series",
+    "tracks",
     "two_point_landscape",
     "uncertainty",
     "z_scores",

@@ -15,6 +15,7 @@ from ..data.layout import Layout
 from ..data.matching import find
 from ..data.matrix import layout_of
 from ..errors import Argument, ArgumentError
+from ..observations import Observations
 from ..space import places
 from ..sspor import SSPOR
 from ..typing import Places, Readings, Snapshots
@@ -55,7 +56,7 @@ def time_series(
         A fitted model of this package.
     readings : array-like of shape (n_snapshots, n_readings)
         In the order of the sensors unless they carry labels. Those of a sensor at the
-        location, or beside it, are drawn as dots.
+        location, or beside it, are drawn as dots. `Observations` get none.
     where : int, label or coordinates
         One cell of the field: its index, its label, or a point such as
         ``{"lat": 40, "lon": -74}``, which stands for the nearest cell with data.
@@ -112,7 +113,9 @@ def time_series(
     if truth is not None:
         check_matchable(model, truth, "truth")
         actual = _at_times(series(truth, "truth"), times, len(low))
-    read = _readings_at(model, layout, readings, sensors, span, span.start + cell)
+    read = []
+    if not isinstance(readings, Observations):
+        read = _readings_at(model, layout, readings, sensors, span, span.start + cell)
 
     ax, x = axes(ax), _positions(times)
     past, future = np.split(x, [len(low)])

@@ -34,7 +34,9 @@ class TableOptions:
     columns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        one_of(self.layout, "layout", ("wide", "long", "points", "loggers", None))
+        one_of(
+            self.layout, "layout", ("wide", "long", "points", "loggers", "tracks", None)
+        )
         one_of(self.date_order, "date_order", ("dmy", "mdy", "ymd", None))
         one_of(self.duplicates, "duplicates", ("mean", "first", "last", None))
         one_of(self.decimal, "decimal", (".", ",", None))

@@ -25,6 +25,7 @@ from .options import Part, ReadOptions, TableOptions
 from .other_formats import refuse_by_name
 from .tabular.layouts import read_tables
 from .tabular.positions import with_positions
+from .tabular.tracks import read_tracks
 from .window import checked_window, in_window
 
 if TYPE_CHECKING:
@@ -140,11 +141,13 @@ def read_snapshots(
         Words or numbers that mean a missing value in a table, beside the usual ones.
     calendar : str, optional
         The CF calendar of a table's ISO dates, such as ``"360_day"`` or ``"noleap"``.
-    layout : {"wide", "long", "points", "loggers"}, optional
+    layout : {"wide", "long", "points", "loggers", "tracks"}, optional
         A wide table has a row for each time and a column for each station. A long one
         has a column that names the station. One of points has a row for each point,
         and a file or a column for each snapshot. Loggers have a file for each station,
         and a column for each variable. By default the layout is told from the tables.
+        Tracks have a time and a position in each row, and are never guessed. They give
+        a ``Dataset`` with an entry along ``time`` for each row, for `Observations`.
     columns : str or iterable of str, optional
         The columns of values to read, by name or with the wildcards ``*`` and ``?``.
     patches : str or iterable of str, optional
@@ -196,6 +199,14 @@ def read_snapshots(
         table=table,
     )
     is_on_mesh = _are_meshes(paths, asked)
+    if layout == "tracks":
+        for path in (each for each in paths if not is_table(each)):
+            _refuse_table_options(path, asked)
+        if any(
+            each is not None for each in (mask, mask_variable, stations, snapshot_axis)
+        ):
+            raise FileError("Tracks take no mask, no stations and no snapshot axis.")
+        return Reading(*read_tracks(paths, asked))
     parts = [read_meshes(paths, asked)] if is_on_mesh else _parts(paths, asked)
     fields, notes = join_files(parts, duplicates), list[str]()
     if asked.times and not is_on_mesh:  # Of meshes, only those have been read.

@@ -8,6 +8,7 @@ from typing import ClassVar
 from sklearn.base import BaseEstimator
 
 from .. import typing
+from ..core.arrays import FloatArray
 from ..core.functional import Candidates, Functional
 from ..core.infer.conditioning import Method
 from ..core.infer.estimator import FieldEstimator
@@ -114,6 +115,16 @@ class Reconstruction(BaseEstimator, ABC):
             None treats each snapshot alone.
         """
         return None
+
+    def _for_moving(
+        self,
+        field: Prior,
+        noise: FloatArray,
+        history: CoefficientSeries,
+        usual: Dynamics,
+    ) -> Dynamics:
+        """The dynamics for moving sensors, given the fixed ones' noise and choice."""
+        return usual
 
     def estimator(self, linear: LinearEstimator, learnt: Option) -> FieldEstimator:
         """Build what turns some sensors' readings into fields. `SSPOR` calls this.

@@ -5,7 +5,7 @@ Nothing here knows what the prior's blocks stand for, or the user's units.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,14 @@ from scipy.sparse import csr_array, vstack
 from ..core.arrays import FloatArray, Rows, spans
 from ..core.functional import Candidates, Functional
 from ..core.infer.censored_readings import as_gaussian
-from ..core.infer.conditioning import Method
+from ..core.infer.conditioning import ConditionalMean, Method
 from ..core.infer.estimator import Conditional, FieldEstimator
+from ..core.infer.kalman.estimator import KalmanEstimator
+from ..core.infer.kalman.selection import CoefficientSeries
+from ..core.infer.kalman.state_space import StateSpace
 from ..core.infer.linear import LinearEstimator
+from ..core.infer.moving.estimator import LoneEstimator, MovingFilter, unread_system
+from ..core.infer.moving.readings import ScatteredReadings
 from ..core.model import Prior, RecentResults, Value
 from ..model.batch import Batch
 from .base import Reconstruction
@@ -34,13 +39,15 @@ class Conditioner(Value):
     """A reconstruction bound to a prior, with the factorizations that it has made.
 
     ``learnt`` is what it has learnt for the selected sensors, such as a filter's
-    dynamics, or None if its linear method is all.
+    dynamics, or None if its linear method is all. ``history`` gives what it was learnt
+    from.
     """
 
     prior: Prior
     reconstruction: Reconstruction
     learnt: Any = None
     solve_kws: dict[str, Any] = field(default_factory=dict)
+    history: Callable[[], CoefficientSeries | None] | None = None
 
     def method(self, candidates: Candidates) -> Method:
         """The linear rule for any readings of these candidates."""
@@ -65,6 +72,8 @@ class Conditioner(Value):
                 ("estimator", linear),
                 lambda: self.reconstruction.estimator(linear, self.learnt),
             )
+        if batch.scattered is not None:
+            estimator = self._for_scattered(linear, estimator, batch.scattered)
         if (noise := batch.noise) is None:
             return Estimate(batch, linear, estimator, state)
         if batch.upper is not None:
@@ -73,6 +82,40 @@ class Conditioner(Value):
             batch = replace(batch, values=values, noise=noise)
         return Estimate(
             batch, linear.with_noise(noise), estimator.with_noise(noise), state
+        )
+
+    def _for_scattered(
+        self,
+        linear: LinearEstimator,
+        fixed: FieldEstimator,
+        readings: ScatteredReadings,
+    ) -> FieldEstimator:
+        """The counterpart of the fixed sensors' estimator: a filter, or else linear."""
+        if not isinstance(linear.method, ConditionalMean):
+            raise ValueError(
+                "Least squares needs fixed sensors, so it takes no Observations. Use "
+                "RegularizedBayes or Kalman."
+            )
+        if not isinstance(fixed, KalmanEstimator):
+            system = self.recent("lone", partial(unread_system, self.prior, None))
+            return LoneEstimator(system, 1.0, scattered=readings)
+        usual = fixed.system.dynamics
+        system = self.recent("fixed", partial(unread_system, self.prior, usual))
+
+        def for_moving() -> StateSpace:
+            if not self.history or not (history := self.history()):
+                return system
+            noise = fixed.system.observation.noise
+            own = self.reconstruction._for_moving(self.prior, noise, history, usual)
+            return system if own is usual else unread_system(self.prior, own)
+
+        return MovingFilter(
+            system,
+            fixed.drift,
+            fixed.smooth,
+            scattered=readings,
+            fixed=fixed,
+            for_moving=partial(self.recent, ("moving", system), for_moving),
         )
 
     @cached_property

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from ..core.arrays import FloatArray
 from ..core.functional import Functional
 from ..core.infer.kalman.selection import CoefficientSeries, select_dynamics
+from ..core.infer.moving.selection import select_for_moving
 from ..core.learn.dynamics import Dynamics
 from ..core.learn.passes import Needs
 from ..core.model import Prior
@@ -57,3 +59,14 @@ class Kalman(RegularizedBayes):
                 f"take {count:,}. Give a smaller n_sensors."
             )
         return select_dynamics(field, observation, history, self.lags)
+
+    def _for_moving(
+        self,
+        field: Prior,
+        noise: FloatArray,
+        history: CoefficientSeries,
+        usual: Dynamics,
+    ) -> Dynamics:
+        if type(self).dynamics is not Kalman.dynamics:  # They are the user's own.
+            return usual
+        return select_for_moving(field, noise, history, self.lags, usual)

@@ -1,5 +1,7 @@
 """Readings between cells, by linear interpolation from the cells that hold data."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
@@ -21,30 +23,52 @@ Stencil = tuple[Cells, FloatArray]  # Each (points, corners); a weight of 0 is o
 
 
 def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array | None:
-    """Weights (points, cells), or None if the table lacks the data's coordinates.
+    """What an `Interpolator` gives for one table."""
+    return Interpolator(layout)(table, name)
 
-    A point outside the data, or with only masked cells around it, gets none.
-    """
-    known, table = geometry.described(layout), geometry.as_in(layout, table)
-    template = getattr(layout.labels, "template", None)
-    if has_mesh(template) and set("xyz") <= set(table):
-        points = real_array(table[[*"xyz"]], name).astype(np.float64)
-        geometry.check_finite(points, name)
-        return _on_valid_cells(interpolation_in(template, points), layout)
-    dims = geometry.dimensions(layout)
-    if len(dims) != len(layout.shape):
-        dims = [f"axis_{k}" for k in range(len(layout.shape))]
-    axes = geometry.own_axes(layout, known)
-    long = [dim for dim, size in zip(dims, layout.shape, strict=True) if size > 1]
-    if (len(dims) > 1 or axes == dims) and set(long) <= set(table) & set(known):
-        cells, weights = _on_grid(layout, known, table[long], dims, name)
-    elif axes and set(axes) <= set(table) and len(long) <= len(axes):
-        nodes = known[axes] if len(dims) > 1 else known[axes].iloc[layout.valid]
-        cells, weights = _scattered(nodes.dropna(), table[axes], name)
-    else:
-        return None
-    entries = weights.ravel(), (np.indices(cells.shape)[0].ravel(), cells.ravel())
-    return _on_valid_cells(csr_array(entries, (len(table), layout.size)), layout)
+
+class Interpolator:
+    """For one layout. It keeps its triangulation for the next points."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.known = layout, geometry.described(layout)
+        self.axes = geometry.own_axes(layout, self.known)
+        self.dims = geometry.dimensions(layout)
+        if len(self.dims) != len(layout.shape):
+            self.dims = [f"axis_{k}" for k in range(len(layout.shape))]
+        self._like = layout.about(layout.valid[:1])
+
+    def __call__(self, table: pd.DataFrame, name: str) -> csr_array | None:
+        """Weights (points, cells), or None if the table lacks the data's coordinates.
+
+        A point outside the data, or with only masked cells around it, gets none.
+        """
+        layout, known, dims, axes = self.layout, self.known, self.dims, self.axes
+        table = self.in_usual_names(table)
+        template = getattr(layout.labels, "template", None)
+        if has_mesh(template) and set("xyz") <= set(table):
+            points = real_array(table[[*"xyz"]], name).astype(np.float64)
+            geometry.check_finite(points, name)
+            return _on_valid_cells(interpolation_in(template, points), layout)
+        long = [dim for dim, size in zip(dims, layout.shape, strict=True) if size > 1]
+        if (len(dims) > 1 or axes == dims) and set(long) <= set(table) & set(known):
+            cells, weights = _on_grid(layout, known, table[long], dims, name)
+        elif axes and set(axes) <= set(table) and len(long) <= len(axes):
+            cells, weights = self._scattered.stencil(table[axes], name)
+        else:
+            return None
+        entries = weights.ravel(), (np.indices(cells.shape)[0].ravel(), cells.ravel())
+        return _on_valid_cells(csr_array(entries, (len(table), layout.size)), layout)
+
+    def in_usual_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A user's table of places, read as the data's own are."""
+        return geometry.in_usual_names(table, like=self._like)
+
+    @cached_property
+    def _scattered(self) -> "_Triangulation":
+        nodes = self.known[self.axes]
+        nodes = nodes if len(self.dims) > 1 else nodes.iloc[self.layout.valid]
+        return _Triangulation(nodes.dropna())
 
 
 def _on_valid_cells(weights: csr_array, layout: Layout) -> csr_array:
@@ -90,36 +114,50 @@ def _between(nodes: FloatArray, points: FloatArray, is_longitude: bool) -> Stenc
     return order[corners], np.column_stack([1 - share, share]) * inside[:, None]
 
 
-def _scattered(known: pd.DataFrame, table: pd.DataFrame, name: str) -> Stencil:
-    """The corners of the Delaunay triangle around each point."""
-    nodes, points = real_array(known, "The data").copy(), real_array(table, name).copy()
-    geometry.check_finite(points, name)
-    cells = known.index.to_numpy()
-    if nodes.shape[1] == 1:
-        at, weights = _between(nodes[:, 0], points[:, 0], list(known) == ["lon"])
-        return cells[at], weights
-    if list(known) in geometry.SPHERES:
-        nodes[:, 1], gap = geometry.unwrapped(nodes[:, 1])
-        west = nodes[:, 1].min() - gap / 2
-        points[:, 1] = (points[:, 1] - west) % 360 + west
-        if gap < WIDEST_SEAM:
-            nodes = np.vstack([nodes + np.array([0, k]) for k in (-360, 0, 360)])
-            cells = np.tile(cells, 3)
-        squeeze = [1, np.cos(np.deg2rad(nodes[:, 0])).mean()]
-        nodes, points = nodes * squeeze, points * squeeze
-    distances, closest = KDTree(nodes).query(points)
-    corners = np.repeat(closest[:, None], nodes.shape[1] + 1, axis=1)
-    weights = np.zeros(corners.shape)
-    weights[:, 0] = distances <= SNAP * np.abs(nodes).max()
-    if not weights[:, 0].all():
+class _Triangulation:
+    """Delaunay's, of the cells in a table of coordinates."""
+
+    def __init__(self, known: pd.DataFrame) -> None:
+        self.axes, self.cells = list(known), known.index.to_numpy()
+        nodes = real_array(known, "The data").astype(np.float64)
+        if self.axes in geometry.SPHERES:
+            nodes[:, 1], gap = geometry.unwrapped(nodes[:, 1])
+            self.west = nodes[:, 1].min() - gap / 2
+            if gap < WIDEST_SEAM:
+                nodes = np.vstack([nodes + np.array([0, k]) for k in (-360, 0, 360)])
+                self.cells = np.tile(self.cells, 3)
+            self.squeeze = [1, np.cos(np.deg2rad(nodes[:, 0])).mean()]
+            nodes = nodes * self.squeeze
+        self.nodes, self.tree = nodes, KDTree(nodes)
+
+    def stencil(self, table: pd.DataFrame, name: str) -> Stencil:
+        """The corners of the triangle around each point."""
+        nodes, points = self.nodes, real_array(table, name).astype(np.float64)
+        geometry.check_finite(points, name)
+        if nodes.shape[1] == 1:
+            at, weights = _between(nodes[:, 0], points[:, 0], self.axes == ["lon"])
+            return self.cells[at], weights
+        if self.axes in geometry.SPHERES:
+            points[:, 1] = (points[:, 1] - self.west) % 360 + self.west
+            points *= self.squeeze
+        distances, closest = self.tree.query(points)
+        corners = np.repeat(closest[:, None], nodes.shape[1] + 1, axis=1)
+        weights = np.zeros(corners.shape)
+        weights[:, 0] = distances <= SNAP * np.abs(nodes).max()
+        if not weights[:, 0].all() and (mesh := self._mesh) is not None:
+            simplex = mesh.find_simplex(points)
+            inside = (simplex >= 0) & (weights[:, 0] == 0)
+            affine = mesh.transform[simplex[inside]]
+            shares = np.einsum(
+                "ijk,ik->ij", affine[:, :-1], points[inside] - affine[:, -1]
+            )
+            weights[inside] = np.column_stack([shares, 1 - shares.sum(axis=1)]).clip(0)
+            corners[inside] = mesh.simplices[simplex[inside]]
+        return self.cells[corners], weights
+
+    @cached_property
+    def _mesh(self) -> Delaunay | None:
         try:
-            mesh = Delaunay(nodes)
+            return Delaunay(self.nodes)
         except QhullError:  # The nodes enclose no area.
-            return cells[corners], weights
-        simplex = mesh.find_simplex(points)
-        inside = (simplex >= 0) & (weights[:, 0] == 0)
-        affine = mesh.transform[simplex[inside]]
-        shares = np.einsum("ijk,ik->ij", affine[:, :-1], points[inside] - affine[:, -1])
-        weights[inside] = np.column_stack([shares, 1 - shares.sum(axis=1)]).clip(0)
-        corners[inside] = mesh.simplices[simplex[inside]]
-    return cells[corners], weights
+            return None

@@ -90,7 +90,8 @@ RECORDS = {
     ),
     "FilterMemory": Record(
         "core.infer.kalman.estimator.FilterMemory",
-        "mean predicted_covariance up is_settled inflation noise anchor",
+        "mean predicted_covariance up is_settled inflation noise anchor locations "
+        "ages has_moved",
     ),
     "Footprints": Record("network.probes.Footprints", "matrix groups index columns"),
     "FrameLabels": Record("data.labels.FrameLabels", "columns units clock:time_column"),
@@ -113,6 +114,7 @@ RECORDS = {
         "core.learn.kriging.Kriging", "matrix is_measured variance lasting factor"
     ),
     "Labels": Record("data.labels.Labels", ""),
+    "Lattice": Record("time.lattice.Lattice", "time_step origin"),
     "Layout": Record(
         "data.layout.Layout", "shape valid labels measured measured_cells"
     ),
@@ -135,7 +137,7 @@ RECORDS = {
     "Probes": Record("probes.Probes", "reads at noise price name"),
     "Quantities": Record(
         "model.quantities.QuantityModel",
-        "names weights is_sum regression chain examples",
+        "names weights is_sum regression chain examples n_given",
     ),
     "QuantityStatistics": Record(
         "core.learn.quantities.QuantityStatistics",
@@ -143,6 +145,10 @@ RECORDS = {
     ),
     "Response": Record("model.discrepancy.Response", "offset loadings variance"),
     "Runs": Record("core.infer.checks.stuck.Runs", "last lengths misses resolution"),
+    "ScatteredReadings": Record(
+        "core.infer.moving.readings.ScatteredReadings",
+        "start stop matrix steps times values noise upper between points known",
+    ),
     "Schedule": Record("time.schedule.Schedule", "days seconds"),
     "SiteLabels": Record(
         "data.xarray_labels.SiteLabels", "template dim axis runs grid home"
@@ -154,7 +160,7 @@ RECORDS = {
     "Tracking": Record(
         "monitoring.tracking.TrackerState",
         "sensors outliers outlier_state memory time quantities findings last_batch "
-        "earlier",
+        "earlier last_scattered",
     ),
     "TrainingStatistics": Record(
         "core.learn.statistics.Statistics",
@@ -162,7 +168,7 @@ RECORDS = {
         "eigenvalues recurrence scale is_shrunk origins history are_functions "
         "is_centred quantities persistence",
     ),
-    "TrainingTimes": Record("fitting.timing.Timing", "time_step steps spacing"),
+    "TrainingTimes": Record("fitting.timing.Timing", "time_step steps spacing lattice"),
     "Transformation": Record(
         "preprocessing.transformation.Transformation",
         "power offset size typical ceiling is_censored saturation",

@@ -120,7 +120,11 @@ class TimeStep:
 
     def ahead(self, last: Any, count: int) -> pd.Index:
         """The labels of the next snapshots, or a count from 0 if they are unknown."""
-        steps = range(1, count + 1)
+        return self.labels(last, range(1, count + 1))
+
+    def labels(self, last: Any, steps: range) -> pd.Index:
+        """Those of the snapshots so many steps after a time, as `ahead` gives them."""
+        count = len(steps)
         if isinstance(last, pd.Period):
             # A record may keep one period in several, as one day of each week.
             length = ((last + 1).start_time - last.start_time).total_seconds()

@@ -12,6 +12,7 @@ from ..core.arrays import FloatArray, IntArray
 from ..data.containers import as_container, is_data_array, is_other_table
 from ..data.matching import find
 from ..errors import Argument, ArgumentError, listed
+from ..time.averaging import Spacing
 from ..validation import is_count, real_array
 from .snapshots import Training
 
@@ -166,3 +167,14 @@ def _labels_like(labels: pd.Index, training: Training) -> pd.Index | None:
 def _are_shuffled(times: pd.Index, count: pd.Index) -> bool:
     is_in_order = times.dtype.kind not in "iu" or times.is_monotonic_increasing
     return not is_in_order and np.array_equal(np.sort(times), count)
+
+
+def swept(values: Mapping[Hashable, FloatArray], training: Training) -> list[Hashable]:
+    """The parameters that snapshots without dates or runs are sorted by."""
+    if training.times.nlevels > 1 or Spacing.of(training.times).kind not in (
+        None,
+        "numbers",
+    ):
+        return []
+    signs = {name: np.sign(np.diff(each)) for name, each in values.items()}
+    return [k for k, each in signs.items() if abs(each.sum()) == np.abs(each).sum() > 1]

@@ -82,7 +82,10 @@ def quantity_model(
         if is_sum[k]:
             on_stations = sum_weights(layout.as_trained, each, f"quantities[{name!r}]")
             weights[k, layout.is_measured] = on_stations
-    return QuantityModel(names, csr_array(weights), is_sum, regression, chain, examples)
+    n_given = len(names) - len(given)
+    return QuantityModel(
+        names, csr_array(weights), is_sum, regression, chain, examples, n_given
+    )
 
 
 def learn_quantities(

@@ -52,6 +52,7 @@ def times_as_text(times: Any, like: xr.DataArray) -> pd.Series:
     times, all_times = as_timestamps(pd.Index(times)), pd.DatetimeIndex(like.values)
     times = times if times.tz is None else times.tz_convert(None)
     usual = DAY if len(all_times) > 1 else 1
+    all_times = all_times.append(times.dropna())  # A reading's may lie between steps.
     step = like.encoding.get(TIME_STEP) or usual
     zone = "+00:00" if TIME_ZONE in like.attrs else ""
     unit = "s"

@@ -97,6 +97,10 @@ def test_several_variables_each_get_their_own_discrepancy():
     run("place runs.nc --all-variables --sensors 3 --discrepancy T=1.5,p=200 1")
     assert load("plan/model.npz").discrepancy_.std == {"T": 1.5, "p": 200}
 
+    flags = "--parameters runs.csv --target power,place --decoder --no-drift"
+    run(f"place runs.nc --all-variables --sensors 2 {flags}")
+    assert load("plan/model.npz").optimizer.target == ["power", "place"]
+
 
 @pytest.mark.slow
 def test_a_number_after_target_is_still_short_for_the_target_error():

@@ -98,7 +98,7 @@ def test_validation_without_dynamics_is_dense_conditioning_on_the_early_data():
     field = Prior.of(np.zeros(12), modes, lengths, np.full(12, 0.1))
     observation = Candidates(np.full(12, 0.5)).observation(np.array([2, 7]))
     history = selection.CoefficientSeries(series, np.minimum(np.arange(count), 1))
-    validation = selection._Validation(field, observation, history, 2000)
+    validation = selection.Validation(field, observation, history, 2000)
 
     X = series * lengths @ modes.T
     covariance, truth = np.cov(X[:2000].T), X[2000:] - X[:2000].mean(axis=0)
@@ -121,7 +121,7 @@ def test_a_gain_counts_beyond_two_standard_errors_and_two_percent(
     gain, scatter, counts, unit
 ):
     errors = 1 - gain + scatter * np.tile([-1, 1], 50)
-    assert selection._is_better(unit * errors, np.full(100, unit), unit) == counts
+    assert selection.is_better(unit * errors, np.full(100, unit), unit) == counts
 
 
 def test_a_long_record_is_thinned_in_time_order(monkeypatch):

@@ -169,6 +169,20 @@ def test_one_sensors_offset_is_no_discrepancy():
     assert model.discrepancy_.std == 0
 
 
+def test_nor_is_it_beside_a_stated_one():
+    model = twin(discrepancy=STATED, n_sensors=16)
+    readings = read(model, LOGGED + TILT).values + 5 * np.eye(16)[4]
+    with pytest.warns(UserWarning, match=f"Sensor {model.selected_sensors[4]} .*alone"):
+        model.fit_discrepancy(readings)
+    assert error_and_coverage(model, LATER + TILT)[1] > 0.9
+
+
+def test_a_log_whose_columns_are_mixed_up_is_named():
+    model = twin()
+    with pytest.warns(UserWarning, match="order"):
+        model.fit_discrepancy(np.roll(read(model, LOGGED).values, 3, axis=1))
+
+
 def test_a_log_that_contradicts_what_was_stated_is_named():
     model = twin(discrepancy=Discrepancy(0.05, 1))
     with pytest.warns(UserWarning, match="times as much as the stated discrepancy"):

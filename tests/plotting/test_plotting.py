@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import Delaunay
 from scipy.stats import spearmanr
-from support import plants
+from support import moving, plants
 
 from pysensors_ising import (
     POD,
     SSPOR,
     IsingGreedy,
+    Observations,
     RegularizedBayes,
     benchmark,
     plotting,
@@ -436,3 +437,18 @@ def test_a_discrepancy_is_drawn_about_zero():
     assert colours.norm(0) == 0.5
     colours = plotting.discrepancy(model, kind="uncertainty").collections[0]
     assert_allclose(colours.get_array(), model.discrepancy_.uncertainty)
+
+
+@pytest.mark.parametrize("by_index", [False, True])
+def test_tracks_lie_over_the_error_bars_of_their_last_step(by_index):
+    model, x, y = moving.lone(), np.array([6.0, 2, 4, 8]), np.array([1.0, 3, 2, 0])
+    at = (5 * y + x / 2).astype(int) if by_index else {"x": x, "y": y}
+    readings = Observations([10, 11, 9, 10], at, time=moving.DAYS[[2, 0, 1, 2]])
+    ax = plotting.tracks(model, readings, by=[*"aaab"])
+
+    assert_allclose(ax.collections[0].get_array(), model.posterior(readings).std[-1])
+    assert_allclose(ax.lines[0].get_xydata(), [[2, 3], [4, 2], [6, 1]])
+    assert_allclose(ax.collections[-1].get_offsets(), [[6, 1], [8, 0]])
+    assert ax.get_title() == "At 2020-01-03"
+    curve = plotting.time_series(model, readings, 7).lines[0]
+    assert_allclose(curve.get_ydata(), model.predict(readings)[:, 1, 2])

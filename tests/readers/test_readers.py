@@ -382,7 +382,7 @@ def test_time_is_found_by_its_units_in_any_position():
 
 @pytest.mark.parametrize(
     ("dims", "cause"),
-    [(("run", "y", "x"), "no dimension"), (("time", "ocean_time", "x"), "several")],
+    [(("load", "y", "x"), "no dimension"), (("time", "ocean_time", "x"), "several")],
 )
 def test_netcdf_without_one_time_dimension_needs_its_axis(dims, cause):
     save_netcdf("a.nc", xr.DataArray(FIELD, dims=dims, name="u"))

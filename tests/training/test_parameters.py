@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,3 +169,30 @@ def test_rows_that_could_go_by_number_or_by_order_are_refused():
     table = pd.DataFrame(RUNS.values.reshape(60, -1)).iloc[SHUFFLED]
     with pytest.raises(ValueError, match="numbers are shuffled"):
         SSPOR(n_sensors=3).fit(table, parameters=pd.DataFrame({"power": POWER}))
+
+
+def test_rows_in_another_order_get_a_warning():
+    with pytest.warns(UserWarning, match="next to nothing of 'power'"):
+        SSPOR(n_sensors=3).fit(RUNS, parameters={"power": POWER[SHUFFLED]})
+
+
+@pytest.mark.parametrize("reconstruction", [None, Kalman(), KernelDecoder()])
+def test_a_sorted_sweep_has_no_drift_and_no_dynamics(reconstruction):
+    model = SSPOR(n_sensors=3, noise=1.0, reconstruction=reconstruction)
+    with pytest.warns(match="sorted by 'power'") if reconstruction else nullcontext():
+        model.fit(RUNS.sortby("power"), parameters="power")
+    values, stds = model.predict_quantities(read(model, LATER))
+    errors = values["power"] - LATER.power.values
+    assert rms(errors) < 0.2 * POWER.std()
+    assert rms(stds) == pytest.approx(rms(errors), rel=0.25)
+
+
+def test_what_the_field_does_not_tell_of_one_is_not_widened_for_drift():
+    """One snapshot of a warming plate leaves its final power wide open."""
+    warming = xr.DataArray(1 - np.exp(-np.arange(1, 13) / 4), {"time": np.arange(12)})
+    runs = 300 + (plate(40) - 300) * warming
+    model = SSPOR(n_sensors=6, noise=NOISE).fit(runs, parameters="power", quiet=True)
+    later = (300 + (LATER - 300) * warming).transpose("run", "time", ...)
+    values, stds = model.predict_quantities(read(model, later), outliers="ignore")
+    errors = values["power"] - LATER.power.values.repeat(12)
+    assert rms(stds) == pytest.approx(rms(errors), rel=0.25)

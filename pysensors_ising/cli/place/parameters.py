@@ -54,7 +54,11 @@ def parameters_of(
     found = xr.Dataset(
         {k: (dim, each) for k, each in zip(names, values[rows].T, strict=True)}
     )
-    return found, [f"Parameters: {listed(names)}. The rows of {given} go by {how}."]
+    note = f"Parameters: {listed(names)}. The rows of {given} go by {how}."
+    if len(labels) > 1:
+        others = listed(table.header[k] for k in labels)
+        note += f" Taken for labels, and so for no parameters: {others}."
+    return found, [note]
 
 
 def _coordinates(given: str, records: Records) -> xr.Dataset:
@@ -98,7 +102,8 @@ def _matched(
             raise ValueError(
                 f"The column {table.header[column]!r} of {table.path} starts with "
                 f"{first!r}, but does not name each snapshot once. The first {own}. "
-                "Correct that column, or leave it out to go by the rows' order."
+                "Correct that column, or leave it out to go by the rows' order. "
+                "Parameters must be numbers."
             )
     for dim in records.dims:
         if records.fields.sizes[dim] == len(table.body):

@@ -203,7 +203,9 @@ def _targets(
         raise ValueError(
             "--target-error is that of the field, so with --target give --sensors."
         )
-    return error, names
+    known = () if records.parameters is None else records.parameters
+    parts = ([each] if each in known else each.split(",") for each in names or ())
+    return error, [name for each in parts for name in each] or None
 
 
 def _discrepancy(

@@ -170,15 +170,12 @@ class PlanSummary:
             return pd.DataFrame()
         some = records[:: -(-len(records) // MOST_TRIED)].data
 
-        def errors(sensors: Any) -> pd.Series:
-            usual = model.observe(model.mean_, sensors).variable
-            readings = model.observe(some, sensors).fillna(usual)
-            _, stds = model.predict_quantities(
-                readings, sensors=sensors, outliers="ignore"
-            )
-            return (stds**2).mean() ** 0.5
-
-        return pd.concat([errors(None), errors([])], axis=1)
+        readings = model.observe(some).fillna(model.observe(model.mean_).variable)
+        stds = (
+            model.predict_quantities(each, outliers="ignore")[1]
+            for each in (readings, readings * np.nan)
+        )
+        return pd.concat([(each**2).mean() ** 0.5 for each in stds], axis=1)
 
     def choices(self) -> list[str]:
         """The gaps, the cycles and the transformations, in words."""

@@ -18,6 +18,7 @@ from ...core.arrays import IntArray
 from ...data.cf_coordinates import description_of, time_attrs
 from ...data.cf_output import TIME_STEP, netcdf_name, storable
 from ...errors import NameChangedWarning, counted, listed, warn
+from ...observations import Observations
 from ...readers import read_snapshots
 from ...readers.errors import NoTime
 from ...readers.formats import is_table, tables_in
@@ -45,6 +46,7 @@ from ..sources import (
 )
 from .readings import matched, wanted
 from .state import carried, warn_of_what_lasts
+from .tracks import observations, tracks_in
 
 # The exit status under --strict, if the checks found anything.
 HAS_FINDINGS = 3
@@ -79,17 +81,7 @@ def run(arguments: Namespace) -> int:
         )
     if arguments.strict and arguments.outliers == "ignore":
         raise ValueError("--strict needs the checks, so drop --outliers ignore.")
-    snapshots, description = _read(arguments, model, mesh)
-    if runs_of(snapshots):
-        raise ValueError("reconstruct takes one run at a time, so one --snapshot-axis.")
-    print(description, flush=True)
-
-    known = PlaceTable.of(model)
-    also = PlaceList("--also", model, known, arguments).sensors(arguments.also)
-    sensors = pd.unique(np.append(model.selected_sensors, also))
-    readings, notes = matched(model, sensors, snapshots, arguments)
-    print(*notes, sep="\n")
-    _tell_of_outages(model, known, sensors, readings)
+    snapshots, readings, sensors = _readings(arguments, model, mesh)
     stated = _time_attrs(snapshots, model)
     _warn_of_zones(model, stated)
 
@@ -132,11 +124,36 @@ def run(arguments: Namespace) -> int:
     return HAS_FINDINGS if arguments.strict and len(results.findings) else 0
 
 
+def _readings(
+    arguments: Namespace, model: SSPOR, mesh: Mesh | None
+) -> tuple[Any, pd.DataFrame | Observations, IntArray]:
+    """What the files hold, that as the model takes it, and the fixed sensors."""
+    options = _file_options(arguments, model, mesh)
+    if tracks := tracks_in(arguments, model, options):
+        if arguments.also:
+            raise ValueError("Tracks are read wherever they lie, so drop --also.")
+        print(tracks.description, flush=True)
+        found = observations(tracks.snapshots, model, arguments)
+        return tracks.snapshots, found, model.selected_sensors
+
+    snapshots, description = _read(arguments, model, options)
+    if runs_of(snapshots):
+        raise ValueError("reconstruct takes one run at a time, so one --snapshot-axis.")
+    print(description, flush=True)
+    known = PlaceTable.of(model)
+    also = PlaceList("--also", model, known, arguments).sensors(arguments.also)
+    sensors = pd.unique(np.append(model.selected_sensors, also))
+    readings, notes = matched(model, sensors, snapshots, arguments)
+    print(*notes, sep="\n")
+    _tell_of_outages(model, known, sensors, readings)
+    return snapshots, readings, sensors
+
+
 def _results(
     model: SSPOR,
     tracker: Tracker | None,
     sensors: IntArray,
-    readings: pd.DataFrame,
+    readings: pd.DataFrame | Observations,
     arguments: Namespace,
 ) -> Results:
     """From the tracker if there is one, and else from these readings alone."""
@@ -146,7 +163,8 @@ def _results(
         findings = tracker.findings
         quantities = tracker.quantities() if model.quantity_names_ else None
     else:
-        options = {"sensors": sensors, "outliers": rule}
+        fixed = None if isinstance(readings, Observations) else sensors
+        options = {"sensors": fixed, "outliers": rule}
         fields = model.predict_dataset(readings, **options)
         findings = model.findings(readings, **options)
         quantities = None
@@ -159,8 +177,10 @@ def _results(
     return Results(fields, findings, quantities, forecast)
 
 
-def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, str]:
-    """The readings, and what they are. A field without times is one snapshot."""
+def _file_options(
+    arguments: Namespace, model: SSPOR, mesh: Mesh | None
+) -> dict[str, Any]:
+    """Those of the flags, and else what the plan's own records had."""
     options = file_options(arguments, all_variables=True)
     calendar = model.time_attrs_.get("calendar")
     paths = [Path(file).expanduser() for file in arguments.readings]
@@ -171,6 +191,13 @@ def _read(arguments: Namespace, model: SSPOR, mesh: Mesh | None) -> tuple[Any, s
         options = _as_for_the_plan(first_variable(model.mean_)) | options
         where = "cell/" if mesh.location == "cell" else ""
         options.setdefault("variable", [where + k for k in by_variable(model.mean_)])
+    return options
+
+
+def _read(
+    arguments: Namespace, model: SSPOR, options: dict[str, Any]
+) -> tuple[Any, str]:
+    """The readings, and what they are. A field without times is one snapshot."""
     try:
         reading = read_snapshots(arguments.readings, **options)
     except NoTime:

@@ -45,7 +45,7 @@ def matched(
     grids, about = by_variable(model.mean_), wanted(model, sensors)
     known, notes, parts = PlaceTable.of(model), [], []
     is_named = False  # Whether any column is a sensor's, even if it is empty.
-    for name, values in _variables(snapshots, list(grids), arguments).items():
+    for name, values in variables_for(snapshots, list(grids), arguments).items():
         check_units(units_of(grids[name]), values, f"The readings of {name}")
         own, times = about["sensor"][about["variable"] == name], _times(values)
         if _is_whole(values, grids[name], known):
@@ -94,7 +94,7 @@ def _refuse_a_mesh(values: Any) -> None:
         )
 
 
-def _variables(
+def variables_for(
     snapshots: Any, names: list[str], arguments: Namespace
 ) -> dict[str, Any]:
     """The file's variables under the model's names."""

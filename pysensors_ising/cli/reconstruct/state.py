@@ -9,6 +9,7 @@ from filelock import FileLock, Timeout
 
 from ...core.arrays import IntArray
 from ...errors import warn
+from ...observations import Observations
 from ...reconstruction import Kalman
 from ...sspor import SSPOR, load
 from ...tracker import Tracker
@@ -46,10 +47,13 @@ def carried(path: Path, model: SSPOR, sensors: IntArray) -> Iterator[Tracker]:
 
 
 def warn_of_what_lasts(
-    model: SSPOR, readings: pd.DataFrame, times: pd.Index, findings: pd.DataFrame
+    model: SSPOR,
+    readings: pd.DataFrame | Observations,
+    times: pd.Index,
+    findings: pd.DataFrame,
 ) -> None:
     """Mistakes that the state carries into later runs. ``times`` are the results'."""
-    if len(times) > len(readings):
+    if isinstance(readings, pd.DataFrame) and len(times) > len(readings):
         warn(
             f"The last batch ran on to {times[-1]}, and so do these results. If that "
             "time was wrong, send an empty row for it."

@@ -152,7 +152,7 @@ class LinearEstimator(FieldEstimator):
 
     def unread_variance(self, functional: Functional, read: IntArray) -> FloatArray:
         """The variance (k,) that no reading of these locations tells anything about."""
-        own = functional.noise**2 * np.max(self.method.trained.residual_drift)
+        own = functional.own_variance(self.method.trained.residual_drift)
         return functional.beyond(read, self.method.truth.residual) + own
 
     def coefficients(

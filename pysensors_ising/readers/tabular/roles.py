@@ -88,7 +88,7 @@ def roles(table: Table, options: TableOptions) -> Roles:
         station = table.column(options.station_column, "station_column")
     for k in table.named(STATION) if station is None else [station]:
         looks[k] = "labels"
-    time = _time(table, options.time_column, looks)
+    time = time_columns(table, options.time_column, looks)
     zone = zone_column(table, time) if time else None
     worded = [k for k in worded if k != zone]
     if station is None and not is_wide:
@@ -233,7 +233,7 @@ def _look(column: pd.Series, missing: tuple[str, ...]) -> str:
     return "numbers"
 
 
-def _time(table: Table, given: str | None, looks: list[str]) -> list[int]:
+def time_columns(table: Table, given: str | None, looks: list[str]) -> list[int]:
     """One column, or those that together tell the time, or none."""
 
     def looking(*kinds: str) -> list[int]:

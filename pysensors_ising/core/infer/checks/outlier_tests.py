@@ -118,7 +118,7 @@ class OutlierTests:
     def __init__(
         self, later: ErrorCovariance, trained: ErrorCovariance, past: Past
     ) -> None:
-        self.later, self.trained = ReadingModel(later), ReadingModel(trained)
+        self.later, self.trained = ReadingModel.of(later), ReadingModel.of(trained)
         self.observation, self.past = later.linear_map.observation, past
         self._rehearsed = partial(
             past.readings, self.trained.mean, self.observation.noise
@@ -209,10 +209,10 @@ class OutlierTests:
 
     def _fails(self, chi_squares: FloatArray) -> BoolArray:
         """Whether the model fails, in the window that ends at each of these (k,)."""
-        medians = _running_medians(chi_squares)
-        fails = medians > MOST_CHI_SQUARE * (1 + 3 / len(self.later.mean))
+        medians = running_medians(chi_squares)
+        fails = medians > most_chi_square(len(self.later.mean))
         if fails.any() and self._rehearsal:
-            highest = _running_medians(self._rehearsal.chi_squares).max()
+            highest = running_medians(self._rehearsal.chi_squares).max()
             fails &= medians > OVER_TRAINING * highest
         return fails
 
@@ -267,7 +267,12 @@ class OutlierTests:
         return (1 - lasting) * usual + lasting * for_good
 
 
-def _running_medians(chi_squares: FloatArray) -> FloatArray:
+def most_chi_square(n_readings: float) -> float:
+    """The median past which a model fails, with so many readings a snapshot."""
+    return MOST_CHI_SQUARE * (1 + 3 / n_readings)
+
+
+def running_medians(chi_squares: FloatArray) -> FloatArray:
     """That of the window that ends at each (k,), or 0 before the first is full."""
     medians = np.zeros(len(chi_squares))
     if len(chi_squares) >= WINDOW:

@@ -42,14 +42,28 @@ class Scores:
 class ReadingModel:
     """The readings' Gaussian distribution, in units of each one's own deviation."""
 
-    def __init__(self, error: ErrorCovariance) -> None:
-        truth, covariance = error.truth, error.reading_covariance()
-        self.mean = error.linear_map.observation.read(truth.mean[None])[0]
-        self.scales = np.sqrt(covariance.diagonal() + truth.least_variance)
-        self.noise = error.linear_map.observation.noise / self.scales
+    def __init__(
+        self,
+        mean: FloatArray,
+        covariance: FloatArray,
+        noise: FloatArray,
+        least_variance: float,
+    ) -> None:
+        self.mean, self.scales = mean, np.sqrt(covariance.diagonal() + least_variance)
+        self.noise = noise / self.scales
         correlation = covariance / self.scales / self.scales[:, None]
         np.fill_diagonal(correlation, 1 + JITTER)
         self.correlation, self.precision = correlation, np.linalg.inv(correlation)
+
+    @classmethod
+    def of(cls, error: ErrorCovariance) -> "ReadingModel":
+        """For the readings of a linear map, under the field that judges it."""
+        truth, observation = error.truth, error.linear_map.observation
+        mean, covariance = (
+            observation.read(truth.mean[None])[0],
+            error.reading_covariance(),
+        )
+        return cls(mean, covariance, observation.noise, truth.least_variance)
 
     def scored(self, readings: FloatArray) -> Scores:
         """The scores of readings (m, q)."""

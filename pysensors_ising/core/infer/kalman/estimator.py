@@ -4,6 +4,7 @@ The error bars are the filter's own, widened by the drift, and inflated by how m
 larger the recent innovations were than the filter expected.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -13,7 +14,7 @@ import numpy as np
 
 from ....errors import warn
 from ....progress import progress
-from ...arrays import FloatArray, IntArray, row_dots
+from ...arrays import FloatArray, IntArray, Locations, row_dots
 from ...functional import Functional
 from ...learn.dynamics import Dynamics
 from ..estimator import Conditional, FieldEstimator, TimeOrder
@@ -21,6 +22,7 @@ from ..linear import LinearEstimator
 from .filtering import FilterState, advance, condition, smoothed
 from .standstill import Anchor
 from .state_space import StateSpace
+from .state_view import LocalView, StateView
 
 # The inflation averages about so many readings. One snapshot has at most this weight.
 AVERAGED_READINGS, MOST_WEIGHT = 200, 0.3
@@ -28,8 +30,15 @@ AVERAGED_READINGS, MOST_WEIGHT = 200, 0.3
 # The smoother holds every step that has not settled, up to so many numbers in all.
 MOST_HELD = 500_000_000
 
-# A row, the mean (d,) and covariance (d, d) of its state, and the factor on variances.
-RowState = tuple[int, FloatArray, FloatArray, float]
+
+class RowState(NamedTuple):
+    """A row's state: its mean (d,), its covariance (d, d), and a factor on that."""
+
+    row: int
+    view: StateView
+    mean: FloatArray
+    covariance: FloatArray
+    factor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +47,9 @@ class FilterMemory:
 
     ``state`` follows from the other fields, and is kept only to save that work.
     ``noise`` (q,) has the last readings' variances, if they were not the usual ones.
+    After readings that move, the state holds the residual of some ``locations`` (s,),
+    which were last read ``ages`` (s,) steps ago. It ``has_moved`` if it is under the
+    dynamics for such readings. ``previous``, the memory a step earlier, is not saved.
     """
 
     mean: FloatArray
@@ -48,6 +60,10 @@ class FilterMemory:
     state: FilterState | None = None
     noise: FloatArray | None = None
     anchor: Anchor | None = None
+    locations: Locations | None = None
+    ages: IntArray | None = None
+    has_moved: bool = False
+    previous: "FilterMemory | None" = None
 
 
 class Step(NamedTuple):
@@ -56,7 +72,9 @@ class Step(NamedTuple):
     row: int
     state: FilterState
     inflation: float
-    anchor: Anchor | None
+    anchor: Anchor | None = None
+    ages: IntArray | None = None
+    has_moved: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,57 +119,66 @@ class KalmanEstimator(FieldEstimator):
         self, readings: FloatArray, in_time: TimeOrder, with_std: bool
     ) -> tuple[FloatArray, FloatArray | None]:
         system, last_covariance = self.system, None
-        means = np.empty((len(readings), system.size))
+        coefficients, residuals = np.empty((len(readings), system.rank)), []
         shape = len(readings), len(system.field.mean)
         deviations = np.empty(shape) if with_std else None
-        for row, mean, covariance, factor in self._states(readings, in_time, with_std):
-            means[row] = mean
+        states = self._states(readings, in_time, with_std)
+        for row, view, mean, covariance, factor in states:
+            coefficients[row] = mean[: system.rank]
+            residuals.append((row, view.locations, view.residuals(mean)))
             if deviations is not None:
                 if covariance is not last_covariance:
-                    variance, last_covariance = system.variance(covariance), covariance
+                    variance, last_covariance = view.variance(covariance), covariance
                 deviations[row] = np.sqrt(variance * factor)
-        return system.fields(means) + system.field.mean, deviations
+        fields = system.of_coefficients(coefficients)
+        for row, locations, residual in residuals:
+            fields[row, locations] += residual
+        fields += system.field.mean
+        return fields, deviations
 
     def update(
         self, memory: FilterMemory | None, readings: FloatArray, in_time: TimeOrder
     ) -> tuple[FloatArray, FloatArray, FilterMemory | None]:
-        system, step = self.system, None
-        fields, deviations = np.empty((2, len(readings), len(system.field.mean)))
+        mean, last_steps = self.system.field.mean, deque[Step](maxlen=2)
+        fields, deviations = np.empty((2, len(readings), len(mean)))
         for step in self.after(memory)._filtered(readings, in_time):
-            row, state, inflation, anchor = step
-            fields[row] = system.fields(state.mean[None])[0] + system.field.mean
-            deviations[row] = np.sqrt(state.update.variance * self._factor(inflation))
-        if step is not None:
-            memory = FilterMemory(
-                mean=state.mean,
-                predicted_covariance=state.update.predicted,
-                up=state.update.up,
-                is_settled=state.is_settled,
-                inflation=inflation,
-                state=state,
-                noise=None if self.noise is None else self.noise[row].copy(),
-                anchor=anchor,
-            )
-        return fields, deviations, memory
+            state, factor = step.state, self._factor(step.inflation)
+            fields[step.row] = state.update.system.fields(state.mean[None])[0] + mean
+            deviations[step.row] = np.sqrt(state.update.variance * factor)
+            last_steps.append(step)
+        return fields, deviations, self._memory(*last_steps) if last_steps else memory
+
+    def _memory(self, *steps: Step) -> FilterMemory | None:
+        """What the last of these steps leaves."""
+        step, state = steps[-1], steps[-1].state
+        return FilterMemory(
+            mean=state.mean,
+            predicted_covariance=state.update.predicted,
+            up=state.update.up,
+            is_settled=state.is_settled,
+            inflation=step.inflation,
+            state=state,
+            noise=None if self.noise is None else self.noise[step.row].copy(),
+            anchor=step.anchor,
+        )
 
     def conditionals(
         self, readings: FloatArray, in_time: TimeOrder
     ) -> Iterator[Conditional]:
-        in_state = lru_cache(1)(self.system.in_state)
+        in_state = lru_cache(1)(StateView.in_state)
 
-        def mean_of(mean: FloatArray, functional: Functional) -> FloatArray:
-            offset, rows, _ = in_state(functional)
-            return offset + rows @ mean
+        def mean_of(state: RowState, functional: Functional) -> FloatArray:
+            offset, rows, _ = in_state(state.view, functional)
+            return offset + rows @ state.mean
 
-        def variance_of(
-            covariance: FloatArray, factor: float, functional: Functional
-        ) -> FloatArray:
-            _, rows, outside = in_state(functional)
-            return factor * (row_dots(rows @ covariance, rows).clip(0) + outside)
+        def variance_of(state: RowState, functional: Functional) -> FloatArray:
+            _, rows, outside = in_state(state.view, functional)
+            inside = row_dots(rows @ state.covariance, rows).clip(0)
+            return state.factor * (inside + outside)
 
-        for row, mean, covariance, factor in self._states(readings, in_time, True):
-            variance = partial(variance_of, covariance, factor)
-            yield Conditional(np.array([row]), partial(mean_of, mean), variance)
+        for state in self._states(readings, in_time, True):
+            mean, variance = partial(mean_of, state), partial(variance_of, state)
+            yield Conditional(np.array([state.row]), mean, variance)
 
     def draw_errors(
         self,
@@ -160,16 +187,15 @@ class KalmanEstimator(FieldEstimator):
         count: int,
         rng: np.random.Generator,
     ) -> FloatArray:
-        system, last_covariance = self.system, None
-        outside = np.sqrt(system.variance_outside)
-        errors = np.empty((count, len(readings), len(outside)))
-        for row, _, covariance, factor in self._states(readings, in_time, True):
+        errors = np.empty((count, len(readings), len(self.system.field.mean)))
+        last_covariance = None
+        for row, view, _, covariance, factor in self._states(readings, in_time, True):
             if covariance is not last_covariance:
                 variances, axes = np.linalg.eigh(covariance)
-                last_covariance = covariance
+                outside, last_covariance = np.sqrt(view.variance_outside()), covariance
             along_axes = rng.normal(0, np.sqrt(variances.clip(0)), (count, len(axes)))
             rest = rng.normal(0, outside, (count, len(outside)))
-            errors[:, row] = system.fields(along_axes @ axes.T) + rest
+            errors[:, row] = view.fields(along_axes @ axes.T) + rest
             errors[:, row] *= np.sqrt(factor)
         return errors
 
@@ -180,7 +206,7 @@ class KalmanEstimator(FieldEstimator):
         means = np.empty((len(readings), len(root)))
         covariances = np.empty((*means.shape, len(root))) if with_covariance else None
         states = self._states(readings, in_time, with_covariance)
-        for row, mean, covariance, factor in states:
+        for row, _, mean, covariance, factor in states:
             means[row] = root @ mean[:rank]
             if covariances is not None:
                 covariances[row] = factor * root @ covariance[:rank, :rank] @ root.T
@@ -192,10 +218,16 @@ class KalmanEstimator(FieldEstimator):
             return None, 1.0
         if memory.state is not None:
             return memory.state, memory.inflation
-        update = condition(
-            self.system, memory.predicted_covariance, memory.up, memory.noise
-        )
-        state = FilterState(memory.mean, update, np.empty(0), memory.is_settled)
+        system, moments = self.system, (memory.mean, memory.predicted_covariance)
+        if memory.locations is not None:
+            n_past = len(memory.mean) - system.rank - len(memory.locations)
+            view = LocalView(system.field, memory.locations, n_past)
+            own = np.ix_(*[system.coefficients_and_past] * 2)
+            initial = system.initial_covariance[own] if memory.has_moved else None
+            matrix, unknown = system.from_view(view, initial)
+            moments = matrix @ moments[0], matrix @ moments[1] @ matrix.T + unknown
+        update = condition(system, moments[1], memory.up, memory.noise)
+        state = FilterState(moments[0], update, np.empty(0), memory.is_settled)
         return state, memory.inflation
 
     def _factor(self, inflation: float) -> float:
@@ -205,32 +237,39 @@ class KalmanEstimator(FieldEstimator):
         self, readings: FloatArray, in_time: TimeOrder, with_covariance: bool
     ) -> Iterator[RowState]:
         """The state of each row, given the earlier rows or, if smoothing, all."""
-        states = self._filtered(readings, in_time)
+
+        def as_filtered(step: Step) -> RowState:
+            state, factor = step.state, self._factor(step.inflation)
+            view, covariance = state.update.system, state.update.filtered
+            return RowState(step.row, view, state.mean, covariance, factor)
+
+        steps = self._filtered(readings, in_time)
         if not self.smooth:
-            for row, state, inflation, _ in states:
-                yield row, state.mean, state.update.filtered, self._factor(inflation)
+            yield from map(as_filtered, steps)
             return
-        held: list[tuple[int, FilterState, float]] = []
+        held: list[Step] = []
         size = 0
-        for row, state, inflation, _ in states:
+        for step in steps:
+            state = step.state
             while state.replaces:  # Those rows leave the chain, as they were filtered.
-                earlier, last, factor = held.pop()
-                yield earlier, last.mean, last.update.filtered, factor
-                size -= 2 * last.update.filtered.size
-                if len(last.innovation):
+                yield as_filtered(last := held.pop())
+                size -= 2 * last.state.update.filtered.size
+                if len(last.state.innovation):
                     break
-            if not held or state.update is not held[-1][1].update:
+            if not held or state.update is not held[-1].state.update:
                 size += 2 * state.update.filtered.size
             if size > MOST_HELD:
                 raise ValueError(
-                    f"With so many outages, smoothing more than {len(held):,} "
-                    "snapshots would need over 4 GB. Predict them in shorter stretches."
+                    "With so many outages or moving sensors, smoothing more than "
+                    f"{len(held):,} snapshots would need over 4 GB. Predict them in "
+                    "shorter stretches."
                 )
-            held.append((row, state, self._factor(inflation)))
-        backwards = smoothed(self.system, [each[1] for each in held], with_covariance)
+            held.append(step)
+        backwards = smoothed(
+            self.system, [each.state for each in held], with_covariance
+        )
         for mean, covariance in backwards:
-            row, _, factor = held.pop()
-            yield row, mean, covariance, factor
+            yield as_filtered(held.pop())._replace(mean=mean, covariance=covariance)
 
     def _filtered(self, readings: FloatArray, in_time: TimeOrder) -> Iterator[Step]:
         """The rows in time order."""
@@ -247,11 +286,11 @@ class KalmanEstimator(FieldEstimator):
                 state = advance(system, state, reading, int(elapsed), noise=noise)
                 if system.may_stand_still and len(state.innovation):
                     anchor = Anchor.at(reading, state)
-            inflation = _inflation_after(inflation, state, elapsed)
+            inflation = inflation_after(inflation, state, elapsed)
             yield Step(row, state, inflation, anchor)
 
 
-def _inflation_after(inflation: float, state: FilterState, steps: int) -> float:
+def inflation_after(inflation: float, state: FilterState, steps: int) -> float:
     """The running mean of the innovations' chi-square per reading, within one run."""
     inflation, count = inflation if steps else 1.0, len(state.innovation)
     if not count:

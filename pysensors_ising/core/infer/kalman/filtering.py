@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...arrays import FloatArray, IntArray
 from .state_space import StateSpace
+from .state_view import StateView
 
 # The covariance has settled once no variance changes by more than this share.
 TOLERANCE = 1e-6
@@ -34,7 +36,7 @@ class Update:
         C, a W with W^T W = S^-1, and K.
     """
 
-    system: StateSpace
+    system: StateView
     predicted: FloatArray
     up: IntArray
     observation_matrix: FloatArray
@@ -54,6 +56,7 @@ class FilterState:
 
     It built on the state of ``steps`` steps before, or for 0 on none. If it
     ``replaces`` the last states with readings, it built on what the first of those did.
+    It has its own ``transition`` F if that is not the system's.
     """
 
     mean: FloatArray
@@ -62,6 +65,7 @@ class FilterState:
     is_settled: bool = False
     steps: int = 0
     replaces: bool = False
+    transition: csr_array | None = None
 
     @property
     def chi_square(self) -> float:
@@ -93,20 +97,44 @@ def condition(
 ) -> Update:
     """The covariance (d, d) given the readings that are up, and their gain.
 
+    ``noise`` (q,) is the diagonal of R, if that is not the system's.
+    """
+    noise = np.diag((system.noise if noise is None else noise)[up])
+    return condition_on(system, covariance, up, system.observation_matrix[up], noise)
+
+
+def condition_on(
+    system: StateView,
+    covariance: FloatArray,
+    up: IntArray,
+    matrix: FloatArray,
+    noise: FloatArray,
+) -> Update:
+    """The same for any readings, with the matrix C (u, d) and the noise R (u, u).
+
     S = C P C^T + R      K = P C^T S^-1      P' = (I - K C) P (I - K C)^T + K R K^T
 
     Clean readings make S ill-conditioned. Its root keeps twice the digits that its
     inverse would, and this form of P' (Joseph's) is barely moved by an error in K.
-    ``noise`` (q,) is the diagonal of R, if that is not the system's.
     """
-    matrix = system.observation_matrix[up]
-    noise = (system.noise if noise is None else noise)[up]
     cross = matrix @ covariance
-    whitener = _inverse_root(cross @ matrix.T + np.diag(noise))
+    whitener = _inverse_root(cross @ matrix.T + noise)
     gain = (whitener @ cross).T @ whitener
+    after = after_gain(covariance, cross, gain, matrix, noise)
+    return Update(system, covariance, up, matrix, whitener, gain, after)
+
+
+def after_gain(
+    covariance: FloatArray,
+    cross: FloatArray,
+    gain: FloatArray,
+    matrix: FloatArray,
+    noise: FloatArray,
+) -> FloatArray:
+    """That P' (d, d) for any gain K, given P, C P, C and R."""
     after = covariance - gain @ cross
-    after -= (after @ matrix.T - gain * noise) @ gain.T
-    return Update(system, covariance, up, matrix, whitener, gain, (after + after.T) / 2)
+    after -= (after @ matrix.T - gain @ noise) @ gain.T
+    return (after + after.T) / 2
 
 
 def _inverse_root(covariance: FloatArray) -> FloatArray:
@@ -197,7 +225,8 @@ def smoothed(
     The later rows add P u to the mean and take P U P off the covariance, where u and U
     gather their innovations (Bryson and Frazier's form, which inverts no covariance).
     """
-    adjoint, information = np.zeros(system.size), np.zeros((system.size,) * 2)
+    size = len(states[-1].mean) if states else 0
+    adjoint, information = np.zeros(size), np.zeros((size, size))
     covariance, settled_on = information, None
     for state in reversed(states):
         update = state.update
@@ -207,7 +236,9 @@ def smoothed(
             covariance = own - own @ information @ own
         yield state.mean + own @ adjoint, covariance
 
-        transition = motion(system, state.steps)[0]
+        is_usual, transition = state.transition is None, state.transition
+        if transition is None:
+            transition = motion(system, state.steps)[0]
         whitener = update.whitener
         weights = whitener @ state.innovation @ whitener - adjoint @ update.gain
         adjoint = transition.T @ (adjoint + weights @ matrix)
@@ -215,5 +246,6 @@ def smoothed(
             kept = information - information @ update.gain @ matrix
             kept += matrix.T @ (whitener.T @ (whitener @ matrix) - update.gain.T @ kept)
             later, information = information, transition.T @ (transition.T @ kept).T
-            has_settled = state.steps == 1 and _is_close(information, later, TOLERANCE)
+            has_settled = is_usual and state.steps == 1
+            has_settled = has_settled and _is_close(information, later, TOLERANCE)
             settled_on = update if has_settled else None

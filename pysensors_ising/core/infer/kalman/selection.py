@@ -61,6 +61,14 @@ class CoefficientSeries:
     missed: float = 0.0
     appended: AppendedSeries | None = None
 
+    @property
+    def cut(self) -> int | None:
+        """The first row to validate on, or None if too few follow each other."""
+        count, follows = len(self.series), self.steps == 1
+        cut = max(3 * count // 4, count - MOST_VALIDATED)
+        pairs = min(follows[:cut].sum(), 3 * follows[cut:].sum())
+        return cut if pairs >= LEAST_PAIRS else None
+
 
 @dataclass(frozen=True, eq=False)
 class _Errors:
@@ -95,6 +103,11 @@ def select_dynamics(
     return replace(found, may_stand_still=True)
 
 
+def settings(lags: int | None) -> list[tuple[int, int]]:
+    """Those to try, under the user's lags if there are any."""
+    return list(SETTINGS) if lags is None else sorted({(lags, n) for _, n in SETTINGS})
+
+
 def _validated(
     prior: Prior,
     observation: Functional,
@@ -102,25 +115,23 @@ def _validated(
     lags: int | None,
 ) -> Dynamics | None:
     series, steps = history.series, history.steps
-    cut = max(3 * len(series) // 4, len(series) - MOST_VALIDATED)
-    if min(np.sum(steps[:cut] == 1), 3 * np.sum(steps[cut:] == 1)) < LEAST_PAIRS:
+    if (cut := history.cut) is None:
         return None
-    validation = _Validation(prior, observation, history, cut)
+    validation = Validation(prior, observation, history, cut)
     static = validation.errors(validation.no_dynamics)
-    settings = SETTINGS if lags is None else sorted({(lags, n) for _, n in SETTINGS})
 
     least, best, helps_in_outages = static.blended.mean(), None, False
-    for n_lags, n_leading in settings:
+    for n_lags, n_leading in settings(lags):
         dynamics = learn_dynamics(validation.early, steps[:cut], n_lags, n_leading)
         if dynamics is None:
             continue
         errors = validation.errors(dynamics)
         is_harmless = errors.filtered.mean() < static.filtered.mean() * (1 + MARGIN / 2)
         is_safe = is_harmless and errors.chi_square < MOST_CHI_SQUARE
-        if is_safe and _is_better(errors.blended, static.blended, least):
+        if is_safe and is_better(errors.blended, static.blended, least):
             least, best = errors.blended.mean(), (n_lags, n_leading)
         if n_leading == 0:
-            helps_in_outages = _is_better(
+            helps_in_outages = is_better(
                 errors.forecast, static.forecast, static.forecast.mean()
             )
     if best is not None:
@@ -131,14 +142,14 @@ def _validated(
     return None
 
 
-def _is_better(errors: FloatArray, static: FloatArray, least: float) -> bool:
+def is_better(errors: FloatArray, static: FloatArray, least: float) -> bool:
     """Whether errors (m,) are surely below the static ones, and well below least."""
     gains = static - errors
     is_sure = gains.mean() * np.sqrt(len(gains)) > STANDARD_ERRORS * gains.std()
     return bool(is_sure and errors.mean() < (1 - MARGIN) * least)
 
 
-class _Validation:
+class Validation:
     """The early model and the later truth, in the coordinates of the field's modes."""
 
     def __init__(
@@ -186,5 +197,5 @@ class _Validation:
         return _Errors(
             filtered=row_squares(after @ self.factor.T - self.truth),
             forecast=row_squares(before @ self.factor.T - self.truth),
-            chi_square=chi_square / self.readings.size,
+            chi_square=chi_square / np.isfinite(self.readings).sum(),
         )

@@ -1,0 +1,1 @@
+"""Readings from anywhere, with another H at each step."""
