@@ -75,6 +75,16 @@ class Observations:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, rows: Any) -> Observations:
+        """Some of the readings, by a slice, a mask or their positions."""
+        rows, some = np.atleast_1d(np.arange(len(self))[rows]), copy.copy(self)
+        for name, column in vars(self).items():
+            if isinstance(column, list):
+                setattr(some, name, [column[row] for row in rows])
+            elif column is not None:
+                setattr(some, name, getattr(column, "iloc", column)[rows])
+        return some
+
     def __repr__(self) -> str:
         return f"<Observations: {len(self):,} reading{'s' * (len(self) != 1)}>"
 

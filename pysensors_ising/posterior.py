@@ -295,17 +295,14 @@ class Posterior:
             covariances = paired(covariances[:, ::2]).conj()
         return means, covariances[rows]
 
-    def _refuse_complex(self, answer: str) -> None:
-        if self._fit.field.is_complex:
-            raise ValueError(f"{answer} needs a real field, but this one is complex.")
+    def to_dataset(self) -> Dataset:
+        """The field and its error bars, as one Dataset that can be saved.
 
-    def _mean_and_std(self) -> tuple[Field, Field]:
-        """Both, from one pass over the readings."""
-        std = self.std
-        return self.mean, std
-
-    def _dataset(self) -> Dataset:
-        """What `SSPOR.predict_dataset` gives."""
+        Returns
+        -------
+        xarray.Dataset
+            As `SSPOR.predict_dataset` gives it.
+        """
         self._refuse_complex("A Dataset")
         parts = [*self._mean_and_std()]
         if not self._fit.field.preprocessing.is_affine:
@@ -317,6 +314,15 @@ class Posterior:
             self._readings,
             self._fit.timing.spacing,
         )
+
+    def _refuse_complex(self, answer: str) -> None:
+        if self._fit.field.is_complex:
+            raise ValueError(f"{answer} needs a real field, but this one is complex.")
+
+    def _mean_and_std(self) -> tuple[Field, Field]:
+        """Both, from one pass over the readings."""
+        std = self.std
+        return self.mean, std
 
     @property
     def _is_linear(self) -> bool:

@@ -124,7 +124,8 @@ class SSPOR(pysensors.SSPOR):
     unmeasured : table of coordinates, optional
         Places where no station ever stood, with labels if wanted. They follow the
         stations in every result, and can get sensors. Their values are kriged, and
-        their error bars hold the error of that. The stations need coordinates.
+        their error bars hold the error of that. The stations need coordinates. A 2-D
+        DataArray of booleans stands for its true cells.
     discrepancy : Discrepancy, optional
         How reality may differ from the snapshots, as a plant does from its simulations.
         The data needs coordinates. See also `fit_discrepancy`.
@@ -591,7 +592,7 @@ class SSPOR(pysensors.SSPOR):
             name of another's error bars, those end in "_standard_error". Under a
             transformation, "_lower" and "_upper" end its 95% interval.
         """
-        return self.posterior(y, sensors=sensors, outliers=outliers)._dataset()
+        return self.posterior(y, sensors=sensors, outliers=outliers).to_dataset()
 
     def predict_quantities(
         self, y: Readings, *, sensors: Places | None = None, outliers: str = "warn"

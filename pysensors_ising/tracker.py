@@ -15,17 +15,18 @@ from .errors import Advice, ArgumentError
 from .fitting.state import Fit
 from .fitting.suggestions import suggested
 from .model.batch import Batch, at_times
+from .monitoring import revisions
 from .monitoring.checks import acted_on, run_checks
 from .monitoring.findings import findings_table
 from .monitoring.following import followed, unread_step
-from .monitoring.tracking import TrackerState
+from .monitoring.tracking import Job, TrackerState
 from .observations import Observations
 from .optimizers import Constraints
 from .posterior import Posterior
 from .reconstruction.conditioner import State
 from .storage import model_file
 from .time.steps import as_dates
-from .typing import Field, Option, PathLike, Readings, Saved
+from .typing import Field, Option, PathLike, Places, Readings, Saved
 from .validation import is_count
 
 if TYPE_CHECKING:
@@ -60,6 +61,11 @@ class Tracker:
     def sensors(self) -> Sensors:
         """The indices of the sensors that it reads, of shape (n_sensors,)."""
         return self._fit.problem.indices(self._track.sensors)
+
+    @property
+    def time(self) -> Option:
+        """The time of the last step that it has taken, or None if that is not known."""
+        return self._track.time
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -103,8 +109,9 @@ class Tracker:
             What to do about wild or stuck readings, in place of the tracker's own rule.
         may_repeat : bool, default False
             For a job that may be retried. Times that the last such batch had replace
-            its rows, and count once. Older times are refused. Of `Observations`, one
-            with the same time and place replaces the earlier.
+            its rows, and count once. Older times are refused. `Observations` replace
+            those of the same time and place. If most do, they are a corrected batch,
+            and replace all those of their times.
 
         Returns
         -------
@@ -112,7 +119,7 @@ class Tracker:
             The reconstruction and the deviation of its error, in the data's units.
             After a repeat, they run on to the end of the batch that was replaced.
         """
-        posterior, track = self._updated(readings, outliers, may_repeat)
+        posterior, track = self._updated(readings, outliers, _job(may_repeat))
         answer, self._track = posterior._mean_and_std(), track
         return answer
 
@@ -135,45 +142,136 @@ class Tracker:
         xarray.Dataset
             As `SSPOR.predict_dataset` gives it.
         """
-        posterior, track = self._updated(readings, outliers, may_repeat)
-        answer, self._track = posterior._dataset(), track
+        posterior, track = self._updated(readings, outliers, _job(may_repeat))
+        answer, self._track = posterior.to_dataset(), track
         return answer
 
+    def update_posterior(
+        self,
+        readings: Readings,
+        *,
+        outliers: str | None = None,
+        may_repeat: bool = False,
+        revise: int | None = None,
+        every_step: bool = False,
+    ) -> Posterior:
+        """Take the next readings as `update` does, and give their `Posterior`.
+
+        Parameters
+        ----------
+        readings, outliers, may_repeat
+            As for `update`.
+        revise : int, optional
+            Keep the last so many steps that have readings. Late readings are merged
+            into those value by value, and older ones are left out with a warning.
+        every_step : bool, default False
+            Also estimate the steps that the times skip, up to 1,000 in a row. A table
+            without rows then stands for the next step. Both imply ``may_repeat``.
+
+        Returns
+        -------
+        Posterior
+            That of the steps from the readings' first to the tracker's last.
+        """
+        if revise is not None:
+            revise = validation.positive_integer(revise, "revise")
+        every_step = validation.switch(every_step, "every_step")
+        may_repeat = validation.switch(may_repeat, "may_repeat") or bool(
+            revise or every_step
+        )
+        job = Job(revise, every_step) if may_repeat else None
+        posterior, self._track = self._updated(readings, outliers, job)
+        return posterior
+
+    def with_sensors(self, sensors: Places) -> Tracker:
+        """Make a tracker that goes on from here with other sensors, such as a stand-in.
+
+        Parameters
+        ----------
+        sensors : indices, labels or mask
+            All that it is to read. The filter keeps what it knows of the field, and the
+            checks what they know of the sensors that stay.
+
+        Returns
+        -------
+        Tracker
+            A new one. This one is as it was.
+        """
+        fit, track = self._fit, self._track
+        old, new = fit.problem.candidates.rows(track.sensors), fit.rows(sensors)
+        nothing = fit.batch_of(np.empty((0, len(old))), track.sensors, [], None)
+        converted = fit.conditioner.condition(nothing).estimator.for_other_sensors
+        columns = pd.Index(old).get_indexer(new)
+        track = track.for_sensors(fit.sensors(sensors), columns, converted)
+        return Tracker(self._arguments, fit, track)
+
     def _updated(
-        self, readings: Readings, outliers: str | None, may_repeat: bool
+        self, readings: Readings, outliers: str | None, job: Job | None
     ) -> tuple[Posterior, TrackerState]:
         if isinstance(readings, Observations):
-            return self._followed(
-                readings, outliers, validation.switch(may_repeat, "may_repeat")
-            )
+            return self._followed(readings, outliers, job)
         track, step = self._track, partial(self._step, outliers, readings)
         batch = self._fit.batch(readings, track.sensors, may_lack=True)
-        if not len(batch.values):
+        if not len(batch.values) and not (
+            job and job.every_step and track.time is not None
+        ):
             return step(track, batch)
-        if not validation.switch(may_repeat, "may_repeat"):
+        if not job:
             return step(track.closed(), batch)
 
-        times = batch.times
-        if times is None or is_count(times):
+        def after(state: TrackerState, rows: pd.DataFrame) -> TrackerState:
+            with validation.quietly(True):  # Their warnings are given elsewhere.
+                state = (
+                    step(state.closed(), self._as_batch(batch, rows))[1]
+                    if len(rows)
+                    else state
+                )
+            return replace(state.closed(), findings=None)
+
+        given = self._by_time(batch, job)
+        start, before, rows = revisions.replayed(track, given, bool(job.revise))
+        start = after(start, before)
+        is_as_given = (
+            batch.times is not None
+            and not job.revise
+            and rows.index.equals(batch.times)
+        )
+        posterior, end = step(
+            start, batch if is_as_given else self._as_batch(batch, rows)
+        )
+        whole, count = revisions.to_hold(track, rows, job.revise)
+        if count <= len(rows) or track.earlier is None:
+            earlier = after(start, rows[:-count])
+        else:
+            earlier = after(track.earlier, whole[:-count])
+        return posterior, replace(
+            end, last_batch=whole[-count:].copy(), earlier=earlier
+        )
+
+    def _by_time(self, batch: Batch, job: Job) -> pd.DataFrame:
+        """The readings as they were given, in the rows that the job takes."""
+        times, timing = batch.times_or_count, self._fit.timing
+        if len(times) and is_count(times):
             raise ValueError(
                 "Only their times can tell a retry, but the readings have none."
             )
-        times = as_dates(times, self._fit.timing.time_step.dated)
-        earlier, before, table = track.replayed(pd.DataFrame(batch.given, times))
-        earlier = replace(earlier.closed(), findings=None)
-        if len(before):
-            with validation.quietly(True):  # Their warnings have been given.
-                earlier = step(earlier, self._as_batch(batch, before))[1]
-        if not table.index.equals(times):
-            batch = self._as_batch(batch, table)
-        posterior, track = step(earlier, batch)
-        return posterior, replace(track, last_batch=table, earlier=earlier)
+        table = pd.DataFrame(batch.given, as_dates(times, timing.time_step.dated))
+        table = revisions.in_time_order(table)
+        if job.revise:
+            table = revisions.without_too_old(table, self._track)
+        if job.every_step:
+            table = revisions.with_every_step(table, self._track, timing.any_step)
+        if len(table) > len(times) == 0 and is_count(table.index):
+            raise ValueError(
+                "There are no readings, and the model has no step in time."
+            )
+        return table
 
     def _followed(
-        self, given: Observations, outliers: str | None, may_repeat: bool
+        self, given: Observations, outliers: str | None, job: Job | None
     ) -> tuple[Posterior, TrackerState]:
         fit, rule = self._fit, outliers or self._track.outliers
-        estimate, checked, track = followed(fit, self._track, given, rule, may_repeat)
+        estimate, checked, track = followed(fit, self._track, given, rule, job)
         posterior = Posterior(fit, estimate, checked)
         return posterior, replace(
             track,
@@ -290,7 +388,7 @@ class Tracker:
         xarray.Dataset
             As `SSPOR.predict_dataset` gives it.
         """
-        return self._ahead(steps)._dataset()
+        return self._ahead(steps).to_dataset()
 
     def quantities(self, steps: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The model's quantities of interest: of the last update, or as a forecast.
@@ -343,3 +441,7 @@ class Tracker:
             The file, usually a ``.npz``. `load` gives the tracker back.
         """
         model_file.write(path, self._arguments, None, self._fit, self._track)
+
+
+def _job(may_repeat: bool) -> Job | None:
+    return Job() if validation.switch(may_repeat, "may_repeat") else None

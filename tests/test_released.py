@@ -224,8 +224,10 @@ def test_a_file_with_each_feature_gives_the_released_answers(name, typical_noise
 @pytest.mark.parametrize("name", sorted(features.FEATURES.keys() - FITTED_ANEW))
 def test_a_fresh_fit_with_each_feature_gives_the_released_answers(name):
     found = features.of_model(features.fitted(name), name)
+    # The decoder now learns a function with a kernel of its own.
+    only = [k for k in found if not (name == "decoder" and k.startswith("peak"))]
     # Kernels are found by searches, which each release of SciPy ends elsewhere.
-    assert_as_recorded("0.3.0", name, found, tolerance=1e-3)
+    assert_as_recorded("0.3.0", name, found, only, tolerance=1e-3)
 
 
 @pytest.mark.parametrize("name", features.TRACKED)

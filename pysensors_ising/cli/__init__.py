@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 
 from .arguments import parser
@@ -23,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         ``--strict``, and 130 after Ctrl-C.
     """
     arguments = parser().parse_args(argv)
+    arguments.words = list(sys.argv[1:] if argv is None else argv)
     from .running import run  # Only now, so that --help waits for no library.
 
     return run(arguments)

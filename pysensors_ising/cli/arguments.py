@@ -69,6 +69,11 @@ def cycles(text: str) -> str | list[str | float]:
     return [word if word[-1:].isalpha() else positive(word) for word in words]
 
 
+def period(text: str) -> str | int:
+    """A count of snapshots, or a frequency."""
+    return count(text) if text.isdecimal() else text
+
+
 def transformations(text: str) -> str | dict[str, str]:
     """A word, or pairs of a variable and a word."""
     if "=" not in text:
@@ -125,7 +130,14 @@ def _place(command: Parser) -> None:
         type=path,
         metavar="FILE",
         help="a table of places without a station, which get estimates and may get "
-        "sensors",
+        "sensors; or a NetCDF grid, for a map",
+    )
+    add(
+        "--grid",
+        type=positive,
+        metavar="STEP",
+        help="a map between the stations, at this step in degrees or in the "
+        "coordinates' units",
     )
     add(
         "--reopen",
@@ -234,6 +246,20 @@ def _reconstruct(command: Parser) -> None:
         metavar="PLACE",
         help="sensors to read beside the plan's, such as a stand-in",
     )
+    add(
+        "--average",
+        type=period,
+        metavar="PERIOD",
+        help="also write means to OUT_average: over a pandas frequency such as D, W, "
+        "MS or YS, or over a number of snapshots",
+    )
+    add(
+        "--exceed",
+        metavar="VALUE",
+        help="also write the chance of lying above it to OUT_exceedance. By variable "
+        "or station: pm10=50,no2=200 or Brest=50",
+    )
+    add("--e", dest="encoding", help=argparse.SUPPRESS)  # It has always been short.
     add = command.add_argument_group("a regular job").add_argument
     add(
         "--state",
@@ -241,6 +267,12 @@ def _reconstruct(command: Parser) -> None:
         metavar="FILE",
         help="carries the filter and the checks from run to run, and is started if "
         "absent. A retry replaces the last batch",
+    )
+    add(
+        "--revise",
+        type=count,
+        metavar="STEPS",
+        help="keep so many steps in the state, and merge late readings into them",
     )
     add(
         "--forecast",

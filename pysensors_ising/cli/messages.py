@@ -26,6 +26,8 @@ FLAGS = {name: "--" + name.replace("_", "-") for name in OWN_FLAGS} | {
     "X": "the data",
     "patches": "--patch",
     "path": "-o",
+    "period": "--average",
+    "threshold": "--exceed",
 }
 ADVICE = {
     "auto": "--transformation auto chooses.",

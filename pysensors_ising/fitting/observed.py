@@ -64,6 +64,8 @@ class Observed:
                 f"{place_of(given, off[0])}."
             )
         labels = lattice.labels(start, stop) if lattice else time
+        if lattice and labels is not None and given.time is not None:
+            lattice.warn_of_other_months(given.time, labels[steps - start])
         chain = _at_own_times(network.preprocessing, labels, steps[rows] - start)
         network = replace(network, preprocessing=chain)
         found = _in_model(fit, network, given, rows, steps[rows])
@@ -72,6 +74,13 @@ class Observed:
         )
         order = np.argsort(readings.steps, kind="stable")
         return cls(given, rows[order], readings.take(order), lattice)
+
+    def since(self, step: int) -> "Observed":
+        """Those from a step on, which may lie before the first."""
+        readings = self.readings.during(step, self.readings.stop)
+        return replace(
+            self, rows=self.rows[len(self.rows) - len(readings) :], readings=readings
+        )
 
     def labels(self, readings: ScatteredReadings) -> list[pd.Index]:
         """Those of the fields of some steps, or nothing for a lone snapshot."""

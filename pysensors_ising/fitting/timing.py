@@ -31,12 +31,21 @@ class Timing:
     spacing: Spacing = field(default_factory=Spacing)
     lattice: Lattice | None = None
 
+    @property
+    def any_step(self) -> TimeStep:
+        """The training data's step, as far as it is known under any reconstruction."""
+        if self.time_step.step:
+            return self.time_step
+        if self.lattice and not self.lattice.is_count:
+            return self.lattice.time_step
+        return TimeStep(self.spacing.step, self.spacing.kind != "numbers")
+
     def lattice_for(self, times: pd.Index) -> Lattice:
         """The steps that some readings go to."""
         if self.lattice:
             return self.lattice
         first = as_dates(times[:1], self.spacing.kind == "dates")[0]
-        return Lattice.guessed(self.time_step, self.spacing, first)
+        return Lattice.guessed(self.any_step, self.spacing, first)
 
 
 def timing_of(times: pd.Index, kept: IntArray) -> tuple[Timing, IntArray]:

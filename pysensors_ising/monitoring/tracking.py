@@ -1,5 +1,6 @@
 """What a tracker remembers, and how its time goes on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,13 +14,21 @@ from ..time.steps import TimeStep, as_dates
 from ..validation import is_count
 
 
+@dataclass(frozen=True)
+class Job:
+    """Updates that may be repeated, with the options of `Tracker.update_posterior`."""
+
+    revise: int | None = None
+    every_step: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class TrackerState:
     """A tracker's sensors, its policy for ``outliers``, and what the past has left.
 
     ``memory`` is the estimator's own, and ``time`` is that of the last snapshot. The
-    ``quantities`` and the ``findings`` are those of the last batch. If that may be
-    repeated, ``last_batch`` has its readings, and ``earlier`` the state before it.
+    ``quantities`` and the ``findings`` are those of the last batch. If rows may come
+    again, ``last_batch`` has their readings, and ``earlier`` the state before them.
     Of readings from anywhere, ``last_scattered`` has those that may yet be added to.
     """
 
@@ -43,6 +52,23 @@ class TrackerState:
         earlier = self.earlier and self.earlier.without_memory()
         return replace(self, memory=None, earlier=earlier)
 
+    def for_sensors(
+        self, sensors: Sensors, columns: IntArray, converted: Callable[[Any], Any]
+    ) -> "TrackerState":
+        """For other sensors, whose readings are in these ``columns``, or -1 if new."""
+        checks, last = self.outlier_state, self.last_batch
+        if last is not None:
+            last = last.reindex(columns=columns).set_axis(range(len(columns)), axis=1)
+        return replace(
+            self,
+            sensors=sensors,
+            outlier_state=checks and checks.for_readings(columns),
+            memory=converted(self.memory),
+            last_batch=last,
+            earlier=self.earlier
+            and self.earlier.for_sensors(sensors, columns, converted),
+        )
+
     def in_time(
         self, time_step: TimeStep, times: pd.Index
     ) -> tuple[IntArray, IntArray]:
@@ -60,45 +86,3 @@ class TrackerState:
             return as_dates(times, time_step.dated)[-1]
         ahead = time_step.ahead(self.time, len(times))
         return None if is_count(ahead) else ahead[-1]
-
-    def replayed(
-        self, batch: pd.DataFrame
-    ) -> tuple["TrackerState", pd.DataFrame, pd.DataFrame]:
-        """For a batch by time that may repeat the last: the state to go back to, the
-        old rows to take again before it, and the rows from its start on.
-        """
-        if not batch.index.is_unique:
-            twice = batch.index[batch.index.duplicated()][0]
-            raise ValueError(f"The readings have the time {twice} twice. Drop one.")
-        batch, last, earlier = batch.sort_index(), self.last_batch, self.earlier
-        start = batch.index[0]
-        if _follows(start, self.time):
-            return self, batch[:0], batch
-        if last is None or earlier is None or not _follows(start, earlier.time):
-            first = self.time if last is None else last.index[0]
-            raise ValueError(
-                f"The readings start at {start}, but the tracker has reached "
-                f"{self.time}. "
-                + (
-                    ""
-                    if last is None
-                    else f"Only the last batch, from {first}, can be replaced. "
-                )
-                + "Leave the older ones out, or start afresh."
-            )
-        kept = last[~last.index.isin(batch.index)]
-        rest = kept[kept.index > start]
-        # Empty rows at the end hold nothing, which lets a wrong time be taken back.
-        rest = rest[rest.notna().any(axis=1)[::-1].cummax()[::-1].astype(bool)]
-        rows = pd.concat([batch, rest]).sort_index() if len(rest) else batch
-        return earlier, kept[kept.index < start], rows
-
-
-def _follows(time: Any, last: Any) -> bool:
-    try:
-        return last is None or bool(time > last)
-    except TypeError:
-        raise ValueError(
-            f"The readings go from {last} to {time}. Give all times in one form, and "
-            "all with a time zone or none."
-        ) from None

@@ -21,6 +21,9 @@ from .between_stations import Between
 from .candidates import Network
 from .probes import as_variables, picks
 
+# A point outside the stations is at the nearest within this share of their spacing.
+REACH = 0.1
+
 AT, VARIABLE = Argument("at"), Argument("variable")
 
 
@@ -103,7 +106,10 @@ class Locator:
     @cached_property
     def _interpolators(self) -> dict[Hashable, Interpolator]:
         labels, masked = self._variables, self.layout.masked
-        return {name: Interpolator(labels.part(name, masked)) for name in labels.parts}
+        return {
+            name: Interpolator(labels.part(name, masked), REACH)
+            for name in labels.parts
+        }
 
     @cached_property
     def _variables(self) -> VariableLabels:
@@ -118,6 +124,10 @@ class Locator:
     def _rows(self, at: Any, variables: pd.Index | None) -> IntArray:
         """The model's own reading (k,) for each, or -1 where it has none."""
         network, candidates = self.network, self.network.candidates
+        if isinstance(at, pd.Series) and at.name in network.sites.about(
+            network.sites.valid[:1]
+        ):
+            at = at.to_frame()  # A column of stations' numbers holds no indices.
         cells = places.cells(network.sites, at, "at")
         if len(cells) != len(at):
             raise ArgumentError(

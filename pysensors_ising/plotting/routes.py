@@ -16,6 +16,7 @@ from ..observations import Observations
 from ..sspor import SSPOR
 from ..typing import Option
 from .domain_detection import domain_of
+from .domains import Points
 from .maps import caption, field, named, pick, prepared
 from .markers import SENSOR, spots
 from .meshes import Space
@@ -58,8 +59,8 @@ def tracks(
     Returns
     -------
     Axes
-        With the map of the error's standard deviation, in the data's units. In three
-        dimensions, the readings are marked alike and without lines.
+        With the map of the error's standard deviation, in the data's units. On a line
+        or a solid, the readings are not joined.
     """
     if not isinstance(readings, Observations) or not len(readings):
         raise ValueError("readings must be Observations, with at least one reading.")
@@ -76,6 +77,11 @@ def tracks(
 
     table = _places(model, readings)
     values, array, grid = prepared(std, options.get("shape"))
+    if array.ndim > 2:
+        raise ValueError(
+            "tracks draws a map, a mesh or a line, but this grid has levels. Draw one "
+            "level of the posterior's std with plotting.field."
+        )
     geometry = options.get("coordinates"), options.get("triangles")
     domain = domain_of(values, array.shape, *geometry)
     if isinstance(domain, Space):
@@ -84,7 +90,7 @@ def tracks(
         ax = field(std, ax=ax, **style)
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         x, y = map(np.asarray, spots(table, grid, domain, array))
-        _draw(ax, x, y, readings, by)
+        _draw(ax, x, y, readings, by if isinstance(domain, Points) else None)
         ax.set(**limits)
     if times is not None:
         ax.set_title(literal(f"At {pd.Index(times[-1:]).astype(str)[0]}"))

@@ -19,6 +19,10 @@ class MissingPackage(FileError):
     """The format needs an optional package."""
 
 
+class NoRows(FileError):
+    """A file is empty, or has only a header."""
+
+
 class NoTime(FileError):
     """No dimension looks like time, so the file may hold a single snapshot."""
 

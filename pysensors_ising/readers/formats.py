@@ -13,7 +13,7 @@ from pathlib import Path
 from ..errors import listed
 from ..typing import PathLike
 from .contents import Contents, Variable
-from .errors import FileError, parsing
+from .errors import FileError, NoRows, parsing
 from .matlab import list_mat, list_mat73
 from .meshes.series import is_mesh
 from .names import files_in
@@ -168,5 +168,5 @@ def _first_bytes(path: Path) -> bytes:
     with path.open("rb") as stream:
         start = stream.read(USER_BLOCKS[-1] + 8)
     if not start:
-        raise FileError(f"{path} is empty.")
+        raise NoRows(f"{path} is empty.")
     return start

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from ..core.arrays import CERTAIN, FloatArray
@@ -11,7 +12,9 @@ from ..data.variables import VariableLabels, is_by_variable
 from ..errors import Argument, ArgumentError
 from ..fitting.state import Fit
 from ..reconstruction.conditioner import Estimate
+from ..space import places
 from ..typing import Field
+from ..validation import is_count, real_array
 
 
 def exceedance(fit: Fit, estimate: Estimate, threshold: Any) -> Field:
@@ -40,11 +43,32 @@ def _thresholds(layout: Layout, given: Any) -> FloatArray:
                 Argument("threshold"),
                 " has no unit. Give a dict, with one for each variable that has any.",
             )
-        return _with_gaps(layout, given)
+        return _with_gaps(layout, _for_all_places(layout, given))
     whole = dict.fromkeys(labels.parts, 0) | dict(given)
+    whole |= {k: _for_all_places(part, whole[k]) for k, part in labels.parts.items()}
     is_given = np.array([name in given for name in labels.parts])
     values = _with_gaps(layout, whole)
     return np.where(is_given[layout.compact(labels.variable)], values, np.nan)
+
+
+def _for_all_places(layout: Layout, given: Any) -> Any:
+    """A dict or a Series that names only some places, with NaN for the others."""
+    if isinstance(given, pd.Series) and not is_count(given.index):
+        labels, values = given.index, given.to_numpy()
+    elif isinstance(given, dict):
+        labels, values = pd.Index(list(given)), list(given.values())
+    else:
+        return given
+    if len(labels) >= len(layout.valid):
+        return given
+    cells, limits = (
+        places.cells(layout, labels, "threshold"),
+        np.full(layout.size, np.nan),
+    )
+    if len(cells) != len(labels):
+        return given
+    limits[cells] = real_array(values, "threshold")
+    return limits
 
 
 def _with_gaps(layout: Layout, given: Any) -> FloatArray:

@@ -28,9 +28,14 @@ def interpolation(layout: Layout, table: pd.DataFrame, name: str) -> csr_array |
 
 
 class Interpolator:
-    """For one layout. It keeps its triangulation for the next points."""
+    """For one layout. It keeps its triangulation for the next points.
 
-    def __init__(self, layout: Layout) -> None:
+    A point outside scattered cells goes to the nearest, within the share ``reach`` of
+    the way from that to the next.
+    """
+
+    def __init__(self, layout: Layout, reach: float = 0.0) -> None:
+        self.reach = reach
         self.layout, self.known = layout, geometry.described(layout)
         self.axes = geometry.own_axes(layout, self.known)
         self.dims = geometry.dimensions(layout)
@@ -54,7 +59,7 @@ class Interpolator:
         if (len(dims) > 1 or axes == dims) and set(long) <= set(table) & set(known):
             cells, weights = _on_grid(layout, known, table[long], dims, name)
         elif axes and set(axes) <= set(table) and len(long) <= len(axes):
-            cells, weights = self._scattered.stencil(table[axes], name)
+            cells, weights = self._scattered.stencil(table[axes], name, self.reach)
         else:
             return None
         entries = weights.ravel(), (np.indices(cells.shape)[0].ravel(), cells.ravel())
@@ -130,7 +135,7 @@ class _Triangulation:
             nodes = nodes * self.squeeze
         self.nodes, self.tree = nodes, KDTree(nodes)
 
-    def stencil(self, table: pd.DataFrame, name: str) -> Stencil:
+    def stencil(self, table: pd.DataFrame, name: str, reach: float) -> Stencil:
         """The corners of the triangle around each point."""
         nodes, points = self.nodes, real_array(table, name).astype(np.float64)
         geometry.check_finite(points, name)
@@ -153,6 +158,9 @@ class _Triangulation:
             )
             weights[inside] = np.column_stack([shares, 1 - shares.sum(axis=1)]).clip(0)
             corners[inside] = mesh.simplices[simplex[inside]]
+        if reach and len(outside := np.flatnonzero(~weights.any(axis=1))):
+            spacing = self.tree.query(nodes[closest[outside]], 2)[0][:, 1]
+            weights[outside, 0] = distances[outside] <= reach * spacing
         return self.cells[corners], weights
 
     @cached_property

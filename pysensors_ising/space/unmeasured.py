@@ -1,6 +1,7 @@
 """Places where no station stood, appended to the stations' layout."""
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from .. import coordinates
-from ..core.arrays import FloatArray
+from ..core.arrays import BoolArray, FloatArray
+from ..data.containers import is_data_array
 from ..data.labels import ColumnLabels
 from ..data.layout import Layout
 from ..data.matching import find, index_of, texts_of
+from ..data.matrix import layout_like
 from ..data.variables import VariableLabels
 from ..errors import Advice, Argument, ArgumentError
 from . import geometry, places
@@ -54,7 +57,9 @@ def _are_stations(layout: Layout) -> bool:
 
 def with_unmeasured(layout: Layout, given: Any) -> Layout:
     """The layout with these places after each variable's stations."""
-    table = places.as_points(given, "unmeasured")
+    table = (
+        _cells_of(given) if is_grid(given) else places.as_points(given, "unmeasured")
+    )
     if table is None or not len(table):
         raise ArgumentError(
             UNMEASURED,
@@ -74,6 +79,29 @@ def with_unmeasured(layout: Layout, given: Any) -> Layout:
         by_name = dict(zip(labels.parts, unmasked, strict=True))
         whole = replace(labels, parts=by_name).layout().masking(masked)
     return replace(whole, measured=layout, measured_cells=np.flatnonzero(is_own))
+
+
+def is_grid(given: Any) -> bool:
+    """Whether the places are the cells of a map: a DataArray of booleans."""
+    return is_data_array(given) and given.ndim == 2 and given.dtype.kind == "b"
+
+
+def grid_cells(grid: Any) -> BoolArray:
+    """Which of its cells are places. They come in C order."""
+    return np.asarray(grid, bool)
+
+
+def _cells_of(grid: Any) -> pd.DataFrame:
+    """Their positions, and a label that spells those."""
+    layout = layout_like(grid)
+    known = geometry.described(layout)[grid_cells(grid).ravel()]
+    table = known[geometry.own_axes(layout, known)].reset_index(drop=True)
+    parts = [f"{name}=" + table[name].map("{:.7g}".format) for name in table]
+    return (
+        table.set_axis(pd.Index(reduce(lambda a, b: a + " " + b, parts), name="label"))
+        if parts
+        else table
+    )
 
 
 def _extended(layout: Layout, table: pd.DataFrame) -> Layout:

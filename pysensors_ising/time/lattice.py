@@ -10,7 +10,7 @@ from ..core.arrays import FloatArray, IntArray
 from ..errors import Argument, ArgumentError, warn
 from .averaging import Spacing
 from .calendar import kind_of, plain_times
-from .steps import TimeStep, as_timestamps, seconds_since
+from .steps import MONTH, TimeStep, as_timestamps, seconds_since
 
 # Readings may span so many steps, and only so many if under this share has any.
 MOST_STEPS, MOST_IF_SPARSE, SPARSE = 100_000, 10_000, 0.1
@@ -40,8 +40,6 @@ class Lattice:
         """For a model that was saved without one, and times ``like`` this one."""
         if not spacing.step:
             return cls(time_step, like) if time_step.step else cls()
-        if not time_step.step:
-            time_step = TimeStep(spacing.step, spacing.kind != "numbers")
         origin: Any = 0 if spacing.kind == "numbers" else pd.Timedelta(0)
         if spacing.kind == "dates":
             start = dict.fromkeys(["hour", "minute", "second", "microsecond"], 0)
@@ -59,11 +57,35 @@ class Lattice:
 
     def nearest(self, times: pd.Index) -> tuple[IntArray, FloatArray]:
         """The step (k,) nearest to each time, and that time as a number (k,)."""
+        if times.inferred_type == "string" and times.str.fullmatch(r"\d{4}-\d\d").all():
+            times = pd.PeriodIndex(times, freq="M")
         elapsed, step = self._elapsed(times), self.time_step.step or 1
+        if isinstance(times, pd.PeriodIndex) and isinstance(self.origin, pd.Timestamp):
+            # A period goes to the step within it, wherever in it the steps fall.
+            own = pd.PeriodIndex([self.origin.tz_localize(None)], freq=times.freq)
+            elapsed = elapsed - self._elapsed(own)[0]
         self._check_span(times, np.round(elapsed / step))
         first, last = (self._about(each) for each in (elapsed.min(), elapsed.max()))
         own = self._elapsed(self.labels(first - 2, last + 3))
         return first - 2 + np.searchsorted((own[1:] + own[:-1]) / 2, elapsed), elapsed
+
+    def warn_of_other_months(self, times: pd.Index, labels: pd.Index) -> None:
+        """Monthly means are often dated the 1st, which is far from the 20th."""
+        if abs((self.time_step.step or 0) / MONTH - 1) > 0.1 or isinstance(
+            labels, pd.PeriodIndex
+        ):
+            return
+        times = plain_times(_middles(times))
+        if times is None or not hasattr(times, "month") or not hasattr(labels, "month"):
+            return
+        if (is_other := np.asarray(times.month != labels.month)).any():
+            at = int(is_other.argmax())
+            warn(
+                f"{is_other.sum():,} of {len(times):,} readings count for another "
+                f"month, as {times[at]} does for its nearest step, {labels[at]}. If "
+                "the records are monthly means, give each reading only its month, as "
+                "2020-03."
+            )
 
     def _about(self, elapsed: float) -> int:
         """A step beside that time. Months and schedules only average the usual one."""

@@ -13,16 +13,22 @@ from ..files import keep_mode, scratch_folder
 OTHER_NAME = Message(Keyword("path"), " another name.")
 OTHER_PLACE = Message(Keyword("path"), " another place.")
 
+SCRATCH = ".pysensors-ising-"
+
 OUT_OF_ROOM = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
 @contextmanager
 def staged(
-    folder: Path, inputs: Sequence[Path] = (), replaced: Sequence[str] = ()
+    folder: Path,
+    inputs: Sequence[Path] = (),
+    replaced: Sequence[str] = (),
+    last: tuple[Path, Path] | None = None,
 ) -> Iterator[Path]:
     """A scratch folder, whose files all move into ``folder`` if all goes well, or none.
 
     Files that are named as ``replaced`` go, even if no new one takes their place.
+    ``last`` is one more file and its target, which moves once all the others have.
     """
     base = next(each for each in (folder, *folder.absolute().parents) if each.exists())
     if not base.is_dir():
@@ -30,7 +36,7 @@ def staged(
     if not os.access(base, os.W_OK):
         raise PermissionError(f"{base} is read-only. Give " + OTHER_PLACE)
     _check_targets([folder / name for name in replaced], inputs)
-    with scratch_folder(base, ".pysensors-ising-") as scratch:
+    with scratch_folder(base, SCRATCH) as scratch:
         new, old = Path(scratch, "new"), Path(scratch, "old")
         new.mkdir()
         old.mkdir()
@@ -39,14 +45,16 @@ def staged(
         except OSError as error:
             if error.errno not in OUT_OF_ROOM:
                 raise
+            files = sorted(new.iterdir(), key=lambda file: file.stat().st_mtime_ns)
+            what = folder / files[-1].name if files else f"the results in {folder}"
             raise OSError(
-                f"There is no room for the results in {folder} ({error.strerror}). "
+                f"There is no room for {what} ({error.strerror}). "
                 "Free some space, or give " + OTHER_PLACE
             ) from error
         names = sorted({*replaced, *(file.name for file in new.iterdir())})
         _check_targets([folder / name for name in names], inputs)
         folder.mkdir(parents=True, exist_ok=True)
-        _exchange(names, new, folder, old)
+        _exchange(names, new, folder, old, last)
 
 
 def _check_targets(targets: list[Path], inputs: Sequence[Path]) -> None:
@@ -56,7 +64,9 @@ def _check_targets(targets: list[Path], inputs: Sequence[Path]) -> None:
             raise FileExistsError(f"{target} is {what}. Give " + OTHER_NAME)
 
 
-def _exchange(names: list[str], new: Path, folder: Path, old: Path) -> None:
+def _exchange(
+    names: list[str], new: Path, folder: Path, old: Path, last: tuple[Path, Path] | None
+) -> None:
     """Replace each file. After a failure or Ctrl-C, put the earlier ones back."""
     done: list[str] = []
     try:
@@ -70,6 +80,9 @@ def _exchange(names: list[str], new: Path, folder: Path, old: Path) -> None:
             else:
                 target.unlink(missing_ok=True)
             done.append(name)
+        if last:
+            keep_mode(target := last[1], last[0])
+            os.replace(*last)
     except BaseException as error:
         for name in done:
             if (old / name).exists():

@@ -149,8 +149,8 @@ def test_daily_runs_with_a_retry_and_an_outage_equal_one_pass(capsys):
     whole.iloc[20:22] = whole.iloc[22:, 0] = np.nan
     whole = whole.reindex(pd.date_range(NOW.index[0], periods=32))
     field, std = model.predict(whole.to_numpy(), return_std=True)
-    assert_allclose(written(), field[22:30], atol=1e-9)
-    assert_allclose(written("f_std"), std[22:30], atol=1e-9)
+    assert_allclose(written(), field[20:30], atol=1e-9)
+    assert_allclose(written("f_std"), std[20:30], atol=1e-9)
     assert_allclose(written("f_forecast"), field[30:], atol=1e-9)
     assert list(written("f_forecast").index) == list(whole.index[30:])
 
@@ -283,7 +283,7 @@ def test_a_day_with_every_sensor_down_is_a_forecast():
 
 def test_a_mistyped_time_is_named_and_can_be_taken_back(capsys):
     model, kept = place("--sensors 4 --filter")
-    wrong = NOW[3:4].set_axis(NOW.index[3:4] + pd.Timedelta(days=3650))
+    wrong = NOW[3:4].set_axis(NOW.index[3:4] + pd.Timedelta(days=200))
     assert job(NOW[:3]) == job(wrong) == job(NOW[3:4]) == 0
     assert f"ran on to {wrong.index[0]}" in capsys.readouterr().err
     assert job(wrong * np.nan) == job(NOW[4:5]) == 0

@@ -106,7 +106,7 @@ def test_fixed_sensors_whose_positions_scatter_stay_a_table(capsys):
     ("log", "cause"),
     [
         (LOG.assign(lat=LOG.lat.mask(LOG.index == 3)), "Line 5 of log.csv has nothing"),
-        (LOG.drop(columns=["lat", "lon"]), "need a time, and a latitude"),
+        (LOG.drop(columns=["lat", "lon"]), "need a latitude"),
         (LOG.rename(columns={"sst": "salt"}), "needs 'sst'"),
     ],
 )
@@ -130,3 +130,51 @@ def test_the_reader_keeps_every_row_of_every_file():
     assert list(rows) == ["sst"]
     for name in expected:
         assert_array_equal(rows[name], expected[name])
+
+
+def test_a_corrected_file_replaces_a_wrong_position():
+    reconstructed(LOG.assign(lat=LOG.lat + 3 * (LOG.index == 7)), "--state", "s.npz")
+    assert_allclose(reconstructed(LOG, "--state", "s.npz").sst, EXPECTED, 1e-6)
+
+
+def test_late_ships_are_merged_into_the_steps_that_are_kept():
+    job = "--state", "s.npz", "--revise", 4, "--layout", "tracks"
+    is_late = (LOG.id == "b") & (LOG.index > 26)
+    for part in LOG[:20], LOG[20:][~is_late[20:]], LOG[is_late]:
+        found = reconstructed(part, *job)
+    assert_allclose(found.sst, EXPECTED[9:], 1e-6)
+
+
+def test_a_survey_without_times_is_one_snapshot():
+    found = reconstructed(LOG[:3].drop(columns="time"), "--layout", "tracks")
+    assert_allclose(found.sst.squeeze(), EXPECTED[0], 1e-6)
+
+
+def test_buses_are_not_taken_for_the_stations_that_have_their_numbers(capsys):
+    stations = OCEAN[:400].stack(station=["lat", "lon"]).dropna("station")
+    stations = stations.reset_index("station").assign_coords(
+        station=range(1, 1 + stations.shape[1])
+    )
+    SSPOR(n_sensors=100, noise=0.3).fit(stations).save("model.npz")
+    log = LOG.assign(id=np.tile([1, 2, 3], 12), lon=LOG.lon + np.arange(36) / 8)
+    reconstructed(log)
+    assert "Using 36 readings" in capsys.readouterr().out
+
+
+def test_a_ship_with_coarse_positions_is_seen_to_move(capsys):
+    minutes = pd.date_range(LOG.time[0], periods=600, freq="h")
+    log = pd.DataFrame(
+        {"time": minutes, "lat": 36.2, "lon": np.linspace(-47, -41, 600).round(1)}
+    )
+    assert (
+        reconstructed(log.assign(sst=LOG.sst[0]), "--outliers", "ignore").sizes["time"]
+        < 30
+    )
+    assert "Using 600 readings" in capsys.readouterr().out
+
+
+def test_a_late_ship_of_the_same_day_erases_no_other():
+    job = "--state", "s.npz", "--layout", "tracks"
+    for part in LOG[:-1], LOG[-1:]:
+        found = reconstructed(part, *job)
+    assert_allclose(found.sst, EXPECTED[-1:], 1e-6)

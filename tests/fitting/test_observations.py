@@ -1,5 +1,7 @@
 """Readings from anywhere, against dense algebra and against tables of fixed sensors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -309,3 +311,31 @@ def test_moving_sensors_get_the_dynamics_that_a_fixed_one_cannot_use():
     field, std = model.predict(readings, return_std=True)
     assert rms((field - test)[20:]) < 0.35 * rms(test)
     assert np.mean(np.abs(field - test) < 1.96 * std) > 0.9
+
+
+def test_a_column_of_stations_numbers_holds_no_indices():
+    model = lone(pd.DataFrame(MATRIX, columns=pd.RangeIndex(1, 21, name="station")))
+    found = model.predict(Observations([10, 11], pd.Series([3, 8], name="station")))
+    assert_allclose(found, model.predict([10, 11], sensors=[2, 7]))
+
+
+def test_a_reading_just_outside_the_outermost_station_counts_for_it():
+    scenario = Scenario()
+    model, east = scenario.fit(), int(scenario.places.x.argmax())
+    beside = scenario.places.iloc[[east]] + [0.05, 0]
+    assert_allclose(*(model.predict(Observations(22, at)) for at in (beside, [east])))
+
+
+def test_fixed_sensors_that_gain_only_in_outages_give_what_their_table_does():
+    class Bridging(Persisting):
+        def dynamics(self, *arguments):
+            return replace(super().dynamics(*arguments), only_in_outages=True)
+
+    model = lone(reconstruction=Bridging())
+    table = model.observe(LATER[:6]).values
+    table[2, :2] = table[3] = np.nan
+    at = np.tile(model.selected_sensors, 6)
+    readings = Observations(table.ravel(), at, time=DAYS[:6].repeat(3))
+    assert_allclose(
+        *(model.predict(k, return_std=True) for k in (readings, table)), 1e-6
+    )

@@ -31,6 +31,7 @@ def fitted(times, **options):
     return SSPOR(n_sensors=2, noise=1.0, **options).fit(records)
 
 
+@pytest.mark.filterwarnings("ignore:.* count for another month")
 @pytest.mark.parametrize("reconstruction", [None, Kalman()])
 @pytest.mark.parametrize("first", [5, 850])
 @pytest.mark.parametrize("name", STEPS)
@@ -51,6 +52,20 @@ def test_long_before_and_after_the_training_data(name, first, reconstruction):
         assert_allclose(np.append(found, table.index), np.append(wanted, steps[own]))
     else:
         assert [*found, *table.index] == [*wanted, *steps[own]]
+
+
+@pytest.mark.parametrize("name", ["months", "ends of months"])
+def test_a_month_is_its_own_step_and_a_day_in_another_is_named(name):
+    model = fitted(STEPS[name][:60])
+    for months in (
+        ["2020-03", "2020-04"],
+        pd.period_range("2020-03", "2020-04", freq="M"),
+    ):
+        assert list(
+            model.predict(Observations([0, 0], [0, 1], time=months)).index.month
+        ) == [3, 4]
+    with pytest.warns(UserWarning, match="1 of 2 readings count for another month"):
+        model.predict(Observations([0, 0], [0, 1], time=["2020-03-03", "2020-03-28"]))
 
 
 def test_a_period_takes_the_times_within_it():

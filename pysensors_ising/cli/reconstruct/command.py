@@ -1,10 +1,10 @@
 """``pysensors-ising reconstruct``."""
 
+import re
 import warnings
 from argparse import Namespace
-from contextlib import nullcontext
-from dataclasses import dataclass
-from functools import partial
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,19 +20,21 @@ from ...data.cf_output import TIME_STEP, netcdf_name, storable
 from ...errors import NameChangedWarning, counted, listed, warn
 from ...observations import Observations
 from ...readers import read_snapshots
-from ...readers.errors import NoTime
+from ...readers.errors import NoRows, NoTime
 from ...readers.formats import is_table, tables_in
 from ...readers.meshes.series import is_mesh
 from ...readers.options import MODEL_CALENDARS
+from ...reconstruction import Kalman
 from ...space.mesh import NAME as MESH
 from ...space.mesh import Mesh
-from ...space.place_table import PlaceTable, reading_names
+from ...space.place_table import PlaceTable, names_of, reading_names
 from ...sspor import SSPOR, load
 from ...tracker import Tracker
 from ...writers.fields import check_suffix, write_result
 from ...writers.parts import parts_of_fields
 from ...writers.staging import staged
 from ...writers.tables import times_as_text, write_csv
+from ..maps import as_map, grid_of
 from ..mesh_files import mesh_of_model
 from ..messages import figure, joined
 from ..place_lists import PlaceList
@@ -44,8 +46,10 @@ from ..sources import (
     of,
     runs_of,
 )
-from .readings import matched, wanted
+from .questions import averages, exceedances
+from .readings import matched, no_readings, wanted
 from .state import carried, warn_of_what_lasts
+from .stray_times import without_strays
 from .tracks import observations, tracks_in
 
 # The exit status under --strict, if the checks found anything.
@@ -54,12 +58,13 @@ HAS_FINDINGS = 3
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """What one run writes. ``quantities`` are their values and their deviations."""
+    """What one run writes: Datasets by the ending of their files' names, the findings,
+    and any quantities with their deviations.
+    """
 
-    fields: xr.Dataset
+    datasets: dict[str, xr.Dataset]
     findings: pd.DataFrame
     quantities: tuple[pd.DataFrame, pd.DataFrame] | None
-    forecast: xr.Dataset | None
 
 
 def run(arguments: Namespace) -> int:
@@ -81,46 +86,45 @@ def run(arguments: Namespace) -> int:
         )
     if arguments.strict and arguments.outliers == "ignore":
         raise ValueError("--strict needs the checks, so drop --outliers ignore.")
+    if arguments.revise and not arguments.state:
+        raise ValueError("--revise merges late readings into a state, so add --state.")
     snapshots, readings, sensors = _readings(arguments, model, mesh)
     stated = _time_attrs(snapshots, model)
     _warn_of_zones(model, stated)
 
-    # The state is saved last, so a run that is cut short can be repeated.
-    state = (
-        carried(arguments.state, model, sensors) if arguments.state else nullcontext()
-    )
-    with state as tracker, staged(output.parent, inputs) as scratch:
+    with ExitStack() as stack:
+        state = tracker = last = None
+        if arguments.state:
+            state = stack.enter_context(carried(arguments.state, model, sensors))
+            tracker, last = state.tracker, (state.pending, state.path.resolve())
+        earlier = _earlier_forecast(output, inputs)
+        scratch = stack.enter_context(staged(output.parent, inputs, earlier, last))
+        reached = tracker.time if tracker else None
+        readings, strays = _in_time(model, readings, sensors, reached, arguments)
         results = _results(model, tracker, sensors, readings, arguments)
-        write = partial(_write, model, stated)
-        write(results.fields, scratch / output.name)
-        if results.forecast is not None:
-            write(results.forecast, scratch / f"{output.stem}_forecast{output.suffix}")
-        times = _stated_times(model, stated, results.fields)
-        if results.quantities:
-            path = scratch / f"{output.stem}_quantities.csv"
-            _write_quantities(*results.quantities, times, path)
-        found = times_as_text(results.findings["time"], times).to_numpy()
-        write_csv(
-            results.findings.assign(time=found), scratch / f"{output.stem}_flags.csv"
-        )
+        if len(strays):
+            findings = results.findings
+            found = pd.concat([findings, strays]) if len(findings) else strays
+            results = replace(results, findings=found.reindex(columns=findings.columns))
+        _write_all(model, stated, results, scratch / output.name)
         files = (file for file in scratch.iterdir() if file.suffix != ".vtu")
         written = sorted(output.parent / file.name for file in files)
-        if arguments.state and arguments.state.resolve() in map(Path.resolve, written):
-            raise ValueError(
-                f"{arguments.state} is one of the results. Rename --state."
-            )
+        if state and state.path.resolve() in map(Path.resolve, written):
+            raise ValueError(f"{state.path} is one of the results. Rename --state.")
+        if state:
+            state.save()
 
-    count = results.fields.sizes[time := _time_dim(model, results.fields)]
+    fields = results.datasets[""]
+    times = fields.get_index(_time_dim(model, fields))
     if arguments.state:
-        warn_of_what_lasts(
-            model, readings, results.fields.get_index(time), results.findings
-        )
+        ran_on = None if arguments.revise else _ran_on_to(readings, times)
+        warn_of_what_lasts(model, results.findings, ran_on)
     _tell_of_findings(results.findings)
-    for name, parts in parts_of_fields(results.fields).items():
+    for name, parts in parts_of_fields(fields).items():
         std = parts["_std"]
         error = figure(float((std**2).mean()) ** 0.5, std.attrs.get("units", ""))
         print(f"Error bars{of(name)}: {error} (root mean square).")
-    print(f"Wrote {counted(count, 'snapshot')} to {joined(written)}.")
+    print(f"Wrote {counted(len(times), 'snapshot')} to {joined(written)}.")
     return HAS_FINDINGS if arguments.strict and len(results.findings) else 0
 
 
@@ -136,13 +140,19 @@ def _readings(
         found = observations(tracks.snapshots, model, arguments)
         return tracks.snapshots, found, model.selected_sensors
 
-    snapshots, description = _read(arguments, model, options)
-    if runs_of(snapshots):
-        raise ValueError("reconstruct takes one run at a time, so one --snapshot-axis.")
-    print(description, flush=True)
     known = PlaceTable.of(model)
     also = PlaceList("--also", model, known, arguments).sensors(arguments.also)
     sensors = pd.unique(np.append(model.selected_sensors, also))
+    try:
+        snapshots, description = _read(arguments, model, options)
+    except NoRows:
+        if not arguments.state or len(arguments.readings) > 1:
+            raise
+        warn(f"{arguments.readings[0]} holds no readings, so the next step gets none.")
+        return np.empty(0), no_readings(model, sensors), sensors
+    if runs_of(snapshots):
+        raise ValueError("reconstruct takes one run at a time, so one --snapshot-axis.")
+    print(description, flush=True)
     readings, notes = matched(model, sensors, snapshots, arguments)
     print(*notes, sep="\n")
     _tell_of_outages(model, known, sensors, readings)
@@ -156,25 +166,96 @@ def _results(
     readings: pd.DataFrame | Observations,
     arguments: Namespace,
 ) -> Results:
-    """From the tracker if there is one, and else from these readings alone."""
+    """From the state's tracker if there is one, and else from these readings alone."""
     rule, steps = arguments.outliers, arguments.forecast
+    fixed = None if isinstance(readings, Observations) else sensors
+    is_smoothed = (
+        isinstance(model.reconstruction, Kalman) and model.reconstruction.smooth
+    )
     if tracker:
-        fields = tracker.update_dataset(readings, outliers=rule, may_repeat=True)
-        findings = tracker.findings
-        quantities = tracker.quantities() if model.quantity_names_ else None
+        posterior = tracker.update_posterior(
+            readings, outliers=rule, revise=arguments.revise, every_step=True
+        )
+    elif steps and not is_smoothed:
+        tracker = model.tracker(sensors=sensors, outliers=rule)
+        posterior = tracker.update_posterior(readings)
     else:
-        fixed = None if isinstance(readings, Observations) else sensors
-        options = {"sensors": fixed, "outliers": rule}
-        fields = model.predict_dataset(readings, **options)
-        findings = model.findings(readings, **options)
-        quantities = None
-        if model.quantity_names_:
-            quantities = model.predict_quantities(readings, **options)
-        if steps:
-            tracker = model.tracker(**options)
+        posterior = model.posterior(readings, sensors=fixed, outliers=rule)
+        if steps:  # A forecast goes on from the filter.
+            tracker = model.tracker(sensors=sensors, outliers=rule)
             tracker.update(readings)
-    forecast = tracker.forecast_dataset(steps) if tracker and steps else None
-    return Results(fields, findings, quantities, forecast)
+
+    fields = posterior.to_dataset()
+    if isinstance(readings, Observations) and readings.time is None:
+        fields = fields.expand_dims("time")
+    datasets = {"": fields}
+    time = _time_dim(model, fields)
+    if tracker and steps:
+        datasets["_forecast"] = tracker.forecast_dataset(steps)
+    if arguments.average:
+        datasets["_average"] = averages(posterior, fields, time, arguments.average)
+    if arguments.exceed:
+        datasets["_exceedance"] = exceedances(posterior, fields, time, arguments.exceed)
+    quantities = posterior.quantities() if model.quantity_names_ else None
+    return Results(datasets, posterior.findings, quantities)
+
+
+def _in_time(
+    model: SSPOR,
+    readings: pd.DataFrame | Observations,
+    sensors: IntArray,
+    reached: Any,
+    arguments: Namespace,
+) -> tuple[pd.DataFrame | Observations, pd.DataFrame]:
+    """The readings less those that are dated far ahead, and a finding for each."""
+    if isinstance(readings, Observations):
+        names = names_of(readings.at.reset_index(names="_row"))
+    elif not len(readings) and reached is None:
+        raise ValueError(
+            f"{arguments.readings[0]} holds no readings, and the state has no time yet."
+        )
+    else:
+        known = reading_names(model.sensor_table(sensors)).set_axis(sensors)
+        names = wanted(model, sensors)["sensor"].map(known)
+    return without_strays(readings, names, reached)
+
+
+def _ran_on_to(readings: pd.DataFrame | Observations, times: pd.Index) -> Any:
+    """The results' last time, if that lies beyond the readings'."""
+    if isinstance(readings, pd.DataFrame):
+        own, spare = readings.index, 0
+    else:
+        own, spare = readings.time, 1  # Its nearest step may be later.
+    if own is None or not len(own) or own.dtype.kind != times.dtype.kind:
+        return None
+    return times[-1] if np.sum(times > own.max()) > spare else None
+
+
+def _earlier_forecast(output: Path, inputs: list[Path]) -> list[str]:
+    """The files of an earlier run's forecast, which must not outlast its results."""
+    own = rf"(_stations|_std|_lower|_upper)?{re.escape(output.suffix)}"
+    own += r"|_\d{4,}\.vtu" if output.suffix.lower() == ".pvd" else ""
+    pattern = re.compile(rf"{re.escape(output.stem)}_forecast({own})")
+    files = output.parent.iterdir() if output.is_file() else ()
+    found = (file for file in files if pattern.fullmatch(file.name) and file.is_file())
+    return [file.name for file in found if not any(map(file.samefile, inputs))]
+
+
+def _write_all(
+    model: SSPOR, stated: dict[str, str], results: Results, path: Path
+) -> None:
+    """Each Dataset, the quantities and the findings, in files named after this one."""
+    for ending, result in results.datasets.items():
+        _write(model, stated, result, path.with_stem(path.stem + ending))
+    times = _stated_times(model, stated, results.datasets[""])
+    if results.quantities:
+        _write_quantities(
+            *results.quantities, times, path.with_name(f"{path.stem}_quantities.csv")
+        )
+    found = times_as_text(results.findings["time"], times).to_numpy()
+    write_csv(
+        results.findings.assign(time=found), path.with_name(f"{path.stem}_flags.csv")
+    )
 
 
 def _file_options(
@@ -273,7 +354,11 @@ def _write(
     """Write fields with their times first."""
     times = _stated_times(model, stated, result)
     result = result.assign_coords({times.name: times.variable})
-    write_result(result.transpose(times.name, ...), times.name, path)
+    result = result.transpose(times.name, ...)
+    if (grid := grid_of(model)) is not None and path.suffix.lower() == ".nc":
+        result, stations = as_map(result, grid)
+        write_result(stations, times.name, path.with_stem(f"{path.stem}_stations"))
+    write_result(result, times.name, path)
 
 
 def _tell_of_outages(

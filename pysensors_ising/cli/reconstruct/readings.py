@@ -77,11 +77,17 @@ def matched(
         raise ValueError(
             "The readings hold no value of any of the plan's sensors, which are "
             f"{listed(reading_names(known.table.loc[sensors]))}. Name them as "
-            "sensors.csv does."
+            "sensors.csv does. For readings from other places, add --layout tracks."
         )
-    if isinstance(like := model.observe(model.mean_, sensors), pd.Series):
-        table.columns = like.index
+    table.columns = no_readings(model, sensors).columns
     return table, list(dict.fromkeys(notes))
+
+
+def no_readings(model: SSPOR, sensors: IntArray) -> pd.DataFrame:
+    """A table without rows, and with the columns that the model takes."""
+    like = model.observe(model.mean_, sensors)
+    columns = like.index if isinstance(like, pd.Series) else pd.RangeIndex(len(like))
+    return pd.DataFrame(columns=columns, dtype=float)
 
 
 def _refuse_a_mesh(values: Any) -> None:
@@ -233,4 +239,6 @@ def _columns(
     at = other[other.index.isin(sensors)]
     unused = first.delete(at.unique().astype(np.intp)) if len(first) else first
     note = f" Not in the plan, so not used: {listed(unused)}." if len(unused) else ""
+    if len(unused) and known.can_locate(given):
+        note += " --layout tracks reads every row at its own position."
     return at, f"Matched the readings by {how}.{note}"

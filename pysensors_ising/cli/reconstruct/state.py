@@ -2,28 +2,49 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from filelock import FileLock, Timeout
 
 from ...core.arrays import IntArray
 from ...errors import warn
-from ...observations import Observations
+from ...files import scratch_folder
 from ...reconstruction import Kalman
 from ...sspor import SSPOR, load
 from ...tracker import Tracker
+from ...writers.staging import SCRATCH
 
 # How long a run waits for another, in seconds.
 LONGEST_WAIT = 600
 
 
-@contextmanager
-def carried(path: Path, model: SSPOR, sensors: IntArray) -> Iterator[Tracker]:
-    """The tracker in this file, or a new one. It is saved if all goes well.
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """The tracker of the state at a ``path``, and where its next state waits."""
 
-    One run has it at a time. The system frees the lock of a run that is killed, and
-    saving is atomic.
+    tracker: Tracker
+    path: Path
+    pending: Path
+
+    def save(self) -> None:
+        """Write the next state, which does not yet replace the last."""
+        try:
+            self.tracker.save(self.pending)
+        except OSError as error:
+            raise OSError(
+                f"{self.path} could not be written ({error.strerror or error}), so "
+                "nothing was. Free some space, or give --state another place."
+            ) from error
+
+
+@contextmanager
+def carried(path: Path, model: SSPOR, sensors: IntArray) -> Iterator[Carried]:
+    """The tracker in this file, or a new one.
+
+    One run has it at a time. The system frees the lock of a run that is killed.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     target = path.resolve()
@@ -39,23 +60,17 @@ def carried(path: Path, model: SSPOR, sensors: IntArray) -> Iterator[Tracker]:
             f"Another run has held {path} for {LONGEST_WAIT} seconds. Try again later."
         ) from None
     try:
-        tracker = _opened(path, model, sensors)
-        yield tracker
-        tracker.save(path)
+        with scratch_folder(target.parent, SCRATCH) as scratch:
+            yield Carried(_opened(path, model, sensors), path, scratch / target.name)
     finally:
         lock.release()
 
 
-def warn_of_what_lasts(
-    model: SSPOR,
-    readings: pd.DataFrame | Observations,
-    times: pd.Index,
-    findings: pd.DataFrame,
-) -> None:
-    """Mistakes that the state carries into later runs. ``times`` are the results'."""
-    if isinstance(readings, pd.DataFrame) and len(times) > len(readings):
+def warn_of_what_lasts(model: SSPOR, findings: pd.DataFrame, ran_on_to: Any) -> None:
+    """Mistakes that the state carries into later runs."""
+    if ran_on_to is not None:
         warn(
-            f"The last batch ran on to {times[-1]}, and so do these results. If that "
+            f"The last batch ran on to {ran_on_to}, and so do these results. If that "
             "time was wrong, send an empty row for it."
         )
     is_bad = findings["finding"].isin(["wild", "off together"])
@@ -77,7 +92,6 @@ def _opened(path: Path, model: SSPOR, sensors: IntArray) -> Tracker:
     if not tracker.follows(model):
         raise ValueError(f"{path} was started from another model. {afresh}")
     if list(tracker.sensors) != list(sensors):
-        raise ValueError(
-            f"{path} was started with other sensors. Give the same --also. {afresh}"
-        )
+        print(f"The sensors differ from those in {path}, which goes on with these.")
+        return tracker.with_sensors(sensors)
     return tracker

@@ -13,15 +13,19 @@ from ...errors import counted
 from ...observations import Observations
 from ...readers import read_snapshots
 from ...readers.reading import Reading
-from ...space.place_table import PlaceTable
+from ...space import geometry
+from ...space.nearest import nearest
+from ...space.place_table import PlaceTable, labels_of
 from ...sspor import SSPOR
 from ..sources import by_variable
 from .readings import variables_for
 
-# Sensors move if over this share of the rows have a position that no other row has.
-LEAST_UNREPEATED = 0.1
+# Sensors move if over the first share of the rows come from positions that are read at
+# under the second share of the times.
+LEAST_ROAMING, MOST_VISITS = 0.1, 0.3
 
-NOISE = "noise"
+# A point is at one of the model's places within this share of the way to the next.
+AT_PLACE = 0.1
 
 
 def tracks_in(
@@ -48,30 +52,62 @@ def tracks_in(
 
 
 def _do_move(rows: xr.Dataset, model: SSPOR) -> bool:
-    """Not if the rows name the plan's stations, or mostly lie at its sensors."""
+    """Not if the rows stay put, name the plan's stations, or lie at its sensors."""
     known, points = PlaceTable.of(model), _positions(rows, model)
-    if not known.can_locate(points):
+    if "time" not in rows.coords or not known.can_locate(points):
         return False
+    spot = points.groupby(list(points), sort=False, dropna=False).ngroup().to_numpy()
+    spots = geometry.in_usual_names(points.drop_duplicates(), known.table)
+    found = nearest(
+        known.points, spots[list(known.points)], list(known.points), "The readings"
+    )
+    spacing, distances = found.spacing_at_each()[spot], found.distances[spot]
+    if not (is_near := distances <= spacing).any():
+        return False
+    if _noise_column(rows, model):
+        return True
     if "station" in rows.coords:
-        labels = pd.Index(pd.unique(rows["station"].to_numpy()), dtype=object)
-        is_indexed = known.numbered(labels).index.isin(model.selected_sensors).sum()
-        if 2 * max(known.named(labels).nunique(), is_indexed) > len(labels):
+        labels = rows["station"].to_numpy()
+        where = pd.DataFrame(
+            geometry.in_space(spots[list(known.points)], "")[spot]
+        ).groupby(labels)
+        travel = np.linalg.norm(where.quantile(0.9) - where.quantile(0.1), axis=1)
+        if np.any(travel > np.median(spacing)):
+            return True
+        if _name_places(pd.Index(pd.unique(labels), dtype=object), known, model):
             return False
-    visits = points.assign(_time=rows["time"].to_numpy()).drop_duplicates()
-    once = visits[list(points)].drop_duplicates(keep=False)
-    if len(once) <= LEAST_UNREPEATED * len(visits) or not len(near := known.near(once)):
-        return False
-    at_sensors = near[near.index.isin(model.selected_sensors)]
-    if visits["_time"].nunique() == 1:  # Then fixed stations come only once too.
-        return 2 * at_sensors.index.nunique() < min(model.n_sensors_, len(once))
-    return 2 * at_sensors.nunique() < len(once)
+
+    sensors = known.points.index.get_indexer(model.selected_sensors)
+    at_sensor = (
+        np.array([np.isin(each, sensors).any() for each in found.rows])[spot] & is_near
+    )
+    times = pd.Series(rows["time"].to_numpy())
+    if times.nunique() == 1:  # Then fixed stations come only once too.
+        n_read = len({found.rows[k][0] for k in spot[at_sensor]})
+        return 2 * n_read < min(len(sensors), len(spots))
+    visits = times.groupby(spot).transform("nunique").to_numpy() / times.nunique()
+    is_rare = (visits < MOST_VISITS) | (visits * times.nunique() < 1.5)
+    is_roaming = is_rare & ~at_sensor
+    if labels_of(known.table) is not None:  # A station may report seldom.
+        is_roaming &= distances > AT_PLACE * spacing
+    return bool(is_roaming.mean() > LEAST_ROAMING)
+
+
+def _name_places(labels: pd.Index, known: PlaceTable, model: SSPOR) -> bool:
+    indexed = known.numbered(labels).index.isin(model.selected_sensors).sum()
+    return bool(2 * max(known.named(labels).nunique(), indexed) > len(labels))
+
+
+def _noise_column(rows: xr.Dataset, model: SSPOR) -> Any:
+    own = by_variable(model.mean_)
+    return next((k for k in rows if str(k).lower() == "noise" and k not in own), None)
 
 
 def observations(rows: xr.Dataset, model: SSPOR, arguments: Namespace) -> Observations:
     """Each value of the model's variables. A column "noise" has their deviations."""
     points, names = _positions(rows, model), list(by_variable(model.mean_))
-    noise = rows.get(NOISE) if NOISE not in names else None
-    others = [*points, *([] if noise is None else [NOISE])]
+    noise = rows.get(column := _noise_column(rows, model))
+    others = [*points, column]
     fields = rows.drop_vars([k for k in others if k in rows.data_vars])
     if not fields:
         raise ValueError("The tracks hold positions, but no column of values.")
@@ -93,7 +129,7 @@ def observations(rows: xr.Dataset, model: SSPOR, arguments: Namespace) -> Observ
     return Observations(
         values[at, variables],
         points.iloc[at],
-        time=rows["time"].to_numpy()[at],
+        time=rows["time"].to_numpy()[at] if "time" in rows.coords else None,
         noise=None if noise is None else noise.to_numpy()[at],
         variable=np.array(list(found), object)[variables] if len(names) > 1 else None,
     )

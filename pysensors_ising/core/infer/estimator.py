@@ -53,6 +53,10 @@ class FieldEstimator(ABC):
         """The estimator whose answers are those of `update` with this memory."""
         return self
 
+    def for_other_sensors(self, memory: Any) -> Any:
+        """That memory, as the estimator of any sensors can take it. By default none."""
+        return None
+
     def with_noise(self, noise: FloatArray) -> "FieldEstimator":
         """The estimator for m snapshots whose readings have this noise (m, q).
 

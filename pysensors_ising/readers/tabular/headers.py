@@ -15,7 +15,7 @@ import pandas as pd
 from ...coordinates import plain_name, tells_time
 from ...data.matching import text_of
 from ...errors import Keyword, listed
-from ..errors import FileError
+from ..errors import FileError, NoRows
 from ..options import TableOptions
 from .cells import DATE, NUMBER_START, is_data, is_number, is_unit, is_word
 from .columnar import columnar_table
@@ -107,7 +107,7 @@ def open_table(
             cells, path, is_heading, notes, is_list, separator in (" ", "\t")
         )
     if body.empty:
-        raise FileError(f"{path} has no rows of data under a header.")
+        raise NoRows(f"{path} has no rows of data under a header.")
     return Table(path, header, body, notes, separator, n_index_columns)
 
 

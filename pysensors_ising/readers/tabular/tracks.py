@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...coordinates import PLAIN, TIME_ZONE
 from ...data.matching import texts_of
-from ...errors import Keyword, Message, counted, listed
+from ...errors import counted, listed
 from ..errors import FileError
 from ..options import ReadOptions, TableOptions, in_brackets
 from ..window import rows_in_window
@@ -61,7 +61,11 @@ def read_tracks(paths: list[Path], asked: ReadOptions) -> tuple[xr.Dataset, str]
             f"{listed(map(repr, rows))}."
         )
     is_utc = any(note.startswith("times converted to UTC") for note in notes)
-    coords["time"] = "time", rows.index.to_numpy(), {TIME_ZONE: "UTC"} if is_utc else {}
+    if not rows.index.hasnans:
+        zone = {TIME_ZONE: "UTC"} if is_utc else {}
+        coords["time"] = "time", rows.index.to_numpy(), zone
+    elif rows.index.notna().any():
+        raise FileError(f"Some of {listed(paths)} have times, and some have none.")
     fields = {k: ("time", rows[k].to_numpy(float)) for k in asked.names or rows}
     told = (
         f"Read {listed(path.name for path in paths)}, tracks of "
@@ -83,16 +87,13 @@ def _rows(table: Table, options: TableOptions) -> tuple[pd.DataFrame, list[str]]
     labels += [site.pop("name")] if "name" in site else []
     if "lat" not in site:
         site = {k: at for k in "xyz" for at in table.named(PLAIN.get(k, k))[:1]} | site
-    if not time or not site:
+    if not site:
         raise FileError(
-            f"Tracks need a time, and a latitude and a longitude or x, y and z, but "
-            f"{table.path} has {listed(map(repr, table.header))}.",
-            ""
-            if time
-            else Message(" Name the time with ", Keyword("time_column"), "."),
+            "Tracks need a latitude and a longitude, or x, y and z, but "
+            f"{table.path} has {listed(map(repr, table.header))}."
         )
 
-    taken = {*time, *site.values(), zone_column(table, time)}
+    taken = {*time, *site.values(), zone_column(table, time) if time else None}
     taken |= {0} if table.header[0] in ROW_NUMBERS else set()
     rest = [k for k in table.body if k not in taken and looks[k] == "numbers"]
     counters = row_counters(table, rest)
@@ -122,5 +123,5 @@ def _rows(table: Table, options: TableOptions) -> tuple[pd.DataFrame, list[str]]
             )
     if labels:
         rows["station"] = texts_of(table.body[labels[0]])
-    rows.index = times(table, time, options)
+    rows.index = times(table, time, options) if time else np.full(len(rows), np.nan)
     return rows.dropna(subset=list(site)), list(site)

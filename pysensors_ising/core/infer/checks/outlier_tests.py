@@ -1,12 +1,13 @@
 """All the checks on one set of readings, and what they remember between batches."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...arrays import BoolArray, FloatArray, row_squares
+from ...arrays import BoolArray, FloatArray, IntArray, row_squares
 from ...learn.persistence import SCALES, Persistence
 from ..error_covariance import ErrorCovariance
 from . import shifts
@@ -48,6 +49,28 @@ class OutlierState:
         """Before any reading."""
         no = np.zeros(n_readings, bool)
         return cls(Runs.start(n_readings), no, no, np.empty((0, 2 * n_readings)))
+
+    def for_readings(self, columns: IntArray) -> "OutlierState":
+        """For other readings, each one of these columns (q',), or -1 if it is new."""
+
+        def taken(values: Any, new: Any) -> Any:
+            padding = np.full((*values.shape[:-1], 1), new, values.dtype)
+            return np.concatenate([values, padding], axis=-1)[..., columns]
+
+        fresh = vars(Runs.start(1))
+        runs = Runs(**{k: taken(v, fresh[k][0]) for k, v in vars(self.runs).items()})
+        signals = np.hstack(
+            [taken(half, np.nan) for half in np.hsplit(self.signals, 2)]
+        )
+        return replace(
+            self,
+            runs=runs,
+            was_stuck=taken(self.was_stuck, False),
+            was_shifted=taken(self.was_shifted, False),
+            signals=signals,
+            departure=self.departure
+            and Departure(taken(self.departure.recent, np.nan)),
+        )
 
 
 @dataclass(frozen=True, eq=False)

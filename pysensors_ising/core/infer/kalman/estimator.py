@@ -19,7 +19,7 @@ from ...functional import Functional
 from ...learn.dynamics import Dynamics
 from ..estimator import Conditional, FieldEstimator, TimeOrder
 from ..linear import LinearEstimator
-from .filtering import FilterState, advance, condition, smoothed
+from .filtering import FilterState, advance, condition, predict, smoothed
 from .standstill import Anchor
 from .state_space import StateSpace
 from .state_view import LocalView, StateView
@@ -102,6 +102,24 @@ class KalmanEstimator(FieldEstimator):
 
     def after(self, memory: FilterMemory | None) -> "KalmanEstimator":
         return replace(self, memory=memory, smooth=False)
+
+    def for_other_sensors(self, memory: FilterMemory | None) -> FilterMemory | None:
+        """Its state holds the residual by location, as after readings that move."""
+        if memory is None or memory.locations is not None:
+            return memory
+        system, state = self.system, self.after(memory)._resumed()[0]
+        assert state is not None
+        view = LocalView(system.field, system.locations, system.n_past)
+        matrix, unknown = view.from_view(system, None)
+        return FilterMemory(
+            mean=matrix @ state.mean,
+            predicted_covariance=predict(state.update.filtered, matrix, unknown),
+            up=np.empty(0, np.intp),
+            is_settled=False,
+            inflation=memory.inflation,
+            locations=view.locations,
+            ages=0 * view.locations,
+        )
 
     def with_noise(self, noise: FloatArray) -> "KalmanEstimator":
         # No step settles then, so the smoother has to hold them all.

@@ -130,10 +130,11 @@ class MovingFilter(LoneEstimator):
                 )
             view = LocalView(system.field, locations, system.n_past)
             moved = _motion if system is earlier else _motion_to_other
-            transition, noise = moved(system, last, view, elapsed)
+            steps = 0 if system is self.system and self._stands_alone(step) else elapsed
+            transition, noise = moved(system, last, view, steps)
             covariance = predict(covariance, transition, noise)
             state = _conditioned(view, transition @ mean, covariance, step)
-            state = replace(state, steps=elapsed, transition=transition)
+            state = replace(state, steps=steps, transition=transition)
             inflation = inflation_after(inflation, state, elapsed)
             yield Step(row, state, inflation, None, ages, system is not self.system)
             mean, covariance, elapsed = state.mean, state.update.filtered, 1
@@ -141,21 +142,22 @@ class MovingFilter(LoneEstimator):
     def _is_fixed(self, step: StepReadings) -> bool:
         return bool(np.isin(step.locations, self.fixed.system.locations).all())
 
+    def _stands_alone(self, step: StepReadings) -> bool:
+        """Whether fixed sensors are read that gain from the past only in outages."""
+        fixed = self.fixed.system
+        are_most_up = 2 * len(step.values) > len(fixed.noise)
+        return fixed.only_in_outages and are_most_up and self._is_fixed(step)
+
     def _start(
         self, system: StateSpace
     ) -> tuple[StateView, FloatArray, FloatArray, IntArray]:
         """The state before the first step, and the ages (s,) of its locations."""
-        if (memory := self.memory) is None:
+        if (memory := self.fixed.for_other_sensors(self.memory)) is None:
             return system, np.zeros(system.size), system.initial_covariance, NOTHING
-        if memory.locations is not None and memory.ages is not None:
-            view = LocalView(system.field, memory.locations, system.n_past)
-            return view, memory.mean, memory.predicted_covariance, memory.ages
-        fixed, state = self.fixed.system, self.fixed.after(memory)._resumed()[0]
-        assert state is not None
-        view = LocalView(system.field, fixed.locations, system.n_past)
-        matrix, unknown = view.from_view(fixed, None)
-        covariance = predict(state.update.filtered, matrix, unknown)
-        return view, matrix @ state.mean, covariance, 0 * view.locations
+        assert memory.locations is not None
+        assert memory.ages is not None
+        view = LocalView(system.field, memory.locations, system.n_past)
+        return view, memory.mean, memory.predicted_covariance, memory.ages
 
 
 def _held(
@@ -186,7 +188,9 @@ def _motion(
     of_modes = system.transition if steps == 1 else csr_array(transition)
     ours, theirs = view.coefficients_and_past, last.coefficients_and_past
     _, new, old = np.intersect1d(view.locations, last.locations, True, True)
-    kept = np.full(len(new), system.dynamics.residual_persistence**steps)
+    kept = np.full(
+        len(new), system.dynamics.residual_persistence**steps if steps else 0
+    )
     rows = np.append(ours.repeat(np.diff(of_modes.indptr)), view.rank + new)
     columns = np.append(theirs[of_modes.indices], last.rank + old)
     noise = np.eye(view.size)

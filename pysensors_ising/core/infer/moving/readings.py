@@ -98,13 +98,14 @@ class ScatteredReadings:
         return replace(self.take(rows), start=start, stop=stop)
 
     def after(self, older: "ScatteredReadings") -> "ScatteredReadings":
-        """These readings, with older ones of the same steps or of later ones."""
+        """These readings, together with some that came before them."""
         older = older.take(np.flatnonzero(~np.isnan(older.values)))
         theirs, columns = older._columns(), self._columns()
         matrix = csr_array(vstack([theirs["matrix"], columns.pop("matrix")], "csr"))
         columns = {k: np.concatenate([theirs[k], v]) for k, v in columns.items()}
         stop = max(self.stop, int(older.steps.max(initial=self.start)) + 1)
-        both = replace(self, stop=stop, matrix=matrix, **columns)
+        start = min(self.start, older.start)
+        both = replace(self, start=start, stop=stop, matrix=matrix, **columns)
         return both.take(np.argsort(both.steps, kind="stable"))
 
     def not_repeated_in(self, newer: "ScatteredReadings") -> "ScatteredReadings":
@@ -113,6 +114,21 @@ class ScatteredReadings:
             each.times + 1j * _hashes(each.matrix) for each in (self, newer)
         )
         return self.take(np.flatnonzero(~np.isin(ours, theirs)))
+
+    def not_replaced_by(self, newer: "ScatteredReadings") -> "ScatteredReadings":
+        """Those that newer readings neither repeat nor correct.
+
+        A batch that is mostly a repeat stands for all the readings of its times.
+        """
+        own = self.not_repeated_in(newer)
+        if len(self) - len(own) <= len(newer) / 2:
+            return own
+        is_replaced = np.isin(own.times, newer.times)
+        if (
+            self.times.min() < newer.times.min()
+        ):  # An earlier batch may share that time.
+            is_replaced &= own.times > newer.times.min()
+        return own.take(np.flatnonzero(~is_replaced))
 
     def by_step(self) -> list[IntArray]:
         """The rows that have a value, for each step."""
@@ -136,9 +152,9 @@ class ScatteredReadings:
         locations, at = np.unique(self.matrix.indices[entries], return_inverse=True)
         if max(len(rows), len(locations)) > MOST_IN_STEP:
             raise ValueError(
-                f"One step has readings at {max(len(rows), len(locations)):,} places, "
-                f"but may have {MOST_IN_STEP:,}. Thin them, or pass them as a table "
-                "with sensors=."
+                f"One step reads {max(len(rows), len(locations)):,} locations, with "
+                f"those around its points, but may read {MOST_IN_STEP:,}. Thin them, "
+                "or pass them as a table with sensors=."
             )
         matrix = np.zeros((len(rows), len(locations)))
         matrix[owners, at] = self.matrix.data[entries]
