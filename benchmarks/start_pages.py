@@ -1,5 +1,7 @@
 """Draw the start pages' pictures from their code: python benchmarks/start_pages.py"""
 
+import base64
+import io
 import os
 import re
 import shlex
@@ -7,7 +9,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from pysensors_ising import load, plotting
+from PIL import Image
+
 from pysensors_ising.cli import main
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -22,8 +25,10 @@ if __name__ == "__main__":
                     exec(block, names)
                 for line in block.splitlines() if kind == "bash" else ():
                     main(shlex.split(line)[1:])
-        ax = plotting.uncertainty(load("plan/model.npz"))
-        ax.figure.savefig("stations.png", dpi=80)
+        report = Path("plan/report.html").read_text(encoding="utf-8")
+        first = re.findall(r'base64,([^"]+)', report)[0]
+        with Image.open(io.BytesIO(base64.b64decode(first))) as image:
+            image.reduce(2).save("stations.png", optimize=True)
         for picture in Path().glob("*.png"):
             shutil.copy(picture, DOCS / "images")
         os.chdir(DOCS)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from contextlib import suppress
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..readers import read_snapshots
 from ..readers.errors import FileError
 from ..sspor import SSPOR
 from ..time.steps import TimeStep
+from ..validation import quietly
 from ..writers.fields import check_suffix, write_result
 from ..writers.staging import staged
 from .mesh_files import mesh_of_model
@@ -75,7 +77,36 @@ def run(arguments: Namespace) -> None:
         print(f"Cycles: {', '.join(map(str, model.cycles_))}.")
     for name in records.names:
         print(_summary(name, records, parts[1][name]))
+    if names := _without_records(records):
+        print(f"Not filled, since they hold no value: {joined(names)}.")
+    if names := _not_read(arguments, [*by_variable(reading.snapshots)]):
+        print(f"Not written: {joined(names)}. --all-variables fills those too.")
     print(f"Wrote {joined(written)}. Measured values have an error bar of 0.")
+
+
+def _without_records(records: Records) -> list[str]:
+    """The stations that have no value, by variable if there are several."""
+    if (key := records.station_key) is None:
+        return []
+    return [
+        f"{name}:{label}" if records.has_several_variables else str(label)
+        for name, spread in records.spread.items()
+        for label in spread[key].to_numpy()[spread.isnull().to_numpy()]
+    ]
+
+
+def _not_read(arguments: Namespace, read: list[str]) -> list[str]:
+    """The other variables, which ``--variable`` has passed over."""
+    if not arguments.variable:
+        return []
+    options = file_options(arguments, variable=None, all_variables=True)
+    # Dask leaves their values in the file.
+    for chunks in [True, None] if find_spec("dask") else [None]:
+        with suppress(ValueError), quietly(True):  # They may not fit together.
+            options["chunks"] = chunks
+            whole = read_snapshots(arguments.data, **options)
+            return [name for name in by_variable(whole.snapshots) if name not in read]
+    return []
 
 
 def _any_probe(records: Records) -> Any:

@@ -24,6 +24,14 @@ STANDARD = {
 }
 
 
+def is_netcdf(path: Path) -> bool:
+    """Whether a file starts as NetCDF does, in any of its versions."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
 def regular_grid(stations: xr.DataArray, step: float) -> xr.DataArray:
     """Whole multiples of a step around a field's stations, marked where near them."""
     points = _positions(stations, "--grid")

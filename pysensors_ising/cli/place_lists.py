@@ -139,6 +139,9 @@ class PlaceList:
         for switch in {*SWITCHES} & {*table}:
             is_off = table.pop(switch).str.lower().isin(["", "0", "false", "no"])
             table = table[~is_off]
+        if {"decision", "stand_ins"} <= {*table}:  # A plan's decisions.csv.
+            has_sensor = table.pop("decision").isin(["keep", "add"])
+            table = table[has_sensor != self.every]
         if "kind" not in self.known.table or self.every:
             table = table.drop(columns="kind", errors="ignore")
         texts = [

@@ -14,6 +14,7 @@ from ..data.layout import Layout
 from ..space import geometry
 from ..space.mesh import Mesh
 from .domains import Axis, Points
+from .hidden import Occlusion
 from .markers import MOST_NUMBERED, NUMBER_FONT, SENSOR, cells_of
 from .style import MASKED, SEQUENTIAL, Style, axes, colour_bar, literal
 
@@ -85,16 +86,29 @@ class Space:
     def mark(
         self, ax: Any, table: pd.DataFrame, layout: Layout, numbered: bool | None
     ) -> None:
-        """Sensors stay in front, also those on the far side or inside."""
+        """Sensors stay in front. Those behind a surface are hollow and grey."""
         spots = self.spots(table, layout)
         ax.computed_zorder = False
         size = np.clip(700 / len(table), 8, 36)
-        dots = {"facecolors": "w", "edgecolors": "k", "zorder": SENSOR["zorder"]}
-        ax.scatter(*spots.T, s=size, depthshade=False, **dots)
+        style = {"facecolors": "w", "edgecolors": "k", "zorder": SENSOR["zorder"]}
+        has_place = np.isfinite(spots).all(axis=1)
+        dots = ax.scatter(*spots[has_place].T, s=size, depthshade=False, **style)
+        ranks, numbers = np.flatnonzero(has_place) + 1, {}
         if len(table) <= MOST_NUMBERED if numbered is None else numbered:
-            for rank, spot in enumerate(spots, 1):
-                if np.isfinite(spot).all():
-                    ax.text(*spot, f"  {rank}", va="bottom", **NUMBER_FONT)
+            for k, (rank, spot) in enumerate(zip(ranks, spots[has_place], strict=True)):
+                numbers[k] = ax.text(*spot, f"  {rank}", va="bottom", **NUMBER_FONT)
+        if self.corners is None or self.sources is None or not len(self.corners):
+            return
+        # A cell's centre lies under its own faces, and shows if one of those does.
+        sights = [
+            np.vstack(
+                [spot, self.corners[(self.sources == cell).all(axis=1)].mean(axis=1)]
+            )
+            for spot, cell in zip(
+                spots[has_place], cells_of(table, layout)[has_place], strict=True
+            )
+        ]
+        ax.add_artist(Occlusion(self.corners, sights, dots, numbers))
 
 
 def on_mesh(mesh: Mesh) -> Points | Space:

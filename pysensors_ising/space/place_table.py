@@ -108,6 +108,7 @@ class PlaceTable:
     def same_as(self, other: PlaceTable, sensors: IntArray) -> IntArray:
         """Another fit's sensors in this one's numbers, but for those that it lacks."""
         keys = list(without_index(self.table)) if "kind" in self.table else ["sensor"]
+        keys = [key for key in keys if key in other.table]
         shared = other.table.loc[sensors, keys].merge(self.table, on=keys)
         return shared["sensor"].unique()
 

@@ -33,7 +33,7 @@ SITES = pd.DataFrame(
 @pytest.fixture(autouse=True)
 def _files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(figures, "_image", lambda _: "")
+    monkeypatch.setattr(figures, "_image", lambda *_: "")
     PAST.to_csv("past.csv")
     SITES.to_csv("sites.csv", index_label="station")
 

@@ -24,7 +24,7 @@ def _files(tmp_path, monkeypatch, request):
     BOTH.to_netcdf("both.nc")
     TABLE.to_csv("table.csv")
     if "drawn" not in request.fixturenames:
-        monkeypatch.setattr(figures, "_image", lambda _: "")
+        monkeypatch.setattr(figures, "_image", lambda *_: "")
 
 
 @pytest.fixture
@@ -217,7 +217,13 @@ def test_a_new_plan_replaces_only_its_own_files():
     Path("plan/notes.txt").touch()
     place("table.csv")
     names = {file.name for file in Path("plan").iterdir()}
-    assert names == {"notes.txt", "model.npz", "report.html", "sensors.csv"}
+    assert names == {
+        "notes.txt",
+        "decisions.csv",
+        "model.npz",
+        "report.html",
+        "sensors.csv",
+    }
 
 
 @may_warn_of.anything_on_stderr

@@ -163,7 +163,7 @@ def test_a_failure_leaves_the_earlier_file(text, output, message, capsys):
 def test_the_sample_that_place_prints_is_read_and_so_is_the_result(
     data, capsys, monkeypatch
 ):
-    monkeypatch.setattr(figures, "_image", lambda _: "")
+    monkeypatch.setattr(figures, "_image", lambda *_: "")
     data.to_netcdf("data.nc")
     assert (
         main(["place", "data.nc", "--all-variables", "--sensors", "2", "-o", "."]) == 0

@@ -8,8 +8,8 @@ import numpy as np
 from ...errors import counted
 from ...sspor import SSPOR
 from ..messages import figure
-from .planning import PlanSpec
 from .records import Records
+from .spec import PlanSpec
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,21 +8,26 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...comparison.baselines import Baselines
-from ...comparison.scores import score
 from ...coordinates import MEASURED
-from ...core.arrays import IntArray
+from ...core.arrays import FloatArray, IntArray
 from ...data.matrix import layout_of
 from ...space.place_table import PlaceTable
 from ...sspor import SSPOR
 from ...typing import PerCell
 from ..messages import rendered
-from ..sources import by_variable
+from . import left_out
 from .audit import from_scratch, is_audit
-from .planning import PlanSpec
 from .records import Records
+from .spec import PlanSpec
+from .trials import OURS, UNREAD, Trial
 
-OURS, PIVOTS, RANDOM = "This method", "QR pivoting", "Random sites"
-UNREAD, EXISTING, BEST = "No sensors", "This network", "The best of its size"
+PIVOTS, RANDOM = "QR pivoting", "Random sites"
+EXISTING, BEST = "This network", "The best of its size"
+
+# What a back-test asks: how good the sites are, how well a station that is down is
+# estimated, or a place that never had one.
+SITES, DOWN, MAP = "sites", "down", "map"
+
 DRAWS = 5
 FEWEST_SNAPSHOTS = 10
 MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
@@ -30,18 +35,20 @@ MOST_VALUES = 2e7  # Of the test snapshots, which are held in memory.
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """``scores`` has a row a method, and columns (error or coverage, variable).
+    """For each question, ``scores`` has a row a method, with the plan's own first.
 
-    The plan's own comes first. For stations, each is judged where it reads nothing.
+    Its columns are (error or coverage, variable). Stations are judged where unread.
     """
 
-    scores: pd.DataFrame
+    scores: dict[str, pd.DataFrame]
     n_train: int
     n_test: int
     #: Which snapshots were held out, in words.
     held_out: str
     #: A row for each parameter: its error, that with no sensors, and its coverage.
     parameters: pd.DataFrame
+    #: By variable, the error at each station (n,) with the plan's own sensors.
+    by_station: dict[str, FloatArray]
 
 
 def backtest(
@@ -57,25 +64,31 @@ def backtest(
     is_held = rows >= round(0.8 * len(rows)) if spec.drift else rows % 5 == 2
     train, test = records[rows[~is_held]], records[rows[is_held][-most:]]
     test = replace(test, fields=test.fields.compute())
+    trial = Trial(train, test, records.counted if records.station_key else None, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The fit on all the records has given them.
         try:
-            spec = _on_part(spec, model, train)
-            model = spec.fitted(train)
-            scores = _scores(model, spec, train, test, seed)
-            parameters = _of_parameters(model, train, test, seed)
+            on_part = _on_part(spec, model, train)
+            earlier = on_part.fitted(train)
+            scores = _all_scores(trial, earlier, on_part, spec.unmeasured is not None)
+            parameters = _of_parameters(earlier, train, test, seed)
+            by_station = _by_station(trial, earlier, model)
         except ValueError as error:
             return "Four fifths of the records do not allow it. " + rendered(error)
-    if scores["error"].isna().all(axis=None):
+    if not scores:
         return f"There are no values to test on in {held_out} of the records."
-    return Backtest(scores, len(train), len(test), held_out, parameters)
+    return Backtest(scores, len(train), len(test), held_out, parameters, by_station)
 
 
 def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
-    """Stations without records in this part drop out, and kinds are numbered anew."""
-    n_stations = int(np.sum(model.sensor_table(model.all_sensors).get(MEASURED, 0)))
-    count = min(spec.count, n_stations) if spec.count and n_stations else spec.count
+    """Places without records in this part drop out, and kinds are numbered anew."""
+    count = spec.count
+    if count and spec.unmeasured is not None:
+        count = max(count - int(model.sensor_table()[MEASURED].eq(False).sum()), 1)
     spec = replace(spec, unmeasured=None, count=count)
+    if count and train.station_key and not spec.kinds:
+        has_values = train.spread.notnull().to_dataarray().any("variable")
+        spec = replace(spec, count=min(count, int(has_values.sum())))
     if not len(spec.existing) and not len(spec.forbidden):
         return spec
     whole, part = PlaceTable.of(model), PlaceTable.of(spec.unconstrained(train))
@@ -83,25 +96,54 @@ def _on_part(spec: PlanSpec, model: SSPOR, train: Records) -> PlanSpec:
         part.same_as(whole, k) for k in (spec.existing, spec.forbidden)
     )
     if count:
-        count -= len(spec.existing) - len(existing)
+        stations = whole.table.get(MEASURED, pd.Series(True, whole.table.index))
+        count -= int(stations[spec.existing].ne(False).sum()) - len(existing)
         count = min(count, len(part.table) - len(forbidden))
     return replace(spec, existing=existing, forbidden=forbidden, count=count)
 
 
-def _scores(
-    model: SSPOR, spec: PlanSpec, train: Records, test: Records, seed: int
-) -> pd.DataFrame:
+def _all_scores(
+    trial: Trial, model: SSPOR, spec: PlanSpec, has_map: bool
+) -> dict[str, pd.DataFrame]:
+    """Those of the questions that the plan raises, and that the records can answer."""
+    scores: dict[str, pd.DataFrame | None] = {}
+    is_unread = trial.test.is_unread(model, model.selected_sensors, trial.counted)
+    if is_unread or not trial.test.station_key:
+        scores[SITES] = _of_sites(trial, model, spec)
+    elif not has_map:
+        scores[DOWN] = left_out.when_down(trial, model)
+    if has_map and trial.test.station_key:
+        scores[MAP] = left_out.when_never_measured(trial, model, spec)
+    return {
+        question: table
+        for question, table in scores.items()
+        if table is not None and table["error"].iloc[0].notna().any()
+    }
+
+
+def _of_sites(trial: Trial, model: SSPOR, spec: PlanSpec) -> pd.DataFrame:
     """All networks share their kinds, anomalies, reconstruction and draws of noise."""
-    networks = [(OURS, model.selected_sensors)]
+    own = model.selected_sensors
+    networks = [(OURS, own)]
     if is_audit(model, spec):
         spec = from_scratch(model, spec)
-        best = spec.fitted(train).selected_sensors
-        networks = [(EXISTING, model.selected_sensors), (BEST, best)]
-    networks += _baselines(model, spec, train, seed)
-    rows = [_judged(model, sensors, test, seed) for _, sensors in networks]
-    rows.append(_judged(model, model.selected_sensors, test, seed, is_read=False))
-    scores = pd.DataFrame(rows, [*(name for name, _ in networks), UNREAD])
+        networks = [(EXISTING, own), (BEST, spec.fitted(trial.train).selected_sensors)]
+    networks += _baselines(model, spec, trial.train, trial.seed)
+    rows = [(name, _judged(model, sensors, trial)) for name, sensors in networks]
+    if at := trial.test.is_unread(model, own, trial.counted):
+        for name, each in trial.of_neighbours(model, own, has_history=True).items():
+            rows.append((name, trial.scores(each, model.scale_, at)))
+    rows.append((UNREAD, _judged(model, own, trial, is_read=False)))
+    scores = pd.DataFrame([row for _, row in rows], [name for name, _ in rows])
     return scores.groupby(level=0, sort=False).mean()
+
+
+def _by_station(trial: Trial, earlier: SSPOR, model: SSPOR) -> dict[str, FloatArray]:
+    """The plan's own sensors, with what the earlier records alone have taught."""
+    if not trial.test.station_key:
+        return {}
+    own = PlaceTable.of(earlier).same_as(PlaceTable.of(model), model.selected_sensors)
+    return trial.errors_by_station(earlier, own) if len(own) else {}
 
 
 def _of_parameters(
@@ -150,25 +192,8 @@ def _baselines(
 
 
 def _judged(
-    model: SSPOR, sensors: IntArray, test: Records, seed: int, is_read: bool = True
+    model: SSPOR, sensors: IntArray, trial: Trial, is_read: bool = True
 ) -> pd.Series:
     """Each variable's error and coverage, from noisy readings of these sensors."""
-    readings = model.observe(test.data, sensors, noisy=True, random_state=seed)
-    readings = readings if is_read else readings.where(False)
-    posterior = model.posterior(readings, sensors=sensors, outliers="ignore")
-    results = [posterior.std, posterior.mean]
-    if {*by_variable(model.transformation_).values()} != {"none"}:
-        results += posterior.interval()
-    is_unread, row = test.is_unread(model, sensors), {}
-    for name in test.names:
-        std, mean, *interval = (test.matrix(each, name) for each in results)
-        weights = test.cell_weights(name)
-        if is_unread:
-            weights = weights * is_unread[name].to_numpy()
-        truth, scale = test.matrix(test.data, name), model.scale_
-        scores = score(
-            truth, mean, std, scale, weights=weights, interval=interval or None
-        )
-        row["error", name] = scores.rmse
-        row["coverage", name] = scores.coverage
-    return pd.Series(row)
+    at = trial.test.is_unread(model, sensors, trial.counted)
+    return trial.scores(trial.estimates(model, sensors, is_read), model.scale_, at)

@@ -17,14 +17,16 @@ from ..mesh_files import mesh_of_model, write_plan
 from ..sources import as_fields, description, input_files, labelled, runs_of, source
 from .audit import audit
 from .backtest import backtest
-from .closures import closure_lines
+from .decisions import DECISION, RISE, closure_lines, decisions
 from .parameters import parameters_of
 from .planning import planned
+from .provenance import provenance
 from .records import Records
-from .report import findings, names_first, shown, write_report
+from .report import names_first, shown, write_report
 from .summary import OVERALL, PlanSummary
+from .verdicts import findings
 
-MAP, MESH = "sensors.geojson", "mesh.vtu"
+MAP, MESH, DECISIONS = "sensors.geojson", "mesh.vtu", "decisions.csv"
 PLAN_FILES = "model.npz", "report.html", "sensors.csv", MAP
 SIMULATED = "ocean", "gff", "rss"
 MOST_PRINTED = 40
@@ -50,12 +52,14 @@ def run(arguments: Namespace) -> None:
         file for file in input_files(arguments) if not _is_earlier_plan(file, output)
     ]
     with staged(
-        output, inputs, replaced=[*PLAN_FILES, *_earlier_mesh(output)]
+        output, inputs, replaced=[*PLAN_FILES, *_earlier_extras(output)]
     ) as scratch:
         model, spec, notes = planned(arguments, records)
         summary = PlanSummary(model, records, spec, audit(model, spec, records))
         notes += of_parameters + summary.choices()
         _print(summary, notes)
+        if spec.unmeasured is not None:
+            print("The back-test fits the model up to eleven times more.", flush=True)
         test = backtest(model, spec, records, arguments.seed)
         print(*findings(test, records), sep="\n")
 
@@ -65,7 +69,11 @@ def run(arguments: Namespace) -> None:
             write_plan(model, mesh, records.spread, scratch / MESH)
         model.save(scratch / "model.npz")
         notes = [description(data), *notes]
-        write_report(scratch / "report.html", summary, test, notes, is_simulated)
+        if (places := decisions(summary, test)) is not None:
+            write_csv(places[places[DECISION] != ""], scratch / DECISIONS)
+        origin = provenance(arguments, records, getattr(data, "files", ()))
+        report = scratch / "report.html"
+        write_report(report, summary, test, places, origin, notes, is_simulated)
         written = sorted(file.name for file in scratch.iterdir())
     print(
         f"\nWrote {', '.join(written)} to {output}. Open report.html in a browser.",
@@ -77,11 +85,14 @@ def run(arguments: Namespace) -> None:
     )
 
 
-def _earlier_mesh(output: Path) -> list[str]:
-    """An earlier plan's mesh, which would outlast it. One of the user's own stays."""
-    if not (output / MESH).is_file():
-        return []
-    return [MESH] if b'Name="sensor_rank"' in (output / MESH).read_bytes() else []
+def _earlier_extras(output: Path) -> list[str]:
+    """An earlier plan's files that would outlast it. Those of the user's own stay."""
+    marks = {MESH: b'Name="sensor_rank"', DECISIONS: f",{RISE}".encode()}
+    return [
+        name
+        for name, mark in marks.items()
+        if (output / name).is_file() and mark in (output / name).read_bytes()
+    ]
 
 
 def _is_earlier_plan(file: Path, output: Path) -> bool:

@@ -15,39 +15,83 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ... import plotting
+from ...plotting.domain_detection import domain_of
+from ...plotting.domains import Points
 from ...plotting.style import with_units
+from ...space.mesh import mesh_of
 from ..sources import by_variable, of
+from .basemap import add_outlines, add_scale
+from .station_maps import StationMap
 from .summary import OVERALL, PlanSummary
 
 MOST_MAPS = 8
+SIZE, MAP_SIZE = (6.6, 4.4), (7.4, 7.4)
+
+Draw = Callable[[Axes], object]
 
 
-def figures(summary: PlanSummary) -> dict[str, Any]:
-    """The map of sensors, the error's curve, and each variable's uncertainty."""
-    names = summary.records.names[:MOST_MAPS]
+def figures(
+    summary: PlanSummary, places: pd.DataFrame | None, is_real: bool
+) -> dict[str, Any]:
+    """The map of sensors, the error's curve, and each variable's uncertainty.
+
+    Only real places get coasts and borders.
+    """
+    names, stations = (
+        summary.records.names[:MOST_MAPS],
+        StationMap.of(summary, places, is_real),
+    )
+    sensors: Draw = partial(_variation, summary, is_real, names[0])
+    errors: dict[str, Draw] = {
+        k: partial(_uncertainty, summary, is_real, k) for k in names
+    }
+    if stations:
+        sensors = stations.decisions
+        labels = {name: _label(summary, "Expected error", name) for name in names}
+        errors = {k: partial(stations.errors, k, labels[k]) for k in names}
+    size = MAP_SIZE if stations else SIZE
     return {
-        "sensors": _image(partial(_variation, summary, names[0])),
-        "curve": _image(partial(_curve, summary)),
-        "uncertainty": {k: _image(partial(_uncertainty, summary, k)) for k in names},
+        "station_map": stations,
+        "sensors": _image(sensors, size),
+        "curve": _image(partial(_curve, summary), SIZE),
+        "uncertainty": {name: _image(draw, size) for name, draw in errors.items()},
     }
 
 
-def _variation(summary: PlanSummary, name: str, ax: Axes) -> None:
+def _variation(summary: PlanSummary, is_real: bool, name: str, ax: Axes) -> None:
     values, what = summary.records.spread[name], "Variation"
     if summary.spec.unmeasured is not None:
         values = summary.unread[name]
     if summary.model.cycles_:
         values, what = summary.unread[name], "Variation beyond the calendar"
     _map(summary, values, _label(summary, what, name), ax)
+    _locate(values, is_real, ax)
 
 
-def _uncertainty(summary: PlanSummary, name: str, ax: Axes) -> None:
+def _uncertainty(summary: PlanSummary, is_real: bool, name: str, ax: Axes) -> None:
     model, label = summary.model, _label(summary, "Expected error", name)
     if summary.records.spread[name].ndim > 2:
         _map(summary, by_variable(model.uncertainty())[name], label, ax)
     else:
         variable = name if summary.records.has_several_variables else None
         plotting.uncertainty(model, variable=variable, label=label, ax=ax)
+    _locate(summary.records.spread[name], is_real, ax)
+
+
+def _locate(values: xr.DataArray, is_real: bool, ax: Axes) -> None:
+    """Outlines and a scale, if the map is drawn in longitude and latitude."""
+    if values.ndim > 2:
+        values = values.isel(dict.fromkeys(_levels(values), 0))
+    domain = None if mesh_of(values) else domain_of(values, values.shape, None, None)
+    if isinstance(domain, Points) and (domain.x.name, domain.y.name) == ("lon", "lat"):
+        if is_real:
+            add_outlines(ax, is_filled=False)
+        add_scale(ax)
+
+
+def _levels(values: xr.DataArray) -> list[Any]:
+    """The dimensions of a grid that a view from above leaves out."""
+    return sorted(values.dims, key=lambda dim: values.sizes[dim] > 1)[:-2]
 
 
 def _map(summary: PlanSummary, values: xr.DataArray, label: str, ax: Axes) -> None:
@@ -59,7 +103,7 @@ def _map(summary: PlanSummary, values: xr.DataArray, label: str, ax: Axes) -> No
             at = np.unravel_index(table.iloc[:, 0], values.shape)
             dims = zip(values.dims, at, strict=True)
             table = pd.DataFrame({dim: values[dim].values[k] for dim, k in dims})
-        levels = sorted(values.dims, key=lambda dim: values.sizes[dim] > 1)[:-2]
+        levels = _levels(values)
         values = values.mean(levels)
         table = table.drop(columns=["sensor", *levels], errors="ignore")
     plotting.field(values, table, label=label, ax=ax)
@@ -85,10 +129,10 @@ def _curve(summary: PlanSummary, ax: Axes) -> None:
     ax.legend(frameon=False)
 
 
-def _image(draw: Callable[[Axes], object]) -> str:
+def _image(draw: Draw, size: tuple[float, float]) -> str:
     """A data URI. Dollar signs in labels stay as they are."""
     with rc_context({"text.parse_math": False}):
-        figure, stream = Figure((6.6, 4.4), layout="compressed"), BytesIO()
+        figure, stream = Figure(size, layout="compressed"), BytesIO()
         draw(figure.subplots())
         figure.savefig(stream, format="png", dpi=170, bbox_inches="tight")
     return f"data:image/png;base64,{b64encode(stream.getvalue()).decode()}"

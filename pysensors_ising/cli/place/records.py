@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ... import coordinates
-from ...core.arrays import FloatArray, IntArray
+from ...core.arrays import BoolArray, FloatArray, IntArray
 from ...data.layout import Layout
 from ...data.matrix import layout_like
 from ...space import geometry
@@ -178,7 +178,7 @@ class Records:
         """One variable of fields that are laid out like `data`, as snapshots (m, n)."""
         values = fields[name] if self.has_several_variables else fields
         values = values.transpose(*self.dims, ...).to_numpy()
-        return values.reshape(-1, self._layouts[name].size)
+        return values.reshape(math.prod(values.shape[: len(self.dims)]), -1)
 
     def rms(self, name: str, values: xr.DataArray) -> float:
         """The weighted root mean square of a variable's map, where it is not NaN."""
@@ -187,21 +187,52 @@ class Records:
         areas = values.copy(data=self.cell_weights(name).reshape(values.shape))
         return float((values**2).weighted(areas).mean()) ** 0.5
 
-    def is_unread(
-        self, model: SSPOR, sensors: IntArray
-    ) -> dict[str, xr.DataArray] | None:
-        """By variable, the model's stations that these sensors leave unread.
+    @cached_property
+    def counted(self) -> BoolArray:
+        """Which stations (n,) count in an error: those that are open, or else all."""
+        return ~self.closed | (self.weights is not None)
 
-        None for other data than stations', or if all of some variable are read.
-        """
-        if self.station_key is None:
-            return None
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """The stations' coordinates in their usual names. It may have no column."""
+        layout = self._layouts[self.names[0]]
+        known = geometry.described(layout)
+        return known[geometry.own_axes(layout, known)]
+
+    def is_read(self, model: SSPOR, sensors: IntArray) -> dict[str, BoolArray]:
+        """By variable, the model's stations and places (n,) that these sensors read."""
         read, found = model.observe(model.mean_, sensors), {}
         for name, mean in zip(
             self.names, by_variable(model.mean_).values(), strict=True
         ):
-            own = read[read["variable"] == name] if "variable" in read.coords else read
-            labels = own.coords.get(self.station_key, own[:0]).to_numpy()
-            is_read = mean[self.station_key].to_index().isin(labels)
-            found[name] = mean.notnull() & ~is_read
-        return found if all(each.any() for each in found.values()) else None
+            labels = self.by_station(read, name).columns
+            found[name] = mean[self.station_key].to_index().isin(labels)
+        return found
+
+    def by_station(self, readings: xr.DataArray, name: str) -> pd.DataFrame:
+        """One variable's readings, with a column for each station that is read."""
+        (dim,) = set(readings.dims) - set(self.dims)
+        if "variable" in readings.coords:
+            readings = readings.isel({dim: (readings["variable"] == name).to_numpy()})
+        if self.station_key not in readings.coords or not readings.size:
+            return pd.DataFrame()
+        values = readings.transpose(*self.dims, dim, missing_dims="ignore").to_numpy()
+        labels = readings[self.station_key].to_numpy()
+        table = pd.DataFrame(values.reshape(-1, len(labels)), columns=labels)
+        return table.T.groupby(level=0, sort=False).mean().T
+
+    def is_unread(
+        self, model: SSPOR, sensors: IntArray, counted: BoolArray | None = None
+    ) -> dict[str, BoolArray] | None:
+        """By variable, the places (n,) that count and that these sensors leave unread.
+
+        None for other data than stations', or if there are no such places.
+        """
+        if self.station_key is None:
+            return None
+        counted = self.counted if counted is None else counted
+        means, found = by_variable(model.mean_).values(), self.is_read(model, sensors)
+        for name, mean in zip(self.names, means, strict=True):
+            counts = np.append(counted, np.ones(mean.size - len(counted), bool))
+            found[name] = mean.notnull().to_numpy() & counts & ~found[name]
+        return found if any(each.any() for each in found.values()) else None

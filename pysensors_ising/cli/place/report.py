@@ -6,22 +6,32 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ... import __version__
+from ...coordinates import MEASURED
 from ...data.matching import texts_of
 from ...errors import counted
+from ...space import geometry
 from ...space.place_table import label_columns, names_of, reading_names
 from ..mesh_files import mesh_of_model
 from ..messages import figure
 from ..sources import of
-from .backtest import BEST, DRAWS, PIVOTS, RANDOM, UNREAD, Backtest
-from .closures import CLOSED, NEVER, TO_CLOSE, unread_stations
+from .backtest import DRAWS, Backtest
+from .decisions import (
+    CLOSE,
+    CLOSED,
+    DECISION,
+    MOST_SWAPPED,
+    NEAR_EQUAL,
+    RISE,
+    STAND_INS,
+    TESTED,
+    column,
+)
+from .provenance import Provenance
 from .records import Records
 from .summary import OVERALL, PlanSummary, if_little
+from .verdicts import cautions, findings, opening
 
-# Below this coverage of 95% intervals, the reader is told not to rely on them.
-LEAST_COVERAGE = 0.85
-
-# The most rows of a table of places without a sensor.
+# The most rows of a table of places without a sensor, or of inputs.
 MOST_LISTED = 1000
 
 
@@ -29,81 +39,62 @@ def write_report(
     path: Path,
     summary: PlanSummary,
     test: Backtest | str,
+    places: pd.DataFrame | None,
+    origin: Provenance,
     notes: list[str],
     is_simulated: bool,
 ) -> None:
     """Fill the template. Whatever comes from the data is escaped."""
     from jinja2 import Environment, StrictUndefined
 
+    from .basemap import outlines_folder
     from .figures import figures
 
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     environment = Environment(autoescape=True, undefined=StrictUndefined)
+    records, tables = summary.records, {} if isinstance(test, str) else test.scores
+    little = [if_little(k[0], k[1], name) for name, k in summary.headline.items()]
     page = environment.from_string(template).render(
         summary=summary,
         title=_title(summary),
-        unread=_unread(summary),
+        opening=opening(summary, test, places),
+        cautions=cautions(test) or [line for lines in little for line in lines],
+        has_stations=places is not None,
+        unread=_unread(summary, places),
+        choices=_choices(places),
+        near_equal=NEAR_EQUAL,
+        most_swapped=MOST_SWAPPED,
         best=_best(summary),
-        figures=figures(summary),
+        figures=figures(summary, places, not is_simulated),
+        is_on_globe={"lat", "lon"} <= {*geometry.in_usual_names(summary.sensors)},
+        has_outlines=outlines_folder() is not None,
         sensors=_sensors(summary),
         failures=_failures(summary),
         test=test,
-        scores=None if isinstance(test, str) else _scores(test, summary.records),
-        findings=findings(test, summary.records),
+        scores={question: _scores(each, records) for question, each in tables.items()},
+        findings=findings(test, records),
         draws=DRAWS,
         mesh=mesh_of_model(summary.model),
         most_listed=MOST_LISTED,
         notes=notes,
         is_simulated=is_simulated,
-        version=__version__,
+        origin=origin,
     )
     path.write_text(page, encoding="utf-8")
-
-
-def findings(test: Backtest | str, records: Records) -> list[str]:
-    """The back-test in a line for each variable, and any warning that it gives."""
-    if isinstance(test, str):
-        return [f"There is no back-test. {test}"]
-    errors, coverage = test.scores["error"], test.scores["coverage"].iloc[0]
-    title = "Back-test of {}" if records.has_several_variables else "Back-test"
-    where = ", where nothing is read" if records.station_key else ""
-    lines = []
-    for name, error in errors.dropna(axis=1).items():
-        best = (
-            f"{figure(error[BEST])} for the best of its size, " if BEST in error else ""
-        )
-        lines.append(
-            f"{title.format(name)} on {test.held_out}{where}: "
-            f"error {figure(error.iloc[0], records.units[name])}, against {best}"
-            f"{figure(error[PIVOTS])} for QR, {figure(error[RANDOM])} for random sites "
-            f"and {figure(error[UNREAD])} with no sensors. "
-            f"The 95% intervals held {coverage[name]:.0%} of the values."
-        )
-    for name, (error, blind, held) in test.parameters.iterrows():
-        lines.append(
-            f"Back-test of the parameter {name}: error {figure(error)}, against "
-            f"{figure(blind)} with no sensors. The 95% intervals held {held:.0%}."
-        )
-    for name, error in errors.dropna(axis=1).items():
-        lines += if_little(error.iloc[0], error[UNREAD], name, " in the back-test")
-    if coverage.min() < LEAST_COVERAGE:
-        lines.append(
-            "The error bars were too narrow in this test, so expect larger errors than "
-            "those stated. Longer records would help."
-        )
-    return lines
 
 
 def shown(table: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text, and nothing where a value is missing."""
 
-    def text(column: pd.Series) -> pd.Series:
-        if column.dtype.kind == "b":
-            return column.map({True: "yes", False: ""})
-        if column.dtype.kind != "f":
-            return texts_of(column)
-        style = figure if str(column.name).startswith(OVERALL) else "{:.7g}".format
-        return column.map(style).where(column.notna(), "")
+    def text(values: pd.Series) -> pd.Series:
+        if values.dtype.kind == "b":
+            return values.map({True: "yes", False: ""})
+        if values.dtype.kind != "f":
+            return texts_of(values)
+        is_error = str(values.name).startswith((OVERALL, TESTED))
+        return values.map(figure if is_error else "{:.7g}".format).where(
+            values.notna(), ""
+        )
 
     return table.apply(text)
 
@@ -124,7 +115,7 @@ def names_first(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _title(summary: PlanSummary) -> str:
-    what = "station" if summary.is_unread else "sensor"
+    what = "station" if summary.records.station_key else "sensor"
     count, name = counted(len(summary.sensors), what), summary.records.names[0]
     subject = "" if summary.records.has_several_variables else of(name)
     return f"{'An audit of' if summary.audit else 'A plan for'} {count}{subject}"
@@ -134,7 +125,10 @@ def _sensors(summary: PlanSummary) -> pd.DataFrame:
     headings = {"rank": "No.", OVERALL: _heading("Error so far", summary.units)}
     for name, units in summary.records.units.items():
         headings[f"{OVERALL}_{name}"] = _heading(f"Error of {name}", units)
-    return shown(names_first(summary.sensors)).rename(columns=headings)
+    table = names_first(summary.sensors)
+    if summary.records.station_key in table:  # Their labels say enough.
+        table = table.drop(columns=["index", MEASURED], errors="ignore")
+    return shown(table).rename(columns=headings)
 
 
 def _best(summary: PlanSummary) -> pd.DataFrame | None:
@@ -147,27 +141,51 @@ def _best(summary: PlanSummary) -> pd.DataFrame | None:
     return shown(pd.DataFrame(rows))
 
 
-def _unread(summary: PlanSummary) -> dict[str, pd.DataFrame]:
-    """The stations without a sensor, under a heading for each status."""
-    if (table := unread_stations(summary)) is None:
+def _unread(
+    summary: PlanSummary, places: pd.DataFrame | None
+) -> dict[str, pd.DataFrame]:
+    """The places without a sensor, under a heading for each decision."""
+    if places is None:
         return {}
-    headings = {
-        f"{OVERALL}_{name}": _heading(f"Expected error{of(name)}", units)
-        for name, units in summary.records.units.items()
-    }
+    headings = {STAND_INS: "Estimated mostly from"}
+    for name, units in summary.records.units.items():
+        for what, words in (
+            (OVERALL, "Expected error"),
+            (TESTED, "Tested error"),
+        ):
+            headings[column(summary, what, name)] = _heading(words + of(name), units)
     titles = {
-        TO_CLOSE: "Stations outside it" if summary.audit else "Stations to close",
+        CLOSE: "Stations outside it" if summary.audit else "Stations to close",
         CLOSED: "Stations that are closed already",
-        NEVER: "Places without a station",
     }
-    groups = {k: rows.drop(columns="status") for k, rows in table.groupby("status")}
-    return {
-        f"{title} ({len(groups[status]):,})": shown(
-            groups[status][:MOST_LISTED]
-        ).rename(columns=headings)
-        for status, title in titles.items()
-        if status in groups
-    }
+    if summary.spec.grid is None:
+        titles[""] = "Places without a station"
+    first = column(summary, OVERALL, summary.records.names[0])
+    places = places.sort_values(first, ascending=False, kind="stable")
+    tables = {}
+    for decision, title in titles.items():
+        rows = places[places[DECISION] == decision].drop(columns=[DECISION, RISE])
+        if len(rows):
+            table = shown(rows[:MOST_LISTED])
+            table = table.loc[:, (table != "").any()].rename(columns=headings)
+            tables[f"{title} ({len(rows):,})"] = table
+    return tables
+
+
+def _choices(places: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The stations with a stand-in, those that are hardest to replace first."""
+    if places is None or places[RISE].isna().all():
+        return None
+    rows = places.dropna(subset=RISE).sort_values(RISE, ascending=False)
+    names = shown(rows.loc[:, :DECISION].iloc[:, :-1]).agg(" ".join, axis=1).str.strip()
+    return pd.DataFrame(
+        {
+            "Station": names,
+            "Best stand-in": rows[STAND_INS],
+            "Change in the error": rows[RISE].map("{:+.1%}".format),
+            "Near-equal": np.where(rows[RISE] <= NEAR_EQUAL, "yes", "no"),
+        }
+    )
 
 
 def _failures(summary: PlanSummary) -> pd.DataFrame:
@@ -201,11 +219,11 @@ def _described(table: pd.DataFrame) -> pd.Series:
     )
 
 
-def _scores(test: Backtest, records: Records) -> pd.DataFrame:
-    columns = {"Sites": test.scores.index.to_series()}
+def _scores(scores: pd.DataFrame, records: Records) -> pd.DataFrame:
+    columns = {"Method": scores.index.to_series()}
     for name, units in records.units.items():
         of = f" of {name}" if records.has_several_variables else ""
-        error, coverage = test.scores["error", name], test.scores["coverage", name]
+        error, coverage = scores["error", name], scores["coverage", name]
         columns[_heading(f"Error{of}", units)] = error.dropna().map(figure)
         columns[f"Coverage{of}"] = coverage.dropna().map("{:.0%}".format)
-    return pd.DataFrame(columns, test.scores.index).fillna("")
+    return pd.DataFrame(columns, scores.index).fillna("")

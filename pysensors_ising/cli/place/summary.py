@@ -17,8 +17,8 @@ from ...sspor import SSPOR
 from ..messages import figure
 from ..sources import UNNAMED, by_variable, of
 from .audit import Audit
-from .planning import PlanSpec
 from .records import Records
+from .spec import PlanSpec
 
 OVERALL = "expected_error"
 
@@ -120,6 +120,24 @@ class PlanSummary:
         """The price of the new sensors."""
         return float(self.sensors["price"][len(self.spec.existing) :].sum())
 
+    @cached_property
+    def headline(self) -> dict[str, tuple[float, float, int]]:
+        """Each variable's expected error, that with no sensors, and a count of places.
+
+        These are the open stations and the places that go unread. With none, the errors
+        are over all.
+        """
+        found, blind = {}, self.errors(0)
+        for name, error in self.errors(self.model.n_sensors_).items():
+            found[name] = error, blind[name], 0
+            if self.is_unread and (at := self.is_unread[name]).any():
+                own, without = (
+                    self.records.rms(name, each[name].where(at))
+                    for each in (self.error_maps, self.unread)
+                )
+                found[name] = own, without, int(at.sum())
+        return found
+
     def lines(self) -> list[str]:
         """A line for each variable."""
         records, lines = self.records, []
@@ -127,21 +145,15 @@ class PlanSummary:
         if records.are_by_area:
             is_mesh = ON_BOUNDARY in records.fields.coords
             how += ", weighted by size" if is_mesh else ", weighted by area"
-        without = self.errors(0)
-        for name, error in self.errors(self.model.n_sensors_).items():
+        for name, (error, blind, count) in self.headline.items():
             units = records.units[name]
             spread = records.rms(name, records.spread[name])
-            where, over, overall, blind = "", how, "", without[name]
-            if self.is_unread:
-                overall = (
-                    f"With the stations that are read, it is {figure(error, units)}. "
-                )
-                is_unread, where = self.is_unread[name], " where nothing is read"
-                over += f" over {counted(int(is_unread.sum()), 'place')}"
-                error, blind = (
-                    records.rms(name, each[name].where(is_unread))
-                    for each in (self.error_maps, self.unread)
-                )
+            where, over, overall = "", how, ""
+            if count:
+                total = figure(self.errors(self.model.n_sensors_)[name], units)
+                overall = f"With the stations that are read, it is {total}. "
+                where = " where nothing is read"
+                over += f" over {counted(count, 'place')}"
             lines.append(
                 f"Expected error{of(name)}{where}: {figure(error, units)} ({over}), "
                 f"against {figure(blind, units)} from {self.baseline} with no sensors. "
