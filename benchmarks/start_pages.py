@@ -1,4 +1,4 @@
-"""Draw the start pages' pictures from their code: python benchmarks/start_pages.py"""
+"""Draw the manual's pictures from its code: python benchmarks/start_pages.py"""
 
 import base64
 import io
@@ -18,8 +18,8 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        for name in "pysensors", "simulations", "network":
-            text, names = (DOCS / f"start-{name}.md").read_text(encoding="utf-8"), {}
+        for name in "plotting", "start-pysensors", "start-simulations", "start-network":
+            text, names = (DOCS / f"{name}.md").read_text(encoding="utf-8"), {}
             for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.S | re.M):
                 if kind == "python":
                     exec(block, names)

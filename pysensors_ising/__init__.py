@@ -9,6 +9,18 @@ if TYPE_CHECKING:
     from .basis import POD
     from .comparison import benchmark
     from .discrepancy import Discrepancy
+    from .errors import (
+        AccuracyWarning,
+        ApproximationWarning,
+        ArgumentWarning,
+        DataWarning,
+        GuessWarning,
+        IllConditionedWarning,
+        NameChangedWarning,
+        PySensorsIsingWarning,
+        ReadingsWarning,
+        SavingWarning,
+    )
     from .landscape import Landscape
     from .observations import Observations
     from .optimizers import (
@@ -25,26 +37,36 @@ if TYPE_CHECKING:
     from .sspor import SSPOR, load
     from .tracker import Tracker
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "POD",
     "SSPOC",
     "SSPOR",
+    "AccuracyWarning",
+    "ApproximationWarning",
+    "ArgumentWarning",
     "Constraints",
+    "DataWarning",
     "Discrepancy",
     "Exhaustive",
+    "GuessWarning",
+    "IllConditionedWarning",
     "IsingGreedy",
     "Kalman",
     "KernelDecoder",
     "Landscape",
     "LeastSquares",
+    "NameChangedWarning",
     "Observations",
     "Posterior",
     "Probes",
+    "PySensorsIsingWarning",
     "RandomPlacement",
+    "ReadingsWarning",
     "RegularizedBayes",
     "RiskGreedy",
+    "SavingWarning",
     "Tracker",
     "benchmark",
     "datasets",
@@ -58,6 +80,18 @@ _HOMES = {
     "basis": ["POD"],
     "comparison": ["benchmark"],
     "discrepancy": ["Discrepancy"],
+    "errors": [
+        "AccuracyWarning",
+        "ApproximationWarning",
+        "ArgumentWarning",
+        "DataWarning",
+        "GuessWarning",
+        "IllConditionedWarning",
+        "NameChangedWarning",
+        "PySensorsIsingWarning",
+        "ReadingsWarning",
+        "SavingWarning",
+    ],
     "landscape": ["Landscape"],
     "observations": ["Observations"],
     "optimizers": [

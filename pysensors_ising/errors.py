@@ -107,19 +107,47 @@ class ArgumentError(ValueError):
         return next(filter(str.isidentifier, named), None)
 
 
-class IllConditionedWarning(UserWarning):
+class PySensorsIsingWarning(UserWarning):
+    """Any warning of this package. Each is one of the classes below it."""
+
+
+class DataWarning(PySensorsIsingWarning):
+    """The snapshots or their file have gaps, wild values, mixed units or the like."""
+
+
+class ReadingsWarning(PySensorsIsingWarning):
+    """Some readings are suspect, missing or left out, or no longer fit the model."""
+
+
+class GuessWarning(PySensorsIsingWarning):
+    """The input left something open, and the message says what was assumed."""
+
+
+class ArgumentWarning(PySensorsIsingWarning):
+    """An argument has no effect, or only a part of it."""
+
+
+class AccuracyWarning(PySensorsIsingWarning):
+    """The sensors, the estimates or their error bars may be worse than they seem."""
+
+
+class IllConditionedWarning(AccuracyWarning):
     """Least squares on these sensors will amplify errors."""
 
 
-class ApproximationWarning(UserWarning):
+class ApproximationWarning(AccuracyWarning):
     """The 2-point energy has placed far worse sensors than the exact one would."""
 
 
-class NameChangedWarning(UserWarning):
+class SavingWarning(PySensorsIsingWarning):
+    """A file cannot hold something as it is, such as the code of your own class."""
+
+
+class NameChangedWarning(SavingWarning):
     """A variable has another name in a Dataset, since NetCDF forbids its own."""
 
 
-def warn(*parts: Part, category: type[UserWarning] = UserWarning) -> None:
+def warn(category: type[PySensorsIsingWarning], *parts: Part) -> None:
     """Give a warning, from the first frame outside this package and PySensors."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in INSIDE:

@@ -39,6 +39,18 @@ class Observations:
     variable : one name or k, optional
         What each reading is of, if the model has several variables.
 
+    Notes
+    -----
+    In a step of over 300 readings, those between the same cells are averaged. A step
+    may read 4,000 locations, of which a point on a grid takes four. Readings may span
+    100,000 steps, or 10,000 if nine in ten have none, which a bad clock exceeds. A
+    tracker may jump 10,000 steps.
+
+    `KernelDecoder` gives its linear estimate. A filter whose training data showed no
+    dynamics learns no `Discrepancy`. Least squares, complex fields,
+    `SSPOR.fit_discrepancy`, `SSPOR.calibrate` and `SSPOC` need fixed sensors, and
+    refuse these.
+
     Examples
     --------
     >>> log = pd.DataFrame({"lat": [35.2, 35.9], "lon": [-50, -49], "sst": [21, 20]})

@@ -16,7 +16,7 @@ from .core.infer.conformal import normal_width
 from .core.infer.persistent_errors import PersistentErrors
 from .data.cf_coordinates import with_time_attrs
 from .data.complex_values import paired
-from .errors import warn
+from .errors import AccuracyWarning, warn
 from .fitting.state import Fit
 from .model.mode_priors import variance_left_to_residual
 from .monitoring.findings import Report, findings_table
@@ -185,9 +185,10 @@ class Posterior:
         periods = Periods.of(batch.times_or_count, period, fit.timing.spacing)
         if fit.statistics.persistence is None:
             warn(
+                AccuracyWarning,
                 "This model has not measured how long its errors last, so they are "
                 "taken to last for good, and the error bars are too wide. Fit it on "
-                "ten snapshots or more, with a residual."
+                "ten snapshots or more, with a residual.",
             )
         fields, std = fit.moments_of(self._estimate)
         means = [fields[rows].mean(axis=0) for rows in periods.rows]

@@ -25,7 +25,7 @@ from .classification.placement import SparseCoefficients
 from .classification.state import ClassFit
 from .compat import parts
 from .core.arrays import FloatArray, Sensors
-from .errors import warn
+from .errors import AccuracyWarning, SavingWarning, warn
 from .observations import Observations
 from .optimizers import Constraints
 from .space import places
@@ -373,8 +373,9 @@ class SSPOC(ClassifierMixin, pysensors.SSPOC):
         """
         if (classifier := self._fit.classifier) is not None:
             warn(
+                SavingWarning,
                 f"The code of {type(classifier).__name__} is not saved. The loaded "
-                "model will have the default classifier, and may answer otherwise."
+                "model will have the default classifier, and may answer otherwise.",
             )
         arguments = self.get_params(deep=False) | {"classifier": None}
         model_file.write_classes(path, arguments, self.n_basis_modes, self._fit)
@@ -431,8 +432,9 @@ class SSPOC(ClassifierMixin, pysensors.SSPOC):
             )
         if not len(self._fit.sensors) and self.refit_:
             warn(
+                AccuracyWarning,
                 "SSPOC model has no selected sensors, so it names the commonest class. "
-                "Raise n_sensors or lower threshold with update_sensors."
+                "Raise n_sensors or lower threshold with update_sensors.",
             )
         return self._fit.readings(x)
 

@@ -101,6 +101,7 @@ class SSPOR(pysensors.SSPOR):
         The standard deviation of a reading, in the data's units. By default the
         optimizer's, or else readings as clean as the training data. With several
         variables, a dict by variable. One entry serves all of a vector's components.
+        An optimizer's own noise overrides this one, for placement only.
     probes : Probes or list of Probes, optional
         The kinds of sensor. By default one for each cell, which reads all variables.
     budget : float, optional
@@ -130,6 +131,49 @@ class SSPOR(pysensors.SSPOR):
         How reality may differ from the snapshots, as a plant does from its simulations.
         The data needs coordinates. See also `fit_discrepancy`.
 
+    Notes
+    -----
+    **Cycles.** The year has up to 12 harmonics, the day 48, and another period 24. The
+    day may change with the season, and the week gives the weekend or each weekday a day
+    of its own. A model's calendar, such as ``360_day``, has its own year. A monthly
+    time stands for its month, whichever day it names.
+
+    - Snapshots without times, and `fit_modes`, are refused. Readings without times get
+      one warning, and each stands alone. In a tracker with `Kalman`, they follow the
+      last time. Name an index of numeric times, or make it floats: bare integers count
+      as times only if training's were such.
+    - For times with a zone, validation chooses between the clock on the wall and days
+      of 24 hours. Readings may be in any zone, but need one.
+    - A warning comes for a named cycle that the record is too short for, and for a time
+      of day or a weekday that training never had. So it does for a station with one
+      season only, whose error bars are then wide all year.
+
+    **Transformations.** No field is negative. A negative training value is an error,
+    except that "auto" leaves such a variable as it is. A choice that validates a tenth
+    worse than none gets a warning.
+
+    - From 1.5 times the largest training value on, a logarithm goes on as a straight
+      line. With many zeros and only a dozen snapshots, "log" can still give six times
+      that value.
+    - Under "censored", a reading within twice its noise of zero may be a zero, unless
+      another in its snapshot is exactly 0. It needs the snapshots in memory, so on Dask
+      it is refused, and "auto" chooses among the others.
+    - With noisy or censored readings, each snapshot has its own gain, at about p³
+      operations, and a filter never settles. `LeastSquares`, a reconstruction of your
+      own and the checks take the noise of a typical value.
+    - `basis_matrix_`, `coefficients` and the energies are those of the transformed
+      values, scaled to about your units. A probe between locations interpolates those.
+      Sums by `Probes.from_matrix`, and `fit_modes`, are refused.
+    - A quantity that is never negative gets the power that makes it most linear in the
+      modes. It has an error bar, but for a plain mean, averaging `predict` can err a
+      third less.
+
+    **Unmeasured places** take 4 to 5,000 stations, 100,000 places, and 50 million pairs
+    of both. Grids, meshes and `fit_modes` are refused, and so is a place over half the
+    network's extent from any station. Whole snapshots may leave the places out, but
+    maps of noise, weights or thresholds may not. Quantities are worked out on the
+    stations alone.
+
     Examples
     --------
     >>> from sklearn.datasets import load_digits
@@ -140,7 +184,8 @@ class SSPOR(pysensors.SSPOR):
     (297, 64)
     """
 
-    n_basis_modes: int | None = None  # What update_n_basis_modes has set.
+    #: What `update_n_basis_modes` has set. The modes in use are in `basis_matrix_`.
+    n_basis_modes: int | None = None
     _state: Fit | None = None
 
     def __init__(
@@ -222,6 +267,30 @@ class SSPOR(pysensors.SSPOR):
         -------
         SSPOR
             This model.
+
+        Notes
+        -----
+        Any real dtype, memory order and byte order works, and results are in float64.
+        Those of a polars or Arrow table are plain arrays. Plain runs of equal length
+        look like snapshots, so a list of them gets a warning. A column of timestamps is
+        masked, so that the other columns keep their numbers.
+
+        These get an error that names the cause and the place: infinities, undecoded
+        fill values (from 10³⁰, or from 10¹⁹ among values a million times smaller),
+        complex or text data, a single snapshot, and data that never varies. What a
+        DataArray or an open NetCDF variable declares missing is missing.
+
+        A warning names compass directions, whose sine and cosine you should give as two
+        variables, and a run with over 90% of the variance. From 100 snapshots on, it
+        names the value that lies farthest from what its snapshot predicts, if that is
+        wild. The value is kept. Groups of records that never overlap get a warning too.
+
+        An empty snapshot is dropped. So are rows that hold only a few locations, as a
+        plant's log among solver runs, unless some record needs them or they vary far
+        more than the rest. Over 2,000 short records, as under clouds, are gaps like any
+        other. Snapshots that repeat, as after filling forward, count once. Where there
+        are gaps, more snapshots than locations or over 1,500 of both, the repeats are
+        dropped, and `Kalman` then learns no dynamics.
         """
         x = validation.required(
             optimizer_kws.pop("X", x), "fit needs training snapshots."
@@ -298,6 +367,16 @@ class SSPOR(pysensors.SSPOR):
         -------
         SSPOR
             This model. What it has learnt is in `discrepancy_`.
+
+        Notes
+        -----
+        The discrepancies of two variables are independent, so one that no sensor reads
+        learns nothing. Levels that share a latitude and a longitude share one
+        difference. `Kalman` takes the plant to move as its training data does, where
+        that shows any dynamics. A loaded model needs its quantities' functions again.
+
+        Data without coordinates, least squares, complex fields,
+        ``transformation="censored"`` and over 2,000 readings a snapshot are refused.
         """
         batch = self._fit.batch(readings, self._fit.sensors(sensors))
         self._state = learnt_from_log(self._fit, batch, self.quantities or {})
@@ -609,6 +688,20 @@ class SSPOR(pysensors.SSPOR):
         values, stds : DataFrame of shape (n_snapshots, n_quantities)
             The estimates and the standard deviations of their errors, each in its
             quantity's units. A lone snapshot has one row.
+
+        Notes
+        -----
+        A quantity's function gets one snapshot in the training data's container and
+        units, with NaN where masked and with gaps estimated. It carries that snapshot's
+        coordinates, or as a Series its label in ``name``. If it fails or gives no
+        finite number, the error names the quantity and the snapshot. After `fit_modes`,
+        it gets at least 1,000 random sums of the modes. Under `LeastSquares`, it
+        follows the fitted coefficients, and need not equal that of the predicted field.
+
+        Weights for several variables are a dict, and one that is left out has none.
+        There may be 1,000 quantities, and a ``target`` excludes the optimizer's
+        ``weights``. A file keeps the estimates but no function, so pass those with
+        ``set_params`` to fit a loaded model again.
         """
         return self.posterior(y, sensors=sensors, outliers=outliers).quantities()
 
@@ -658,6 +751,13 @@ class SSPOR(pysensors.SSPOR):
         -------
         mean, std : shape (n_periods, *grid)
             The means and the deviations of their errors, in the data's units.
+
+        Notes
+        -----
+        Under a transformation the mean is that of your own units. Its error bars then
+        run narrower than otherwise, and are symmetric. A model of under 10 snapshots,
+        without a residual, or saved before 0.3.0 warns, and takes errors to last for
+        good. Several runs, and a repeated time, are refused.
         """
         return self.posterior(y, sensors=sensors, outliers=outliers).average(period)
 
@@ -707,6 +807,13 @@ class SSPOR(pysensors.SSPOR):
             0. A masked cell's gaps stay NaN.
         low, high : the shape of ``X``
             Only if ``return_interval`` is true.
+
+        Notes
+        -----
+        No row is added, so give a missing time an empty one. A wild value is named in a
+        warning and kept, and the gaps near it follow it. With under 100 values to hide,
+        each snapshot stands alone. The result is in memory even for Dask, and a
+        snapshot costs about n r² operations.
         """
         results = filling.filled(self._fit, X, return_interval)
         return tuple(with_time_attrs(each, X) for each in results)

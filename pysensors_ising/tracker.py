@@ -39,8 +39,8 @@ class Tracker:
     """Follows a field as its readings arrive. `SSPOR.tracker` makes one.
 
     With `Kalman`, each update builds on the earlier ones, and gives what ``predict``
-    would give for that row. Otherwise each snapshot stands alone. Its memory does not
-    grow, and a later change of the model does not reach it.
+    would give for that row without ``smooth``. Otherwise each snapshot stands alone.
+    Its memory does not grow, and a later change of the model does not reach it.
 
     Parameters
     ----------

@@ -6,11 +6,13 @@ cell in the grid flattened in C order or, with `Probes`, that of a candidate.
 Snapshots
     Fields along one axis: an array of shape (n_snapshots, *grid), a table with one
     column for each cell, a DataArray, a Dask array, or a list of runs. Several
-    variables come in a Dataset or a dict. NaN marks what is missing.
+    variables come in a Dataset or a dict. NaN marks what is missing. Dimensions such as
+    ``member``, ``run``, ``case``, ``scenario`` or ``step`` beside the time are runs.
 Readings
     What the sensors read: shape (n_sensors,) or (n_snapshots, n_sensors). Labelled
     readings are matched by label. NaN means that a sensor is down. Readings that each
-    have a place of their own come as `Observations`.
+    have a place of their own come as `Observations`. If the training data had no
+    labels, a table goes by position unless its labels are the sensors' indices.
 Field
     One field or several, in the shape and with the labels of the training data.
 PerCell
@@ -18,7 +20,9 @@ PerCell
     With several variables, a dict of those by variable.
 Places
     Sensor indices, labels (text, or a ``pandas.Index``), a boolean mask of the grid, or
-    a table of coordinates, whose points stand for the nearest candidates.
+    a table of coordinates, whose points stand for the nearest candidates. A table that
+    gives only some coordinates is refused, but a region may leave one out to mean all
+    along it. If a point lacks only its level, the first is taken, with a warning.
 Coordinates
     The position of each cell: shape (n_cells, d) or (*grid, d).
 Matrix
@@ -46,6 +50,16 @@ Saved
     An `SSPOR`, an `SSPOC` or a `Tracker`.
 Option
     The value of a keyword that is passed on, such as Matplotlib's or SciPy's.
+
+Labels match in any order, with column levels in any order, as text, bytes or numbers,
+up to the last digits of a coordinate, and in either longitude convention. What does not
+match is an error, and other ``units`` get a warning.
+
+Latitude and longitude are known by their CF attributes, and else by names such as
+``lat``, ``Latitude``, ``nav_lon`` and ``lng``. Of several pairs, a point is matched on
+the one that it names, and else on the variable's own ``coordinates`` or the pair with
+plain names. They may be in radians. A table of places is in degrees, except for a
+column whose name, in any spelling, the data has in radians.
 """
 
 import os

@@ -1,11 +1,14 @@
 """An error names its argument: Python shows the keyword, and the command the flag."""
 
 import pickle
+import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 from support.records import TABLE, X
 
+import pysensors_ising
 from pysensors_ising import SSPOR, Constraints, RiskGreedy
 from pysensors_ising.cli import main
 from pysensors_ising.readers import read_snapshots
@@ -52,3 +55,18 @@ def test_the_command_names_its_flag_for_a_count_that_is_too_large(tmp_path, caps
     pd.DataFrame(X, TABLE.index).add_prefix("s").to_csv(path := tmp_path / "a.csv")
     assert main(["place", str(path), "-o", str(tmp_path / "p"), "--sensors", "99"]) == 1
     assert "--sensors 99, but" in capsys.readouterr().err
+
+
+def test_warnings_can_be_filtered_by_their_class():
+    snapshots = np.random.default_rng(0).standard_normal((60, 3)) @ np.eye(3, 8, 1)
+    snapshots += np.random.default_rng(1).normal(0, 0.1, snapshots.shape)
+    snapshots[5, 2] = np.nan
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        model = pysensors_ising.SSPOR(n_sensors=4, noise=0.1).fit(snapshots)
+        model.predict([0, 0, 0, 999])
+        warnings.simplefilter("ignore", pysensors_ising.PySensorsIsingWarning)
+        model.fit(snapshots).predict([0, 0, 0, 999])
+    kinds = [each.category for each in given]
+    assert kinds == [pysensors_ising.DataWarning, pysensors_ising.ReadingsWarning]
+    assert all(issubclass(kind, UserWarning) for kind in kinds)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, ArgumentWarning, warn
 from ..network.candidates import Network, with_stated_noise
 from ..optimizers.constraints import checked_constraints
 from ..preprocessing.chain import NO_PREPROCESSING
@@ -104,7 +104,10 @@ def _placer(
 ) -> ClassPlacer:
     count, threshold = spec.count, spec.threshold
     if count is not None and threshold is not None:
-        warn("Both n_sensors and threshold were passed, so threshold will be ignored.")
+        warn(
+            ArgumentWarning,
+            "Both n_sensors and threshold were passed, so threshold will be ignored.",
+        )
         threshold = None
     if not spec.asks_for_stock(coefficients):
         rules = checked_constraints(spec.constraints).rules(network.sites)

@@ -98,7 +98,8 @@ def _place(command: Parser) -> None:
         "--sensors",
         type=count,
         metavar="P",
-        help=f"how many, existing ones included (default: {USUAL_COUNT} new ones)",
+        help=f"how many, existing ones included (default: {USUAL_COUNT} new ones, "
+        "or a third of the places if that is fewer)",
     )
     add(
         "--target-error",

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import cache
 
 from ..errors import Advice, Argument, parts_of
 from ..readers.options import TableOptions
@@ -77,10 +76,25 @@ def say(kind: str, message: str) -> None:
     print(f"pysensors-ising: {kind}: {' '.join(message.split())}", file=sys.stderr)
 
 
+# The warnings of the present run, in their order.
+_SHOWN: dict[str, None] = {}
+
+
+def shown_warnings() -> list[str]:
+    """Those that this run has given so far."""
+    return list(_SHOWN)
+
+
 @contextmanager
 def brief_warnings() -> Iterator[None]:
     """Show each warning once, however many fits raise it."""
-    once = cache(lambda text: say("warning", text))
+    _SHOWN.clear()
+
+    def once(text: str) -> None:
+        if text not in _SHOWN:
+            _SHOWN[text] = None
+            say("warning", text)
+
     with warnings.catch_warnings():
         # They are part of the command's output, so a blanket silence is lifted.
         if ("ignore", None, Warning, None, 0) in warnings.filters[:1]:

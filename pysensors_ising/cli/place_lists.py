@@ -16,7 +16,7 @@ from ..coordinates import ON_BOUNDARY, is_level
 from ..core.arrays import IntArray
 from ..data.matching import text_of, texts_of
 from ..data.matrix import layout_like
-from ..errors import listed, warn
+from ..errors import GuessWarning, listed, warn
 from ..readers.formats import TABLES, is_table
 from ..readers.masks import masked
 from ..readers.options import ReadOptions, TableOptions
@@ -60,7 +60,10 @@ def read_places(
         if any(map(is_place, table.header)):
             rows = [table.header, *table.body.map(text_of).to_numpy()]
             return pd.DataFrame(rows, dtype=object).add_prefix("column ")
-        warn(f"The first line of {file} is taken as a header: {listed(headers)}.")
+        warn(
+            GuessWarning,
+            f"The first line of {file} is taken as a header: {listed(headers)}.",
+        )
     places = pd.DataFrame(rest, table.body.index)
     for name in filter(_is_position, rest):
         places[name] = pd.to_numeric(places[name]).astype(float)
@@ -132,16 +135,26 @@ class PlaceList:
             if len(found) < len(distinct):
                 raise ValueError(f"{self.flag} has a kind that cannot go where it is.")
             return found.sort_values().index.to_numpy()
-        return found.sort_index().drop_duplicates().sort_values().index.to_numpy()
+        first = found.sort_index().drop_duplicates().sort_values()
+        if "kind" in self.known.table and len(first) < len(found):
+            warn(
+                GuessWarning,
+                f"{self.flag} does not say which kind of sensor, so it takes "
+                f"{listed(pd.unique(self._kinds(first)))}. To choose, give a table "
+                "with a column kind.",
+            )
+        return first.index.to_numpy()
 
     def _listed(self, table: pd.DataFrame, file: Path) -> IntArray:
         """By the data's labels, by coordinates, or else by sensor indices."""
         for switch in {*SWITCHES} & {*table}:
             is_off = table.pop(switch).str.lower().isin(["", "0", "false", "no"])
             table = table[~is_off]
-        if {"decision", "stand_ins"} <= {*table}:  # A plan's decisions.csv.
-            has_sensor = table.pop("decision").isin(["keep", "add"])
-            table = table[has_sensor != self.every]
+        if {"decision", "stand_ins"} <= {*table}:
+            raise ValueError(
+                f"{self.flag}: {file} lists the stations that close too. Give the "
+                "plan's sensors.csv, or a list of your own."
+            )
         if "kind" not in self.known.table or self.every:
             table = table.drop(columns="kind", errors="ignore")
         texts = [
@@ -204,8 +217,9 @@ class PlaceList:
         """A move to the nearest cell is expected, but not one to a named place."""
         if merged := len(sensors) - len(set(sensors)):
             warn(
+                GuessWarning,
                 f"{self.flag}: some points of {file} are nearest to the same place, so "
-                f"its {len(sensors):,} count as {len(sensors) - merged:,}."
+                f"its {len(sensors):,} count as {len(sensors) - merged:,}.",
             )
         if not self.known.can_locate(points):
             return
@@ -219,11 +233,15 @@ class PlaceList:
             row = int(apart.argmax())
             found = self.known.table.loc[sensors[[row]]]
             length = figure(apart[row], "km" if list(ours) == geometry.SPHERE else "")
-            (print if labels_of(found) is None else warn)(
+            message = (
                 f"{self.flag}: points go to the nearest place that can have a sensor. "
                 f"Point {row + 1} of {file} moves farthest, by {length} to sensor "
                 f"{reading_names(found).iloc[0]}."
             )
+            if labels_of(found) is None:
+                print(message)
+            else:
+                warn(GuessWarning, message)
 
     def _in_cells(self, points: pd.DataFrame) -> IntArray:
         """The sensors that stand in the points' cells, on the grid or off it."""

@@ -91,6 +91,12 @@ def benchmark(
         of the scale. ``energy`` is the sensors' exact energy under the paper's prior.
         ``z_rms`` and ``coverage`` judge the error bars, and should be 1 and 0.95. Then
         come ``fit_time`` in seconds, and the ``sensors``. ``attrs`` has the settings.
+
+    Notes
+    -----
+    The paper's methods place on ``POD(n_basis_modes)``, under an isotropic prior of
+    1000 times the scale. Under constraints, QR takes the best pivot that they allow at
+    each step. Error bars are judged at the cells that vary in training.
     """
     rng = generator(random_state)
     data = Split.of(X, snapshot_dim, split, magnitude(noise, "noise"), rng, cycles)

@@ -11,7 +11,7 @@ from ..core.functional import Candidates
 from ..core.learn.basis import Basis
 from ..core.place.sensing import SensingVectors
 from ..data.layout import Layout
-from ..errors import Argument, warn
+from ..errors import Argument, GuessWarning, warn
 from ..model.field import FieldModel
 from ..model.problem import ENERGY_NOISE, Problem
 from ..network.candidates import Network
@@ -66,6 +66,7 @@ class BareBasis(Problem):
         if noise is None and is_tpgrs:
             noise = self.root(prior).mean()
             warn(
+                GuessWarning,
                 Argument("noise"),
                 f" is None, so it is taken to be the prior's mean, {noise:.3g}, as "
                 "TPGR does. Pass the sensors' real noise.",

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import FloatArray, row_squares
 from ..core.learn.spectrum import MAX_MODES
 from ..core.learn.statistics import Statistics
-from ..errors import warn
+from ..errors import GuessWarning, warn
 from ..training.snapshots import Training
 
 MOST_FUNCTIONS = 64
@@ -51,9 +51,10 @@ def as_functions(training: Training) -> Statistics:
     """The statistics of a field that is a sum of the rows, and as large as one."""
     rows = training.snapshots.to_array()
     warn(
+        GuessWarning,
         f"The {len(rows)} rows of X look like basis functions, not like snapshots, so "
         "all are kept as the basis, as in PySensors. For functions or mode shapes, "
-        "call fit_modes(X). For snapshots, pass basis=POD()."
+        "call fit_modes(X). For snapshots, pass basis=POD().",
     )
     amplitudes = np.full(len(rows), len(rows) ** -0.5)
     return Statistics.of_functions(rows.T.copy(), amplitudes, training.snapshots.mean)
@@ -83,9 +84,10 @@ def warn_if_functions_are_lost(
     kept = row_squares(rows @ statistics.modes.basis.vectors)
     if np.any(kept < (1 - MOST_MISSED_SHARE) * row_squares(rows)):
         warn(
+            GuessWarning,
             f"The {count} rows of X are taken as snapshots, and the default basis "
             f"keeps {rank} modes of them. If they are mode shapes or basis functions, "
-            "call fit_modes(X), which keeps all. For snapshots, pass basis=POD()."
+            "call fit_modes(X), which keeps all. For snapshots, pass basis=POD().",
         )
 
 

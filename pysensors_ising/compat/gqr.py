@@ -10,7 +10,7 @@ from pysensors.optimizers import GQR
 
 from ..core.arrays import BoolArray, FloatArray
 from ..data.layout import Layout
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, ArgumentWarning, warn
 from ..space import places
 from ..validation import magnitude, one_of, positive_integer
 
@@ -102,7 +102,10 @@ def _constraint_option(given: dict[str, Any]) -> str:
     if unused := sorted(given.keys() - {*COMMON, *COMPANIONS[option]}):
         if "constraint_option" not in given:
             raise ValueError(f"{unused} have no meaning without a constraint_option.")
-        warn(f"{unused} have no effect under constraint_option={option!r}.")
+        warn(
+            ArgumentWarning,
+            f"{unused} have no effect under constraint_option={option!r}.",
+        )
     return option
 
 

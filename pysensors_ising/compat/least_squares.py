@@ -60,6 +60,7 @@ def warn_if_ill_conditioned(
     if ratio > MOST_ERROR_RATIO:
         which = f"These {count}" if count else f"The first {len(sensors)}"
         warn(
+            IllConditionedWarning,
             f"{which} sensors on {r} modes are ill-conditioned: least squares, which "
             f"PySensors' score uses, has about {ratio:.3g} times the error that it "
             f"could have. Use {better}.",
@@ -67,7 +68,6 @@ def warn_if_ill_conditioned(
             if count
             else " With fewer sensors it matters less: give IsingGreedy "
             "its n_sensors, and those are checked.",
-            category=IllConditionedWarning,
         )
 
 

@@ -9,7 +9,7 @@ from pysensors.basis import Custom
 from ..core.arrays import FloatArray
 from ..data.containers import as_container, is_data_array
 from ..data.layout import Layout
-from ..errors import Argument, warn
+from ..errors import Argument, GuessWarning, warn
 from ..training.snapshots import Training
 from ..validation import is_count, real_array
 from .parts import fits_as
@@ -37,6 +37,7 @@ def _by_cell(matrix: Any, layout: Layout) -> FloatArray:
 def as_snapshots(basis: Any) -> FloatArray:
     """Stand-ins for missing data: each mode with either sign, so that the mean is 0."""
     warn(
+        GuessWarning,
         Argument("X"),
         " holds no value, so the prefit basis stands in for it, with a mean of zero. "
         "Pass the training snapshots for error bars and a mean that hold.",

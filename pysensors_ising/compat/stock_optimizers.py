@@ -12,7 +12,7 @@ from ..core.arrays import FloatArray, Sensors
 from ..core.model import RecentResults
 from ..core.place.plans import Plan, RankedPlan
 from ..data.complex_values import as_complex_modes
-from ..errors import warn
+from ..errors import AccuracyWarning, warn
 from ..model.problem import Problem
 from ..space import places
 from ..typing import Seed
@@ -58,9 +58,10 @@ def warn_of_random_tail(optimizer: Any, count: int, n_modes: int) -> None:
     """CCQR and GQR only steer as many sensors as there are modes."""
     if isinstance(optimizer, CCQR | GQR) and count > n_modes:
         warn(
+            AccuracyWarning,
             f"{type(optimizer).__name__} places only {n_modes} of the {count} sensors, "
             "one per mode. The rest are random, and may lie in constrained regions. "
-            "IsingGreedy and RiskGreedy keep costs and constraints at any count."
+            "IsingGreedy and RiskGreedy keep costs and constraints at any count.",
         )
 
 

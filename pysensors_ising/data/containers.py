@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, DataWarning, warn
 from ..validation import is_instance
 from .decoding import decoded
 from .matching import agree, as_series, index_of, positions
@@ -190,6 +190,7 @@ def check_units(expected: str | None, values: Any, name: str) -> None:
     found = units_of(values)
     if expected and found and _plain_units(expected) != _plain_units(found):
         warn(
+            DataWarning,
             Argument(name),
             f": the units are {found!r}, but the training data's are {expected!r}. "
             "Nothing is converted, so convert the values yourself.",

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import warn
+from ..errors import DataWarning, warn
 from ..validation import is_instance
 
 FLAGS = "_FillValue", "missing_value"
@@ -169,7 +169,7 @@ class Decoder:
         return outside & self.is_as_stored
 
     def _warn(self, message: str) -> None:
-        warn(f"{self.subject} {message}")
+        warn(DataWarning, f"{self.subject} {message}")
 
 
 def _decoder(field: Any) -> Decoder:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray
-from ..errors import Argument, warn
+from ..errors import Argument, GuessWarning, warn
 from ..time.axis import indexed_by_time
 from .containers import as_container, as_table, check_units, is_data_array
 from .matching import holds, select
@@ -68,6 +68,7 @@ class Labels:
             and {*values.index} == {*range(len(values))}
         ):
             warn(
+                GuessWarning,
                 Argument(name),
                 " is taken by position, since the training data had no labels. If "
                 "its index holds the locations' numbers, pass it with sort_index().",

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import BoolArray, Cells, FloatArray, Locations, Sensors
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, ReadingsWarning, warn
 from ..validation import check_ordinary, real_array
 from .containers import row_labels
 from .labels import Labels
@@ -229,9 +229,10 @@ class Layout:
         matrix = np.full((len(present), len(sensors)), np.nan)
         matrix[:, ~is_absent] = present
         warn(
+            ReadingsWarning,
             f"The readings lack {is_absent.sum():,} of the {len(sensors):,} sensors, "
             f"which are taken as down. The first is at "
-            f"{self.place(self.valid[sensors[is_absent][0]])}."
+            f"{self.place(self.valid[sensors[is_absent][0]])}.",
         )
         return matrix, leading
 

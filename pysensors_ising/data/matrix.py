@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import Argument, ArgumentError, parts_of, warn
+from ..errors import Argument, ArgumentError, GuessWarning, parts_of, warn
 from ..time.axis import snapshot_dims, stamp_columns, time_dims
 from ..validation import check_real, is_instance, real_array
 from . import snapshot_coordinates
@@ -133,9 +133,10 @@ def _of_table(table: pd.DataFrame, kind: type[ColumnLabels], name: str) -> Matri
             times, time_column = pd.Index(found.iloc[:, 0]), found.columns[0]
         if any(dtype.kind in "iuf" for dtype in found.dtypes):
             warn(
+                GuessWarning,
                 f"The columns {list(found)} of X look like timestamps, so they are "
                 "masked and get no sensor. Make them the index, or pass X.to_numpy() "
-                "if they are measurements."
+                "if they are measurements.",
             )
         for k in stamps:
             table.isetitem(k, np.full(len(table), np.nan))
@@ -158,6 +159,7 @@ def _is_runs(X: Any, snapshot_dim: Any) -> bool:
         return True
     if len(X) < len(X[0]):
         warn(
+            GuessWarning,
             Argument("X"),
             f" is a list of {len(X)} arrays of shape {X[0].shape}, taken as {len(X)} "
             f"snapshots. If they are runs of {len(X[0])} snapshots each, join them "

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..coordinates import CF_ATTRIBUTES, OWN, TERM
 from ..core.arrays import BoolArray, Cells, FloatArray
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, GuessWarning, warn
 from ..time.axis import indexed_by_time
 from ..validation import is_count
 from .cf_coordinates import description_of, own_positions, time_attrs
@@ -197,8 +197,9 @@ class XarrayLabels(Labels):
         last = (others or readings.dims)[-1:]
         if unknown := [k for k, c in readings.coords.items() if c.dims == (*last,)]:
             warn(
+                GuessWarning,
                 f"The readings are matched by position, since their labels {unknown} "
-                f"are not the training data's, {list(self.template.coords)}."
+                f"are not the training data's, {list(self.template.coords)}.",
             )
         return self._snapshots_first(readings, last)
 

@@ -7,8 +7,10 @@ from ..compat.least_squares import better_placement
 from ..core.infer.conditioning import Method
 from ..core.infer.mean_error import MeanError
 from ..errors import (
+    AccuracyWarning,
     ApproximationWarning,
     Argument,
+    DataWarning,
     IllConditionedWarning,
     counted,
     listed,
@@ -43,8 +45,9 @@ def warn_of_dominant_snapshot(fit: Fit, times: pd.Index) -> None:
         is_labelled = len(sizes) == len(times)
         which = f"Snapshot {times[sizes.argmax()]}" if is_labelled else "One snapshot"
         warn(
+            DataWarning,
             f"{which} alone has {sizes.max() / sizes.sum():.0%} of the training data's "
-            "variance. If it is a diverged run or holds a fill value, leave it out."
+            "variance. If it is a diverged run or holds a fill value, leave it out.",
         )
 
 
@@ -63,6 +66,7 @@ def warn_of_wide_drift(fit: Fit, times: pd.Index) -> None:
     )
     if later > WIDE_DRIFT**2 * trained > 0:
         warn(
+            AccuracyWarning,
             "The last training snapshots differ from the first, so error bars and "
             f"expected errors are {np.sqrt(later / trained):.1f} times as wide, for "
             "later data. If the order of the snapshots is not that of time, as for "
@@ -87,10 +91,10 @@ def warn_if_approximation_fails(fit: Fit) -> None:
     )
     if own > max(MOST_ERROR_RATIO * best, NEGLIGIBLE * fit.field.scale):
         warn(
+            ApproximationWarning,
             f"The 2-point approximation fails here: its {counted(fit.count, 'sensor')} "
             f"have an expected error of {own:.3g}, and those of the exact energy "
             f'{best:.3g}. Use IsingGreedy(energy="exact").',
-            category=ApproximationWarning,
         )
 
 
@@ -99,10 +103,10 @@ def warn_if_ill_conditioned(fit: Fit, method: Method) -> None:
     better = better_placement(fit.placer.optimizer)
     if better and (factor := method.amplification(fit.rows())):
         warn(
+            IllConditionedWarning,
             f"These {fit.count} sensors on {fit.problem.n_modes} modes are "
             f"ill-conditioned: least squares amplifies errors about {factor:.3g} "
             f"times. Place them with {better}.",
-            category=IllConditionedWarning,
         )
 
 
@@ -112,10 +116,11 @@ def warn_of_default_basis(fit: Fit, n_readings: int) -> None:
     spans_snapshots = r < n_snapshots <= n_readings < len(fit.layout.valid)
     if fit.placer.is_automatic and (n_readings < r or spans_snapshots):
         warn(
+            AccuracyWarning,
             f"Least squares on {n_readings} readings and the {r} modes of the default "
             "basis can be far worse than in PySensors, whose default is the "
             "snapshots themselves. Pass basis=Identity() for that, or leave method "
-            "out for the regularized reconstruction."
+            "out for the regularized reconstruction.",
         )
 
 
@@ -128,6 +133,7 @@ def warn_of_unrelated_parameters(fit: Fit) -> None:
     )
     if names := [quantities.names[k] for k in np.flatnonzero(is_unrelated)]:
         warn(
+            AccuracyWarning,
             f"The snapshots tell next to nothing of {listed(map(repr, names))}, at "
             "least linearly. Check that the rows of ",
             Argument("parameters"),

@@ -15,7 +15,7 @@ from ..core.learn.discrepancy import LEAST_EVIDENCE, Log, conditioned, likeliest
 from ..core.learn.matern import Matern
 from ..data.variables import VariableLabels
 from ..discrepancy import FittedDiscrepancy
-from ..errors import Argument, ArgumentError, warn
+from ..errors import AccuracyWarning, Argument, ArgumentError, ReadingsWarning, warn
 from ..model.batch import Batch
 from ..model.discrepancy import DiscrepancyModel, unit_field
 from ..monitoring.checks import MOST_CHECKED, without_faults
@@ -50,11 +50,12 @@ def learnt_from_log(fit: Fit, batch: Batch, quantities: Mapping[Any, Any]) -> Fi
     worst = _lone_offset(log, [kernel, stated] if stated else [kernel])
     if worst is not None:
         warn(
+            ReadingsWarning,
             f"{sensor_in_words(fit.problem.network, batch.sensors, columns[worst])} "
             "alone differs from the snapshots throughout the log, as if it had an "
             "offset, so it is left out of the log. Check its calibration, and pass NaN "
             "for it until then. If the difference is real, state a Discrepancy with a "
-            "short length."
+            "short length.",
         )
         log = log.only(np.delete(np.arange(len(columns)), worst))
         kernel = likeliest_for(log)
@@ -68,8 +69,9 @@ def learnt_from_log(fit: Fit, batch: Batch, quantities: Mapping[Any, Any]) -> Fi
     problem = with_discrepancy(fit.problem, found, quantities)
     if fit.calibration is not None:
         warn(
+            AccuracyWarning,
             "The calibration was for the earlier error bars, so it is dropped. Call "
-            "calibrate again."
+            "calibrate again.",
         )
     fit = replace(fit, placer=replace(fit.placer, problem=problem), calibration=None)
     fit.conditioner.method(problem.candidates)  # One that cannot use it fails here.
@@ -120,17 +122,19 @@ def _log_of(fit: Fit, batch: Batch, is_stated: bool) -> tuple[Log, IntArray]:
     is_far = np.sum(np.abs(centre) > LIMIT) > max(len(centre) / 2, 1)
     if is_far and not is_stated:
         warn(
+            ReadingsWarning,
             "Most of the log lies far outside the range of the snapshots, and all of "
-            "that is taken for a discrepancy. Check that it has their units and order."
+            "that is taken for a discrepancy. Check that it has their units and order.",
         )
     if fit.reconstruction.needs().residual and not simulated.are_functions:
         centred = replace(batch, values=values - centre * model.scales)
         chi_square = np.nanmedian(model.scored(centred.values).chi_squares)
         if chi_square > most_chi_square(len(centre)) and not is_far:
             warn(
+                ReadingsWarning,
                 "Even about its own mean, the log varies unlike the snapshots, which "
                 "no discrepancy explains. Check the order of its columns, and the "
-                "noise."
+                "noise.",
             )
         sound = without_faults(fit, conditioner, centred).values
         values = np.where(np.isnan(sound), np.nan, values)
@@ -151,10 +155,11 @@ def _warn_if_contradicted(log: Log) -> None:
     count = len(log.offsets)
     if chdtrc(count, log.chi_square) < FALSE_ALARM_RATE:
         warn(
+            AccuracyWarning,
             "The log differs from the snapshots about "
             f"{np.sqrt(log.chi_square / count):.2g} times as much as the stated "
             "discrepancy allows, so the error bars are too narrow. State a larger std "
-            "or a shorter length, or none, and fit_discrepancy will choose them."
+            "or a shorter length, or none, and fit_discrepancy will choose them.",
         )
 
 

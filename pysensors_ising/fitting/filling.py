@@ -12,7 +12,7 @@ from ..core.infer.filling.estimates import ScaledPrior
 from ..core.infer.filling.selection import Filler, select_filler
 from ..core.learn.censoring import GibbsSampler
 from ..core.model import Prior
-from ..errors import warn
+from ..errors import DataWarning, warn
 from ..model.batch import times_of
 from ..model.likelihood import unbiased_means
 from ..monitoring.findings import beyond_chance
@@ -138,10 +138,11 @@ def _warn_of_wild(
     when = row if times is None else times[row]
     where = f"snapshot {when}, {fit.layout.place(cell)}"
     warn(
+        DataWarning,
         f"The record has a wild value, {record[row, cell]:.6g} in {where}: {z:.3g} "
         "standard deviations from what the others predict"
         + (f", the worst of {count:,}" if count > 1 else "")
-        + ". It is kept, and gaps near it follow it. If it is a fault, make it a gap."
+        + ". It is kept, and gaps near it follow it. If it is a fault, make it a gap.",
     )
 
 

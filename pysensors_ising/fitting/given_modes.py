@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pysensors.basis import Custom
 
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, ArgumentWarning, warn
 from ..model.field import FieldModel
 from ..model.problem import Problem
 from ..network.candidates import Network
@@ -38,8 +38,9 @@ def fitted_on_modes(spec: FitSpec, modes: Any, amplitudes: Any, mean: Any) -> Fi
         )
     if "basis" not in spec.defaults:
         warn(
+            ArgumentWarning,
             "fit_modes takes the modes that it is given, so the basis "
-            f"{type(spec.basis).__name__} plays no part."
+            f"{type(spec.basis).__name__} plays no part.",
         )
     shapes = read_modes(modes, amplitudes, mean, spec.options.standardize)
     layout, preprocessing = shapes.layout, shapes.preprocessing

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray, row_dots
 from ..core.infer.moving.readings import ScatteredReadings
-from ..errors import Argument, ArgumentError, counted, warn
+from ..errors import Argument, ArgumentError, ReadingsWarning, counted, warn
 from ..model.batch import Batch
 from ..model.likelihood import with_own_noise
 from ..network.candidates import Network
@@ -59,9 +59,10 @@ class Observed:
         rows = np.flatnonzero(is_on)
         if len(off := np.flatnonzero(~is_on & ~np.isnan(given.values))):
             warn(
+                ReadingsWarning,
                 f"Left out {len(off):,} of {counted(len(given), 'reading')} as outside "
                 "the field or among masked cells. The first is at "
-                f"{place_of(given, off[0])}."
+                f"{place_of(given, off[0])}.",
             )
         labels = lattice.labels(start, stop) if lattice else time
         if lattice and labels is not None and given.time is not None:

@@ -25,7 +25,7 @@ from ..core.learn.passes import Needs
 from ..core.learn.statistics import Statistics
 from ..data.layout import Layout
 from ..data.variables import VariableLabels
-from ..errors import warn
+from ..errors import AccuracyWarning, GuessWarning, warn
 from ..model.discrepancy import DiscrepancyModel, unit_field
 from ..model.field import FieldModel
 from ..model.problem import Problem
@@ -176,9 +176,10 @@ def _for_sweep(
     """The order of a sweep is none in time, so it has no drift and no dynamics."""
     if timing.steps is not None and getattr(reconstruction, "lags", None) is None:
         warn(
+            GuessWarning,
             f"The snapshots are sorted by {name!r}, so they are taken for a sweep of "
             "steady runs, and nothing is learnt from their order. If they follow each "
-            "other in time, give them dates or durations."
+            "other in time, give them dates or durations.",
         )
         timing = replace(timing, steps=0 * timing.steps)
     return replace(needs, drift=False), timing
@@ -282,8 +283,9 @@ def adapt_to_sensors(fit: Fit) -> Fit:
     learnt = learnt_by(reconstruction, fit)
     if fit.calibration is not None:
         warn(
+            AccuracyWarning,
             "The calibration was for the earlier sensors, so it is dropped. Call "
-            "calibrate again."
+            "calibrate again.",
         )
     # Last, since the earlier fit shares the optimizer and must outlast an error.
     fit.placer.write_to_optimizer(fit.placement, fit.count)

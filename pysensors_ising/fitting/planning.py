@@ -13,7 +13,7 @@ from ..core.infer.mean_error import MeanError
 from ..core.model import Prior
 from ..core.place.plans import Ranking
 from ..core.place.sizing import Measure, measured, rankings_for
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, GuessWarning, warn
 from ..typing import Counts, PerCell, Places
 from ..validation import positive_integers
 from .state import Fit
@@ -37,6 +37,7 @@ def papers_error(
     if noise is None and not candidates.noise.any():
         fallback = np.mean(basis.projections if root is basis.sample_root else root)
         warn(
+            GuessWarning,
             Argument("noise"),
             " is None and the model has none, so this map would be zero. It is "
             f"for the prior's mean, {fallback:.3g}, as in PySensors. Pass noise.",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..compat.parts import fresh
-from ..errors import Argument, ArgumentError, warn
+from ..errors import AccuracyWarning, Argument, ArgumentError, warn
 from ..typing import Snapshots
 from .pipeline import adapt_to_sensors, fitted, learnt_from
 from .spec import FitSpec
@@ -51,7 +51,10 @@ def refitted(
         spec = replace(spec, prefit=fit.basis, prefit_on=fit.layout.as_trained)
     anew = fitted(spec, data, fit.layout.labels.snapshot_dim(data), quiet)
     if fit.field.discrepancy and fit.field.discrepancy.mean.any():
-        warn("This new fit has forgotten the log. Call fit_discrepancy again.")
+        warn(
+            AccuracyWarning,
+            "This new fit has forgotten the log. Call fit_discrepancy again.",
+        )
     return anew
 
 

@@ -18,7 +18,7 @@ from ..core.model import Prior, RecentResults, Value
 from ..core.place.greedy import Search
 from ..core.place.plans import Placement
 from ..data.layout import Layout
-from ..errors import warn
+from ..errors import ReadingsWarning, warn
 from ..model.batch import Batch, at_times, times_of
 from ..model.field import FieldModel
 from ..model.likelihood import unbiased_means, with_own_noise
@@ -216,6 +216,7 @@ class Fit(Value):
             return True
         is_alone = self.learnt is not None and self.reconstruction.needs().history
         warn(
+            ReadingsWarning,
             "The readings have no times like the training data's, so the cycles count "
             "as part of the unknown field",
             ", and each snapshot stands alone" if is_alone else "",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import IntArray
-from ..errors import Advice, warn
+from ..errors import Advice, DataWarning, warn
 from ..time.averaging import Spacing
 from ..time.lattice import Lattice
 from ..time.steps import TimeStep, as_dates
@@ -66,6 +66,7 @@ def warn_if_unordered(times: pd.Index) -> None:
         and not times.dropna().is_monotonic_increasing
     ):
         warn(
+            DataWarning,
             "The training snapshots are not in time order, so the error bars misjudge "
             "later data. Sort them, or if their order means nothing, ",
             NO_DRIFT_ADVICE,

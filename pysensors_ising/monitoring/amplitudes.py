@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from ..core.arrays import FloatArray, IntArray, compact_svd
 from ..core.infer.conditioning import ConditionalMean, Whitened
 from ..core.infer.linear import patterns
-from ..errors import Argument, warn
+from ..errors import Argument, ReadingsWarning, warn
 from ..model.batch import Batch
 from ..reconstruction.conditioner import Conditioner
 
@@ -29,6 +29,7 @@ def warn_of_small_amplitudes(conditioner: Conditioner, batch: Batch) -> None:
     factors = [_excess(conditioner, batch, *group) for group in groups[:MOST_PATTERNS]]
     if (factor := max(factors, default=0)) > 0:
         warn(
+            ReadingsWarning,
             f"The readings are about {factor:,.0f} times as large as the modes' ",
             Argument("amplitudes"),
             " allow, so the field may come out too small, and its error bars are too "

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.infer.checks.outlier_tests import OutlierState, OutlierTests, Past
-from ..errors import warn
+from ..errors import ReadingsWarning, warn
 from ..fitting.state import Fit
 from ..model.batch import Batch, at_times
 from ..reconstruction.conditioner import Conditioner
@@ -78,7 +78,7 @@ def acted_on(batch: Batch, result: Checked | None) -> Batch:
     if result is None:
         return batch
     for message in result.warnings():
-        warn(message)
+        warn(ReadingsWarning, message)
     return without_dropped(batch, result)
 
 
@@ -100,7 +100,7 @@ def without_faults(fit: Fit, conditioner: Conditioner, batch: Batch) -> Batch:
     is_fault = result.gross(is_failing=True) | found.stuck | found.together[:, None]
     result = replace(result, dropped=result.dropped & is_fault)
     if result.dropped.any():
-        warn(result.of_dropped())
+        warn(ReadingsWarning, result.of_dropped())
     return without_dropped(batch, result)
 
 

@@ -11,7 +11,7 @@ from ..core.infer.checks.outlier_tests import OutlierState
 from ..core.infer.moving.checks import ScatteredFindings, tested
 from ..core.infer.moving.readings import ScatteredReadings
 from ..core.model import Prior
-from ..errors import Message, warn
+from ..errors import Message, ReadingsWarning, warn
 from ..fitting.observed import Observed, place_of, places_of
 from ..fitting.state import Fit
 from ..validation import one_of
@@ -123,5 +123,5 @@ def sound_readings(
     if checked is None:
         return readings
     for message in () if is_quiet else checked.warnings():
-        warn(message)
+        warn(ReadingsWarning, message)
     return replace(readings, values=np.where(checked.dropped, np.nan, readings.values))

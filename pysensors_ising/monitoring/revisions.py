@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, warn
+from ..errors import ReadingsWarning, counted, warn
 from ..time.steps import SLACK, TimeStep, seconds_since
 from .tracking import TrackerState
 
@@ -75,7 +75,10 @@ def without_too_old(batch: pd.DataFrame, track: TrackerState) -> pd.DataFrame:
 
 def warn_of_too_old(what: str, limit: Any) -> None:
     """Say that some readings come too late to be merged."""
-    warn(f"Left out {what} up to {limit}, which is older than the steps that are kept.")
+    warn(
+        ReadingsWarning,
+        f"Left out {what} up to {limit}, which is older than the steps that are kept.",
+    )
 
 
 def replayed(

@@ -14,7 +14,7 @@ from ..data.components import are_one_vector, by_component
 from ..data.containers import as_container, as_table, check_units, is_data_array
 from ..data.layout import Layout
 from ..data.variables import VariableLabels, as_one_table, is_by_variable
-from ..errors import Advice, Argument, ArgumentError, warn
+from ..errors import Advice, Argument, ArgumentError, ReadingsWarning, warn
 from ..preprocessing.chain import NO_PREPROCESSING, Preprocessing
 from ..typing import Readings
 from ..validation import is_count
@@ -156,7 +156,10 @@ class Network(Value):
         matched = self.sites.present_readings if may_lack else self.sites.readings
         for name, at in columns.items():
             if name not in given and may_lack and any(k in given for k in columns):
-                warn(f"The readings lack {name!r}, which is taken as down.")
+                warn(
+                    ReadingsWarning,
+                    f"The readings lack {name!r}, which is taken as down.",
+                )
                 continue
             if name not in given:
                 raise ValueError(

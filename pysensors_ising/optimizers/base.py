@@ -18,7 +18,7 @@ from ..core.place.greedy import Search
 from ..core.place.objectives import Objective
 from ..core.place.plans import GreedyPlan, Plan
 from ..core.place.rules import Rules
-from ..errors import warn
+from ..errors import ArgumentWarning, warn
 from ..model.problem import Problem
 from ..space import places
 from ..typing import Option, PerCell, Seed
@@ -120,8 +120,9 @@ class Optimizer(TPGR, ABC):
 def _warn_of_tail(rules: Rules, safe: int) -> None:
     if rules.limits() or not rules.allowed.all() or len(rules.required) > safe:
         warn(
+            ArgumentWarning,
             f"Without n_sensors, only the first {safe} sensors of the ranking are sure "
-            "to meet the constraints. Give the optimizer n_sensors."
+            "to meet the constraints. Give the optimizer n_sensors.",
         )
 
 

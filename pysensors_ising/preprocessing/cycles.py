@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import FloatArray, IntArray, Rows, row_squares, spans
 from ..core.learn.cycles import CrossValidation, orthonormal_mixing, shrinkage
-from ..errors import warn
+from ..errors import AccuracyWarning, DataWarning, warn
 from ..time.calendar import Phases, Term
 from ..time.periods import Request
 from .chain import Step, TimedStep, Times
@@ -118,9 +118,10 @@ class Cycles(TimedStep):
                 is_unseen |= ~np.isin(phases.weekdays, self.calendar.weekdays)
             for at in np.flatnonzero(is_unseen)[:1]:
                 warn(
+                    AccuracyWarning,
                     f"The training data has no times like {phases.times[at]} in its "
                     "cycles, so the field there is a guess, and its error bars are too "
-                    "narrow."
+                    "narrow.",
                 )
 
     def subset(self, columns: Rows) -> "Cycles":
@@ -218,9 +219,10 @@ def _guessed(
     if len(partial):
         worst = sample.layout.valid[partial[one_sidedness[partial].argmax()]]
         warn(
+            DataWarning,
             f"The records of {len(partial):,} of {len(unlike):,} locations, such as "
             f"{sample.layout.place(worst)}, hold only a part of the cycles. Their "
-            "values in the other part are a guess, and their error bars are wide."
+            "values in the other part are a guess, and their error bars are wide.",
         )
     return one_sidedness * filled_variance + one_sidedness**2 * unlike
 

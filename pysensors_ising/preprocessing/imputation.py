@@ -19,7 +19,7 @@ from ..core.learn.em_low_rank import SAMPLED_LOCATIONS, learn_imputer
 from ..core.learn.repeats import distinct_despite_gaps
 from ..core.learn.short_records import ShortRecords
 from ..data.layout import Layout
-from ..errors import Argument, warn
+from ..errors import Argument, DataWarning, warn
 from ..space.unmeasured import parts_of, positions
 from ..validation import quietly
 from .column_summary import ColumnSummary, taken
@@ -214,6 +214,7 @@ def _warn_of_groups(missing: BoolArray, layout: Layout, cells: Cells) -> None:
             f"them first, as X.mean({layers[0]!r}) does."
         )
     warn(
+        DataWarning,
         Argument("X"),
         " has groups of locations whose records never overlap in time, such as "
         f"{layout.place(cells[0])} and {layout.place(cells[reached.argmin()])}, so "

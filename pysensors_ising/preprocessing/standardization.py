@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ..core.arrays import FloatArray, IntArray, Rows, averaging, scaled_columns, spans
 from ..data.layout import Layout
 from ..data.variables import VariableLabels
-from ..errors import Advice, Argument, warn
+from ..errors import Advice, Argument, DataWarning, warn
 from .chain import Step, Times
 from .column_summary import ColumnSummary
 from .sample import PreprocessingOptions, TrainingSample
@@ -129,6 +129,7 @@ def _warn_of_mixed_units(layout: Layout, spread: FloatArray) -> None:
 
 def _warn(subject: str, ratio: float) -> None:
     warn(
+        DataWarning,
         Argument("X"),
         f" seems to mix units: {subject} vary at least {ratio:.0f} times less than "
         "others, and so count for nothing. ",

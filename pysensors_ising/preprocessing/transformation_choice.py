@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arrays import FloatArray, IntArray, compact_svd, row_squares
 from ..core.learn.holdout import contiguous_folds
 from ..data.variables import VariableLabels
-from ..errors import Advice, Argument, ArgumentError, warn
+from ..errors import AccuracyWarning, Advice, Argument, ArgumentError, warn
 from .censored_choice import censored_shape, censored_sizes
 from .record_lengths import are_short
 from .sample import PreprocessingOptions, TrainingSample
@@ -187,6 +187,7 @@ def _chosen(trial: "_Trial", kind: str | None, of: str) -> _Choice:
         choice = trial.best(kind)
         if choice.loss > (1 + WARNING_MARGIN) * plain.loss:
             warn(
+                AccuracyWarning,
                 Argument("transformation", kind),
                 f" suits the values{of} worse than none: in validation, errors and "
                 f"intervals were {choice.loss / plain.loss - 1:.0%} larger. ",
@@ -201,6 +202,7 @@ def _chosen(trial: "_Trial", kind: str | None, of: str) -> _Choice:
     choice = min(choices, key=lambda each: each.loss)
     if choice.loss < (1 - HINT_MARGIN) * plain.loss:
         warn(
+            AccuracyWarning,
             f"The values{of} are skewed and never negative, so the intervals will be "
             "too narrow where they are high, and reach below zero. In validation the "
             f"transformation {choice.name} did {1 - choice.loss / plain.loss:.0%} "

@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..errors import warn
+from ..errors import GuessWarning, warn
 from .contents import Variable
 from .errors import FileError, require
 from .netcdf import variables_of
@@ -58,8 +58,9 @@ def _with_warning(header: Variable, dataset: Any, path: Path) -> Variable:
 
     def warned(fetch: Any, *arguments: int) -> Any:
         warn(
+            GuessWarning,
             f"{header.name!r} of {path} has the fill value 0, so its zeros are taken "
-            "as missing. If they are measurements, save it with fill_value=None."
+            "as missing. If they are measurements, save it with fill_value=None.",
         )
         return fetch(*arguments)
 

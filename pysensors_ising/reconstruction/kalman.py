@@ -33,6 +33,20 @@ class Kalman(RegularizedBayes):
         validation chooses.
     smooth : bool, default False
         Use the later rows too. Otherwise no row depends on a later one.
+
+    Notes
+    -----
+    Months count as one step each, and so do dates that keep to the calendar, as the
+    1st, 11th and 21st, or every eighth day of each year. Forecasts keep to those dates,
+    and to the hour on the wall when clocks change. ISO text, numbers such as 202001,
+    20200131 or 2020013123, and levels ``year`` and ``month`` are dates.
+
+    The fit takes sensors with up to 2,000 readings in one snapshot, and a prediction
+    any number of snapshots.
+
+    Each change in which sensors are down costs one n x r² product for its error bars.
+    On large grids, a lone snapshot's departure from the mean is computed in single
+    precision.
     """
 
     drift = True

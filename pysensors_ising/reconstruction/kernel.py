@@ -34,6 +34,13 @@ class KernelDecoder(RegularizedBayes):
     lags : int, optional
         How many earlier rows of readings it may use, at most 24. 0 takes each snapshot
         alone. By default validation chooses.
+
+    Notes
+    -----
+    It needs four snapshots for each reading, and is linear otherwise. It uses the
+    present readings alone while their past is incomplete, or differs from them by more
+    than in training, as after a sorted sweep. Over 500 readings, `SSPOR.fit_modes` and
+    forecasts are refused.
     """
 
     drift = True

@@ -10,7 +10,7 @@ from ..core.functional import Candidates
 from ..core.infer.conditioning import ConditionalMean, Method, Projection
 from ..core.learn.passes import Needs
 from ..core.model import Prior
-from ..errors import warn
+from ..errors import ArgumentWarning, warn
 from ..typing import Option
 from .base import Reconstruction
 
@@ -53,8 +53,9 @@ class RegularizedBayes(Reconstruction):
         if solve_kws:
             inverter(solve_kws)  # Refuses those that are misspelt.
             warn(
+                ArgumentWarning,
                 f"{sorted(solve_kws)} have no effect: they are for least squares, and "
-                "this reconstruction is regularized."
+                "this reconstruction is regularized.",
             )
         return ConditionalMean(field, candidates)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..core.arrays import FloatArray
 from ..data.layout import Layout
-from ..errors import warn
+from ..errors import ReadingsWarning, warn
 from ..time.averaging import Periods
 from ..typing import Field
 
@@ -25,10 +25,11 @@ def warn_if_partial(periods: Periods) -> None:
     if len(partial := np.flatnonzero(periods.covered < 1)):
         least = partial[periods.covered[partial].argmin()]
         warn(
+            ReadingsWarning,
             f"The readings cover only a part of {len(partial):,} of the "
             f"{len(periods.labels):,} periods, such as {periods.covered[least]:.0%} of "
             f"{periods.labels[least]}. The means and their error bars are those of "
-            "that part. Add rows of NaN to estimate the rest."
+            "that part. Add rows of NaN to estimate the rest.",
         )
 
 

@@ -37,8 +37,8 @@ def as_dataset(
         results[name] = with_time_attrs(value, given), *errors
         if netcdf_name(name) != name:
             warn(
+                NameChangedWarning,
                 f"NetCDF forbids the name {name!r}, so it is {netcdf_name(name)!r}.",
-                category=NameChangedWarning,
             )
     dataset = cf_dataset(results, described)
     for coord in dataset.coords.values():

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from ..core.arrays import Cells, FloatArray, IntArray
 from ..data.layout import Layout
 from ..data.matching import find
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, GuessWarning, warn
 from ..validation import real_array
 from . import geometry
 
@@ -80,6 +80,7 @@ def nearest_cells(
     if warn_if_far and len(table):
         for row in np.flatnonzero(found.distances > 2 * found.widest_spacing())[:1]:
             warn(
+                GuessWarning,
                 f"Row {row} of ",
                 Argument(name),
                 " lies far from any place where a sensor can go, and is moved to the "

@@ -15,7 +15,7 @@ from ..core.arrays import BoolArray, Cells, FloatArray, Sensors
 from ..data.containers import as_container
 from ..data.layout import Layout
 from ..data.matching import find, index_of, keys_of
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, GuessWarning, warn
 from ..validation import real_array
 from . import geometry
 from .nearest import nearest_cells
@@ -169,6 +169,7 @@ def _warn_of_levels(
         there = there[(there[axes] == there[axes].iloc[0]).all(axis=1)]
         if differing := [key for key in left_out if there[key].nunique() > 1]:
             warn(
+                GuessWarning,
                 Argument(name),
                 f" does not say which {differing[0]}, so the first is taken, "
                 f"{there[differing[0]].iloc[0]}. Add that column to choose.",

@@ -10,7 +10,7 @@ from pysensors.optimizers import CCQR, GQR, QR, TPGR
 
 from ..basis import POD
 from ..compat.parts import arguments, settings
-from ..errors import warn
+from ..errors import SavingWarning, warn
 from ..optimizers import (
     Constraints,
     Exhaustive,
@@ -65,8 +65,9 @@ def form(value: Any) -> tuple[Any, ...] | None:
         plain = without_code(value)
         if type(plain) is not type(value):
             warn(
+                SavingWarning,
                 f"The code of {type(value).__name__} is not saved. The loaded model "
-                f"will have a plain {type(plain).__name__}, and may answer otherwise."
+                f"will have a plain {type(plain).__name__}, and may answer otherwise.",
             )
         return "part", type(plain).__name__, _settings_for(type(plain), plain)
     return None
@@ -92,8 +93,9 @@ def identity(value: Any) -> tuple[Any, ...] | None:
 def _foreign_form(value: Any) -> tuple[Any, ...]:
     name = value.name if isinstance(value, Foreign) else type(value).__name__
     warn(
+        SavingWarning,
         f"The code of {name} is not saved. The loaded model will predict as this one "
-        "does, but needs a new one to fit or place again."
+        "does, but needs a new one to fit or place again.",
     )
     return "foreign", name, getattr(value, "prior", None), getattr(value, "noise", None)
 

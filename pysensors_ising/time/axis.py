@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import coordinates
-from ..errors import warn
+from ..errors import GuessWarning, warn
 from ..validation import is_instance
 
 TIME_TYPES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
@@ -36,9 +36,10 @@ def snapshot_dims(data: Any, given: Any) -> list[Hashable]:
         return dims[-1:]
     if rivals := [dim for dim in time_dims(data, rivals=True) if dim not in dims]:
         warn(
+            GuessWarning,
             f"{rivals[0]!r} looks like time too, but is taken to be a part of the "
             f"grid. Pass snapshot_dim={[*dims, rivals[0]]} if it counts snapshots, or "
-            f"snapshot_dim={dims} if not."
+            f"snapshot_dim={dims} if not.",
         )
     return dims
 

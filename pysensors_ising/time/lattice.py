@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
-from ..errors import Argument, ArgumentError, warn
+from ..errors import Argument, ArgumentError, GuessWarning, ReadingsWarning, warn
 from .averaging import Spacing
 from .calendar import kind_of, plain_times
 from .steps import MONTH, TimeStep, as_timestamps, seconds_since
@@ -46,8 +46,9 @@ class Lattice:
             like = like if hasattr(like, "year") else pd.Timestamp(0)
             origin = like.replace(year=2000, month=1, day=1, **start)
         warn(
+            GuessWarning,
             "This model was saved before 0.4.0, and does not know when its steps fall, "
-            f"so they are counted from {origin}. Fit it again if that is wrong."
+            f"so they are counted from {origin}. Fit it again if that is wrong.",
         )
         return cls(time_step, origin)
 
@@ -81,10 +82,11 @@ class Lattice:
         if (is_other := np.asarray(times.month != labels.month)).any():
             at = int(is_other.argmax())
             warn(
+                ReadingsWarning,
                 f"{is_other.sum():,} of {len(times):,} readings count for another "
                 f"month, as {times[at]} does for its nearest step, {labels[at]}. If "
                 "the records are monthly means, give each reading only its month, as "
-                "2020-03."
+                "2020-03.",
             )
 
     def _about(self, elapsed: float) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import FloatArray, IntArray
-from ..errors import Advice, Argument, ArgumentError, warn
+from ..errors import AccuracyWarning, Advice, Argument, ArgumentError, warn
 from ..validation import is_count
 from .calendar import DAYS_OFF, LENGTHS, Phases, Term, kind_of, plain_times
 from .steps import DAY
@@ -149,7 +149,10 @@ class Request:
                 if span < LEAST_PERIODS * length
                 else "has under two snapshots in each of its periods"
             )
-            warn(f"The cycle {self.cycles[source]} is left out: the record {lack}.")
+            warn(
+                AccuracyWarning,
+                f"The cycle {self.cycles[source]} is left out: the record {lack}.",
+            )
         return False
 
     def names_in(self, terms: Sequence[Term]) -> list[Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.arrays import BoolArray
 from ..data.layout import Layout
 from ..data.variables import VariableLabels
-from ..errors import Argument, warn
+from ..errors import Argument, DataWarning, warn
 from ..preprocessing.column_summary import ColumnSummary
 
 NAMES = re.compile(
@@ -45,6 +45,7 @@ def warn_of_directions(layout: Layout, summary: ColumnSummary) -> None:
         )
         if is_named or fills_circle:
             warn(
+                DataWarning,
                 subject,
                 " seems to hold compass directions, which are taken as plain numbers, "
                 "so that 359 and 1 average to 180. Give their sine and cosine, or the "

@@ -14,7 +14,7 @@ from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
 from ..data.matrix import Matrix, as_matrix, too_few_snapshots
 from ..data.snapshot_coordinates import SnapshotCoordinates
-from ..errors import Advice, Argument, ArgumentError, warn
+from ..errors import Advice, Argument, ArgumentError, DataWarning, warn
 from ..preprocessing.chain import Preprocessing, Step
 from ..preprocessing.column_summary import ColumnSummary, summarize
 from ..preprocessing.cycles import learn_cycles
@@ -266,6 +266,7 @@ def _long_enough(layout: Layout, summary: ColumnSummary) -> Layout:
     ]
     more = [f"{len(short) - MOST_NAMED:,} more"] if len(short) > MOST_NAMED else []
     warn(
+        DataWarning,
         Argument("X"),
         " has too few values to learn from at some locations, which are masked: "
         f"{', '.join(named + more)}. If a label is misspelt, correct it.",
@@ -295,4 +296,4 @@ def _warn_of_gaps(
             " Plans do not count the errors at locations that had closed or were "
             f"barely recorded ({np.sum(~is_counted):,}), such as {first}."
         )
-    warn(Argument("X"), f" has gaps: {' and '.join(done)}.{caveat}")
+    warn(DataWarning, Argument("X"), f" has gaps: {' and '.join(done)}.{caveat}")

@@ -6,7 +6,7 @@ One lost decimal point makes its location look hard to predict, which attracts a
 import numpy as np
 
 from ..core.arrays import FloatArray, row_squares
-from ..errors import warn
+from ..errors import DataWarning, warn
 from ..preprocessing.column_summary import taken
 from .snapshots import Training
 
@@ -46,9 +46,10 @@ def warn_of_wild_value(training: Training) -> None:
     value = chain.inverse((anomalies[[row]] + data.mean[at])[:, [column]], times).item()
     place = training.layout.place(training.layout.valid[at[column]])
     warn(
+        DataWarning,
         f"The training data has a wild value, {value:.6g} in snapshot {times[0]}, "
         f"{place}: {z:.3g} standard deviations from what the others predict. It is "
-        "kept, and may attract a sensor. If it is a fault, make it a gap."
+        "kept, and may attract a sensor. If it is a fault, make it a gap.",
     )
 
 

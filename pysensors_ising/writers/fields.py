@@ -39,6 +39,23 @@ def write_fields(fields: Snapshots, path: PathLike) -> None:
         time and a column for each location, and the error bars go to ``STEM_std.csv``.
         A ``.pvd`` series for ParaView needs fields on a mesh, and has a ``.vtu`` file
         for each snapshot beside it. If writing fails, earlier files stay as they were.
+
+    Notes
+    -----
+    NetCDF keeps the records' ``standard_name``, ``cell_methods``, projection and axes
+    of gathered cells. A vertical coordinate keeps its ``formula_terms`` if the result
+    has them all. A term that changes in time, such as the surface pressure, comes with
+    the command ``fill``, or if it is one of the model's variables.
+
+    Error bars are a variable's ``ancillary_variables``, unless its name has a blank,
+    which that list cannot hold. If another variable is called ``NAME_std``, they are
+    ``NAME_standard_error``. A name that NetCDF forbids, such as ``%RH``, loses the
+    characters at fault and stays in ``long_name``.
+
+    In a CSV file, times have their hour unless the model's step is whole days. Those
+    that had a zone end in ``+00:00``. A label that a spreadsheet would run as a formula
+    gets a leading apostrophe, which the reader takes off again. New files inherit their
+    folder's permissions.
     """
     path = Path(path).expanduser()
     check_suffix(path)

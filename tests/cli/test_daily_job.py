@@ -282,3 +282,13 @@ def test_times_in_seconds_follow_the_cycles(start, words):
     assert_allclose(
         pd.read_csv("out/f.csv", index_col=0), model.predict(readings), 1e-8
     )
+
+
+def test_means_of_local_days_in_utc_get_a_warning(capsys):
+    table = TABLE.tz_localize("Etc/GMT-1")
+    table[:300].to_csv("past.csv")
+    assert (
+        command("place", "past.csv", "--sensors", 3, "--cycles", "none", "-o", ".") == 0
+    )
+    assert run(table[300:], "--average MS") == 0
+    assert "--average goes by UTC" in capsys.readouterr().err

@@ -192,7 +192,7 @@ def test_a_twin_is_a_near_equal_stand_in_and_a_lone_station_has_none():
     assert "1 of these 2 stations has a near-equal stand-in" in report()
 
 
-def test_it_can_be_audited_and_its_decisions_taken_up_again():
+def test_it_can_be_audited_and_its_sensors_taken_up_again():
     table = place("--sensors 4")
     for text in (
         "400 snapshots, from 2020-01-01 to 2021-02-03",
@@ -204,7 +204,8 @@ def test_it_can_be_audited_and_its_decisions_taken_up_again():
         ),
     ):
         assert text in report()
-    place("--sensors 4 --existing plan/decisions.csv -o audit")
+    assert command("place", "past.csv", "--existing", "plan/decisions.csv") == 1
+    place("--sensors 4 --existing plan/sensors.csv -o audit")
     kept = load("audit/model.npz").sensor_table().station
     assert set(kept) == set(table.index[table.decision == "keep"])
 
@@ -272,3 +273,33 @@ def test_fill_names_what_it_does_not_fill(capsys):
     printed = capsys.readouterr().out
     for words in "hold no value: s3.", "Not written: wind.", "left out 'remark'":
         assert words in printed
+
+
+def test_what_speaks_against_a_plan_stands_in_its_report():
+    TABLE[:40].assign(s0=TABLE["s0"][:30], s2=np.nan).to_csv("past.csv")
+    place("--sensors 4 --existing s0")
+    for words in (
+        "stopped reporting, but are taken to work: s0.",
+        "span only 40 days",
+        "too short or too sparse for a firm test",
+        "The data has gaps",
+    ):
+        assert words in report()
+    assert "closed already" not in report()  # s2 has no records, and so no estimate.
+
+
+def test_a_better_stand_in_is_not_called_near_equal():
+    huddle = cdist(SITES, SITES[:1]).ravel().argsort()[:3]
+    table = place(f"--sensors 3 --existing {' '.join(NAMES[huddle])}")
+    assert table.rise_with_stand_in.max() < -0.01
+    assert (
+        "0 of these 3 stations have a near-equal stand-in, and 3 a better" in report()
+    )
+
+
+def test_a_sensors_kind_is_listed_and_a_guess_at_it_is_told(capsys):
+    kinds = "--kind logger price=1 noise-std=1 --kind mast price=2"
+    table = place(f"--budget 4 {kinds} --existing s3")
+    assert "which kind of sensor, so it takes logger" in capsys.readouterr().err
+    sensors = pd.read_csv("plan/sensors.csv", index_col="station")
+    assert table.kind.dropna().to_dict() == sensors.kind.to_dict()

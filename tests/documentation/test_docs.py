@@ -6,12 +6,16 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
-from pysensors_ising import SSPOR, Landscape
+import pysensors_ising
 from pysensors_ising.cli import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STARTS = [page for page in PAGES if page.name.startswith("start-")]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
+STARTS = [page for page in PAGES if page.name.startswith(("start-", "command"))]
 OTHERS = [page for page in PAGES if page not in STARTS]
 
 
@@ -59,7 +63,7 @@ def test_a_pages_code_runs_from_top_to_bottom_without_a_warning(page, capsys):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("default::UserWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("page", STARTS, ids=lambda page: page.name)
-def test_a_start_page_prints_what_it_shows(page, capsys):
+def test_a_page_with_commands_prints_what_it_shows(page, capsys):
     names, shown = {}, []
     for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text(page), re.S | re.M):
         if kind == "python":
@@ -90,9 +94,13 @@ def test_links_lead_to_files_and_headings_that_exist(page):
             assert anchor in slugs, link
 
 
-def test_the_api_page_names_every_public_method():
-    names = {name for kind in (SSPOR, Landscape) for name in dir(kind)}
-    ours = {
-        name for name in names if not re.search("^_|_request$|_params$|_rout", name)
-    }
-    assert ours - set(re.findall(r"`(\w+)", text(ROOT / "docs" / "api.md"))) == set()
+def test_the_reference_has_every_public_name():
+    pages = "".join(map(text, (ROOT / "docs" / "api").glob("*.rst")))
+    shown = re.findall(r"^\.\. auto\w+:: (?:\w+\.)*(\w+)$", pages, re.M)
+    assert set(pysensors_ising.__all__) <= set(shown)
+
+
+def test_the_citation_and_the_changelog_are_of_this_version():
+    version = pysensors_ising.__version__
+    assert f"\nversion: {version}\n" in text(ROOT / "CITATION.cff")
+    assert re.search(r"^## (.*)", text(ROOT / "CHANGELOG.md"), re.M)[1] == version

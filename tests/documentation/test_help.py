@@ -13,7 +13,7 @@ NAMED = [cli.main, landscape.Enumeration] + [
     item
     for module in MODULES
     for item in map(vars(module).get, module.__all__)
-    if callable(item) and item is not datasets.DataUnavailableError
+    if callable(item) and BaseException not in getattr(item, "__mro__", ())
 ]
 
 

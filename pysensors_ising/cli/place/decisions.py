@@ -44,6 +44,10 @@ def places_of(summary: PlanSummary) -> pd.DataFrame | None:
         [KEEP, ADD, CLOSED, CLOSE],
         "",
     )
+    if summary.spec.kinds and records.station_key in summary.sensors:
+        sensors = summary.sensors
+        kinds = sensors["kind"].groupby(texts_of(sensors[records.station_key]))
+        table["kind"] = texts_of(table.iloc[:, 0]).map(kinds.agg("; ".join))
     for name in records.names:
         table[column(summary, OVERALL, name)] = summary.error_maps[name].to_numpy()
     return table

@@ -54,6 +54,10 @@ def planned(
     )
     spec = with_places(spec, arguments, records, notes)
     if target:
+        if records.station_key:
+            notes.append(
+                "--target-error is over all stations, those that are read included."
+            )
         return *_reaching(target, spec, records), notes
     if not spec.count and not spec.budget:
         places = max(int(each.count()) for each in records.spread.values())

@@ -1,6 +1,7 @@
 """A plan in words and tables, and as one HTML file that opens offline."""
 
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,11 @@ from ...errors import counted
 from ...space import geometry
 from ...space.place_table import label_columns, names_of, reading_names
 from ..mesh_files import mesh_of_model
-from ..messages import figure
+from ..messages import figure, shown_warnings
 from ..sources import of
 from .backtest import DRAWS, Backtest
 from .decisions import (
+    ADD,
     CLOSE,
     CLOSED,
     DECISION,
@@ -29,7 +31,7 @@ from .decisions import (
 from .provenance import Provenance
 from .records import Records
 from .summary import OVERALL, PlanSummary, if_little
-from .verdicts import cautions, findings, opening
+from .verdicts import cautions, doubts, findings, opening
 
 # The most rows of a table of places without a sensor, or of inputs.
 MOST_LISTED = 1000
@@ -58,8 +60,11 @@ def write_report(
         summary=summary,
         title=_title(summary),
         opening=opening(summary, test, places),
-        cautions=cautions(test) or [line for lines in little for line in lines],
+        cautions=(cautions(test) or list(chain(*little))) + doubts(summary, places),
+        warnings=shown_warnings(),
         has_stations=places is not None,
+        adds_stations=places is not None and bool(places[DECISION].eq(ADD).any()),
+        overall=figure(summary.sensors[OVERALL].iloc[-1], summary.units),
         unread=_unread(summary, places),
         choices=_choices(places),
         near_equal=NEAR_EQUAL,
@@ -162,6 +167,8 @@ def _unread(
         titles[""] = "Places without a station"
     first = column(summary, OVERALL, summary.records.names[0])
     places = places.sort_values(first, ascending=False, kind="stable")
+    errors = places[[column(summary, OVERALL, k) for k in summary.records.names]]
+    places = places[errors.notna().any(axis=1)]  # Those without records get none.
     tables = {}
     for decision, title in titles.items():
         rows = places[places[DECISION] == decision].drop(columns=[DECISION, RISE])
@@ -183,7 +190,11 @@ def _choices(places: pd.DataFrame | None) -> pd.DataFrame | None:
             "Station": names,
             "Best stand-in": rows[STAND_INS],
             "Change in the error": rows[RISE].map("{:+.1%}".format),
-            "Near-equal": np.where(rows[RISE] <= NEAR_EQUAL, "yes", "no"),
+            "The stand-in is": np.select(
+                [rows[RISE] > NEAR_EQUAL, rows[RISE] < -NEAR_EQUAL],
+                ["worse", "better"],
+                "near-equal",
+            ),
         }
     )
 

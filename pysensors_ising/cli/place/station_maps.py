@@ -78,6 +78,8 @@ class StationMap:
         table = pd.DataFrame(
             {"x": x, "y": y, DECISION: places[DECISION], "name": names}
         )
+        errors = np.array([each.to_numpy() for each in summary.error_maps.values()])
+        table = table[~np.isnan(errors).all(axis=0)]  # They have no records.
         if summary.spec.grid is not None:
             table.loc[table[DECISION] == ADD, "name"] = ""
             table = table[table[DECISION] != ""]

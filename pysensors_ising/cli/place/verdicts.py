@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import counted
+from ...data.matching import texts_of
+from ...errors import counted, listed
 from ..messages import figure, joined
 from ..sources import of
 from .backtest import BEST, DOWN, MAP, PIVOTS, RANDOM, SITES, Backtest
@@ -18,6 +19,9 @@ LEAST_COVERAGE = 0.85
 
 # A back-test bears an expected error out if it is within this factor of it.
 AGREEMENT = 1.2
+
+# A test on fewer snapshots bears nothing out.
+FEWEST_FOR_FIRM = 10
 
 MOST_IN_OPENING = 4
 
@@ -43,10 +47,9 @@ def opening(
     records, scores = summary.records, {} if isinstance(test, str) else test.scores
     errors = {name: error for name, (error, *_) in summary.headline.items()}
     if places is None:
-        lead, question = "The estimated field will typically be off by", SITES
+        lead = "The estimated field will typically be off by"
     else:
         n_closing, n_places = (int(places[DECISION].eq(k).sum()) for k in (CLOSE, ""))
-        question = MAP if n_places > n_closing else SITES
         lead = f"{_where(summary, n_closing, n_places)} will typically be off by"
     if places is not None and not summary.is_unread:
         if DOWN not in scores:
@@ -57,10 +60,27 @@ def opening(
         )
         return [_decision(summary, places), f"{lead} {_amounts(errors, records)}."]
 
-    check = "The records did not allow a test of that."
-    if question in scores:
-        check = _check(scores[question]["error"].iloc[0] / pd.Series(errors))
+    check = "The records were too short or too sparse for a firm test of that."
+    if scores and not isinstance(test, str) and test.n_test >= FEWEST_FOR_FIRM:
+        ratios = [
+            table["error"].iloc[0] / _expected(summary, places, question)
+            for question, table in scores.items()
+        ]
+        check = _check(pd.concat(ratios))
     return [_decision(summary, places), f"{lead} {_amounts(errors, records)}.", check]
+
+
+def _expected(
+    summary: PlanSummary, places: pd.DataFrame | None, question: str
+) -> pd.Series:
+    """Each variable's expected error at the places that one back-test stands for."""
+    if places is None or not summary.is_unread:
+        return pd.Series({name: own for name, (own, *_) in summary.headline.items()})
+    is_asked = places[DECISION].eq("").to_numpy() == (question == MAP)
+    maps, unread = summary.error_maps, summary.is_unread
+    return pd.Series(
+        {k: summary.records.rms(k, maps[k].where(unread[k] & is_asked)) for k in maps}
+    )
 
 
 def _decision(summary: PlanSummary, places: pd.DataFrame | None) -> str:
@@ -97,6 +117,8 @@ def _where(summary: PlanSummary, n_closing: int, n_places: int) -> str:
             return "Estimates of what is not read"
         which = "outside it" if summary.audit else "that close"
         return f"Estimates for the stations {which}"
+    if n_closing:
+        return "Estimates where nothing is read"
     if summary.spec.grid is not None:
         return "The map between the stations"
     return "Estimates for the places with no station"
@@ -167,6 +189,36 @@ def cautions(test: Backtest | str) -> list[str]:
             "those stated. Longer records would help."
         )
     return list(dict.fromkeys(lines))
+
+
+def doubts(summary: PlanSummary, places: pd.DataFrame | None) -> list[str]:
+    """What the records cannot tell about a decision on stations."""
+    if places is None or not summary.spec.drift:
+        return []
+    records, lines = summary.records, []
+    stations = places[: len(records.closed)]
+    labels, decision = texts_of(stations.iloc[:, 0]), stations[DECISION]
+    if len(names := labels[decision.eq(KEEP) & records.closed]):
+        lines.append(
+            "These stations have stopped reporting, but are taken to work: "
+            f"{listed(names)}."
+        )
+    is_new = decision.eq(CLOSE) & records.barely_recorded & (not records.all_count)
+    if len(names := labels[is_new]):
+        lines.append(
+            "These stations have too few readings to be judged, and so were not "
+            f"chosen: {listed(names)}."
+        )
+    times = records.fields.indexes.get(records.dims[-1])
+    if (
+        isinstance(times, pd.DatetimeIndex)
+        and (days := (times.max() - times.min()).days + 1) < 300
+    ):
+        lines.append(
+            f"The records span only {counted(days, 'day')}. Other seasons may need "
+            "other stations."
+        )
+    return lines
 
 
 def _tested(scores: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,14 @@ from ...coordinates import PATCH, TIME_ZONE
 from ...core.arrays import IntArray
 from ...data.cf_coordinates import description_of, time_attrs
 from ...data.cf_output import TIME_STEP, netcdf_name, storable
-from ...errors import NameChangedWarning, counted, listed, warn
+from ...errors import (
+    GuessWarning,
+    NameChangedWarning,
+    ReadingsWarning,
+    counted,
+    listed,
+    warn,
+)
 from ...observations import Observations
 from ...readers import read_snapshots
 from ...readers.errors import NoRows, NoTime
@@ -148,7 +155,10 @@ def _readings(
     except NoRows:
         if not arguments.state or len(arguments.readings) > 1:
             raise
-        warn(f"{arguments.readings[0]} holds no readings, so the next step gets none.")
+        warn(
+            ReadingsWarning,
+            f"{arguments.readings[0]} holds no readings, so the next step gets none.",
+        )
         return np.empty(0), no_readings(model, sensors), sensors
     if runs_of(snapshots):
         raise ValueError("reconstruct takes one run at a time, so one --snapshot-axis.")
@@ -193,6 +203,7 @@ def _results(
     if tracker and steps:
         datasets["_forecast"] = tracker.forecast_dataset(steps)
     if arguments.average:
+        _warn_of_local_days(model, fields.get_index(time))
         datasets["_average"] = averages(posterior, fields, time, arguments.average)
     if arguments.exceed:
         datasets["_exceedance"] = exceedances(posterior, fields, time, arguments.exceed)
@@ -322,13 +333,28 @@ def _warn_of_zones(model: SSPOR, stated: dict[str, str]) -> None:
         return
     if TIME_ZONE in planned and TIME_ZONE not in stated:
         warn(
+            GuessWarning,
             "The records' times had a time zone and the readings' have none, so those "
-            "are taken as UTC. If they are local, add their offset, as in +01:00."
+            "are taken as UTC. If they are local, add their offset, as in +01:00.",
         )
     elif TIME_ZONE in stated and TIME_ZONE not in planned:
         warn(
+            GuessWarning,
             "The readings' times have a time zone and the records' had none, so those "
-            "are taken as UTC. If they were local, give the readings without a zone."
+            "are taken as UTC. If they were local, give the readings without a zone.",
+        )
+
+
+def _warn_of_local_days(model: SSPOR, times: pd.Index) -> None:
+    """East of Greenwich, a day that starts at local midnight has the date before."""
+    if TIME_ZONE not in model.time_attrs_ or not isinstance(times, pd.DatetimeIndex):
+        return
+    if times.normalize().is_unique and (times.hour > 12).all():
+        warn(
+            GuessWarning,
+            f"--average goes by UTC, where the first time is {times[0]}. If that "
+            "stands for the next local day, give the records and the readings plain "
+            "dates.",
         )
 
 
@@ -372,7 +398,10 @@ def _tell_of_outages(
         is_lost = is_down.groupby(about["sensor"]).transform("all")
         names = names.where(is_lost, names + " (" + about["variable"].map(str) + ")")
     if is_down.any():
-        warn(f"No readings, so taken as down: {listed(names[is_down].unique())}.")
+        warn(
+            ReadingsWarning,
+            f"No readings, so taken as down: {listed(names[is_down].unique())}.",
+        )
     if gaps := int(readings.isna().sum().to_numpy()[~is_down].sum()):
         print(f"Gaps in the readings, each taken as down at its time: {gaps:,}.")
 

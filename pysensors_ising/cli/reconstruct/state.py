@@ -10,7 +10,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from ...core.arrays import IntArray
-from ...errors import warn
+from ...errors import ReadingsWarning, warn
 from ...files import scratch_folder
 from ...reconstruction import Kalman
 from ...sspor import SSPOR, load
@@ -70,15 +70,17 @@ def warn_of_what_lasts(model: SSPOR, findings: pd.DataFrame, ran_on_to: Any) -> 
     """Mistakes that the state carries into later runs."""
     if ran_on_to is not None:
         warn(
+            ReadingsWarning,
             f"The last batch ran on to {ran_on_to}, and so do these results. If that "
-            "time was wrong, send an empty row for it."
+            "time was wrong, send an empty row for it.",
         )
     is_bad = findings["finding"].isin(["wild", "off together"])
     is_kept = findings["action"] == "kept"
     if isinstance(model.reconstruction, Kalman) and (is_bad & is_kept).any():
         warn(
+            ReadingsWarning,
             "The filter has taken in suspect readings. If they are faults, they will "
-            "spoil later runs too: run this batch again now, with --outliers drop."
+            "spoil later runs too: run this batch again now, with --outliers drop.",
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import BoolArray
-from ...errors import counted, listed, warn
+from ...errors import ReadingsWarning, counted, listed, warn
 from ...observations import Observations
 from ...time.steps import DAY, seconds_since
 
@@ -61,7 +61,9 @@ def without_strays(
             f"The readings have only {what}, but the state has reached {last}. Check "
             "their clock, or give --state a new file to start afresh."
         )
-    warn(f"Left out {what}, far ahead of the others. Check that clock.")
+    warn(
+        ReadingsWarning, f"Left out {what}, far ahead of the others. Check that clock."
+    )
     rows, columns = np.nonzero(is_stray[:, None] & ~np.isnan(values))
     found = pd.DataFrame(
         {

@@ -7,7 +7,7 @@ J_ij = |(I + G_i G_i^T)^-1/2 G_i G_j^T (I + G_j G_j^T)^-1/2|^2 / 2
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...errors import warn
+from ...errors import AccuracyWarning, warn
 from ..arrays import FloatArray, Sensors
 from ..sqrt_updates import observe
 from .blocks import log_det, trace_over
@@ -79,9 +79,10 @@ def series_energy(vectors: SensingVectors, order: int) -> float:
     radius = np.abs(eigenvalues).max()
     if radius >= 1:
         warn(
+            AccuracyWarning,
             f"The energy series does not converge for these sensors: the spectral "
             f"radius of their crosstalk is {radius:.3g}, not below 1. "
-            'Use order="exact".'
+            'Use order="exact".',
         )
     terms = (np.sum((-eigenvalues) ** s) / s for s in range(2, order + 1))
     return float(total + sum(terms))

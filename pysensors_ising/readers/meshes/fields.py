@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...coordinates import ON_BOUNDARY, PATCH
 from ...core.arrays import BoolArray
-from ...errors import Keyword, counted, listed, warn
+from ...errors import DataWarning, Keyword, counted, listed, warn
 from ...progress import progress
 from ...space.mesh import Mesh
 from ..errors import FileError
@@ -125,6 +125,7 @@ def _stacked(
             stack[:, row] = snapshot.values(source)[locations].T
         if not is_lossy and (is_lossy := snapshot.loses_values()):
             warn(
+                DataWarning,
                 f"The blocks of {frame.name} have different values at points that they "
                 "share, and the first block's are taken. Read one with ",
                 Keyword("region"),

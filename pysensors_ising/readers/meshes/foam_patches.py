@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import FloatArray, IntArray
-from ...errors import warn
+from ...errors import DataWarning, warn
 from ...space.boundary import cells_beside
 from ...space.cells import cell_centres
 from .foam_values import Entries, joined, with_all_digits
@@ -72,8 +72,9 @@ class Patch:
             beside = beside - across * self.normals
         elif kind != "zeroGradient" and not (kind in SLIPPING and beside.shape[1] == 1):
             warn(
+                DataWarning,
                 f"The case has no values of {field!r} on the {kind} patch {self.name}, "
                 "so those of the cells beside it stand in. foamToVTK writes the true "
-                "ones."
+                "ones.",
             )
         return beside.reshape(np.shape(read))

@@ -12,7 +12,7 @@ from pandas.errors import OutOfBoundsDatetime, OutOfBoundsTimedelta
 
 from ...coordinates import CALENDAR, PLAIN
 from ...data.matching import texts_of
-from ...errors import Argument, Keyword, Message, warn
+from ...errors import Argument, GuessWarning, Keyword, Message, warn
 from ..errors import require
 from ..options import MODEL_CALENDARS, TableOptions
 from .cells import CLOCK, COMPACT, DATE
@@ -220,8 +220,9 @@ def _parsed(text: pd.Series, table: Table, column: int, order: str | None) -> pd
         counts = text.map(lambda cell: parse(cell, "," if "," in cell else "."))
         if counts.between(*SERIAL_DAYS).all():
             warn(
+                GuessWarning,
                 f"The times of {table.path} are taken as plain numbers. If they are a "
-                "spreadsheet's dates, format them as dates and save it again."
+                "spreadsheet's dates, format them as dates and save it again.",
             )
         return counts.astype(np.int64) if (counts % 1 == 0).all() else counts
     if text.str.fullmatch(rf"{CLOCK}(:[\d.]+)?").all():

@@ -16,7 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from ...coordinates import PLAIN, TIME_ZONE, plain_name
-from ...errors import Argument, Keyword, counted, listed, warn
+from ...errors import Argument, GuessWarning, Keyword, counted, listed, warn
 from ..errors import FileError
 from ..joining import are_pieces
 from ..memory import check_fits
@@ -84,6 +84,7 @@ def are_loggers(parts: list[Part], asked: ReadOptions, is_named: bool) -> bool:
         return True
     if is_mixed:
         warn(
+            GuessWarning,
             f"The columns {listed(map(repr, headers))} look like different quantities, "
             "but each is taken as a station. Choose those of one quantity with ",
             Keyword("columns"),
@@ -93,6 +94,7 @@ def are_loggers(parts: list[Part], asked: ReadOptions, is_named: bool) -> bool:
         )
     elif is_one_period and are_pieces(wide):
         warn(
+            GuessWarning,
             "The tables overlap in time, and their rows are interleaved into one "
             "record. If each file is a station, add ",
             LOGGERS,
@@ -173,8 +175,9 @@ def as_loggers(parts: list[Part], asked: ReadOptions) -> Part:
     ]
     if len(set(zones)) > 1:
         warn(
+            GuessWarning,
             "Only some of the loggers' times have a zone. Those are converted to UTC, "
-            "and the others are taken to be in UTC. If they are local, add their zone."
+            "and the others are taken to be in UTC. If they are local, add their zone.",
         )
     records = on_common_steps(records, notes)
     names = _variables(headers, [*records.values()], asked, notes)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...core.arrays import FloatArray
 from ...data.matching import text_of
-from ...errors import Argument, Keyword, Message, listed, warn
+from ...errors import Argument, DataWarning, Keyword, Message, listed, warn
 from ..options import TableOptions
 from .cells import is_missing
 from .headers import Table
@@ -176,6 +176,7 @@ def _warn_of_flags(values: FloatArray, table: Table) -> None:
         is_near = (np.abs(values - flag) < abs(flag) / 2) & ~is_flag
         if ((values == flag).any(axis=0) & ~is_near.any(axis=0)).any():
             warn(
+                DataWarning,
                 f"{table.path} holds {flag:g}, which is taken as a measurement. If it "
                 "means missing, add ",
                 Argument("missing", flag),

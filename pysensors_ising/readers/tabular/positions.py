@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.matching import texts_of
-from ...errors import Keyword, listed, warn
+from ...errors import DataWarning, Keyword, listed, warn
 from ...typing import PathLike
 from ..errors import FileError
 from ..formats import is_table
@@ -57,8 +57,9 @@ def with_positions(
     lost = labels[known.drop(columns="name", errors="ignore").isna().any(axis=1)]
     if len(lost):
         warn(
+            DataWarning,
             f"{len(lost):,} of {len(labels):,} stations have no position"
-            f"{f' in {path}' if path else ''}: {listed(lost)}."
+            f"{f' in {path}' if path else ''}: {listed(lost)}.",
         )
     if "name" in known:
         known["name"] = known["name"].astype(object).where(known["name"].notna(), "")
@@ -91,8 +92,9 @@ def sites_of(
         groups = values.groupby(stations)
         if (moved := groups.nunique() > 1).any():
             warn(
+                DataWarning,
                 f"Station {moved.idxmax()} has several values of {role} in "
-                f"{table.path}. Their median is used."
+                f"{table.path}. Their median is used.",
             )
         sites[role] = groups.median()
     return pd.DataFrame(sites)

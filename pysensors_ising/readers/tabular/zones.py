@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...coordinates import PLAIN
 from ...data.matching import texts_of
-from ...errors import warn
+from ...errors import DataWarning, warn
 from .headers import Table
 
 # Hours east of Greenwich. CST, AST and BST have other meanings too, so a note says
@@ -83,8 +83,9 @@ def in_utc(times: pd.Index, table: Table, columns: list[int]) -> pd.Index:
             raise table.error_at(line, column, trouble)
         if unknown[0]:
             warn(
+                DataWarning,
                 f"The time zone {unknown[0]!r} of {table.path} is unknown, so its "
-                "times stay local."
+                "times stay local.",
             )
         return times
     result = times.to_numpy(copy=True)

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ....errors import warn
+from ....errors import ReadingsWarning, warn
 from ...arrays import (
     FloatArray,
     IntArray,
@@ -303,8 +303,9 @@ class KernelEstimator(FieldEstimator):
                 order, steps = in_time()
             except ValueError:
                 warn(
+                    ReadingsWarning,
                     "The readings are not in time order at the training data's step, "
-                    "so KernelDecoder takes each snapshot alone."
+                    "so KernelDecoder takes each snapshot alone.",
                 )
         past = readings[:0] if self.past is None else self.past
         steps = np.append(np.ones(len(past), np.intp), steps)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import warn
+from ....errors import AccuracyWarning, warn
 from ....progress import progress
 from ...arrays import FloatArray, IntArray, Locations, row_dots
 from ...functional import Functional
@@ -125,8 +125,9 @@ class KalmanEstimator(FieldEstimator):
         # No step settles then, so the smoother has to hold them all.
         if self.smooth and 2 * len(noise) * self.system.size**2 > MOST_HELD:
             warn(
+                AccuracyWarning,
                 "These snapshots are too many to smooth with a noise for each reading, "
-                "so all get the typical one. Predict them in shorter stretches."
+                "so all get the typical one. Predict them in shorter stretches.",
             )
             return self
         return replace(
