@@ -4,8 +4,11 @@ Usage: python benchmarks/speed.py [--repeats K] [SECTION ...]    (about ten minu
 """
 
 import argparse
+import cProfile
+import pstats
 import subprocess
 import sys
+import time
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -18,6 +21,7 @@ import xarray as xr
 from common import median_seconds, peak_bytes, power_law_field, scale_of, show
 from pysensors.basis import SVD
 from pysensors.optimizers import QR, TPGR
+from threadpoolctl import threadpool_limits
 
 from pysensors_ising import (
     POD,
@@ -25,6 +29,7 @@ from pysensors_ising import (
     Discrepancy,
     IsingGreedy,
     Kalman,
+    KernelDecoder,
     RiskGreedy,
     benchmark,
 )
@@ -50,6 +55,11 @@ def default_fit(X, eta, **keywords):
 
 def pod_fit(X, eta):
     return SSPOR(POD(RANK), IsingGreedy(), COUNT, noise=eta).fit(X)
+
+
+def sketch_products(X, frame):
+    """The three products of the randomized route."""
+    return (X @ (X.T @ frame)).T @ X
 
 
 def placement(X, test, eta, timed):
@@ -94,7 +104,7 @@ def placement(X, test, eta, timed):
 
 def fits(X, test, eta, timed):
     """Whole fits at the usual size."""
-    single, scores = X.astype(np.float32), np.ones((400 + 256, len(X)))
+    single, scores = X.astype(np.float32), np.ones((400 + 256, len(X)), np.float32)
     n = X.shape[1] // 3
     variables = {name: X[:, k * n : (k + 1) * n] for k, name in enumerate("abc")}
     jobs = {
@@ -103,7 +113,7 @@ def fits(X, test, eta, timed):
         "default fit": partial(default_fit, X, eta),
         "stock for 10": lambda: pysensors.SSPOR(SVD(10), QR(), 10).fit(X),
         "default for 10": lambda: SSPOR(n_sensors=10, noise=eta).fit(X),
-        "its products": lambda: (X @ X.T, scores @ X),
+        "its products": lambda: (single @ single.T, scores @ single),
         "stock on float32": partial(stock_fit, single),
         "default on float32": partial(default_fit, single, eta),
         "three variables": partial(default_fit, variables, dict.fromkeys("abc", eta)),
@@ -112,7 +122,12 @@ def fits(X, test, eta, timed):
     t = timed(jobs)
     yield from (faster(t, name, "stock fit") for name in ("POD fit", "default fit"))
     yield faster(t, "default for 10", "stock for 10")
-    yield longer(t, "default fit", "its products")
+    for name in "default fit", "default for 10":
+        yield (
+            f"{name}: share of the bare products",
+            t["its products"] / t[name],
+            t["its products"],
+        )
     yield faster(t, "default on float32", "stock on float32")
     yield from (longer(t, k, "default fit") for k in ("three variables", "benchmark"))
     for name in "POD fit", "default fit":
@@ -176,12 +191,43 @@ def shapes(X, test, eta, timed):
             "stock": partial(stock_fit, field),
             name: partial(default_fit, field, eta),
         }
-        yield faster(timed(jobs), name, "stock")
+        frame = np.ones((len(field), 440), np.float32)
+        t = timed(jobs | {"products": partial(sketch_products, field, frame)})
+        yield faster(t, name, "stock")
+        yield (
+            f"{name}: share of the bare products",
+            t["products"] / t[name],
+            t["products"],
+        )
+        peak = 1 + peak_bytes(jobs[name]) / field.nbytes
+        yield f"{name}: peak memory over the input", peak, np.nan
     whole = power_law_field(400, 11_000)
     gappy = np.where(np.random.default_rng(0).random(whole.shape) < 0.2, np.nan, whole)
     jobs = {"no gaps": whole, "fit with 20% gaps": gappy}
     t = timed({name: partial(default_fit, each, eta) for name, each in jobs.items()})
     yield longer(t, "fit with 20% gaps", "no gaps")
+
+
+def decoder(X, test, eta, timed):
+    """A small fit with the kernel decoder, in the time of all cores together."""
+    field = power_law_field(140, 459)
+    model = SSPOR(n_sensors=10, noise=0.1, reconstruction=KernelDecoder())
+    for threads in 1, 2:
+        with threadpool_limits(threads):
+            model.fit(field)
+            start = time.process_time()
+            model.fit(field)
+            yield f"decoder: CPU time on {threads}", np.nan, time.process_time() - start
+
+
+def advice(X, test, eta, timed):
+    """The share of a fit that goes into deciding on its warnings."""
+    for name, optimizer in {"default": None, "IsingGreedy": IsingGreedy()}.items():
+        profile = cProfile.Profile()
+        profile.runcall(default_fit, X, eta, optimizer=optimizer)
+        stats = pstats.Stats(profile)
+        spent = [v[3] for k, v in stats.stats.items() if k[2].startswith("warn_")]
+        yield f"{name}: share of the warnings", sum(spent) / stats.total_tt, sum(spent)
 
 
 def snapshots(X, test, eta, timed):
@@ -259,7 +305,7 @@ SECTIONS = {
     f.__name__: f
     for f in (
         *(placement, fits, options, leading_modes, shapes, snapshots),
-        *(uses, operation, time_steps),
+        *(uses, operation, time_steps, decoder, advice),
     )
 }
 

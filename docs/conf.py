@@ -26,6 +26,7 @@ smartquotes = False  # A flag keeps its two hyphens.
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_static_path = html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
 
 NOTEBOOKS = list((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))

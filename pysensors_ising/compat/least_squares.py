@@ -8,7 +8,7 @@ import numpy as np
 from pysensors.optimizers import QR
 from scipy.linalg import lstsq, solve
 
-from ..core.arrays import FloatArray, Sensors
+from ..core.arrays import FloatArray, Sensors, row_squares
 from ..core.infer.conditioning import NEAR, excess_amplification, pseudo_inverse
 from ..errors import IllConditionedWarning, warn
 
@@ -17,6 +17,9 @@ from ..errors import IllConditionedWarning, warn
 MOST_ERROR_RATIO = 1.5
 
 USUAL_COUNT, MOST_LOCATIONS = 10, 2000
+
+# From this product of sensors, locations and modes on, the check looks at a sample.
+LARGE_SEARCH, SAMPLED_LOCATIONS = 1e8, 1000
 
 
 def better_placement(optimizer: Any) -> str | None:
@@ -69,6 +72,26 @@ def warn_if_ill_conditioned(
             else " With fewer sensors it matters less: give IsingGreedy "
             "its n_sensors, and those are checked.",
         )
+
+
+def sampled_pivots(modes: FloatArray, count: int) -> Sensors | None:
+    """QR's sensors among evenly spaced locations, or None if all are cheap to search.
+
+    They are a little worse than the exact energy's, and so raise no more alarms.
+    """
+    if count > modes.shape[1] or count * modes.size < LARGE_SEARCH:
+        return None
+    stride = max(len(modes) // max(SAMPLED_LOCATIONS, 10 * count), 1)
+    # SciPy's routine would take ten times as long, in waking threads of its own.
+    sample, pivots = np.ascontiguousarray(modes[::stride]), np.empty(count, np.intp)
+    left, directions = row_squares(sample), np.zeros((count, modes.shape[1]))
+    for k in range(count):
+        pivots[k] = left.argmax()
+        new = sample[pivots[k]] - directions.T @ (directions @ sample[pivots[k]])
+        directions[k] = new / (np.linalg.norm(new) or 1)
+        left -= (sample @ directions[k]) ** 2
+        left[pivots[k]] = -np.inf
+    return stride * pivots
 
 
 def _likely_count(modes: FloatArray) -> int:

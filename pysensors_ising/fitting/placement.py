@@ -47,6 +47,7 @@ class Placer(Value):
     is_automatic: bool
     reconstruction: Reconstruction
     chooses_modes: bool
+    is_check: bool = False
 
     @cached_property
     def plan(self) -> Plan:
@@ -69,6 +70,7 @@ class Placer(Value):
             mean_error=MeanError(method, problem.weights(None), method.trained),
             one_per_mode=not isinstance(self.optimizer, TPGR),
             is_large=problem.field.n_snapshots * len(prior.mean) > MANY_VALUES,
+            is_check=self.is_check,
         )
 
     @cached_property
@@ -79,7 +81,7 @@ class Placer(Value):
             return None
         exact = fresh(own)
         exact.energy, exact.refine = "exact", None
-        return replace(self, optimizer=exact, seed=0)
+        return replace(self, optimizer=exact, seed=0, is_check=True)
 
     def search(self, placement: Placement, count: int) -> Search:
         """The objective that these sensors were placed on, or the expected error."""

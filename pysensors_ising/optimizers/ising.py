@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..compat.least_squares import warn_if_ill_conditioned
+from ..compat.least_squares import sampled_pivots, warn_if_ill_conditioned
 from ..compat.parts import fresh
 from ..core.arrays import Sensors
 from ..core.place.objectives import ExactEnergy, IsingEnergy, Objective
@@ -80,6 +80,9 @@ class IsingGreedy(GreedyOptimizer):
         self, problem: Problem, keywords: dict[str, Option], count: int | None
     ) -> None:
         def advised(count: int) -> Sensors:
+            is_free = not keywords and self.constraints is self.sensor_costs is None
+            if is_free and (pivots := sampled_pivots(modes, count)) is not None:
+                return pivots
             other = fresh(self)
             other.prior, other.energy = "isotropic", "exact"
             other.noise = other.refine = None

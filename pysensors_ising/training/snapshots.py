@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import BoolArray, FloatArray, IntArray, spans
+from ..core.arrays import IN_CACHE, BoolArray, FloatArray, IntArray, spans
 from ..core.learn.climatology import Climatology
 from ..core.learn.snapshots import CentredData, InMemory
 from ..data.layout import Layout
@@ -173,7 +173,7 @@ def _forward(step: Step, values: Any, times: pd.Index) -> Any:
 
         return dask_arrays.forward(step, values, times, dtype)
     result = np.empty(values.shape, dtype)
-    for rows in spans(*values.shape):
+    for rows in spans(len(values), IN_CACHE // 4 * values.shape[1]):
         result[rows] = step.forward(values[rows], times[rows])
     return result
 

@@ -1,5 +1,6 @@
 """Every route to the spectrum gives the model of NumPy's SVD, exactly or nearly."""
 
+import dask.array
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,8 +8,14 @@ from pysensors.basis import Custom
 from support import oracles
 from support.drift import without_drift
 
-from pysensors_ising import POD, SSPOR
-from pysensors_ising.core.learn import decomposition, passes, snapshots, spectrum
+from pysensors_ising import POD, SSPOR, RegularizedBayes
+from pysensors_ising.core.learn import (
+    decomposition,
+    passes,
+    range_finder,
+    snapshots,
+    spectrum,
+)
 
 
 def power_law(count, n):
@@ -117,3 +124,74 @@ def test_a_sketch_accounts_for_every_eigenvalue_and_their_sum(shape):
     values = decomposition.decompose(data, 10, "randomized").spectrum.all_values
     assert len(values) == np.linalg.matrix_rank(X - X.mean(axis=0))
     assert values @ values == pytest.approx(len(X) * X.var(axis=0).sum())
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(decomposition, "LEAST_FOR_SINGLE", 0)
+    for module in decomposition, passes, spectrum:
+        monkeypatch.setattr(module, "MAX_MODES", 60)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("shape", [(400, 900), (900, 400)])
+def test_the_short_sketch_is_within_half_a_percent(shape, dtype, as_if_large):
+    train, test = np.split(power_law(shape[0] + 500, shape[1]), [shape[0]])
+    exact, short = (
+        SSPOR(POD(solver=solver), n_sensors=15, noise=0.3).fit(train.astype(dtype))
+        for solver in ("exact", "randomized")
+    )
+    assert_allclose(judged(short, test), judged(exact, test), rtol=0.005)
+
+
+@pytest.mark.parametrize("decay", [0.1, 0.7, 1])
+@pytest.mark.parametrize("n_varying", [30, 300])
+def test_the_short_sketch_holds_faint_modes_and_lone_locations(decay, n_varying):
+    rng, X = np.random.default_rng(0), np.zeros((200, 300))
+    sizes = np.where(decay ** np.arange(30) > 1e-5, decay ** np.arange(30), 0)
+    at = rng.choice(300, n_varying, replace=False)
+    X[:, at] = rng.normal(size=(200, 30)) * sizes @ rng.normal(size=(30, n_varying))
+    X -= X.mean(axis=0)
+    data = snapshots.InMemory(X, np.arange(300), np.zeros(300)).single()
+    frame, squares = range_finder.from_summed_locations(data, 40)
+    assert_allclose(frame.T @ frame, np.eye(40), atol=1e-4)
+    assert np.linalg.norm(X - frame @ (frame.T @ X)) < 2e-6 * np.linalg.norm(X)
+    assert_allclose(squares, np.sum(X**2, axis=1), rtol=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["auto", "randomized"])
+def test_large_data_on_dask_gets_the_same_sensors(solver, as_if_large):
+    X = power_law(150, 2000).astype("f4")
+    X[:, 5:40] = np.nan
+    lazy, whole = (
+        SSPOR(POD(solver=solver), n_sensors=30, noise=0.3).fit(each)
+        for each in (dask.array.from_array(X, (-1, 333)), X)
+    )
+    assert_array_equal(lazy.selected_sensors, whole.selected_sensors)
+
+
+def test_a_rank_that_was_given_does_not_move_with_the_size(monkeypatch):
+    X, model = power_law(200, 300), SSPOR(POD(20, solver="randomized"), n_sensors=5)
+    small = model.fit(X).basis_matrix_
+    monkeypatch.setattr(decomposition, "LEAST_FOR_SINGLE", 0)
+    assert_array_equal(model.fit(X).basis_matrix_, small)
+
+
+@pytest.mark.parametrize("noise", [1, 1e-3])
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+def test_placing_in_single_precision_takes_the_best_at_each_step(
+    noise, unit, as_if_large
+):
+    rng = np.random.default_rng(0)
+    series = np.linalg.qr(np.column_stack([np.ones(40), rng.normal(size=(40, 39))]))[0]
+    X = 6 * series[:, 1:] * 0.88 ** np.arange(39) @ rng.normal(size=(39, 2000))
+    reconstruction = RegularizedBayes(drift=False)
+    model = SSPOR(n_sensors=45, noise=noise * unit, reconstruction=reconstruction)
+    model.fit(X * unit)
+    assert model._fit.field.prior().modes.dtype == np.float32
+    covariance = oracles.default_covariance(X)
+    for sensor in model.selected_sensors:
+        gains = np.sum(covariance**2, axis=0) / (np.diag(covariance) + noise**2)
+        assert gains[sensor] > 0.99 * gains.max()
+        column = covariance[:, sensor]
+        covariance = covariance - np.outer(column, column) / (column[sensor] + noise**2)

@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lu, qr
 
-from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, triangle
+from ..arrays import FloatArray, IntArray, merge_triangles, row_squares, spans, triangle
+from .range_finder import from_random_series, from_summed_locations
 from .repeats import along_random_directions, may_have_repeats, without_repeats
 from .snapshots import BlockFunction, CentredData, Combine, Reduced
 from .spectrum import (
@@ -38,6 +38,7 @@ LEAST_FOR_SINGLE = 2**24
 
 # A Gram matrix resolves a mode well down to these shares of the first singular value.
 RESOLVED, RESOLVED_IN_SINGLE = 1e-4, 2e-4
+OUTWEIGHING = 5 * RESOLVED_IN_SINGLE
 
 # In more snapshots than these, a climatology uses up too small a share to look for.
 MOST_SCORED = 50_000
@@ -71,9 +72,15 @@ class Decomposition:
         return float(1 / (1 + np.sum(self.rest) / held))
 
 
-def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposition:
-    """The spectrum up to so many modes, or all of it for None."""
+def decompose(
+    data: CentredData, n_modes: int | None, solver: str, is_automatic: bool = False
+) -> Decomposition:
+    """The spectrum up to so many modes, or all of it for None.
+
+    If the rank ``is_automatic``, large data may give up digits of its faintest modes.
+    """
     count, n = data.n_snapshots, len(data.mean)
+    may_move = is_automatic and count * n >= LEAST_FOR_SINGLE
     if data.moments is not None:
         scores = (
             data.fold_rows(along_random_directions, _stacked)
@@ -84,7 +91,7 @@ def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposit
     width = n_modes and min(n_modes + max(20, round(SPARE * n_modes)), count, n)
     is_large = width and min(count, n) > max(MOST_FOR_EXACT, 3 * width)
     if width and (solver == "randomized" or (is_large and solver != "exact")):
-        found = _sketched(data, width)
+        found = _sketched(data, width, may_move)
         scores = _leading_scores(found, count)
     elif count > n:
         found, scores = _tall(data, n_modes or n)
@@ -92,9 +99,9 @@ def decompose(data: CentredData, n_modes: int | None, solver: str) -> Decomposit
         # Whoever gives double precision and a count gets its modes to all their digits.
         may_round = data.stored == np.float32 or n_modes == MAX_MODES
         is_worth_it = solver != "exact" and count * n >= LEAST_FOR_SINGLE
-        return _wide(data, try_single=may_round and is_worth_it)
+        return _wide(data, may_round and is_worth_it, may_move)
     if (distinct := without_repeats(data, scores)) is not None:
-        return decompose(distinct, n_modes, solver)
+        return decompose(distinct, n_modes, solver, is_automatic)
     return replace(found, scores=scores)
 
 
@@ -105,12 +112,16 @@ def _leading_scores(found: Decomposition, count: int) -> FloatArray:
     return found.in_time(np.arange(count), columns)[0]
 
 
-def _wide(data: CentredData, try_single: bool = False) -> Decomposition:
+def _wide(data: CentredData, try_single: bool, may_move: bool) -> Decomposition:
     spectrum = None
     if try_single:
         spectrum = gram_spectrum(single := data.single())
         fitted = data.climatology.regressors.shape[1] if data.climatology else 0
-        if spectrum.values[-2 - fitted] > RESOLVED_IN_SINGLE * spectrum.values[0]:
+        shares = spectrum.values / spectrum.values[0]
+        # Where far stronger modes are cut off, the faintest hardly count in the
+        # residual.
+        is_outweighed = may_move and shares[MAX_MODES:].max(initial=0) > OUTWEIGHING
+        if shares[-2 - fitted] > RESOLVED_IN_SINGLE / (2 if is_outweighed else 1):
             data = single
         else:
             spectrum = None
@@ -202,40 +213,29 @@ class _Through:
         return (self.rows @ (self.inverse @ columns))[at], row_squares(self.rows)[at]
 
 
-def _sketched(data: CentredData, width: int) -> Decomposition:
-    """Project the series onto a frame that two power steps have found.
+def _sketched(data: CentredData, width: int, may_move: bool) -> Decomposition:
+    """Project the series onto a frame that holds the leading modes.
 
-    The frame only needs to be good, so single precision finds it. The projection is
-    exact, and what it leaves out is counted at each location.
+    The projection is exact, and what it leaves out is counted at each location.
     """
     single = data.single()
-    rng = np.random.default_rng(0)
-    frame: FloatArray = rng.standard_normal((data.n_snapshots, width), np.float32)
-    # The first step must part faint modes from strong ones. The last only needs a well
-    # conditioned frame, which LU gives for a third of the work.
-    for factorize in partial(qr, mode="economic"), partial(lu, permute_l=True):
-        powered = single.fold(partial(_power, frame.astype(single.dtype)), np.add)
-        frame = factorize(powered[:, :-1], check_finite=False)[0]
-    squares, frame = powered[:, -1].astype(np.float64), frame.astype(np.float64)
-    frame = frame @ np.linalg.inv(np.linalg.cholesky(frame.T @ frame)).T
+    find = from_summed_locations if may_move else from_random_series
+    frame, squares = find(single, width)
     data = single if data.stored == np.float32 else data
-    projected = data.gather(partial(project, frame.astype(data.dtype)))
+    projected = data.gather(partial(project, frame.astype(data.dtype, copy=False)))
     rows, rest = Reduced.of(projected[1:], data), projected[0]
     spectrum = gram_spectrum(rows)
     left = min(data.n_snapshots - 1, len(rest)) - width
     tail = np.sqrt(with_tail(spectrum.values**2, rest.sum(), left)[width:])
     spectrum = replace(spectrum, tail=tail)
-    return Decomposition(
-        rows, spectrum, lambda at, v: (frame[at] @ v, squares[at]), rest
-    )
 
+    def in_time(at: IntArray, columns: FloatArray) -> tuple[FloatArray, FloatArray]:
+        series = np.empty((len(at), columns.shape[1]))
+        for span in spans(len(at), 4 * width):
+            series[span] = frame[at[span]] @ columns.astype(frame.dtype, copy=False)
+        return series, squares[at]
 
-def _power(frame: FloatArray, block: FloatArray) -> FloatArray:
-    """A block's (N, b) part of K @ frame (N, k), with K's diagonal as a last column."""
-    powered = np.empty((len(frame), frame.shape[1] + 1), block.dtype)
-    np.matmul(block, block.T @ frame, out=powered[:, :-1])
-    powered[:, -1] = row_squares(block)
-    return powered
+    return Decomposition(rows, spectrum, in_time, rest)
 
 
 def project(frame: FloatArray, block: FloatArray) -> FloatArray:

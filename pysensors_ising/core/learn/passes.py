@@ -45,7 +45,9 @@ class Needs:
 def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Statistics:
     """Fit POD modes and their statistics, in one more pass than the spectrum takes."""
     most = rank if isinstance(rank, int) else MAX_MODES
-    found = decompose(data, None if isinstance(rank, str) else most, solver)
+    found = decompose(
+        data, None if isinstance(rank, str) else most, solver, rank is None
+    )
     if isinstance(rank, float) and found.share < rank:
         found = decompose(data, None, "exact")  # The sketch holds too small a share.
     snapshots = found.snapshots

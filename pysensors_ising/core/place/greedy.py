@@ -111,7 +111,7 @@ def _lazily(
     """
     state = bounded_gains(exact) if search.price_weight is None else exact
     while scores.max() > -np.inf:
-        pool, cut = _Pool.of_best(search, state, scores)
+        pool, cut = _Pool.of_best(search, state, scores, POOL_SIZE)
         sensors, before = pool.pick(sensors, count, count, cut)[0], len(sensors)
         if len(sensors) == count:
             break
@@ -129,10 +129,12 @@ def _speculatively(
     as long as they were right.
     """
     ahead, most = 4, min(max(BLOCK_ENTRIES // len(scores), 8), MOST_AHEAD)
+    # A wrong guess costs a pass over all the candidates, so this pool is larger.
+    size = min(2 * POOL_SIZE, len(scores) // 2)
     while len(sensors) < count and scores.max() > -np.inf:
         guesses, goal = np.array([best(scores)]), min(len(sensors) + ahead, count)
         if goal > len(sensors) + 1:
-            pool = _Pool.of_best(search, state, scores)[0]
+            pool = _Pool.of_best(search, state, scores, size)[0]
             guesses = pool.pick(sensors, goal, count)[0][len(sensors) :]
         states, right = state.unfold(guesses), 0
         for sensor in guesses:
@@ -157,10 +159,10 @@ class _Pool:
 
     @classmethod
     def of_best(
-        cls, search: Search, state: Gains, scores: FloatArray
+        cls, search: Search, state: Gains, scores: FloatArray, size: int
     ) -> tuple["_Pool", float]:
         """The best candidates, above a cut that every seventh score suggests."""
-        cut = np.partition(scores[::7], -POOL_SIZE // 7)[-POOL_SIZE // 7]
+        cut = np.partition(scores[::7], -size // 7)[-size // 7]
         if state.slack:
             cut = min(cut, _tied_with(scores.max()) - 2 * state.slack)
         inside = scores > cut

@@ -48,6 +48,8 @@ class LeadingModesPlan(Plan):
         Whether the optimizer steers only one sensor for each mode, as pivoting does.
     is_large : bool
         Whether trials cost so much that a ranking without a count makes few of them.
+    is_check : bool
+        Whether its sensors only serve for a comparison, and so get as few trials.
     """
 
     rules: Rules
@@ -57,6 +59,7 @@ class LeadingModesPlan(Plan):
     mean_error: MeanError
     one_per_mode: bool = False
     is_large: bool = False
+    is_check: bool = False
 
     def place(self, count: int) -> Placement:
         check_counts(self.rules, count)
@@ -130,8 +133,11 @@ class LeadingModesPlan(Plan):
         size = count
         if self.rules.budget:  # The count is only a cap on what the budget buys.
             size = len(self.trial_on(self.n_modes).draft(count).sensors)
+        ranks = self._ranks_of_stage(size) if self.is_check else self._ranks(size)
+        if len(ranks) == 1:
+            return ranks[0]
         tried, failures = {}, []
-        for k in progress(self._ranks(size), "Choosing the modes"):
+        for k in progress(ranks, "Choosing the modes"):
             try:
                 tried[k] = self.trial_on(k).draft(count).sensors[:count]
             except ValueError as failure:  # Another k may still meet the constraints.

@@ -79,12 +79,18 @@ class SensingVectors:
             return np.einsum("iar,ibr,r->abi", modes, modes, weights) / self.units
         return _weighted_squares(modes[:, 0], weights) / self.units
 
-    def dot(self, directions: FloatArray) -> FloatArray:
-        """G_i u_k, of shape (m, k, candidates)."""
+    @property
+    def are_single(self) -> bool:
+        """Whether the modes are held in single precision."""
+        return self.modes.dtype == np.float32
+
+    def dot(self, directions: FloatArray, may_round: bool = False) -> FloatArray:
+        """G_i u_k, of shape (m, k, candidates): to the modes' precision, if it may."""
         scaled = directions * self.prior
         if self._is_even:
             scaled = scaled / self.noise.flat[0]
-        by_reading = [combine(scaled, each) for each in self.modes.swapaxes(0, 1)]
+        product = _in_own_precision if may_round else combine
+        by_reading = [product(scaled, each) for each in self.modes.swapaxes(0, 1)]
         along = by_reading[0][None] if len(by_reading) == 1 else np.array(by_reading)
         if not self._is_even:
             along /= self.noise.T[:, None]
@@ -108,6 +114,12 @@ class SensingVectors:
     def units(self) -> FloatArray:
         """The blocks noise_a noise_b, by which products of the modes are divided."""
         return self.noise.T[:, None] * self.noise.T
+
+
+def _in_own_precision(weights: FloatArray, tall: FloatArray) -> FloatArray:
+    """``weights @ tall.T`` (m, n), for (m, k) and (n, k), with no copy of ``tall``."""
+    sizes = np.abs(weights).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    return ((weights / sizes).astype(tall.dtype) @ tall.T) * sizes
 
 
 def _weighted_squares(matrix: FloatArray, weights: FloatArray) -> FloatArray:

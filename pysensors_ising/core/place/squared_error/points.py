@@ -20,6 +20,11 @@ from ..blocks import products, shrunk, trace_over
 from ..objectives import Objective
 from ..sensing import SensingVectors
 
+# So many readings are guessed ahead only once the first, steep falls are over. Where G
+# is in single precision, their product is too. What it updates is then computed afresh
+# this many times earlier, which keeps four digits.
+LONG_BATCH, EARLIER = 5, 1e3
+
 
 @dataclass(frozen=True, eq=False)
 class PointError(Objective):
@@ -120,7 +125,10 @@ class PointError(Objective):
         for k, reading in enumerate(zip(rows, residual_terms, strict=True)):
             root, metric, directions[k], pulls[k] = _observed(*steps[-1], *reading)
             steps.append((root, metric))
-        state, (along, pulled) = self, self._seen(directions, pulls)
+        state, may_round = self, self.vectors.are_single and len(rows) >= LONG_BATCH
+        if may_round:
+            state = replace(self, peak=np.maximum(self.peak, EARLIER * self.tracked))
+        along, pulled = self._seen(directions, pulls, may_round)
         for end in range(width, len(steps), width):
             last = np.s_[:, end - width : end]
             yield (state := state._moved(*steps[end], along[last], pulled[last]))
@@ -167,21 +175,26 @@ class PointError(Objective):
         """g and c, for each reading of these sensors."""
         return self.vectors.rows(sensors), self.residual_terms[0].T[sensors].ravel()
 
-    def _seen(self, directions: FloatArray, pulls: FloatArray) -> list[FloatArray]:
-        """G_j u and G_j z. For one reading, two passes are quicker than a product."""
-        if len(pulls) == 1:
+    def _seen(
+        self, directions: FloatArray, pulls: FloatArray, may_round: bool = False
+    ) -> list[FloatArray]:
+        """G_j u and G_j z. For one reading, two passes may beat a product."""
+        if len(pulls) == 1 and not self.vectors.are_single:
             return [self.vectors.dot(directions), self.vectors.dot(pulls)]
-        return np.split(self.vectors.dot(np.vstack([directions, pulls])), 2, axis=1)
+        both = self.vectors.dot(np.vstack([directions, pulls]), may_round)
+        return np.split(both, 2, axis=1)
 
     def _refreshed(self) -> "PointError":
         """Recompute the candidates whose updates have cancelled."""
         if not (stale := shrunk(self.tracked, self.peak)).size:
             return self
         tracked, peak, root = self.tracked.copy(), self.peak.copy(), self.root
-        measured = root.T @ self.metric @ root
         for span in spans(len(stale), len(root) * len(self.residual_terms[0])):
             seen = self.vectors.restrict(stale[span]).dot(root.T)
-            afresh = np.array([products(seen, seen), products(measured @ seen, seen)])
+            pulled = root @ seen
+            afresh = np.array(
+                [products(seen, seen), products(self.metric @ pulled, pulled)]
+            )
             tracked[..., stale[span]] = peak[..., stale[span]] = afresh
         return replace(self, tracked=tracked, peak=peak)
 
