@@ -188,7 +188,7 @@ def test_placing_in_single_precision_takes_the_best_at_each_step(
     reconstruction = RegularizedBayes(drift=False)
     model = SSPOR(n_sensors=45, noise=noise * unit, reconstruction=reconstruction)
     model.fit(X * unit)
-    assert model._fit.field.prior().modes.dtype == np.float32
+    assert model._fit.field.prior().factor.dtype == np.float32
     covariance = oracles.default_covariance(X)
     for sensor in model.selected_sensors:
         gains = np.sum(covariance**2, axis=0) / (np.diag(covariance) + noise**2)

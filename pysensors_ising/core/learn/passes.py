@@ -59,8 +59,7 @@ def learn_pod(data: CentredData, rank: Rank, solver: str, needs: Needs) -> Stati
     # With a residual term, what an automatic rank left out belongs to that term, even
     # along the mean. The model then does not depend on an offset added to the data.
     signal = weights.signal if needs.residual else None
-    coefficients = weights.coefficients if signal is None else signal
-    scores, values, right = compact_svd(coefficients)
+    scores, values, right = signal or compact_svd(weights.coefficients)
     precision = np.float64 if signal is None else snapshots.dtype
     split = _Split.of(found, scores, values, needs, counted, precision=precision)
 

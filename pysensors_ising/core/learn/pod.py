@@ -30,15 +30,15 @@ PRECISE_BELOW = 1e-5
 class ModeWeights:
     """Each mode as a combination of the centred snapshots and the mean.
 
-    ``coefficients`` (N, r) are the centred snapshots' coordinates. ``signal`` is their
-    part along the centred modes that an automatic rank kept, and None for a count.
+    ``coefficients`` (N, r) are the centred snapshots' coordinates. ``signal`` is the
+    SVD of their part along the centred modes that an automatic rank kept, or else None.
     The rows of ``weights`` (r, N) lie in the span of either's columns.
     """
 
     weights: FloatArray
     mean_weights: FloatArray
     coefficients: FloatArray
-    signal: FloatArray | None = None
+    signal: tuple[FloatArray, FloatArray, FloatArray] | None = None
 
 
 def pod_weights(
@@ -93,7 +93,7 @@ def _spanning(spectrum: Spectrum, rank: int, root_n: float) -> ModeWeights:
         arrow = np.column_stack([arrow, np.append(np.zeros(rank), outside)])
 
     turn = np.linalg.svd(arrow, full_matrices=False)[2]
-    signal = coefficients[:, :rank] @ turn.T[:rank]
+    signal = vectors, values, turn.T[:rank]
     return ModeWeights(
         turn @ weights, turn @ mean_weights, coefficients @ turn.T, signal
     )

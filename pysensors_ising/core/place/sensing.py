@@ -10,6 +10,9 @@ from ..functional import Candidates
 from ..model import times_root
 from .blocks import products
 
+# The strongest modes cancel most, so even a rounded product has them in full precision.
+N_PRECISE = 24
+
 
 @dataclass(frozen=True, eq=False)
 class SensingVectors:
@@ -89,7 +92,7 @@ class SensingVectors:
         scaled = directions * self.prior
         if self._is_even:
             scaled = scaled / self.noise.flat[0]
-        product = _in_own_precision if may_round else combine
+        product = _rounded_product if may_round else combine
         by_reading = [product(scaled, each) for each in self.modes.swapaxes(0, 1)]
         along = by_reading[0][None] if len(by_reading) == 1 else np.array(by_reading)
         if not self._is_even:
@@ -116,10 +119,13 @@ class SensingVectors:
         return self.noise.T[:, None] * self.noise.T
 
 
-def _in_own_precision(weights: FloatArray, tall: FloatArray) -> FloatArray:
-    """``weights @ tall.T`` (m, n), for (m, k) and (n, k), with no copy of ``tall``."""
-    sizes = np.abs(weights).max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
-    return ((weights / sizes).astype(tall.dtype) @ tall.T) * sizes
+def _rounded_product(weights: FloatArray, tall: FloatArray) -> FloatArray:
+    """`combine`, with all but the first columns in the precision of ``tall``."""
+    first, rest = np.split(weights, [N_PRECISE], axis=1)
+    sizes = np.abs(rest).max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
+    product = combine(first, tall[:, :N_PRECISE])
+    product += (rest / sizes).astype(tall.dtype) @ tall[:, N_PRECISE:].T * sizes
+    return product
 
 
 def _weighted_squares(matrix: FloatArray, weights: FloatArray) -> FloatArray:

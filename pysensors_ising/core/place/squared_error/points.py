@@ -18,12 +18,11 @@ from ...model import Prior
 from ...sqrt_updates import forget, observe, root_given
 from ..blocks import products, shrunk, trace_over
 from ..objectives import Objective
-from ..sensing import SensingVectors
+from ..sensing import N_PRECISE, SensingVectors
 
-# So many readings are guessed ahead only once the first, steep falls are over. Where G
-# is in single precision, their product is too. What it updates is then computed afresh
-# this many times earlier, which keeps four digits.
-LONG_BATCH, EARLIER = 5, 1e3
+# What is updated in single precision is computed afresh this many times earlier, which
+# keeps three digits. The factor falls with the share of the update that is rounded.
+EARLIER = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +124,11 @@ class PointError(Objective):
         for k, reading in enumerate(zip(rows, residual_terms, strict=True)):
             root, metric, directions[k], pulls[k] = _observed(*steps[-1], *reading)
             steps.append((root, metric))
-        state, may_round = self, self.vectors.are_single and len(rows) >= LONG_BATCH
+        state, may_round = self, self.vectors.are_single
         if may_round:
-            state = replace(self, peak=np.maximum(self.peak, EARLIER * self.tracked))
+            sizes = row_squares(directions.T)
+            factor = EARLIER * sizes[N_PRECISE:].sum() / (sizes.sum() or 1)
+            state = replace(self, peak=np.maximum(self.peak, factor * self.tracked))
         along, pulled = self._seen(directions, pulls, may_round)
         for end in range(width, len(steps), width):
             last = np.s_[:, end - width : end]
