@@ -162,7 +162,7 @@ def _place(command: Parser) -> None:
         "--weights",
         choices=["area", "equal"],
         help="how much each location's error counts (default: area on a mesh or a "
-        "grid of latitude and longitude, else equal)",
+        "grid of latitude and longitude, else equal but for closed stations)",
     )
     _cycles(command)
     _transformation(command)

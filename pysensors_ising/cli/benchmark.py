@@ -6,6 +6,7 @@ from typing import Any
 
 from ..comparison import METHODS, benchmark, report
 from ..comparison.split import Split
+from ..datasets import Dataset
 from ..errors import listed
 from ..validation import generator
 from ..writers.staging import staged
@@ -22,6 +23,8 @@ def run(arguments: Namespace) -> None:
     if arguments.patches:
         print("The patches' faces are read, but here sensors may go anywhere.")
     variables = by_variable(data.snapshots)
+    if isinstance(data, Dataset) and data.times is not None:  # Cycles need its dates.
+        variables = by_variable(data.to_xarray())
     if len(variables) > 1:
         raise ValueError(
             "benchmark takes one variable. Choose with --variable: "

@@ -293,7 +293,8 @@ def _warn_of_gaps(
     if is_counted is not None:
         first = sample.layout.place(sample.layout.valid[is_counted.argmin()])
         caveat += (
-            " Plans do not count the errors at locations that had closed or were "
+            " Without weights, plans do not count the errors at locations that had "
+            "closed or were "
             f"barely recorded ({np.sum(~is_counted):,}), such as {first}."
         )
     warn(DataWarning, Argument("X"), f" has gaps: {' and '.join(done)}.{caveat}")

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from support.fields import command, rms, slow_field
 
-from pysensors_ising import load
+from pysensors_ising import datasets, load
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")
 
@@ -119,3 +119,13 @@ def test_a_zone_on_one_side_only_gets_a_warning(zones, capsys):
     assert ("+00:00," in capsys.readouterr().out) == bool(zones[0])
     assert command("reconstruct", "plan/model.npz", "now.csv", "-o", "f.nc") == 0
     assert ("are taken as UTC" in capsys.readouterr().err) == (zones[0] != zones[1])
+
+
+def test_the_benchmark_of_a_named_data_set_knows_its_dates():
+    datasets.load("ocean").to_xarray().to_netcdf("sea.nc")
+    tables = []
+    for source in "ocean", "sea.nc":
+        words = f"benchmark {source} --sensors 3 --modes 5 --split time -o out"
+        assert command(*words.split()) == 0
+        tables.append(pd.read_csv("out/benchmark.csv").rmse)
+    assert_allclose(*tables, rtol=1e-4)

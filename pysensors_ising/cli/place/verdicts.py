@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...data.matching import texts_of
 from ...errors import counted, listed
+from ...time.steps import DAY, seconds_since
 from ..messages import figure, joined
 from ..sources import of
 from .backtest import BEST, DOWN, MAP, PIVOTS, RANDOM, SITES, Backtest
@@ -23,6 +24,7 @@ AGREEMENT = 1.2
 # A test on fewer snapshots bears nothing out.
 FEWEST_FOR_FIRM = 10
 
+DAYS_OF_ALL_SEASONS = 300
 MOST_IN_OPENING = 4
 
 RIVALS = {
@@ -210,14 +212,13 @@ def doubts(summary: PlanSummary, places: pd.DataFrame | None) -> list[str]:
             f"chosen: {listed(names)}."
         )
     times = records.fields.indexes.get(records.dims[-1])
-    if (
-        isinstance(times, pd.DatetimeIndex)
-        and (days := (times.max() - times.min()).days + 1) < 300
-    ):
-        lines.append(
-            f"The records span only {counted(days, 'day')}. Other seasons may need "
-            "other stations."
-        )
+    if isinstance(times, pd.DatetimeIndex) and not times.hasnans:
+        days = int(seconds_since(times, times.min()).max() // DAY) + 1
+        if days < DAYS_OF_ALL_SEASONS:
+            lines.append(
+                f"The records span only {counted(days, 'day')}. Other seasons may need "
+                "other stations."
+            )
     return lines
 
 
